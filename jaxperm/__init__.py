@@ -1,0 +1,56 @@
+"""A vectorised population solver in JAX for problems whose answer is a sequence."""
+
+from typing import TYPE_CHECKING
+
+from jaxperm import _cores, _lazy
+
+if TYPE_CHECKING:
+    from jaxperm._ask_tell import AskTell
+    from jaxperm._errors import InputError, ProblemError
+    from jaxperm._plugins import Option, Plugin
+    from jaxperm._problem import Preset, Problem, Verdict
+    from jaxperm._result import Progress, Result, Solution
+    from jaxperm._solve import solve
+    from jaxperm._space import Space
+    from jaxperm._stop import Stop
+    from jaxperm.algorithms._nsga2 import NSGA2
+    from jaxperm.pareto._indicators import hypervolume, igd_plus
+
+__version__ = "0.1.0"
+__all__ = [
+    "NSGA2",
+    "AskTell",
+    "InputError",
+    "Option",
+    "Plugin",
+    "Preset",
+    "Problem",
+    "ProblemError",
+    "Progress",
+    "Result",
+    "Solution",
+    "Space",
+    "Stop",
+    "Verdict",
+    "hypervolume",
+    "igd_plus",
+    "solve",
+]
+
+__getattr__, __dir__ = _lazy.exports(
+    __name__,
+    {
+        "._ask_tell": ["AskTell"],
+        "._errors": ["InputError", "ProblemError"],
+        "._plugins": ["Option", "Plugin"],
+        "._problem": ["Preset", "Problem", "Verdict"],
+        "._result": ["Progress", "Result", "Solution"],
+        "._solve": ["solve"],
+        "._space": ["Space"],
+        "._stop": ["Stop"],
+        ".algorithms._nsga2": ["NSGA2"],
+        ".pareto._indicators": ["hypervolume", "igd_plus"],
+    },
+)
+
+_cores.request_one_device_per_core()

@@ -1,0 +1,5 @@
+"""`python -m jaxperm`."""
+
+from jaxperm.cli import main
+
+raise SystemExit(main())

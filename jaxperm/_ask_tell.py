@@ -1,0 +1,140 @@
+"""A search whose objectives are computed by the caller."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+from numpy.typing import ArrayLike
+
+from jaxperm import _chunks
+from jaxperm._batching import Batching
+from jaxperm._compilation import enable_disk_cache
+from jaxperm._errors import InputError, whole_number
+from jaxperm._history import History
+from jaxperm._kernel import iota
+from jaxperm._population import Population, Scores
+from jaxperm._problem import Problem
+from jaxperm._report import result_of
+from jaxperm._result import Progress, Result
+from jaxperm._space import Space
+from jaxperm._types import Batch, Index
+from jaxperm._validation import padded_sequences, validate
+from jaxperm.algorithms import _generation
+from jaxperm.algorithms._breeding import Matings
+from jaxperm.algorithms._generation import Search, State
+from jaxperm.algorithms._nsga2 import NSGA2
+
+
+class External(Problem):
+    def __init__(self, space: Space, objectives: Mapping[str, str], constraints: Sequence[str]) -> None:
+        self.space, self.constraints = space, constraints
+        self.objectives = dict(objectives) if isinstance(objectives, Mapping) else objectives
+
+
+class AskTell:
+    """Call `ask` for a generation's sequences, score them in any way, and `tell` the scores.
+
+    Scores are compared in float64, whatever JAX's own setting.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        objectives: Mapping[str, str],
+        *,
+        constraints: Sequence[str] = (),
+        algorithm: NSGA2 | None = None,
+        seed: int = 0,
+        initial: Iterable[Any] = (),
+    ) -> None:
+        problem, algorithm = External(space, objectives, constraints), algorithm or NSGA2()
+        validate(problem)
+        if algorithm.isolate_mutation:
+            raise InputError("isolate_mutation needs an `evaluate` of its own, so AskTell cannot use it")
+        enable_disk_cache()
+        batching = Batching.named("auto")
+        self._search = Search(problem, algorithm, Batching(batching.native, batching.devices[:1]))
+        self._seed = whole_number("seed", seed, 0, 2**64 - 1)
+        self._given = padded_sequences(space, initial, algorithm.population)
+        self._history, self._started = History(self._search), time.perf_counter()
+        self._state: State | None = None
+        self._asked: tuple[Batch, Matings | None] | None = None
+
+    def ask(self) -> Int[np.ndarray, "P L"]:
+        """One sequence in each row. Asking again before `tell` gives the same ones."""
+        if self._asked is None:
+            fixed = self._search, _chunks.seed_words(self._seed)
+            with jax.enable_x64():
+                if self._state is None:
+                    self._asked = _first(*fixed, *self._given), None
+                else:
+                    self._asked = _children(*fixed, self._history.generation + 1, self._state)
+        return np.array(self._asked[0], np.int64)
+
+    def tell(self, objectives: ArrayLike, violations: ArrayLike | None = None) -> Progress:
+        """Takes a row for each sequence: its objectives, and by how much it exceeds each constraint."""
+        if self._asked is None:
+            raise InputError("call ask() before each tell()")
+        (genes, matings), problem = self._asked, self._search.problem
+        signs = [1 if direction == "min" else -1 for direction in problem.objectives.values()]
+        minimised = _table("objectives", objectives, len(genes), list(problem.objectives)) * signs
+        excesses = _table(
+            "violations", [] if violations is None else violations, len(genes), problem.constraints
+        )
+        # Clipped to what float32 holds, so that a tiny violation stays one and a huge one stays finite.
+        narrowed = np.where(np.isfinite(excesses), np.clip(excesses, 1e-37, 1e37), excesses)
+        scores = (minimised, np.where(excesses <= 0, 0, narrowed).astype(np.float32))
+        with jax.enable_x64():
+            self._state, summary = _absorb(self._search, self._state, matings, genes, *scores)
+        self._asked = None
+        self._history.record_one(summary, time.perf_counter() - self._started)
+        return self._history.latest
+
+    def result(self) -> Result:
+        """The best front so far. The search can go on afterwards."""
+        if self._state is None:
+            raise InputError("there is no result before the first tell()")
+        return result_of(self._history, self._state.archive, stop=None, reason="asked", seed=self._seed)
+
+
+def _table(what: str, given: ArrayLike, rows: int, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:
+    expected = (
+        f"{what} must be numbers of shape ({rows}, {len(names)}): a row for each sequence, with {list(names)}"
+    )
+    try:
+        table = np.asarray(given, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{expected}; {error}") from error
+    is_flat = len(names) <= 1 and table.shape == (rows * len(names),)
+    if table.shape != (rows, len(names)) and not is_flat:
+        raise InputError(f"{expected}, not of shape {table.shape}")
+    return table.reshape(rows, len(names))
+
+
+@jax.jit
+def _first(search: Search, seed: _chunks.Seed, given: Batch, given_rows: Index) -> Batch:
+    return _generation.first_genes(
+        _chunks.generation_key(seed, 0), search, given, given_rows, iota(len(given))
+    )
+
+
+@jax.jit
+def _children(search: Search, seed: _chunks.Seed, generation: Index, state: State) -> tuple[Batch, Matings]:
+    key = _chunks.generation_key(seed, generation)
+    matings = _generation.select(key, search.algorithm, state)
+    return _generation.offspring(key, search, state, matings)[1], matings
+
+
+@jax.jit
+def _absorb(
+    search: Search, state: State | None, matings: Matings, genes: Batch, *scores: Float[Array, "P _"]
+) -> tuple[State, _chunks.Summary]:
+    children = Population.of(genes, Scores(*scores))
+    if state is None:
+        state, info = _generation.settle(search, children)
+    else:
+        state, info = _generation.absorb(search, state, matings, children, None)
+    return state, _chunks.summarise(search, state, info)

@@ -1,0 +1,157 @@
+"""The one place that knows the hardware: it turns functions of one individual into functions of many."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jaxtyping import Array, Int
+
+from jaxperm import _native
+from jaxperm._cores import usable_cores
+from jaxperm._errors import InputError, require_choice
+from jaxperm._kernel import iota, loop, take
+
+PATHS = ("auto", "native", "vmap")
+_CORES = "cores"
+# How many elements a block's largest array may have: a share of a card's memory, or of a CPU's cache.
+_ACCELERATOR_BLOCK = 2**26
+_CPU_BLOCK = 2**20
+# With K operators, the vmap path does at most 1 + K / 16 times the work of one.
+_BLOCKS_PER_SWITCH = 16
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Batching:
+    """A loop per individual on each core (`native`), or `vmap` over blocks on one device."""
+
+    native: bool
+    devices: tuple[Any, ...]
+
+    @classmethod
+    def named(cls, path: str) -> "Batching":
+        require_choice("batching path", path, PATHS)
+        if path == "vmap" or (path == "auto" and jax.default_backend() != "cpu"):
+            return cls(False, (jax.local_devices()[0],))
+        try:
+            return cls(True, tuple(jax.local_devices(backend="cpu")[: usable_cores()]))
+        except RuntimeError as error:
+            raise InputError(f"the native path needs JAX's CPU backend: {error}") from error
+
+    @property
+    def path(self) -> str:
+        return "native" if self.native else "vmap"
+
+    @property
+    def sharding(self) -> Sharding:
+        """Where a run's arrays live: every core holds all of them."""
+        if len(self.devices) == 1:
+            return SingleDeviceSharding(self.devices[0])
+        return NamedSharding(Mesh(np.array(self.devices), (_CORES,)), PartitionSpec())
+
+    def run(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Runs `function` on every core, so that it may call `spread`."""
+        sharding = self.sharding
+        if not isinstance(sharding, NamedSharding):
+            return function(*args)
+        whole = sharding.spec
+        return jax.shard_map(function, mesh=sharding.mesh, in_specs=whole, out_specs=whole, check_vma=False)(
+            *args
+        )
+
+    def spread(self, function: Callable[..., Any], *batch: Any) -> Any:
+        """Gives each core a share of the rows of `batch`, and every core all the results."""
+        if len(self.devices) == 1:
+            return function(*batch)
+        size = _rows(batch)
+        share = -(-size // len(self.devices))
+        mine = function(*_select(batch, lax.axis_index(_CORES) * share + iota(share)))
+        return jax.tree.map(lambda part: _join(part)[:size], mine)
+
+    def once(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Calls a function of whole populations, with its kernels in the form that suits this path."""
+        if self.native:
+            return _native.as_one_call(function)(*args)
+        out = jax.vmap(function)(*jax.tree.map(lambda array: array[None], args))
+        return jax.tree.map(lambda array: array[0], out)
+
+    def map(self, function: Callable[..., Any], *batch: Any) -> Any:
+        """Applies `function` to each row of `batch`."""
+        traced_once = jax.jit(function)
+        if self._suits_a_loop(traced_once, batch):
+            return _native.as_one_call(lambda rows: lax.map(lambda row: traced_once(*row), rows))(batch)
+        size = _rows(batch)
+        blocks = -(-size // self._block_limit(traced_once, batch))
+        if blocks == 1:
+            return jax.vmap(traced_once)(*batch)
+        rows = iota(blocks * -(-size // blocks)).reshape(blocks, -1)
+        out = lax.map(lambda block: jax.vmap(traced_once)(*_select(batch, block)), rows)
+        return jax.tree.map(lambda array: array.reshape(rows.size, *array.shape[2:])[:size], out)
+
+    def switch(self, functions: Sequence[Callable[..., Any]], choice: Int[Array, "P"], *batch: Any) -> Any:
+        """Applies `functions[choice[i]]` to row `i`, without paying for the others."""
+        if len(functions) == 1:
+            return self.map(functions[0], *batch)
+        branches = [jax.jit(function) for function in functions]
+        chosen = jax.jit(lambda index, *row: lax.switch(index, branches, *row))
+        if self._suits_a_loop(chosen, (choice, *batch)):
+            return self.map(chosen, choice, *batch)
+        limit = min(self._block_limit(branch, batch) for branch in branches)
+        return _switch_in_blocks(branches, choice, batch, min(limit, -(-len(choice) // _BLOCKS_PER_SWITCH)))
+
+    def _suits_a_loop(self, function: Callable[..., Any], batch: Any) -> bool:
+        # Straight-line array code is vectorised on both paths, which also keeps its rounding the same.
+        return self.native and _native.gains_from_one_call(jax.make_jaxpr(function)(*_one_row(batch)).jaxpr)
+
+    def _block_limit(self, function: Callable[..., Any], batch: Any) -> int:
+        jaxpr = jax.make_jaxpr(jax.vmap(function))(*_one_row(batch, keep_axis=True)).jaxpr
+        budget = _CPU_BLOCK if self.devices[0].platform == "cpu" else _ACCELERATOR_BLOCK
+        return max(1, budget // max(1, _native.largest_intermediate(jaxpr)))
+
+
+def _switch_in_blocks(
+    branches: Sequence[Callable[..., Any]], choice: Int[Array, "P"], batch: Any, block: int
+) -> Any:
+    """Sorts the rows by their choice, then takes one branch for each block of rows."""
+    size = len(choice)
+    order = jnp.argsort(choice).astype(jnp.int32)
+    counts = jnp.bincount(choice, length=len(branches)).astype(jnp.int32)
+    blocks = -(-counts // block)
+    row_ends, block_ends = jnp.cumsum(counts), jnp.cumsum(blocks)
+    batched = [jax.vmap(branch) for branch in branches]
+
+    def apply(index: Array, out: Any) -> Any:
+        branch = jnp.sum(block_ends <= index)
+        blocks_done = index - (block_ends - blocks)[branch]
+        places = (row_ends - counts)[branch] + blocks_done * block + iota(block)
+        rows = jnp.where(places < row_ends[branch], take(order, places), size)
+        results = lax.switch(branch, batched, *_select(batch, rows))
+        return jax.tree.map(lambda whole, part: whole.at[rows].set(part, mode="drop"), out, results)
+
+    shapes = jax.eval_shape(branches[0], *_one_row(batch))
+    empty = jax.tree.map(lambda shape: jnp.zeros((size, *shape.shape), shape.dtype), shapes)
+    return loop(0, block_ends[-1], apply, empty)
+
+
+def _join(part: Array) -> Array:
+    if part.size == 0:
+        return jnp.zeros((len(part) * lax.axis_size(_CORES), *part.shape[1:]), part.dtype)
+    return lax.all_gather(part, _CORES, tiled=True)
+
+
+def _rows(batch: Any) -> int:
+    return len(jax.tree.leaves(batch)[0])
+
+
+def _select(batch: Any, rows: Int[Array, "k"]) -> Any:
+    return jax.tree.map(lambda array: array.at[rows].get(mode="clip"), batch)
+
+
+def _one_row(batch: Any, keep_axis: bool = False) -> Any:
+    leading = (1,) if keep_axis else ()
+    return jax.tree.map(lambda array: jax.ShapeDtypeStruct(leading + array.shape[1:], array.dtype), batch)

@@ -1,0 +1,49 @@
+"""The errors that users see, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, option or argument that cannot be used. The message names the place and the cause."""
+
+
+class ProblemError(TypeError):
+    """A problem class that does not follow the protocol. The message says how to mend it."""
+
+
+@contextmanager
+def located(place: str | None) -> Iterator[None]:
+    """Puts the place in front of an InputError's message."""
+    try:
+        yield
+    except InputError as error:
+        if place is None:
+            raise
+        raise InputError(f"{place}: {error}") from error
+
+
+def require_choice(what: str, name: Any, known: Collection[str]) -> None:
+    if isinstance(name, str) and name in known:
+        return
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    raise InputError(f"unknown {what} {name!r}. {hint}Choose from: {', '.join(known)}")
+
+
+def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def real_number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+    if not is_number or not least <= value <= most:
+        span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
+        raise InputError(f"{what} must be a finite number{span if least > -math.inf else ''}, not {value!r}")
+    return float(value)

@@ -1,0 +1,73 @@
+"""What kernels are written with: two forms under one name, and scalar access for the sequential form.
+
+In a sequential form, never use what was read from an array after writing to that array: XLA then
+copies the whole array on every trip. Write first and read back, or carry the read over from the
+previous trip.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, ArrayLike, Shaped
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Carry = TypeVar("Carry")
+
+
+def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function], Function]:
+    """The decorated, data-parallel function runs under `vmap`, and `sequential` runs everywhere else.
+
+    Both take arrays or pytrees by position, and must give identical results.
+    """
+
+    def decorate(parallel: Function) -> Function:
+        def kernel(*args: Any) -> Any:
+            leaves, structure = jax.tree.flatten(args)
+            unbatched = custom_vmap(lambda *flat: sequential(*structure.unflatten(flat)))
+
+            @unbatched.def_vmap
+            def batched(size: int, is_batched: list[bool], *flat: Array) -> tuple[Any, Any]:
+                axes = [0 if flag else None for flag in is_batched]
+                out = jax.vmap(lambda *one: parallel(*structure.unflatten(one)), axes)(*flat)
+                return out, jax.tree.map(lambda _: True, out)
+
+            return unbatched(*leaves)
+
+        kernel.__name__, kernel.__doc__ = parallel.__name__, parallel.__doc__
+        # Under jit, each shape is traced once however many operators use the kernel.
+        return cast(Function, jax.jit(kernel))
+
+    return decorate
+
+
+def load(array: Shaped[Array, "n ..."], index: ArrayLike) -> Shaped[Array, "..."]:
+    """`array[index]` without the wrap-around of negative indices. An index out of range is clamped."""
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def store(array: Shaped[Array, "n ..."], index: ArrayLike, value: ArrayLike) -> Shaped[Array, "n ..."]:
+    """`array.at[index].set(value)` with the index clamped, which costs no comparison with the old value."""
+    update = lax.convert_element_type(value, array.dtype)
+    return lax.dynamic_update_index_in_dim(array, update, index, 0, allow_negative_indices=False)
+
+
+def take(array: Shaped[Array, "n ..."], indices: Shaped[Array, "*k"]) -> Shaped[Array, "..."]:
+    """`array[indices]` with the indices clamped."""
+    return jnp.take(array, indices, axis=0, mode="clip")
+
+
+def loop(start: ArrayLike, end: ArrayLike, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
+    """`lax.fori_loop` whose counter is int32 even when JAX runs in 64 bits."""
+
+    def trip(state: tuple[Array, Carry]) -> tuple[Array, Carry]:
+        return state[0] + 1, body(*state)
+
+    return lax.while_loop(lambda state: state[0] < end, trip, (jnp.asarray(start, jnp.int32), carry))[1]
+
+
+def iota(size: int) -> Shaped[Array, "size"]:
+    return lax.iota(jnp.int32, size)

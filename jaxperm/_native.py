@@ -1,0 +1,56 @@
+"""Compiles a function with its loops to one native CPU call, and tells which functions allow that."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
+
+_CONTROL_FLOW = frozenset({"cond", "scan", "while"})
+
+# Anything else, such as a sort or a host callback, may need XLA's runtime, which a native call lacks.
+_SELF_CONTAINED = _CONTROL_FLOW | frozenset(
+    """abs add and argmax argmin atan2 bitcast_convert_type broadcast_in_dim ceil clamp closed_call clz
+    concatenate convert_element_type copy cos cumlogsumexp cummax cummin cumprod cumsum custom_jvp_call
+    custom_vmap_call div dynamic_slice dynamic_update_slice eq exp expm1 floor gather ge gt integer_pow
+    iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad population_count pow
+    random_bits random_fold_in random_seed random_split random_unwrap random_wrap reduce reduce_and
+    reduce_max reduce_min reduce_or reduce_prod reduce_sum reduce_xor rem reshape rev round rsqrt select_n
+    shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square squeeze stack
+    stop_gradient sub tanh tile transpose unstack xor""".split()  # noqa: SIM905
+)
+
+
+def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Unmarked, jax 0.10 interprets the body of a CPU loop one operation at a time."""
+    inner = jax.jit(function, inline=False)
+    return lambda *args: set_xla_metadata(inner(*args), xla_cpu_small_call="true", inlineable="false")
+
+
+def gains_from_one_call(jaxpr: Jaxpr) -> bool:
+    """True if the function loops or branches, and holds nothing that a native call cannot."""
+    equations = list(_equations(jaxpr))
+    branches = any(equation.primitive.name in _CONTROL_FLOW for equation in equations)
+    return branches and all(map(_is_self_contained, equations))
+
+
+def largest_intermediate(jaxpr: Jaxpr) -> int:
+    """The number of elements in the largest array that the function computes."""
+    outputs = (variable.aval for equation in _equations(jaxpr) for variable in equation.outvars)
+    return max((math.prod(getattr(output, "shape", ())) for output in outputs), default=1)
+
+
+def _is_self_contained(equation: JaxprEqn) -> bool:
+    if equation.primitive.name.startswith("scatter"):
+        indices: Any = equation.invars[1].aval
+        return math.prod(indices.shape[:-1]) == 1
+    return equation.primitive.name in _SELF_CONTAINED
+
+
+def _equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in jaxprs_in_params(equation.params):
+            yield from _equations(inner)

@@ -1,0 +1,58 @@
+"""How a problem joins the command line: an entry point in the group `jaxperm.problems` names a `Plugin`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxperm._errors import ProblemError, require_choice
+
+if TYPE_CHECKING:
+    from jaxperm._problem import Problem
+
+_GROUP = "jaxperm.problems"
+
+
+@dataclass(frozen=True)
+class Option:
+    """The flag `--some-name`, which is passed on as the keyword `some_name`."""
+
+    name: str
+    help: str
+    type: Callable[[str], Any] = str
+    metavar: str | None = None
+    default: Any = None
+    required: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plugin:
+    summary: str
+    read: Callable[..., "Problem"]
+    """Called as `read(path, **options)`."""
+    files: str = "the instance"
+    """The formats that `read` takes, for help texts."""
+    presets: Sequence[str] = ("default",)
+    options: Sequence[Option] = ()
+    generate: Callable[..., Sequence[Path]] | None = None
+    """Called as `generate(out, seed, **generate_options)`. Returns the files that it wrote."""
+    generate_options: Sequence[Option] = ()
+
+
+def plugin_names() -> list[str]:
+    return sorted(entry_points(group=_GROUP).names)
+
+
+def load_plugin(name: str) -> Plugin:
+    require_choice("problem", name, plugin_names())
+    entry = entry_points(group=_GROUP)[name]
+    try:
+        plugin = entry.load()
+    except Exception as error:
+        raise ProblemError(f"the problem {name!r} cannot be loaded from {entry.value}: {error}") from error
+    if not isinstance(plugin, Plugin):
+        raise ProblemError(
+            f"the entry point of the problem {name!r}, {entry.value}, must be a jaxperm.Plugin"
+        )
+    return plugin

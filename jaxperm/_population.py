@@ -1,0 +1,74 @@
+"""Individuals as rows of padded arrays."""
+
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
+
+from jaxperm._arrays import count, differs_from_previous, scatter
+from jaxperm._kernel import iota, take
+from jaxperm._random import mix
+from jaxperm._sorting import sort_order
+from jaxperm._space import PAD
+from jaxperm._types import Genes
+
+Digest: TypeAlias = UInt32[Array, "*P 2"]
+
+
+class Scores(NamedTuple):
+    """Every objective is minimised: those that the user maximises are stored negated."""
+
+    objectives: Shaped[Array, "*P M"]
+    violations: Float[Array, "*P C"]
+
+    @property
+    def penalty(self) -> Float[Array, "*P"]:
+        """Zero if feasible, else the total violation; infinite if a score is NaN or infinite."""
+        total = jnp.zeros(self.objectives.shape[:-1], jnp.float32)
+        # Adding column by column fixes the order, and so the rounding, on every path.
+        for column in range(self.violations.shape[-1]):
+            total = total + self.violations[..., column]
+        usable = jnp.isfinite(self.objectives).all(axis=-1) & jnp.isfinite(total)
+        return jnp.where(usable, total, jnp.inf)
+
+
+class Population(NamedTuple):
+    """Row `i` is the sequence `genes[i, :lengths[i]]`, followed by `PAD`. Nodes may repeat."""
+
+    genes: Int[Array, "P L"]
+    lengths: Int[Array, "P"]
+    hashes: Digest
+    scores: Scores
+
+    @classmethod
+    def of(cls, genes: Int[Array, "P L"], scores: Scores) -> "Population":
+        return cls(genes, jax.vmap(count)(genes != PAD), jax.vmap(_digest)(genes), scores)
+
+
+def _digest(genes: Genes) -> Digest:
+    """64 bits that stand for the sequence."""
+    salt = mix(iota(len(genes)).astype(jnp.uint32) + 1)
+    words = mix(genes.astype(jnp.uint32) + salt)
+    return jnp.stack([words.sum(dtype=jnp.uint32), ((words >> 7) * (salt | 1)).sum(dtype=jnp.uint32)])
+
+
+def is_repeat(hashes: Digest) -> Bool[Array, "P"]:
+    """True for each individual that has an identical one above it."""
+    order = sort_order(hashes[:, 0], hashes[:, 1])
+    return scatter(~differs_from_previous(take(hashes, order)), order)
+
+
+def concatenate(first: Scores, second: Scores) -> Scores:
+    return Scores(*(jnp.concatenate(pair) for pair in zip(first, second, strict=True)))
+
+
+def pick(first: Population, second: Population, rows: Int[Array, "k"]) -> Population:
+    """The given rows of the two populations, counted as if `second` stood below `first`."""
+    split = len(first.genes)
+
+    def gather(upper: Array, lower: Array) -> Array:
+        in_upper = (rows < split).reshape(-1, *[1] * (upper.ndim - 1))
+        return jnp.where(in_upper, take(upper, rows), take(lower, rows - split))
+
+    return jax.tree.map(gather, first, second)

@@ -1,0 +1,101 @@
+"""The protocol that a problem follows."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm._errors import InputError, ProblemError, require_choice
+from jaxperm._pytree import Pytree
+from jaxperm._space import Space
+from jaxperm._stop import Stop
+from jaxperm._types import Genes, Key
+from jaxperm.algorithms._nsga2 import NSGA2
+from jaxperm.operators._mutation import random_permutation
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named way to solve a problem. `stop` applies when the user sets no limit."""
+
+    algorithm: NSGA2
+    stop: Stop
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A checker's findings. A plan without faults is feasible."""
+
+    objectives: Mapping[str, float]
+    faults: Sequence[str] = field(default_factory=tuple)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.faults
+
+
+class Problem(Pytree):
+    """Subclass this, set `space` and `objectives`, and write `evaluate`. The rest is optional.
+
+    Keep instance data in attributes: it then reaches compiled code as an argument, and another
+    instance of the same shape compiles nothing.
+    """
+
+    space: Space
+    objectives: dict[str, str]
+    """The name of each objective, and "min" or "max"."""
+    constraints: Sequence[str] = ()
+    crossovers: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Operators of the problem's own by name, as `f(key, problem, x, y)`."""
+    mutations: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Operators of the problem's own by name, as `f(key, problem, x)`."""
+    _searched: tuple[str, ...] = ()
+
+    def evaluate(self, sequence: Genes) -> Any:
+        """Scores one sequence in JAX: each objective, then how far each constraint is exceeded.
+
+        Return one number, a tuple or array in that order, or a dict by name.
+        """
+        raise ProblemError(f"{type(self).__name__} needs a method `evaluate(self, sequence)`")
+
+    def construct(self, key: Key) -> Genes:
+        """Builds one member of the first population, in JAX."""
+        if not self.space.is_permutation:
+            raise ProblemError(
+                f"{type(self).__name__} is not over permutations, so it needs a method `construct(self, key)`"
+            )
+        return random_permutation(key, self.space.nodes)
+
+    def improve(self, key: Key, sequence: Genes, steps: int) -> Genes:
+        """Local search in JAX, applied to children when the algorithm sets `improve_steps`."""
+        raise InputError(f"improve_steps must be 0, since {type(self).__name__} has no `improve` method")
+
+    def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
+        """Turns an unpadded sequence into a plan that JSON can hold, on the host."""
+        return {"sequence": sequence.tolist()}
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict | None:
+        """Scores a plan independently, on the host. Results then report this in place of `evaluate`."""
+        return None
+
+    def presets(self) -> dict[str, Preset]:
+        """Must include "default"."""
+        return {"default": Preset(NSGA2(), Stop(stagnation=500, seconds=60))}
+
+    @property
+    def searched(self) -> dict[str, str]:
+        """The objectives that the search compares: all, unless `optimising` chose some."""
+        return {name: self.objectives[name] for name in self._searched or self.objectives}
+
+    def optimising(self, *names: str) -> Self:
+        """A copy that is searched on these objectives alone. Results still report the others."""
+        for name in names:
+            require_choice("objective", name, self.objectives)
+        if not names or len(set(names)) < len(names):
+            raise InputError(f"name at least one objective, and each once, not {list(names)}")
+        narrowed = copy.copy(self)
+        vars(narrowed)["_searched"] = names
+        return narrowed

@@ -1,0 +1,65 @@
+"""Random choices inside kernels.
+
+Each is a hash of a key and a counter, so both forms of a kernel draw the same numbers. Every use of
+`jax.random` instead adds a whole Threefry cipher to trace and compile.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
+
+from jaxperm._types import Index, Key
+
+_GOLDEN = 0x9E3779B9
+
+
+@jax.jit
+def mix(word: UInt32[Array, "*n"]) -> UInt32[Array, "*n"]:
+    """A bijection in which every input bit affects every output bit (MurmurHash3's finaliser)."""
+    word = (word ^ (word >> 16)) * jnp.uint32(0x85EBCA6B)
+    word = (word ^ (word >> 13)) * jnp.uint32(0xC2B2AE35)
+    return word ^ (word >> 16)
+
+
+@jax.jit
+def bits(key: Key, counter: ArrayLike) -> UInt32[Array, "*n"]:
+    """32 random bits for each counter. Independent choices need different counters or keys."""
+    words = jax.random.key_data(key)
+    return mix(mix(words[0] + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(_GOLDEN)) ^ words[1])
+
+
+@jax.jit
+def derive(key: Key, label: ArrayLike) -> Key:
+    """A key of its own for each label, unrelated to the choices that `key` itself gives."""
+    lanes = ~(2 * jnp.asarray(label).astype(jnp.uint32)[..., None] + _lanes(jnp.ndim(label)))
+    return jax.random.wrap_key_data(bits(key, lanes), impl="threefry2x32")
+
+
+def _lanes(rank: int) -> UInt32[Array, "... 2"]:
+    return jnp.arange(2, dtype=jnp.uint32).reshape((1,) * rank + (2,))
+
+
+def below(key: Key, counter: ArrayLike, bound: ArrayLike) -> Int[Array, "*n"]:
+    """Whole numbers from 0 to `bound - 1`."""
+    return (bits(key, counter) % jnp.asarray(bound).astype(jnp.uint32)).astype(jnp.int32)
+
+
+def uniform(key: Key, counter: ArrayLike) -> Float[Array, "*n"]:
+    """Numbers from 0 up to, but excluding, 1."""
+    return (bits(key, counter) >> 8).astype(jnp.float32) * 2.0**-24
+
+
+def chance(key: Key, counter: ArrayLike, probability: ArrayLike) -> Bool[Array, "*n"]:
+    return uniform(key, counter) < probability
+
+
+def two_positions(key: Key, size: int) -> tuple[Index, Index]:
+    """An ordered pair of positions, which differ unless there is only one. Uses counters 0 and 1."""
+    first = below(key, 0, size)
+    return first, (first + 1 + below(key, 1, max(size - 1, 1))) % size
+
+
+def segment(key: Key, size: int) -> tuple[Index, Index]:
+    """The start and exclusive end of a stretch that is not empty. Uses counters 0 and 1."""
+    one, other = two_positions(key, size + 1)
+    return jnp.minimum(one, other), jnp.maximum(one, other)

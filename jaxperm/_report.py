@@ -1,0 +1,140 @@
+"""Turns the archive into a result whose solutions have been through the problem's checker."""
+
+import dataclasses
+import hashlib
+import platform
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import moocore
+import numpy as np
+from jaxtyping import Int
+
+import jaxperm
+from jaxperm._errors import ProblemError
+from jaxperm._history import History
+from jaxperm._problem import Problem
+from jaxperm._result import Result, Solution, plain_number
+from jaxperm._space import PAD, defect
+from jaxperm._stop import Stop
+from jaxperm._user_code import measure
+from jaxperm.algorithms._nsga2 import operator_name
+from jaxperm.pareto._archive import Archive
+
+_SIGNS = {"min": 1, "max": -1}
+
+
+def solutions_in(problem: Problem, archive: Archive, limit: int | None = None) -> tuple[Solution, ...]:
+    members = jax.device_get(archive.members)
+    rows = range(min(int(archive.size), limit or len(members.genes)))
+    measured_once = jax.jit(measure)
+
+    def solution(row: int) -> Solution:
+        def scores() -> dict[str, Any]:
+            if len(problem.searched) < len(problem.objectives):
+                return jax.device_get(measured_once(problem, members.genes[row]))
+            signed = zip(problem.searched.items(), members.scores.objectives[row], strict=True)
+            objectives = {name: _SIGNS[direction] * value for (name, direction), value in signed}
+            return objectives | dict(zip(problem.constraints, members.scores.violations[row], strict=True))
+
+        return _solution(problem, members.genes[row], scores)
+
+    return _non_dominated(problem, [solution(row) for row in rows])
+
+
+def _solution(
+    problem: Problem, genes: Int[np.ndarray, "L"], scores: Callable[[], dict[str, Any]]
+) -> Solution:
+    sequence = genes[: np.count_nonzero(genes != PAD)].astype(np.int64)
+    if fault := defect(problem.space, sequence):
+        raise ProblemError(
+            f"`construct`, `improve` or an operator of {type(problem).__name__} made a sequence outside its space: {fault}"
+        )
+    plan = problem.decode(sequence)
+    verdict = problem.check(plan)
+    if verdict is None:
+        values = scores()
+        faults = [
+            f"{name} is exceeded by {values[name]:g}" for name in problem.constraints if not values[name] <= 0
+        ]
+    else:
+        values, faults = dict(verdict.objectives), list(verdict.faults)
+    if missing := [name for name in problem.objectives if name not in values]:
+        raise ProblemError(f"{type(problem).__name__}.check gives no value for the objectives {missing}")
+    objectives = {name: plain_number(values[name]) for name in problem.objectives}
+    faults += [f"{name} is NaN or infinite" for name in problem.searched if objectives[name] is None]
+    return Solution(not faults, objectives, plan, tuple(faults), tuple(sequence.tolist()))
+
+
+def _non_dominated(problem: Problem, solutions: list[Solution]) -> tuple[Solution, ...]:
+    """The checker's values decide: they can tie or dominate where the kernel's did not."""
+
+    def point(solution: Solution) -> tuple[float, ...]:
+        return tuple(
+            _SIGNS[direction] * solution.objectives[name] for name, direction in problem.searched.items()
+        )
+
+    usable = [one for one in solutions if all(one.objectives[name] is not None for name in problem.searched)]
+    distinct = {point(one): one for one in reversed([one for one in usable if one.feasible] or usable)}
+    if not distinct:
+        return (solutions[0],)
+    points = sorted(distinct)
+    keep = moocore.is_nondominated(np.array(points, float)) if len(points[0]) > 1 else [True]
+    return tuple(distinct[point] for point, kept in zip(points, keep, strict=False) if kept)
+
+
+def result_of(
+    history: History,
+    archive: Archive,
+    *,
+    stop: Stop | None,
+    reason: str,
+    seed: int,
+    notes: Sequence[str] = (),
+) -> Result:
+    problem, algorithm, batching = history.search
+    notes = list(notes)
+    if history.unusable:
+        notes.append(
+            f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
+            "those sequences were ranked last"
+        )
+        warnings.warn(notes[-1], RuntimeWarning, stacklevel=3)
+    settings = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
+    settings |= {kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations")}
+    limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
+    return Result(
+        problem=type(problem).__name__.lower(),
+        solutions=solutions_in(problem, archive),
+        objectives=problem.searched,
+        stop_reason=reason,
+        generations=history.generation,
+        evaluations=history.evaluations,
+        seconds=history.latest.seconds,
+        seed=seed,
+        notes=tuple(notes),
+        configuration={"algorithm": {"name": "nsga2", **settings}, "stop": limits},
+        instance={"data_sha256": _data_hash(problem)},
+        versions={
+            "jaxperm": jaxperm.__version__,
+            "jax": jax.__version__,
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+        device={
+            "kind": batching.devices[0].device_kind,
+            "count": len(batching.devices),
+            "batching": batching.path,
+        },
+        history=history.entries,
+    )
+
+
+def _data_hash(problem: Problem) -> str:
+    digest = hashlib.sha256(repr(problem.space).encode())
+    for leaf in jax.tree.leaves(problem):
+        is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(leaf) if is_key else leaf).tobytes())
+    return digest.hexdigest()

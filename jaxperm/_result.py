@@ -1,0 +1,90 @@
+"""What a search returns."""
+
+import math
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+
+@dataclass(frozen=True)
+class Solution:
+    feasible: bool
+    objectives: dict[str, Any]
+    """By name. None stands for NaN or infinity."""
+    plan: dict[str, Any]
+    faults: tuple[str, ...] = ()
+    """Why it is not feasible."""
+    sequence: tuple[int, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The search after one generation, by the scores of `evaluate`. Generation 0 is the first population."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    best: dict[str, Any]
+    """The best value of each objective on the best front."""
+    violation: float | None
+    """The total violation on that front: 0 once anything is feasible, None while every score is unusable."""
+    front_size: int
+    crossovers: dict[str, float]
+    """The probability of each operator."""
+    mutations: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    problem: str
+    solutions: tuple[Solution, ...] = field(repr=False)
+    """The non-dominated set, one for each point, best first objective first. Never empty."""
+    objectives: dict[str, str]
+    """The objectives that were searched, and their directions."""
+    stop_reason: str
+    """The limit that was reached, or "callback", "interrupted" or "asked"."""
+    generations: int
+    evaluations: int
+    seconds: float
+    seed: int
+    notes: tuple[str, ...] = ()
+    configuration: dict[str, Any] = field(repr=False)
+    instance: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    device: dict[str, Any] = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+
+    @property
+    def best(self) -> Solution:
+        """The solution that is best in the first objective; the least violating, if none is feasible."""
+        return self.solutions[0]
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.feasible
+
+    @property
+    def front(self) -> Float[np.ndarray, "solutions M"]:
+        """The searched objectives of each solution."""
+        return np.array([[one.objectives[name] for name in self.objectives] for one in self.solutions], float)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes JSON. An existing file is replaced only once the new one is complete."""
+        from jaxperm._files.results import write_result
+
+        write_result(self, path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Result":
+        from jaxperm._files.results import read_result
+
+        return read_result(path)
+
+
+def plain_number(value: Any) -> int | float | None:
+    """A number as JSON can hold it."""
+    number = value.item() if hasattr(value, "item") else value
+    return None if number is None or not math.isfinite(number) else number + 0

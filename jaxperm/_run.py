@@ -1,0 +1,85 @@
+"""One search in progress: its compiled functions, its state on the device and its history."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxperm import _chunks
+from jaxperm._compilation import compile_in_background
+from jaxperm._history import History
+from jaxperm._stop import Stop
+from jaxperm._target import Target
+from jaxperm._validation import padded_sequences
+from jaxperm.algorithms._generation import Search
+
+_UNLIMITED = 2**30
+
+
+class Run:
+    def __init__(
+        self, search: Search, stop: Stop, seed: int, initial: Iterable[Any], clock: Callable[[], float]
+    ):
+        """Makes the first population, while the step compiles in the background."""
+        self.stop, self.clock, self.history = stop, clock, History(search)
+        problem, sharding = search.problem, search.batching.sharding
+        given, given_rows = padded_sequences(problem.space, initial, search.algorithm.population)
+        self._fixed = jax.device_put((search, _chunks.seed_words(seed)), sharding)
+        first = (*self._fixed, given, np.int32(given_rows))
+        begin = compile_in_background(_chunks.begin, sharding, *first)
+        state, summary = begin.outputs
+        self._target = Target.of(problem, stop.target, summary.best.dtype)
+        if stop.generations != 0:
+            later = (*self._fixed, state, self._limits(1), self._target)
+            self._advance = compile_in_background(_chunks.advance, sharding, *later).executable
+        self.state, summary = begin.executable.result()(*first)
+        self.history.record_one(summary, clock())
+
+    def is_compiled(self) -> bool:
+        """Waits a moment for the step, and raises what compiling it raised."""
+        try:
+            return self._advance.result(timeout=0.05) is not None
+        except TimeoutError:
+            return False
+
+    def advance(self, generations: int) -> float:
+        """Runs at most this many generations, and returns the seconds that each took."""
+        started, start = time.perf_counter(), self.clock()
+        arguments = (*self._fixed, self.state, self._limits(generations), self._target)
+        self.state, *summaries = self._advance.result()(*arguments)
+        log, done = jax.device_get(summaries)
+        self.history.record(log, int(done), start, self.clock())
+        return (time.perf_counter() - started) / max(int(done), 1)
+
+    def limit_reached(self) -> str | None:
+        """Any limit but the clock's."""
+        if self.stop.target is not None and self._target.is_met_by(
+            jax.device_get(self.state.archive.members.scores)
+        ):
+            return "target"
+        history = self.history
+        used = {
+            "generations": history.generation,
+            "evaluations": history.evaluations,
+            "stagnation": history.stalled,
+        }
+        spent = (
+            name
+            for name, amount in used.items()
+            if (limit := getattr(self.stop, name)) is not None and amount >= limit
+        )
+        return next(spent, None)
+
+    def _limits(self, generations: int) -> _chunks.Limits:
+        stop, history = self.stop, self.history
+        if stop.generations is not None:
+            generations = min(generations, stop.generations - history.generation)
+        evaluations = (
+            min(stop.evaluations - history.evaluations, _UNLIMITED) if stop.evaluations else _UNLIMITED
+        )
+        stalled, stagnation = (history.stalled, stop.stagnation) if stop.stagnation else (0, _UNLIMITED)
+        return _chunks.Limits(
+            *np.array([history.generation, stalled, generations, evaluations, stagnation], np.int32)
+        )

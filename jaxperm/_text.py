@@ -1,0 +1,21 @@
+"""Numbers and users' text as they appear on a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def printable(text: Any) -> str:
+    """Escapes control characters, so that a name from a file cannot steer the terminal."""
+    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in str(text))
+
+
+def number(value: float | None) -> str:
+    return "undefined" if value is None else str(value) if isinstance(value, int) else f"{value:.9g}"
+
+
+def named_numbers(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{printable(name)} {number(value)}" for name, value in values.items())
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,12 @@
+"""Array types that recur. P is the population size, L the padded length and M the number of objectives."""
+
+from typing import TypeAlias
+
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
+
+Key: TypeAlias = PRNGKeyArray
+Genes: TypeAlias = Int[Array, "L"]
+Mask: TypeAlias = Bool[Array, "L"]
+Index: TypeAlias = Int[Array, ""]
+Flag: TypeAlias = Bool[Array, ""]
+Batch: TypeAlias = Int[Array, "P L"]

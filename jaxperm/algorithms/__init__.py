@@ -1,0 +1,1 @@
+"""Search algorithms: immutable parameters, with pure functions that start and advance a search."""

@@ -1,0 +1,75 @@
+"""The parameters of NSGA-II (Deb et al., "A Fast and Elitist Multiobjective Genetic Algorithm: NSGA-II")."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxperm._errors import InputError, real_number, require_choice, whole_number
+from jaxperm._pytree import Pytree
+from jaxperm.operators._adaptation import RULES
+
+_SHARES = ("crossover_rate", "mutation_rate", "crossover_floor", "mutation_floor", "memory", "improve_rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NSGA2(Pytree):
+    """NSGA-II with an adaptive choice of operators. Changing a float compiles nothing."""
+
+    population: int = 256
+    crossovers: Sequence[str | Callable[..., Any]] = ("ox", "pmx", "cx")
+    """Names, or functions `f(key, problem, x, y)` that return one child."""
+    mutations: Sequence[str | Callable[..., Any]] = ("displacement", "insertion", "inversion", "transpose")
+    """Names, or functions `f(key, problem, x)`."""
+    crossover_rate: float = 0.5
+    mutation_rate: float = 0.8
+    adaptation: str = "success-rate"
+    """How operators earn their shares: "uniform", "raw-score" or "success-rate"."""
+    crossover_floor: float = 0.02
+    """The least share of each crossover."""
+    mutation_floor: float = 0.05
+    memory: float = 0.95
+    """The weight that an operator's record keeps from one generation to the next."""
+    isolate_mutation: bool = False
+    """Also evaluates a child before it mutates, so that each operator is credited with its own effect."""
+    construct: bool = True
+    """Starts from the problem's `construct`, rather than from random permutations."""
+    improve_steps: int = 0
+    """The effort of the problem's `improve` on one child. With 0 there is no local search."""
+    improve_rate: float = 1.0
+    """The share of children that get that local search."""
+    archive: int = 256
+    """The most points that the best front keeps, if that is more than the population."""
+
+    def __post_init__(self) -> None:
+        settings = vars(self)
+        for name, least, most in (
+            ("population", 2, 2**24),
+            ("improve_steps", 0, 2**30),
+            ("archive", 1, 2**24),
+        ):
+            settings[name] = whole_number(name, settings[name], least, most)
+        for name in _SHARES:
+            settings[name] = real_number(name, settings[name], 0, 1)
+        for name in ("isolate_mutation", "construct"):
+            if not isinstance(settings[name], bool):
+                raise InputError(f"{name} must be true or false, not {settings[name]!r}")
+        require_choice("adaptation rule", self.adaptation, RULES)
+        for kind in ("crossover", "mutation"):
+            operators = settings[f"{kind}s"] = _operator_list(kind, settings[f"{kind}s"])
+            if len(operators) * settings[f"{kind}_floor"] > 1 + 1e-9:
+                raise InputError(
+                    f"with {len(operators)} {kind}s, {kind}_floor can be at most 1/{len(operators)}"
+                )
+
+
+def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:
+    operators = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(operator, str) or callable(operator) for operator in operators):
+        raise InputError(f"{kind}s must be a list of names or functions, not {given!r}")
+    if len(set(operators)) < len(operators):
+        raise InputError(f"{kind}s lists an operator twice: {given!r}")
+    return operators
+
+
+def operator_name(operator: str | Callable[..., Any]) -> str:
+    return operator if isinstance(operator, str) else getattr(operator, "__name__", type(operator).__name__)

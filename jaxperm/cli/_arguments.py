@@ -1,0 +1,99 @@
+"""The command line's grammar. A problem adds options of its own, so it is identified first."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jaxperm
+from jaxperm._errors import InputError
+from jaxperm._plugins import Option, Plugin, load_plugin, plugin_names
+
+_COMMANDS = {
+    "solve": "search for the best plans for an instance",
+    "check": "verify plans independently of the search",
+    "generate": "write a random instance",
+    "list": "show the problems, presets and operators",
+}
+_EXIT_CODES = "Exit codes: 0 feasible, 1 not feasible, 2 bad input."
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The namespace also holds `plugin`, and in `own` the values of that problem's options."""
+    plugin = _named_plugin(arguments)
+    own: dict[str, Sequence[Option]] = {}
+    if plugin:
+        own = {"solve": plugin.options, "check": plugin.options, "generate": plugin.generate_options}
+    parser = argparse.ArgumentParser(prog="jaxperm", description=jaxperm.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"jaxperm {jaxperm.__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {
+        name: subparsers.add_parser(
+            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+        )
+        for name, summary in _COMMANDS.items()
+    }
+    for name in ("solve", "check", "generate"):
+        problems = f"{', '.join(plugin_names())}; put it before --help to see its own options"
+        commands[name].add_argument("problem", metavar="PROBLEM", help=plugin.summary if plugin else problems)
+        if name != "generate":
+            commands[name].add_argument(
+                "file", metavar="FILE", type=Path, help=(plugin and plugin.files) or "the instance"
+            )
+            commands[name].epilog = _EXIT_CODES
+        _add_own(commands[name].add_argument_group("the problem's own options"), own.get(name, ()))
+    _add_search_options(commands["solve"])
+    commands["check"].add_argument(
+        "solution", metavar="SOLUTION", type=Path, help="a result file, or one plan in JSON"
+    )
+    commands["generate"].add_argument(
+        "--out", type=Path, metavar="FILE", required=True, help="where to write it"
+    )
+    commands["generate"].add_argument("--seed", type=int, metavar="K", default=0, help="default: 0")
+    options = parser.parse_args(arguments)
+    options.plugin = plugin
+    options.own = {
+        option.name: getattr(options, f"own_{option.name}") for option in own.get(options.command, ())
+    }
+    return options
+
+
+def _named_plugin(arguments: Sequence[str]) -> Plugin | None:
+    if len(arguments) < 2 or arguments[0] not in _COMMANDS or arguments[0] == "list":
+        return None
+    if not arguments[1].startswith("-"):
+        return load_plugin(arguments[1])
+    known = plugin_names()
+    if name := next((word for word in arguments if word in known), None):
+        return load_plugin(name)
+    if {"-h", "--help"}.isdisjoint(arguments):
+        raise InputError(f"name a problem after `{arguments[0]}`. Choose from: {', '.join(known)}")
+    return None
+
+
+def _add_search_options(solve: argparse.ArgumentParser) -> None:
+    add = solve.add_argument
+    add("--seconds", type=float, metavar="S", help="wall time of the whole command")
+    add(
+        "--generations", type=int, metavar="G", help="stop after this many; with no limit, the preset's apply"
+    )
+    add("--population", type=int, metavar="N", help="default: the preset's")
+    add("--seed", type=int, metavar="K", help="default: 0")
+    add("--preset", metavar="NAME", help="see `jaxperm list`")
+    add("--config", type=Path, metavar="FILE.toml", help="further settings, which flags override")
+    add("--objectives", metavar="A,B", help="search on these alone")
+    add("--out", type=Path, metavar="RESULT.json", help="where to write the plans")
+
+
+def _add_own(group: Any, options: Sequence[Option]) -> None:
+    for option in options:
+        text = option.help if option.default is None else f"{option.help} (default: {option.default})"
+        group.add_argument(
+            f"--{option.name.replace('_', '-')}",
+            dest=f"own_{option.name}",
+            type=option.type,
+            metavar=option.metavar or option.name.upper(),
+            default=option.default,
+            required=option.required,
+            help=text.replace("%", "%%"),
+        )

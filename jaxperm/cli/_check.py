@@ -1,0 +1,65 @@
+"""`jaxperm check`."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, located
+from jaxperm._files.results import FORMAT, read_json, require_format
+from jaxperm._problem import Verdict
+from jaxperm._text import named_numbers, number, printable
+
+_SHOWN_FAULTS = 20
+
+
+def run(options: Namespace) -> int:
+    """Returns 0 only if every plan is feasible, and scores what the file says it does."""
+    solutions = _solutions(options.solution, options.problem)
+    problem = options.plugin.read(options.file, **options.own)
+    all_sound = True
+    for at, solution in enumerate(solutions, 1):
+        with located(f"{options.solution}, solution {at}"):
+            verdict = problem.check(solution["plan"])
+        if verdict is None:
+            raise InputError(f"the problem {options.problem!r} has no checker")
+        faults = [*verdict.faults, *_false_claims(solution.get("objectives", {}), verdict)]
+        state = "infeasible" if not verdict.feasible else "misreported" if faults else "feasible"
+        print(f"solution {at}: {state}; {named_numbers(verdict.objectives)}")
+        for fault in faults[:_SHOWN_FAULTS]:
+            print(f"  {printable(fault)}")
+        if len(faults) > _SHOWN_FAULTS:
+            print(f"  and {len(faults) - _SHOWN_FAULTS:,} more")
+        all_sound &= not faults
+    return 0 if all_sound else 1
+
+
+def _solutions(path: Path, problem: str) -> list[dict[str, Any]]:
+    """Takes a result, one of its solutions, or a bare plan."""
+    stored = read_json(path)
+    if not isinstance(stored, dict):
+        raise InputError(f"{path}: expected a JSON object, either a result or a plan")
+    require_format(path, stored.get("format", FORMAT), FORMAT)
+    if stored.get("problem", problem) != problem:
+        raise InputError(f"{path}: this is a result of the problem {stored['problem']!r}, not of {problem!r}")
+    solutions = stored.get("solutions", [stored if "plan" in stored else {"plan": stored}])
+    if not isinstance(solutions, list) or not solutions:
+        raise InputError(f"{path}: `solutions` must be a list with at least one entry")
+    for at, solution in enumerate(solutions, 1):
+        if not isinstance(solution, dict) or "plan" not in solution:
+            raise InputError(f"{path}, solution {at}: there is no `plan`")
+        if not isinstance(solution.get("objectives", {}), dict):
+            raise InputError(f"{path}, solution {at}: `objectives` must give values by name")
+    return solutions
+
+
+def _false_claims(claims: dict[str, Any], verdict: Verdict) -> Iterator[str]:
+    for name, claimed in claims.items():
+        if name not in verdict.objectives:
+            yield f"the file gives {name}, which this instance does not have. Is an option missing?"
+            continue
+        actual = verdict.objectives[name]
+        is_near = isinstance(claimed, float) and math.isclose(claimed, actual, rel_tol=1e-9)
+        if claimed != actual and not is_near:
+            yield f"the file gives {name} as {claimed!r}, but it is {number(actual)}"

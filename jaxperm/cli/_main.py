@@ -1,0 +1,70 @@
+"""Runs a command, and turns what goes wrong into a message and an exit code."""
+
+import io
+import os
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from jaxperm._errors import InputError, ProblemError
+from jaxperm._text import printable
+from jaxperm.cli._arguments import parse
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit code. Without `arguments` it takes the process's own, and ends the process."""
+    if arguments is not None:
+        return _run(arguments, time.perf_counter())
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # XLA logs harmless notices when it loads code from the cache.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    try:
+        code = _run(sys.argv[1:], time.perf_counter() - _process_age())
+        sys.stdout.flush()
+    except BrokenPipeError:
+        code = PIPE_CLOSED
+    # An orderly shutdown of JAX would overrun --seconds, and wait for any compiling that Ctrl-C cut short.
+    os._exit(code)
+
+
+def _run(arguments: Sequence[str], started: float) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _say("warning", message)  # type: ignore[assignment]
+            options = parse(arguments)
+            options.started = started
+            return int(import_module(f"jaxperm.cli._{options.command}").run(options))
+    except SystemExit as early:
+        return early.code if isinstance(early.code, int) else BAD_INPUT
+    except (InputError, ProblemError) as error:
+        _say("error", error)
+    except KeyboardInterrupt:
+        _say("stopped", "interrupted before there was anything to write")
+        return INTERRUPTED
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        _say("error", "there is not enough memory. Try a smaller --population")
+    return BAD_INPUT
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"jaxperm: {kind}: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def _process_age() -> float:
+    """The seconds since the process began; without Linux's record of that, the CPU time used so far."""
+    try:
+        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+    except (OSError, ValueError, AttributeError, IndexError):
+        return time.process_time()
+    # A script that ends by `exec`, and some containers, give an age that is not this command's.
+    return age if 0 <= age <= time.process_time() + 1 else time.process_time()

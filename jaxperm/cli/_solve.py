@@ -1,0 +1,118 @@
+"""`jaxperm solve`."""
+
+import csv
+import dataclasses
+import hashlib
+import sys
+import time
+import warnings
+from argparse import Namespace
+from pathlib import Path
+
+from jaxperm._errors import InputError
+from jaxperm._files.configuration import Configuration, read_configuration
+from jaxperm._files.results import result_text
+from jaxperm._files.text import require_writable
+from jaxperm._interrupt import deferred_interrupt
+from jaxperm._problem import Problem
+from jaxperm._result import Result
+from jaxperm._solve import solve
+from jaxperm._text import counted, named_numbers, printable
+
+_SHOWN_SOLUTIONS = 10
+_SECONDS_TO_EXIT = 0.1
+
+
+def run(options: Namespace) -> int:
+    settings = _settings(options)
+    if options.out:
+        _require_fresh_output(options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        problem: Problem = options.plugin.read(options.file, **options.own)
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    problem, algorithm, stop = settings.applied_to(problem)
+    instance = {"file": options.file.name, "sha256": _file_hash(options.file), "options": options.own}
+    reading = time.perf_counter() - options.started
+    left = None if stop.seconds is None else max(0, stop.seconds - reading - _SECONDS_TO_EXIT)
+    result = solve(
+        problem,
+        dataclasses.replace(stop, seconds=left),
+        algorithm=algorithm,
+        seed=settings.seed,
+        progress=True,
+        batching=settings.batching,
+    )
+    # Someone who presses Ctrl-C just as the search ends still gets the result.
+    with deferred_interrupt():
+        limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
+        result = dataclasses.replace(
+            result,
+            problem=options.problem,
+            seconds=round(time.perf_counter() - options.started, 4),
+            notes=(*(str(warning.message) for warning in caught), *result.notes),
+            configuration={"preset": settings.preset, **result.configuration, "stop": limits},
+            instance=instance | result.instance,
+            history=tuple(
+                dataclasses.replace(now, seconds=round(now.seconds + reading, 4)) for now in result.history
+            ),
+        )
+        _write(result, options.out)
+    print(_summary(result, options.out))
+    return 0 if result.feasible else 1
+
+
+def _settings(options: Namespace) -> Configuration:
+    stored = read_configuration(options.config) if options.config else Configuration()
+
+    def given(*names: str) -> dict[str, object]:
+        return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+    flags = given("preset", "seed")
+    if options.objectives is not None:
+        cells = csv.reader(options.objectives.splitlines(), skipinitialspace=True)
+        flags["objectives"] = [name.strip() for row in cells for name in row]
+    return stored.overridden(flags, given("population"), given("seconds", "generations"))
+
+
+def _require_fresh_output(options: Namespace) -> None:
+    require_writable(options.out)
+    inputs = (
+        path for path in (options.file, options.config, *options.own.values()) if isinstance(path, Path)
+    )
+    if options.out.exists() and any(path.exists() and path.samefile(options.out) for path in inputs):
+        raise InputError(f"{options.out}: --out would overwrite an input")
+
+
+def _file_hash(path: Path) -> str | None:
+    """None for a pipe, which cannot be read again."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _write(result: Result, path: Path | None) -> None:
+    try:
+        if path:
+            result.save(path)
+    except InputError as error:
+        sys.stdout.write(result_text(result))
+        raise InputError(f"{error}. The result went to standard output instead") from error
+
+
+def _summary(result: Result, path: Path | None) -> str:
+    found = counted(len(result.solutions), "feasible plan") if result.feasible else "nothing feasible"
+    effort = f"{counted(result.generations, 'generation')}, {counted(result.evaluations, 'evaluation')}"
+    lines = [
+        f"{result.problem}: {found} in {result.seconds:.1f} s ({effort}; stop reason: {result.stop_reason})"
+    ]
+    shown = result.solutions[:_SHOWN_SOLUTIONS]
+    lines += [f"  {named_numbers(solution.objectives)}" for solution in shown]
+    if len(shown) < len(result.solutions):
+        lines.append(f"  and {len(result.solutions) - len(shown):,} more")
+    lines += [f"  fault: {printable(fault)}" for fault in result.best.faults]
+    lines += [f"note: {printable(note)}" for note in result.notes]
+    lines.append(f"written to {printable(path)}" if path else "add --out RESULT.json to keep the plans")
+    return "\n".join(lines)

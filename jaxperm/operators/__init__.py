@@ -1,0 +1,1 @@
+"""Crossovers, mutations, selection and the adaptive choice among operators."""

@@ -1,0 +1,79 @@
+"""Mutations for permutations, and the random permutation itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import lax
+
+from jaxperm import _random
+from jaxperm._kernel import iota, take
+from jaxperm._sorting import sort_order
+from jaxperm._types import Genes, Index, Key, Mask
+
+Mutation = Callable[[Key, Any, Genes], Genes]
+
+
+def _stretch(key: Key, size: int) -> tuple[Index, Index, Mask]:
+    """The first and last position of a stretch of at least two nodes, if there are two, and its mask."""
+    one, other = _random.two_positions(key, size)
+    first, last = jnp.minimum(one, other), jnp.maximum(one, other)
+    return first, last, (first <= iota(size)) & (iota(size) <= last)
+
+
+def _move(x: Genes, start: Index, length: Index | int, target: Index) -> Genes:
+    """Takes out `length` nodes from `start` on, and puts them back so that they begin at `target`."""
+    here = iota(len(x))
+    among_others = jnp.where(here < target, here, here - length)
+    source = jnp.where(among_others < start, among_others, among_others + length)
+    return take(x, jnp.where((target <= here) & (here < target + length), here - target + start, source))
+
+
+def displacement(key: Key, problem: Any, x: Genes) -> Genes:
+    """Moves a segment to another place."""
+    start, end = _random.segment(key, len(x))
+    places = len(x) - (end - start) + 1
+    return _move(
+        x, start, end - start, (start + 1 + _random.below(key, 2, jnp.maximum(places - 1, 1))) % places
+    )
+
+
+def insertion(key: Key, problem: Any, x: Genes) -> Genes:
+    """Moves one node to another place."""
+    source, target = _random.two_positions(key, len(x))
+    return _move(x, source, 1, target)
+
+
+def inversion(key: Key, problem: Any, x: Genes) -> Genes:
+    """Reverses a segment."""
+    first, last, inside = _stretch(key, len(x))
+    mirrored = lax.dynamic_slice_in_dim(jnp.pad(x[::-1], len(x)), 2 * len(x) - 1 - first - last, len(x))
+    return jnp.where(inside, mirrored, x)
+
+
+def scramble(key: Key, problem: Any, x: Genes) -> Genes:
+    """Shuffles a segment."""
+    first, _, inside = _stretch(key, len(x))
+    here = iota(len(x))
+    shuffled = sort_order(~inside, _random.bits(key, here + 2))
+    return jnp.where(inside, take(x, take(shuffled, here - first)), x)
+
+
+def transpose(key: Key, problem: Any, x: Genes) -> Genes:
+    """Swaps two nodes."""
+    one, other = _random.two_positions(key, len(x))
+    here = iota(len(x))
+    return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))
+
+
+def random_permutation(key: Key, size: int) -> Genes:
+    return sort_order(_random.bits(key, iota(size)))
+
+
+MUTATIONS: dict[str, Mutation] = {
+    "displacement": displacement,
+    "insertion": insertion,
+    "inversion": inversion,
+    "scramble": scramble,
+    "transpose": transpose,
+}

@@ -1,0 +1,84 @@
+"""The kernels that crossovers are made of, given their random choices."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxperm._arrays import compact, count_before, invert, scatter
+from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
+from jaxperm._types import Genes, Index, Mask
+
+
+def keep_and_fill(x: Genes, y: Genes, keep: Mask) -> Genes:
+    """x at the kept positions, and the other nodes in y's order."""
+    fillers = compact(y, ~take(scatter(keep, x), y))
+    return jnp.where(keep, x, take(fillers, count_before(~keep)))
+
+
+def _keep_segment_in_turn(x: Genes, y: Genes, start: Index, end: Index, origin: Index) -> Genes:
+    size = len(x)
+    is_free = loop(start, end, lambda i, free: store(free, load(x, i), 0), jnp.ones(size, jnp.int8))
+    rotated = lax.dynamic_slice_in_dim(jnp.concatenate([y, y]), origin, size)
+
+    def append(i: Index, carry: tuple[Array, Index]) -> tuple[Array, Index]:
+        fillers, count = carry
+        node = load(rotated, i)
+        return store(fillers, count, node), count + load(is_free, node)
+
+    fillers, _ = loop(0, size, append, (y, jnp.int32(0)))
+    return _fill_around(x, fillers, start, end, origin)
+
+
+@with_sequential_form(_keep_segment_in_turn)
+def keep_segment(x: Genes, y: Genes, start: Index, end: Index, origin: Index) -> Genes:
+    """x on a segment. The other nodes are read from y and written from `origin` (0 or `end`) onwards."""
+    rotated = jnp.roll(y, -origin)
+    in_x = take(invert(x), rotated)
+    return _fill_around(x, compact(rotated, (in_x < start) | (end <= in_x)), start, end, origin)
+
+
+def _fill_around(x: Genes, fillers: Genes, start: Index, end: Index, origin: Index) -> Genes:
+    size = len(x)
+    padded = jnp.pad(fillers, size)
+    wraps = origin > 0
+    before = lax.dynamic_slice_in_dim(padded, size + jnp.where(wraps, size - end, 0), size)
+    after = lax.dynamic_slice_in_dim(padded, size - end + jnp.where(wraps, 0, start), size)
+    return jnp.where(iota(size) < start, before, jnp.where(iota(size) < end, x, after))
+
+
+def _keep_and_map_in_turn(x: Genes, y: Genes, keep: Mask) -> Genes:
+    in_x = invert(x)
+
+    def resolve(i: Index, child: Genes) -> Genes:
+        def is_taken(node: Index) -> Array:
+            return ~load(keep, i) & load(keep, load(in_x, node))
+
+        return store(child, i, lax.while_loop(is_taken, lambda node: load(y, load(in_x, node)), load(y, i)))
+
+    return jnp.where(keep, x, loop(0, len(x), resolve, y))
+
+
+@with_sequential_form(_keep_and_map_in_turn)
+def keep_and_map(x: Genes, y: Genes, keep: Mask) -> Genes:
+    """x at the kept positions and y elsewhere; a node that x has placed yields to y's at that place."""
+    replacement = scatter(jnp.where(keep, y, x), x)
+    replacement = loop(0, _doublings(len(x)), lambda _, chain: take(chain, chain), replacement)
+    return jnp.where(keep, x, take(replacement, y))
+
+
+def _walk_cycle(following: Int[Array, "L"]) -> Mask:
+    def visit(carry: tuple[Mask, Index]) -> tuple[Mask, Index]:
+        return store(carry[0], carry[1], True), load(following, carry[1])
+
+    return lax.while_loop(lambda carry: carry[1] != 0, visit, (iota(len(following)) == 0, following[0]))[0]
+
+
+@with_sequential_form(_walk_cycle)
+def cycle_through_start(following: Int[Array, "L"]) -> Mask:
+    """The positions that lead back to position 0 in a permutation."""
+    ending_at_start = jnp.where(iota(len(following)) == 0, 0, following)
+    return loop(0, _doublings(len(following)), lambda _, chain: take(chain, chain), ending_at_start) == 0
+
+
+def _doublings(size: int) -> int:
+    return (size - 1).bit_length()

@@ -1,0 +1,19 @@
+"""Choosing parents and operators."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxperm import _random
+from jaxperm._kernel import iota
+from jaxperm._types import Key
+
+
+def tournament(key: Key, population: int, winners: int) -> Int[Array, "winners"]:
+    """Binary tournaments in a population that is sorted best first."""
+    return _random.below(key, iota(2 * winners).reshape(2, winners), population).min(axis=0)
+
+
+def roulette(key: Key, probabilities: Float[Array, "K"], draws: int) -> Int[Array, "draws"]:
+    edges = jnp.cumsum(probabilities)
+    spins = _random.uniform(key, iota(draws)) * edges[-1]
+    return jnp.sum(spins[:, None] >= edges[None, :-1], axis=1, dtype=jnp.int32)

@@ -1,0 +1,53 @@
+"""The best front seen so far, one individual for each of its points."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
+
+from jaxperm._arrays import count
+from jaxperm._batching import Batching
+from jaxperm._kernel import iota, take
+from jaxperm._population import Population, Scores, concatenate, pick
+from jaxperm._sorting import sort_order
+from jaxperm._types import Flag, Index
+from jaxperm.pareto._crowding import crowding_distance
+from jaxperm.pareto._ranking import rank
+
+
+class Archive(NamedTuple):
+    """Until something feasible turns up, the members are the least violating individuals."""
+
+    members: Population
+    size: Index
+    """Only this many rows count. The rest repeat the first."""
+
+    @classmethod
+    def empty(cls, like: Population, capacity: int) -> "Archive":
+        blank = jax.tree.map(lambda array: jnp.zeros((capacity, *array.shape[1:]), array.dtype), like)
+        return cls(blank, jnp.int32(0))
+
+    def offer(self, candidates: Population, batching: Batching) -> tuple["Archive", Flag]:
+        """Returns the new archive, and whether any candidate entered it."""
+        capacity = len(self.members.genes)
+        scores = concatenate(self.members.scores, candidates.scores)
+        positions = iota(len(scores.objectives))
+        order, size = batching.once(_best_front, scores, (positions < self.size) | (positions >= capacity))
+        rows = take(order, jnp.where(iota(capacity) < size, iota(capacity), 0))
+        updated = Archive(pick(self.members, candidates, rows), jnp.minimum(size, capacity))
+        return updated, (rows >= capacity).any()
+
+
+@jax.jit
+def _best_front(scores: Scores, present: Bool[Array, "N"]) -> tuple[Int[Array, "N"], Index]:
+    """Orders the rows with the front first, from its loneliest point on, and counts that front."""
+    penalty = scores.penalty
+    eligible = present & (penalty == jnp.where(present, penalty, jnp.inf).min())
+    points = jnp.where(jnp.isfinite(penalty)[:, None], scores.objectives, 0)
+    fronts, is_first = rank(points, eligible, needed=1)
+    on_front = (fronts == 0) & is_first
+    if points.shape[1] == 1:
+        return sort_order(~on_front), count(on_front)
+    distance = crowding_distance(points, jnp.where(on_front, 0, len(points)).astype(jnp.int32))
+    return sort_order(~on_front, -distance), count(on_front)

@@ -1,0 +1,46 @@
+"""Measures of a front's quality, computed on the host in float64."""
+
+from collections.abc import Sequence
+
+import moocore
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from jaxperm._errors import InputError, require_choice
+
+Directions = Sequence[str] | str
+
+
+def hypervolume(front: ArrayLike, reference: ArrayLike, directions: Directions = "min") -> float:
+    """The volume between the rows of `front` and the `reference` point. Larger is better.
+
+    `directions` is "min" or "max", for all objectives or as one word for each.
+    """
+    corner = _minimised("the reference point", [np.ravel(reference)], directions, np.size(reference))[0]
+    points = _minimised("the front", front, directions, len(corner))
+    points = points[(points < corner).all(axis=1)]
+    return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
+
+
+def igd_plus(front: ArrayLike, reference_front: ArrayLike, directions: Directions = "min") -> float:
+    """By how much `front` falls short of each reference point, on average. Smaller is better."""
+    if np.ndim(reference_front) != 2 or not np.size(reference_front):
+        raise InputError("the reference front must have one row for each point, and at least one")
+    targets = _minimised("the reference front", reference_front, directions, np.shape(reference_front)[1])
+    points = _minimised("the front", front, directions, targets.shape[1])
+    return float(moocore.igd_plus(points, ref=targets)) if len(points) else float("inf")
+
+
+def _minimised(what: str, rows: ArrayLike, directions: Directions, width: int) -> Float[np.ndarray, "N M"]:
+    words = [directions] * width if isinstance(directions, str) else list(directions)
+    for word in words:
+        require_choice("direction", word, ("min", "max"))
+    if len(words) != width:
+        raise InputError(f"{what} has {width} objectives, but there are {len(words)} directions")
+    points = np.asarray(rows, np.float64) if np.size(rows) else np.empty((0, width))
+    if points.ndim != 2 or points.shape[1] != width:
+        raise InputError(f"{what} must have the shape (points, {width}), not {points.shape}")
+    if not np.isfinite(points).all():
+        raise InputError(f"{what} holds a NaN or an infinite value")
+    return points * [1.0 if word == "min" else -1.0 for word in words]

@@ -1,0 +1,113 @@
+"""The sequential form of ranking: one sweep, with a binary search over the fronts for each point.
+
+A point is dominated by the earlier ones that are smaller in every column. Each front keeps its
+points in a structure that answers that question: in O(1) for two objectives, O(log N) for three,
+and by a scan for more.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxperm._kernel import load, loop, store
+from jaxperm._types import Flag, Index
+
+
+class _Fronts(NamedTuple):
+    empty: Any
+    dominates: Callable[[Any, Index, Index], Flag]
+    add: Callable[[Any, Index, Index], Any]
+
+
+def rank_by_sweep(points: Int[Array, "N K"], count: Index, needed: Index) -> Int[Array, "N"]:
+    size, columns = points.shape
+    kind = {1: _least_values, 2: _priority_trees}.get(columns, _linked_lists)(points)
+
+    def place(point: Index, carry: tuple[Any, Array, Index]) -> tuple[Any, Array, Index]:
+        fronts, ranks, opened = carry
+
+        def halve(bounds: tuple[Index, Index]) -> tuple[Index, Index]:
+            low, high = bounds
+            middle = (low + high) >> 1
+            behind = kind.dominates(fronts, middle, point)
+            return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
+
+        front, _ = lax.while_loop(lambda bounds: bounds[0] < bounds[1], halve, (jnp.int32(0), opened))
+        return kind.add(fronts, front, point), store(ranks, point, front), jnp.maximum(opened, front + 1)
+
+    return loop(0, count, place, (kind.empty, jnp.full(size, size, jnp.int32), jnp.int32(0)))[1]
+
+
+def _least_values(points: Int[Array, "N 1"]) -> _Fronts:
+    values = points[:, 0]
+    return _Fronts(
+        jnp.zeros_like(values),
+        lambda least, front, point: load(least, front) < load(values, point),
+        lambda least, front, point: store(least, front, load(values, point)),
+    )
+
+
+def _linked_lists(points: Int[Array, "N K"]) -> _Fronts:
+    size = len(points)
+
+    def dominates(lists: tuple[Array, Array], front: Index, point: Index) -> Flag:
+        heads, following = lists
+
+        def is_no_match(other: Index) -> Flag:
+            return (other < size) & (load(points, other) > load(points, point)).any()
+
+        return lax.while_loop(is_no_match, lambda other: load(following, other), load(heads, front)) < size
+
+    def add(lists: tuple[Array, Array], front: Index, point: Index) -> tuple[Array, Array]:
+        heads, following = lists
+        following = store(following, point, load(heads, front))
+        # The detour through `following` orders the write after the read, which spares a copy.
+        return store(heads, front, jnp.maximum(point, -load(following, point))), following
+
+    none = jnp.full(size, size, jnp.int32)
+    return _Fronts((none, none), dominates, add)
+
+
+def _priority_trees(points: Int[Array, "N 2"]) -> _Fronts:
+    """A binary trie on the bits of y that is also a heap on z (McCreight, "Priority Search Trees").
+
+    `links` holds the two children of point p at 2p and 2p + 1, and after those the root of each front.
+    Point N stands for "none".
+    """
+    size = len(points)
+    y, z = (jnp.append(points[:, column], jnp.int32(size)) for column in range(2))
+    roots = 2 * (size + 1)
+    top_bit = jnp.int32(max(size - 1, 1).bit_length() - 1)
+
+    def dominates(links: Array, front: Index, point: Index) -> Flag:
+        own_y, own_z = load(y, point), load(z, point)
+
+        def descend(carry: tuple[Index, Index, Flag]) -> tuple[Index, Index, Flag]:
+            node, bit, _ = carry
+            side = (own_y >> bit) & 1
+            left_is_better = (side == 1) & (load(z, load(links, 2 * node)) < own_z)
+            return load(links, 2 * node + side), bit - 1, (load(y, node) < own_y) | left_is_better
+
+        start = (load(links, roots + front), top_bit, jnp.bool_(False))
+        return lax.while_loop(lambda carry: ~carry[2] & (load(z, carry[0]) < own_z), descend, start)[2]
+
+    def add(links: Array, front: Index, point: Index) -> Array:
+        def sink(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            links, slot, resident, left, right, carried, bit = carry
+            displaces = load(z, carried) < load(z, resident)
+            stays, carried = jnp.where(displaces, carried, resident), jnp.where(displaces, resident, carried)
+            links = store(store(store(links, slot, stays), 2 * stays, left), 2 * stays + 1, right)
+            return visit(links, 2 * stays + ((load(y, carried) >> bit) & 1), carried, bit - 1)
+
+        def visit(links: Array, slot: Index, carried: Index, bit: Index) -> tuple[Array, ...]:
+            node = load(links, slot)
+            return links, slot, node, load(links, 2 * node), load(links, 2 * node + 1), carried, bit
+
+        return lax.while_loop(
+            lambda carry: carry[5] < size, sink, visit(links, roots + front, point, top_bit)
+        )[0]
+
+    return _Fronts(jnp.full(roots + size, size, jnp.int32), dominates, add)
