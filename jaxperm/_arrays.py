@@ -1,7 +1,10 @@
 """Rearrangements of one array, each in a data-parallel and a sequential form."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, Shaped
+from jax import lax
+from jaxtyping import Array, Bool, Int, Integer, Shaped
 
 from jaxperm._kernel import iota, load, loop, store, with_sequential_form
 
@@ -52,7 +55,22 @@ def count_before(flags: Bool[Array, "n"]) -> Int[Array, "n"]:
 
 
 def count(flags: Bool[Array, "n"]) -> Int[Array, ""]:
-    return jnp.sum(flags, dtype=jnp.int32)
+    return total(flags.astype(jnp.int32))
+
+
+def total(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
+    return _reduce(numbers, lax.add)
+
+
+def greatest(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
+    """Of numbers that are not negative."""
+    return _reduce(numbers, lax.max)
+
+
+def _reduce(numbers: Integer[Array, "n"], combine: Callable[..., Array]) -> Integer[Array, ""]:
+    """XLA splits a plain reduction into windows that a CPU cannot vectorise, but not one of two operands."""
+    zero = numbers.dtype.type(0)
+    return lax.reduce((numbers, numbers), (zero, zero), lambda a, b: tuple(map(combine, a, b)), (0,))[0]
 
 
 def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:

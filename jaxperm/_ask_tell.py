@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxperm import _chunks
 from jaxperm._batching import Batching
-from jaxperm._compilation import enable_disk_cache
+from jaxperm._disk_cache import cache_folder
 from jaxperm._errors import InputError, whole_number
 from jaxperm._history import History
 from jaxperm._kernel import iota
@@ -54,7 +54,7 @@ class AskTell:
         validate(problem)
         if algorithm.isolate_mutation:
             raise InputError("isolate_mutation needs an `evaluate` of its own, so AskTell cannot use it")
-        enable_disk_cache()
+        cache_folder()
         batching = Batching.named("auto")
         self._search = Search(problem, algorithm, Batching(batching.native, batching.devices[:1]))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
@@ -132,7 +132,7 @@ def _children(search: Search, seed: _chunks.Seed, generation: Index, state: Stat
 def _absorb(
     search: Search, state: State | None, matings: Matings, genes: Batch, *scores: Float[Array, "P _"]
 ) -> tuple[State, _chunks.Summary]:
-    children = Population.of(genes, Scores(*scores))
+    children = jax.vmap(Population.of)(genes, Scores(*scores))
     if state is None:
         state, info = _generation.settle(search, children)
     else:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
 from jaxperm import _native
@@ -48,17 +48,15 @@ class Batching:
         return "native" if self.native else "vmap"
 
     @property
-    def sharding(self) -> Sharding:
+    def sharding(self) -> NamedSharding:
         """Where a run's arrays live: every core holds all of them."""
-        if len(self.devices) == 1:
-            return SingleDeviceSharding(self.devices[0])
         return NamedSharding(Mesh(np.array(self.devices), (_CORES,)), PartitionSpec())
 
     def run(self, function: Callable[..., Any], *args: Any) -> Any:
         """Runs `function` on every core, so that it may call `spread`."""
-        sharding = self.sharding
-        if not isinstance(sharding, NamedSharding):
+        if len(self.devices) == 1:
             return function(*args)
+        sharding = self.sharding
         whole = sharding.spec
         return jax.shard_map(function, mesh=sharding.mesh, in_specs=whole, out_specs=whole, check_vma=False)(
             *args
@@ -149,7 +147,7 @@ def _rows(batch: Any) -> int:
 
 
 def _select(batch: Any, rows: Int[Array, "k"]) -> Any:
-    return jax.tree.map(lambda array: array.at[rows].get(mode="clip"), batch)
+    return jax.tree.map(lambda array: jnp.asarray(array).at[rows].get(mode="clip"), batch)
 
 
 def _one_row(batch: Any, keep_axis: bool = False) -> Any:

@@ -1,17 +1,26 @@
 """Compiles a run's functions in the background, and keeps them in memory and on disk."""
 
-import contextlib
-import os
+import hashlib
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cache
-from pathlib import Path
+from functools import cached_property
 from threading import Lock, Thread
 from typing import Any, NamedTuple
 
 import jax
-from jax.experimental.compilation_cache import compilation_cache
+from jax import export
+
+from jaxperm._chunks import Summary
+from jaxperm._disk_cache import cache_folder, fetch, keep
+from jaxperm._fingerprint import fingerprint
+from jaxperm._population import Population, Scores
+from jaxperm.algorithms._generation import Info, Search, State
+from jaxperm.operators._adaptation import Record
+from jaxperm.pareto._archive import Archive
+
+for _output in (Archive, Info, Population, Record, Scores, State, Summary):
+    export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 
 _KEPT_IN_MEMORY = 32
 # Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
@@ -19,6 +28,7 @@ _CPU_OPTIONS = {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
+_QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 
 
 class Compiling(NamedTuple):
@@ -31,47 +41,61 @@ _compiled: OrderedDict[Any, Compiling] = OrderedDict()
 _lock = Lock()
 
 
-def compile_in_background(function: Callable[..., Any], sharding: Any, *args: Any) -> Compiling:
-    """Traces now, so that a problem's errors are raised here."""
-    enable_disk_cache()
-    leaves, structure = jax.tree.flatten(args)
-    types = tuple((leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) for leaf in leaves)
-    signature = function, sharding, structure, types, jax.config.jax_enable_x64
-    with _lock:
-        if signature in _compiled:
-            _compiled.move_to_end(signature)
-            return _compiled[signature]
-    lowered = jax.jit(function, in_shardings=sharding, out_shardings=sharding).lower(*args)
-    compiling = Compiling(lowered.out_info, Future())
+class Compiler:
+    """Compiles functions whose first argument is one given search."""
 
-    def work() -> None:
-        try:
-            compiling.executable.set_result(
-                lowered.compile(_CPU_OPTIONS if sharding.num_devices > 1 else None)
-            )
-        except Exception as error:
-            compiling.executable.set_exception(error)
+    def __init__(self, search: Search) -> None:
+        self._search, self._sharding = search, search.batching.sharding
+        self._on_cpu = search.batching.devices[0].platform == "cpu"
 
-    Thread(target=work).start()
-    with _lock:
-        _compiled[signature] = compiling
-        if len(_compiled) > _KEPT_IN_MEMORY:
-            _compiled.popitem(last=False)
-    return compiling
+    def start(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Compiling:
+        """Traces now, so that a problem's errors are raised here. The executable takes `args` flattened."""
+        leaves, structure = jax.tree.flatten(args)
+        shapes = tuple(
+            jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=getattr(leaf, "weak_type", False))
+            for leaf in leaves
+        )
+        signature = function, structure, shapes, jax.config.values["jax_enable_x64"]
+        with _lock:
+            if signature in _compiled:
+                _compiled.move_to_end(signature)
+                return _compiled[signature]
+        program = self._jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
+        lowered = self._through_disk(function.__name__, program, shapes).lower(*shapes)
+        options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
+        compiling = Compiling(lowered.out_info, Future())
+        Thread(target=_compile, args=(lowered, options, compiling.executable)).start()
+        with _lock:
+            _compiled[signature] = compiling
+            if len(_compiled) > _KEPT_IN_MEMORY:
+                _compiled.popitem(last=False)
+        return compiling
+
+    def _jit(self, function: Callable[..., Any]) -> Any:
+        return jax.jit(function, in_shardings=self._sharding, out_shardings=self._sharding)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self._search)
+
+    def _through_disk(self, name: str, program: Any, shapes: tuple[Any, ...]) -> Any:
+        """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
+        if (folder := cache_folder()) is None:
+            return program
+        path = folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
+        if (stored := fetch(path)) is None:
+            try:
+                exported = export.export(program, platforms=["cpu"] if self._on_cpu else None)(*shapes)
+                stored = bytes(exported.serialize())
+            except (NotImplementedError, ValueError):
+                # Host callbacks and some library calls cannot be stored. Any other fault shows again.
+                return program
+            keep(path, stored)
+        return self._jit(export.deserialize(bytearray(stored)).call)
 
 
-@cache
-def enable_disk_cache() -> None:
-    """Leaves alone a cache that the user has set up, and does without one that cannot be written."""
-    chosen = os.environ.get("JAXPERM_CACHE_DIR")
-    if jax.config.jax_compilation_cache_dir or chosen == "":
-        return
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxperm")
-        # Private, since the cache holds code that will be run.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-            # JAX looks for a cache only once, which may have been before now.
-            compilation_cache.reset_cache()
+def _compile(lowered: Any, options: dict[str, int] | None, executable: Future[Callable[..., Any]]) -> None:
+    try:
+        executable.set_result(lowered.compile(options))
+    except Exception as error:
+        executable.set_exception(error)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -42,8 +43,9 @@ def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> in
 
 
 def real_number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
-    if not is_number or not least <= value <= most:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    plain = value.item() if hasattr(value, "dtype") and is_number else value
+    if not is_number or not max(least, -sys.float_info.max) <= plain <= min(most, sys.float_info.max):
         span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
         raise InputError(f"{what} must be a finite number{span if least > -math.inf else ''}, not {value!r}")
     return float(value)

@@ -27,12 +27,12 @@ def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function],
     def decorate(parallel: Function) -> Function:
         def kernel(*args: Any) -> Any:
             leaves, structure = jax.tree.flatten(args)
-            unbatched = custom_vmap(lambda *flat: sequential(*structure.unflatten(flat)))
+            unbatched = custom_vmap(lambda *flat: sequential(*jax.tree.unflatten(structure, flat)))
 
             @unbatched.def_vmap
             def batched(size: int, is_batched: list[bool], *flat: Array) -> tuple[Any, Any]:
                 axes = [0 if flag else None for flag in is_batched]
-                out = jax.vmap(lambda *one: parallel(*structure.unflatten(one)), axes)(*flat)
+                out = jax.vmap(lambda *one: parallel(*jax.tree.unflatten(structure, one)), axes)(*flat)
                 return out, jax.tree.map(lambda _: True, out)
 
             return unbatched(*leaves)

@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
@@ -25,8 +28,29 @@ _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
 
 def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
     """Unmarked, jax 0.10 interprets the body of a CPU loop one operation at a time."""
-    inner = jax.jit(function, inline=False)
-    return lambda *args: set_xla_metadata(inner(*args), xla_cpu_small_call="true", inlineable="false")
+
+    def call(*args: Any) -> Any:
+        program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+        inputs = [*program.consts, *jax.tree.leaves(args)]
+        passed = [at for at, value in enumerate(inputs) if isinstance(value, jax.core.Tracer) and value.size]
+
+        def body(*values: Any) -> Any:
+            known = dict(zip(passed, values, strict=True))
+            full = [
+                known.get(at, value if np.size(value) else jnp.zeros_like(value))
+                for at, value in enumerate(inputs)
+            ]
+            consts, leaves = full[: len(program.consts)], full[len(program.consts) :]
+            # jax 0.10 aborts the process if a parameter ends up unused, so one element of each is returned.
+            return jax.core.eval_jaxpr(program.jaxpr, consts, *leaves), [
+                value[(0,) * value.ndim] for value in values
+            ]
+
+        out = jax.jit(body, inline=False)(*(inputs[at] for at in passed))
+        marked = set_xla_metadata(out, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(marked)[0])
+
+    return call
 
 
 def gains_from_one_call(jaxpr: Jaxpr) -> bool:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
-from jaxperm._arrays import count, differs_from_previous, scatter
+from jaxperm._arrays import count, differs_from_previous, scatter, total
 from jaxperm._kernel import iota, take
 from jaxperm._random import mix
 from jaxperm._sorting import sort_order
@@ -42,15 +42,16 @@ class Population(NamedTuple):
     scores: Scores
 
     @classmethod
-    def of(cls, genes: Int[Array, "P L"], scores: Scores) -> "Population":
-        return cls(genes, jax.vmap(count)(genes != PAD), jax.vmap(_digest)(genes), scores)
+    def of(cls, genes: Genes, scores: Scores) -> "Population":
+        """One individual. Map this over rows to make a population."""
+        return cls(genes, count(genes != PAD), _digest(genes), scores)
 
 
 def _digest(genes: Genes) -> Digest:
     """64 bits that stand for the sequence."""
     salt = mix(iota(len(genes)).astype(jnp.uint32) + 1)
     words = mix(genes.astype(jnp.uint32) + salt)
-    return jnp.stack([words.sum(dtype=jnp.uint32), ((words >> 7) * (salt | 1)).sum(dtype=jnp.uint32)])
+    return jnp.stack([total(words), total((words >> 7) * (salt | 1))])
 
 
 def is_repeat(hashes: Digest) -> Bool[Array, "P"]:

@@ -50,7 +50,8 @@ def _solution(
     sequence = genes[: np.count_nonzero(genes != PAD)].astype(np.int64)
     if fault := defect(problem.space, sequence):
         raise ProblemError(
-            f"`construct`, `improve` or an operator of {type(problem).__name__} made a sequence outside its space: {fault}"
+            f"`construct`, `improve` or an operator of {type(problem).__name__} "
+            f"made a sequence outside its space: {fault}"
         )
     plan = problem.decode(sequence)
     verdict = problem.check(plan)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxperm import _chunks
-from jaxperm._compilation import compile_in_background
+from jaxperm._compilation import Compiler
 from jaxperm._history import History
 from jaxperm._stop import Stop
 from jaxperm._target import Target
@@ -16,25 +16,28 @@ from jaxperm._validation import padded_sequences
 from jaxperm.algorithms._generation import Search
 
 _UNLIMITED = 2**30
+# Optimising the code of so small a first population takes longer than it saves.
+_FEW_GENES = 2**16
 
 
 class Run:
     def __init__(
         self, search: Search, stop: Stop, seed: int, initial: Iterable[Any], clock: Callable[[], float]
-    ):
+    ) -> None:
         """Makes the first population, while the step compiles in the background."""
         self.stop, self.clock, self.history = stop, clock, History(search)
         problem, sharding = search.problem, search.batching.sharding
         given, given_rows = padded_sequences(problem.space, initial, search.algorithm.population)
         self._fixed = jax.device_put((search, _chunks.seed_words(seed)), sharding)
+        compiler = Compiler(search)
         first = (*self._fixed, given, np.int32(given_rows))
-        begin = compile_in_background(_chunks.begin, sharding, *first)
+        begin = compiler.start(_chunks.begin, first, optimise=given.size > _FEW_GENES)
         state, summary = begin.outputs
         self._target = Target.of(problem, stop.target, summary.best.dtype)
         if stop.generations != 0:
             later = (*self._fixed, state, self._limits(1), self._target)
-            self._advance = compile_in_background(_chunks.advance, sharding, *later).executable
-        self.state, summary = begin.executable.result()(*first)
+            self._advance = compiler.start(_chunks.advance, later).executable
+        self.state, summary = begin.executable.result()(*jax.tree.leaves(first))
         self.history.record_one(summary, clock())
 
     def is_compiled(self) -> bool:
@@ -48,7 +51,7 @@ class Run:
         """Runs at most this many generations, and returns the seconds that each took."""
         started, start = time.perf_counter(), self.clock()
         arguments = (*self._fixed, self.state, self._limits(generations), self._target)
-        self.state, *summaries = self._advance.result()(*arguments)
+        self.state, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
         log, done = jax.device_get(summaries)
         self.history.record(log, int(done), start, self.clock())
         return (time.perf_counter() - started) / max(int(done), 1)

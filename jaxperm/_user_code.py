@@ -54,7 +54,8 @@ def sequence_from(problem: "Problem", function: Callable[..., Any], *args: Any) 
     if shape != (problem.space.max_length,) or not jnp.issubdtype(sequence.dtype, jnp.integer):
         found = type(sequence).__name__ if shape is None else f"{dtype} of shape {shape}"
         raise ProblemError(
-            f"{_name(function)} must return an integer array of shape ({problem.space.max_length},), not {found}"
+            f"{_name(function)} must return an integer array of shape ({problem.space.max_length},), "
+            f"not {found}"
         )
     return jnp.asarray(sequence).astype(gene_dtype(problem.space))
 
@@ -67,9 +68,10 @@ def measure(problem: "Problem", genes: Genes) -> dict[str, Shaped[Array, ""]]:
     if values is None:
         shapes = jax.tree.map(lambda leaf: getattr(leaf, "shape", type(leaf).__name__), returned)
         raise ProblemError(
-            f"{_name(problem.evaluate)} must return one number for each of {names}: alone, as a tuple or array "
-            f"in that order, or as a dict by name. The shape of what it returned is {shapes}. It scores a single "
-            "sequence: reduce arrays with .sum() or the like, and list every value in `objectives` or `constraints`."
+            f"{_name(problem.evaluate)} must return one number for each of {names}: alone, as a tuple or "
+            f"array in that order, or as a dict by name. The shape of what it returned is {shapes}. It "
+            "scores a single sequence: reduce arrays with .sum() or the like, and list every value in "
+            "`objectives` or `constraints`."
         )
     return dict(zip(names, values, strict=True))
 

@@ -51,8 +51,7 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     """The first `given_rows` rows of `given` join the first population."""
 
     def make(rows: Int[Array, "p"]) -> Population:
-        genes = first_genes(key, search, given, given_rows, rows)
-        return Population.of(genes, search.batching.map(partial(score, search.problem), genes))
+        return _scored(search, first_genes(key, search, given, given_rows, rows))
 
     return settle(search, search.batching.spread(make, iota(len(given))))
 
@@ -62,7 +61,7 @@ def step(key: Key, search: Search, state: State) -> tuple[State, Info]:
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
         crossed, genes = offspring(key, search, state, matings)
-        children = Population.of(genes, batching.map(partial(score, problem), genes))
+        children = _scored(search, genes)
         if not algorithm.isolate_mutation:
             return children, None
         branches = [lambda genes, known: known, lambda genes, known: score(problem, genes)]
@@ -136,6 +135,12 @@ def absorb(
     state, info = _compete(search, state, children)
     extra = 0 if unmutated is None else count(_is_mutated(algorithm, matings))
     return state, info._replace(evaluations=info.evaluations + extra)
+
+
+def _scored(search: Search, genes: Batch) -> Population:
+    # Each row is hashed while it is in the cache. Returning its genes too would copy them.
+    rest = search.batching.map(lambda row: Population.of(row, score(search.problem, row))[1:], genes)
+    return Population(genes, *rest)
 
 
 def _is_mutated(algorithm: NSGA2, matings: Matings) -> Bool[Array, "P"]:

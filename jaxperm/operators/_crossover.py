@@ -94,7 +94,8 @@ def precedence_preservative(key: Key, problem: Any, x: Genes, y: Genes) -> Genes
         is_new = (load(in_x, node) >= x_used) & (load(in_y, node) >= y_used)
         return (x_used + side, y_used + ~side, filled + is_new), (node, is_new)
 
-    _, (nodes, is_new) = lax.scan(inspect, (jnp.int32(0),) * 3, length=2 * size)
+    start: tuple[Array, ...] = (jnp.int32(0),) * 3
+    _, (nodes, is_new) = lax.scan(inspect, start, length=2 * size)
     return compact(nodes, is_new)[:size]
 
 

@@ -61,7 +61,10 @@ def scramble(key: Key, problem: Any, x: Genes) -> Genes:
 
 def transpose(key: Key, problem: Any, x: Genes) -> Genes:
     """Swaps two nodes."""
-    one, other = _random.two_positions(key, len(x))
+    return swap(x, *_random.two_positions(key, len(x)))
+
+
+def swap(x: Genes, one: Index, other: Index) -> Genes:
     here = iota(len(x))
     return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))
 

@@ -1,0 +1,68 @@
+"""Names the program that a search would trace, at a fraction of the cost of tracing it."""
+
+import hashlib
+import re
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jaxlib
+
+from jaxperm import _random
+from jaxperm._chunks import Seed, generation_key, seed_words
+from jaxperm._user_code import score, sequence_from
+from jaxperm.algorithms._breeding import resolve_operators
+from jaxperm.algorithms._generation import Search
+
+
+def fingerprint(search: Search) -> str:
+    """Covers jaxperm's source, JAX's settings, the static parameters, and what the user's code computes."""
+    problem, algorithm, batching = search
+    layout = re.sub(r" at 0x[0-9a-f]+", "", str(jax.tree.structure(search)))
+    settings = sorted((name, value) for name, value in jax.config.values.items() if "cache" not in name)
+    parts = [jax.__version__, jaxlib.__version__, repr(settings), batching.devices[0].device_kind, layout]
+    parts += [repr((problem.space, problem.objectives, problem.constraints)), _source_hash("jaxperm")]
+    is_built_in = type(problem).__module__.startswith("jaxperm.problems.")
+    if is_built_in:
+        parts.append(_source_hash("jaxperm.problems"))
+    if not is_built_in or any(map(callable, (*algorithm.crossovers, *algorithm.mutations))):
+        # A function of its own, or JAX would reuse an earlier trace.
+        parts.append(jax.jit(lambda *args: _use_all_code(*args)).lower(search, seed_words(0)).as_text())
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _use_all_code(search: Search, seed: Seed) -> list[Any]:
+    """Calls each of the user's functions once, on arguments that nothing is known about."""
+    problem, algorithm, _ = search
+    key = generation_key(seed, 0)
+    x, y = (_random.below(key, jnp.full(problem.space.max_length, side), 2) for side in range(2))
+    calls: list[tuple[Any, ...]] = []
+    for kind, operators, parents in (
+        ("crossover", algorithm.crossovers, (x, y)),
+        ("mutation", algorithm.mutations, (x,)),
+    ):
+        calls += [
+            (operator, key, problem, *parents) for operator in resolve_operators(problem, kind, operators)
+        ]
+    calls.append((problem.construct, key))
+    if algorithm.improve_steps:
+        calls.append((problem.improve, key, x, algorithm.improve_steps))
+    # The engine's own functions are covered by its source, and only their names matter.
+    return [score(problem, x)] + [
+        jnp.array(list(function.__qualname__.encode()))
+        if getattr(function, "__module__", "").startswith(("jaxperm._", "jaxperm.operators."))
+        else sequence_from(problem, function, *args)
+        for function, *args in calls
+    ]
+
+
+@cache
+def _source_hash(package: str) -> str:
+    digest = hashlib.sha256()
+    for folder in sys.modules[package].__path__:
+        for path in sorted(Path(folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
