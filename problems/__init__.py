@@ -1,0 +1,1 @@
+"""The built-in problems, one package each."""

@@ -1,0 +1,57 @@
+"""Random instances, as in Michalak's experiments."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm._files.text import write_text
+
+from ._instance import Instance, Labels
+
+_PAPER_PROBABILITIES = {50: 0.05, 100: 0.02, 500: 0.0055, 1000: 0.0025}
+_MOST_EDGES = 10**8
+
+
+def random_instance(
+    vertices: int, edge_probability: float | None, fires: int | None, values: int, seed: int
+) -> Instance:
+    """The paper names no distribution of values; these are whole numbers from 1 to 100."""
+    size = whole_number("the number of vertices", vertices, 1, 10**7)
+    if edge_probability is None:
+        edge_probability = _PAPER_PROBABILITIES.get(size, min(1.0, 2.5 / size))
+    probability = real_number("the edge probability", edge_probability, 0, 1)
+    fires = whole_number("the number of fires", max(1, size // 25) if fires is None else fires, 1, size)
+    rng = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
+    pairs = size * (size - 1) // 2
+    if pairs * probability > _MOST_EDGES:
+        raise InputError(
+            f"that makes about {pairs * probability:,.0f} edges, and the limit is {_MOST_EDGES:,}"
+        )
+    chosen = np.sort(rng.choice(pairs, rng.binomial(pairs, probability), replace=False))
+    pairs_before = np.arange(size) * (np.arange(size) - 1) // 2
+    larger = np.searchsorted(pairs_before, chosen, side="right") - 1
+    edges = np.column_stack([chosen - pairs_before[larger], larger])
+    burning = np.sort(rng.choice(size, fires, replace=False))
+    columns = range(1, whole_number("the number of value columns", values, 0, 100) + 1)
+    worth = {f"value{column}": rng.integers(1, 101, size).astype(float) for column in columns}
+    return Instance(Labels(range(size)), edges, burning, worth)
+
+
+def write_instance(instance: Instance, seed: int, path: Path) -> list[Path]:
+    """The values go in a table beside the graph, whose format has no place for them."""
+    if path.suffix.lower() == ".csv":
+        raise InputError(f"{path}: the graph is written in the .in format, so give it that ending")
+    fires = " ".join(map(str, instance.fires))
+    head = [seed, instance.size, len(instance.edges), "gilbert", len(instance.fires), fires]
+    write_text(
+        path, "".join(f"{line}\n" for line in [*head, *(f"{u} {v}" for u, v in instance.edges.tolist())])
+    )
+    if not instance.values:
+        return [path]
+    table = path.with_suffix(".values.csv")
+    rows = np.column_stack([np.arange(instance.size), *instance.values.values()]).astype(int).tolist()
+    write_text(
+        table, "".join(",".join(map(str, row)) + "\n" for row in [["vertex", *instance.values], *rows])
+    )
+    return [path, table]

@@ -1,0 +1,121 @@
+"""The graph on the device, and the two ways in which kernels walk it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from jaxperm._kernel import Carry, iota, load, loop, store, take, with_sequential_form
+from jaxperm._types import Flag, Index
+
+from ._instance import Instance
+
+VertexMask = Bool[Array, "n"]
+FIRE, UNREACHED = -1, 2**30
+_BLOCK = 16
+
+
+class Graph(NamedTuple):
+    starts: Int[Array, "n+1"]
+    neighbours: Int[Array, "arcs"]
+    """Padded to a power of two, so that graphs with as many vertices mostly share compiled code."""
+    fires: VertexMask
+    fires_first: Int[Array, "n+1"]
+    fire_count: Index
+    firefighters: Index
+
+
+def graph_of(instance: Instance, firefighters: int) -> Graph:
+    starts, neighbours = instance.adjacency
+    size, fires = instance.size, instance.fires
+    arcs = max(2048, 1 << (len(neighbours) + _BLOCK).bit_length())
+    parts: list[Any] = [
+        starts.astype(np.int32),
+        np.pad(neighbours, (0, arcs - len(neighbours))).astype(np.int32),
+        np.bincount(fires, minlength=size) > 0,
+        np.pad(fires, (0, size + 1 - len(fires))).astype(np.int32),
+        np.int32(len(fires)),
+        np.int32(min(firefighters, size)),
+    ]
+    return Graph(*parts)
+
+
+class Walk(NamedTuple):
+    """A breadth-first search for the sequential forms.
+
+    Each step lists the arcs out of the front, then follows them all. Two flat loops without branches
+    are faster than a loop over each vertex's few arcs, whose length the CPU cannot predict.
+    """
+
+    marks: Int[Array, "n"]
+    """The place in `heads` of the arc that reached each vertex; negative or UNREACHED if none did."""
+    queue: Int[Array, "n+1"]
+    front_start: Index
+    front_end: Index
+    heads: Int[Array, "arcs"]
+    followed: Index
+
+    @classmethod
+    def start(cls, graph: Graph) -> "Walk":
+        marks, zero = jnp.where(graph.fires, FIRE, UNREACHED).astype(jnp.int32), jnp.int32(0)
+        return cls(marks, graph.fires_first, zero, graph.fire_count, jnp.zeros_like(graph.neighbours), zero)
+
+    @property
+    def has_front(self) -> Flag:
+        return self.front_start < self.front_end
+
+    def advance(
+        self, graph: Graph, visit: Callable[[Index, Carry], tuple[Any, Carry]], carry: Carry
+    ) -> tuple["Walk", Carry]:
+        """`visit` sees each vertex of the front, and says whether the walk goes on from it."""
+
+        def list_arcs(place: Index, state: tuple[Array, Index, Carry]) -> tuple[Array, Index, Carry]:
+            heads, listed, carry = state
+            vertex = load(self.queue, place)
+            passes, carry = visit(vertex, carry)
+            first = load(graph.starts, vertex)
+            degree = jnp.where(passes, load(graph.starts, vertex + 1) - first, 0)
+
+            def copy(block: Index | int, heads: Array) -> Array:
+                part = lax.dynamic_slice_in_dim(
+                    graph.neighbours, first + block * _BLOCK, _BLOCK, allow_negative_indices=False
+                )
+                return lax.dynamic_update_slice_in_dim(
+                    heads, part, listed + block * _BLOCK, 0, allow_negative_indices=False
+                )
+
+            blocks = lax.div(degree + _BLOCK - 1, jnp.int32(_BLOCK))
+            return loop(1, blocks, copy, copy(0, heads)), listed + degree, carry
+
+        def follow(arc: Index, state: tuple[Array, Array, Index]) -> tuple[Array, Array, Index]:
+            marks, queue, length = state
+            vertex = load(heads, arc)
+            marks = store(marks, vertex, jnp.minimum(load(marks, vertex), arc))
+            return marks, store(queue, length, vertex), length + (load(marks, vertex) == arc)
+
+        heads, listed, carry = loop(
+            self.front_start, self.front_end, list_arcs, (self.heads, self.followed, carry)
+        )
+        marks, queue, length = loop(self.followed, listed, follow, (self.marks, self.queue, self.front_end))
+        return Walk(marks, queue, self.front_end, length, heads, listed), carry
+
+
+def next_to(graph: Graph, vertices: VertexMask) -> VertexMask:
+    """The neighbours of a set, for the data-parallel forms: a running count over all arcs."""
+    seen = jnp.pad(jnp.cumsum(take(vertices, graph.neighbours), dtype=jnp.int32), (1, 0))
+    return jnp.diff(take(seen, graph.starts)) > 0
+
+
+def _mark_neighbours(graph: Graph, vertex: Index) -> VertexMask:
+    def mark(arc: Index, mask: VertexMask) -> VertexMask:
+        return store(mask, load(graph.neighbours, arc), True)
+
+    return loop(load(graph.starts, vertex), load(graph.starts, vertex + 1), mark, jnp.zeros_like(graph.fires))
+
+
+@with_sequential_form(_mark_neighbours)
+def neighbours_of(graph: Graph, vertex: Index) -> VertexMask:
+    return next_to(graph, iota(len(graph.fires)) == vertex)

@@ -1,0 +1,40 @@
+"""Named ways to solve the firefighter problem."""
+
+from dataclasses import replace
+
+from jaxperm import NSGA2, Preset, Stop
+from jaxperm.operators._crossover import CROSSOVERS
+from jaxperm.operators._mutation import MUTATIONS
+
+_WORK_PER_CHILD = 2**23
+
+
+def default_preset(vertices: int, arcs: int, objectives: int) -> Preset:
+    """A few plans, annealed again in every generation. Crossover adds too little to pay for."""
+    # Fewer moves on a large graph keep a generation well under a second.
+    moves = max(16, min(20 * vertices, _WORK_PER_CHILD // (2 * vertices + arcs // 4)))
+    algorithm = NSGA2(population=8, crossovers=(), mutations=(), improve_steps=moves)
+    if objectives > 1:
+        # Annealing improves weighted sums, so the points in a front's hollows have to come from mutation.
+        algorithm = replace(
+            algorithm, population=16, improve_rate=0.5, mutations=("early-swap",), mutation_rate=0.4
+        )
+    return Preset(algorithm, Stop(stagnation=15, seconds=60))
+
+
+def paper_preset(vertices: int) -> Preset:
+    """Michalak's algorithm and parameters, with the success-rate rule."""
+    algorithm = NSGA2(
+        population=max(2, vertices),
+        crossovers=tuple(CROSSOVERS),
+        mutations=tuple(MUTATIONS),
+        crossover_rate=1.0,
+        mutation_rate=0.05,
+        adaptation="success-rate",
+        crossover_floor=0.02,
+        mutation_floor=0.05,
+        memory=1.0,
+        isolate_mutation=True,
+        construct=False,
+    )
+    return Preset(algorithm, Stop(generations=250))

@@ -1,0 +1,120 @@
+"""The firefighter problem as the engine sees it."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Shaped
+
+from jaxperm import Preset, Problem, Space, Verdict, _random
+from jaxperm._arrays import count, total
+from jaxperm._errors import whole_number
+from jaxperm._kernel import load
+from jaxperm._types import Genes, Key
+
+from ._annealing import anneal, average_worth
+from ._checker import check_plan
+from ._conversion import Values, instance_from
+from ._decoding import defended_by_step
+from ._generator import random_instance
+from ._graph import graph_of
+from ._greedy import greedy_sequences
+from ._instance import Instance, Vertices
+from ._mutation import early_swap
+from ._presets import default_preset, paper_preset
+from ._readers import read_instance
+from ._spread import spread
+
+
+class Firefighter(Problem):
+    """Saves as many vertices, and as much of each value, as the firefighters can.
+
+    Args:
+        graph: A NetworkX graph, or a square matrix (SciPy sparse or NumPy) whose non-zeros are the edges.
+        fires: The vertices that burn at the start.
+        firefighters: How many vertices can be defended in each step.
+        values: Further objectives by name, each a list in the graph's order or a dict by vertex.
+            For a NetworkX graph, this may be a list of node attributes instead.
+    """
+
+    mutations = {"early-swap": early_swap}
+    host_only = ("_instance", "_firefighters")
+
+    def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
+        self._set_up(instance_from(graph, fires, values), firefighters)
+
+    @classmethod
+    def read(
+        cls,
+        path: str | PathLike[str],
+        firefighters: int,
+        *,
+        fires: Iterable[Any] | None = None,
+        values: str | PathLike[str] | None = None,
+    ) -> Self:
+        """Reads a .in, .gin or .sin file, or an edge list, which needs `fires`. `values` is a CSV table."""
+        return cls.__new__(cls)._set_up(read_instance(path, fires, values), firefighters)
+
+    @classmethod
+    def random(
+        cls,
+        vertices: int,
+        *,
+        edge_probability: float | None = None,
+        fires: int | None = None,
+        firefighters: int | None = None,
+        values: int = 2,
+        seed: int = 0,
+    ) -> Self:
+        """Michalak's generator. By default 4% of the vertices burn, with two firefighters for each."""
+        instance = random_instance(vertices, edge_probability, fires, values, seed)
+        return cls.__new__(cls)._set_up(
+            instance, 2 * len(instance.fires) if firefighters is None else firefighters
+        )
+
+    def _set_up(self, instance: Instance, firefighters: int) -> Self:
+        self._instance, self._firefighters = instance, whole_number("firefighters", firefighters, 0)
+        self.space = Space.permutation(instance.size)
+        self.objectives = dict.fromkeys(["saved", *instance.values], "max")
+        self._graph = graph_of(instance, firefighters)
+        columns = np.array([np.ones(instance.size), *instance.values.values()])
+        totals = columns.sum(axis=1, keepdims=True)
+        # Sums of whole numbers do not depend on their order, and a unit that is a power of two adds no error.
+        units = np.ldexp(1.0, np.maximum(np.frexp(totals[1:])[1] - 30, -126))
+        self._values, self._units = (
+            np.rint(columns[1:] / units).astype(np.int32),
+            units.astype(np.float32)[:, 0],
+        )
+        relative = columns / np.where(totals > 0, totals, 1) * instance.size
+        self._worth = np.rint(relative * average_worth(instance.size)).astype(np.int32)
+        self._greedy = greedy_sequences(instance, firefighters, relative)
+        return self
+
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
+        saved = ~spread(self._graph, sequence).burnt
+        totals = (total(jnp.where(saved, column, 0)) for column in self._values)
+        return count(saved), *(
+            whole.astype(jnp.float32) * unit for whole, unit in zip(totals, self._units, strict=True)
+        )
+
+    def construct(self, key: Key) -> Genes:
+        return load(jnp.asarray(self._greedy), _random.below(key, 0, len(self._greedy)))
+
+    def improve(self, key: Key, sequence: Genes, steps: int) -> Genes:
+        worth = jnp.stack([self._worth[list(self.objectives).index(name)] for name in self.searched])
+        return anneal(key, self._graph, worth, sequence, steps)
+
+    def decode(self, sequence: Vertices) -> dict[str, Any]:
+        return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, self._firefighters, plan)
+
+    def presets(self) -> dict[str, Preset]:
+        size = self.space.nodes
+        return {
+            "default": default_preset(size, len(self._graph.neighbours), len(self.searched)),
+            "paper": paper_preset(size),
+        }

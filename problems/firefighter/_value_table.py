@@ -1,0 +1,67 @@
+"""Reads a table with a row for each vertex and a column for each value."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxperm._errors import InputError
+from jaxperm._files.tables import Row, parse_table
+from jaxperm._files.text import read_text
+
+from ._conversion import LARGEST_VALUE
+from ._instance import Labels
+
+_ID_NAMES = ("vertex", "node", "id")
+
+
+def plain_id(cell: str) -> str:
+    """Data frames write the id 7 as 7.0 once a column has held a gap."""
+    return cell[:-2] if cell.endswith(".0") and re.fullmatch(r"0|-?[1-9][0-9]*", cell[:-2]) else cell
+
+
+class ValueTable:
+    def __init__(self, path: Path) -> None:
+        self._table = table = parse_table(path, read_text(path))
+        header, *rows = table.rows
+        names = header.cells
+        if len(names) < 2 or all(map(table.is_number, names[1:])):
+            raise table.error(
+                header, "expected a header with the vertex and each value, like: vertex,homes,forest"
+            )
+        lowered = [name.lower() for name in names]
+        id_column = next((lowered.index(name) for name in _ID_NAMES if name in lowered), 0)
+        # A first column without a name, beside one of ids, is a data frame's index.
+        self._columns = {
+            column: name for column, name in enumerate(names) if column != id_column and (name or column)
+        }
+        for column, name in self._columns.items():
+            if name in ("", "saved") or names.count(name) > 1:
+                raise table.error(
+                    header, f"column {column + 1} needs a name of its own other than 'saved', not {name!r}"
+                )
+        self.ids: dict[str, Row] = {}
+        for row in rows:
+            label = plain_id(row.cells[id_column])
+            if not label:
+                raise table.error(row, "the vertex is missing")
+            if self.ids.setdefault(label, row) is not row:
+                raise table.error(
+                    row, f"the vertex {label!r} already has a row, on line {self.ids[label].line}"
+                )
+
+    def columns(self, labels: Labels, graph: Path) -> dict[str, Float[np.ndarray, "n"]]:
+        table, values = self._table, np.full((len(labels), len(self._columns)), np.nan)
+        for label, row in self.ids.items():
+            if (vertex := labels.find(label)) is None:
+                raise table.error(row, f"{label!r} is not a vertex of {graph}")
+            values[vertex] = [
+                table.number(row, column, name, 0, LARGEST_VALUE) for column, name in self._columns.items()
+            ]
+        if len(missing := np.flatnonzero(np.isnan(values).any(axis=1))):
+            others = f", nor for {len(missing) - 1:,} more" if len(missing) > 1 else ""
+            raise InputError(
+                f"{table.path}: there is no row for the vertex {labels.ids[missing[0]]!r} of {graph}{others}"
+            )
+        return dict(zip(self._columns.values(), values.T, strict=True))
