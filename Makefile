@@ -1,0 +1,24 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SAMPLE := problems/firefighter/samples/woods.in
+
+.PHONY: demo test
+
+demo: .venv/installed
+	$(BIN)/jaxperm solve firefighter $(SAMPLE) --firefighters 2 --out .venv/demo.json
+	$(BIN)/jaxperm check firefighter $(SAMPLE) .venv/demo.json --firefighters 2
+
+test: .venv/installed-for-tests
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxperm needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-for-tests: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@ .venv/installed

@@ -1,0 +1,25 @@
+"""What a benchmark says about where it ran, and how it calls the command line."""
+
+import platform
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+from typing import Any
+
+from jaxperm._cores import usable_cores
+
+
+def describe(*packages: str) -> str:
+    versions = ", ".join(f"{name} {version(name)}" for name in ("jaxperm", "jax", *packages))
+    return f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}, {versions}"
+
+
+def timed_command(*arguments: Any, environment: dict[str, str] | None = None) -> float:
+    """The wall time of `jaxperm ARGUMENTS`, which must succeed."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "jaxperm", *map(str, arguments)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return time.perf_counter() - start

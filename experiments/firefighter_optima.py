@@ -1,0 +1,57 @@
+"""How often the default preset reaches the proven optimum, on the graphs of Blum et al."""
+
+import argparse
+import csv
+import random
+import tempfile
+from pathlib import Path
+
+import jaxperm
+from experiments._machine import describe, timed_command
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds bbgrl/ and bbgrl-values.csv")
+    parser.add_argument(
+        "--rows", type=int, default=40, help="drawn from the optimal ones with 2 to 5 firefighters"
+    )
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--seed", type=int, default=0, help="for drawing the rows")
+    options = parser.parse_args()
+    with (options.folder / "bbgrl-values.csv").open() as file:
+        rows = [
+            row
+            for row in csv.DictReader(file)
+            if row["status"] == "OPTIMAL" and 2 <= int(row["firefighters"]) <= 5
+        ]
+    rows = random.Random(options.seed).sample(rows, min(options.rows, len(rows)))
+    print(describe())
+    margins, found_after, wall_times = [], [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch) / "result.json"
+        for row in rows:
+            instance = (
+                "firefighter",
+                options.folder / "bbgrl" / row["instance"],
+                "--firefighters",
+                row["firefighters"],
+            )
+            wall_times.append(timed_command("solve", *instance, "--seconds", options.seconds, "--out", out))
+            result = jaxperm.Result.load(out)
+            saved = result.best.objectives["saved"]
+            margins.append(saved - int(row["saved"]))
+            found_after.append(next(now.seconds for now in result.history if now.best["saved"] == saved))
+            print(
+                f"{row['instance']}, {row['firefighters']} firefighters: "
+                f"{saved} of {row['saved']} after {found_after[-1]:.1f} s",
+                flush=True,
+            )
+    print(
+        f"equal {margins.count(0)}, below {sum(m < 0 for m in margins)}, above {sum(m > 0 for m in margins)}"
+    )
+    print(f"latest find {max(found_after):.1f} s; wall time {min(wall_times):.1f} to {max(wall_times):.1f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Imported before JAX computes anything, so that each core becomes a device.
+import jaxperm  # noqa: F401
+
+# For `experiments`. It comes last, so that the installed jaxperm is the one under test.
+sys.path.append(str(Path(__file__).parents[1]))
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["JAXPERM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def benchmark_files():
+    folder = Path(__file__).parents[2] / "shared" / "data" / "firefighter"
+    if not folder.is_dir():
+        pytest.skip("the benchmark files are not beside the checkout")
+    return folder

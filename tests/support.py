@@ -1,0 +1,56 @@
+"""Problems and helpers that several test files use."""
+
+import functools
+import itertools
+from importlib.resources import files
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxperm
+from jaxperm._batching import Batching
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = Path(str(files("jaxperm.problems.firefighter") / "samples"))
+SMALL = jaxperm.NSGA2(population=24, crossovers=["ox"], mutations=["inversion", "insertion"])
+both_paths = pytest.mark.parametrize("path", ["native", "vmap"])
+
+
+@functools.cache
+def mapped(function, path):
+    """The function over rows, as that batching path runs it."""
+    return jax.jit(lambda *batch: Batching.named(path).map(function, *batch))
+
+
+@functools.cache
+def whole(function, path):
+    return jax.jit(lambda *args: Batching.named(path).once(function, *args))
+
+
+def permutations(rng, count, size):
+    return np.array([rng.permutation(size) for _ in range(count)], np.int32)
+
+
+class Assignment(jaxperm.Problem):
+    """Sums `tables[k, position, node]`. Changing the tables makes many problems from one compiled step."""
+
+    def __init__(self, tables, objectives=None, constraints=()):
+        self.tables = np.asarray(tables)
+        self.space = jaxperm.Space.permutation(self.tables.shape[1])
+        self.objectives, self.constraints = objectives or {"cost": "min"}, constraints
+
+    def evaluate(self, sequence):
+        return self.tables[:, jnp.arange(len(sequence)), sequence].sum(axis=1)
+
+    def plain(self, sequence):
+        return self.tables[:, np.arange(len(sequence)), list(sequence)].sum(axis=1)
+
+    def all_values(self):
+        return np.array([self.plain(order) for order in itertools.permutations(range(self.space.nodes))])
+
+
+def tables(count=1, size=7, seed=0, dtype=np.float32):
+    return np.random.default_rng(seed).integers(0, 100, (count, size, size)).astype(dtype)

@@ -1,0 +1,104 @@
+import gzip
+
+import pytest
+from jaxperm.problems.firefighter._readers import read_instance
+
+from jaxperm import InputError
+
+GRAPH = "7\n4\n3\ntag\n1\n2 \n0 1\n1 2\n2 3"
+EDGES = "source,target\nÅs,B\nB,C\n"
+VALUES = "vertex,homes\nC,1.5\nB,0\nÅs,2\n"
+
+
+def read(folder, name, graph, values=None, fires=None):
+    for file, content in ((name, graph), ("v.csv", values or "")):
+        (folder / file).write_bytes(content if isinstance(content, bytes) else content.encode())
+    instance = read_instance(folder / name, fires, values and folder / "v.csv")
+    ids = instance.labels.ids
+    return (
+        [(ids[u], ids[v]) for u, v in instance.edges],
+        [ids[fire] for fire in instance.fires],
+        {name: dict(zip(ids, column, strict=True)) for name, column in instance.values.items()},
+    )
+
+
+SAVED_AS = {
+    "plain": lambda text: text,
+    "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": lambda text: text.replace("\n", "\r"),
+    "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "loose": lambda text: "# made by hand\n\n" + text.replace(",", " , ").replace("\n", " \n\n"),
+}
+
+
+@pytest.mark.parametrize("save", SAVED_AS.values(), ids=SAVED_AS)
+def test_files_read_the_same_however_they_are_saved(save, tmp_path):
+    assert read(tmp_path, "g.in", save(GRAPH)) == ([(0, 1), (1, 2), (2, 3)], [2], {})
+    expected = [("Ås", "B"), ("B", "C")], ["B"], {"homes": {"Ås": 2, "B": 0, "C": 1.5}}
+    assert read(tmp_path, "g.csv", save(EDGES), save(VALUES), ["B"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "edges"),
+    [
+        ("10,20\n30,40\n", [(10, 20), (30, 40)]),
+        ("10 20 {}\n20  30 {}\n", [(10, 20), (20, 30)]),
+        ("left,right\n10,20\n", [(10, 20)]),
+        (",weight,Target,Source\n0,0.5,20,10\n", [(10, 20)]),
+        ("node1,node2\n10,x\n", [("10", "x")]),
+        ("u,v\nv,10\n", [("u", "v"), ("v", "10")]),
+        ('from,to\n10,"Bay, North"\n010,10\n', [("10", "Bay, North"), ("010", "10")]),
+        ("sep=;\nsource;target;;\n10.0;20.0;;\n;;;\n", [(10, 20)]),
+    ],
+)
+def test_edge_lists_with_and_without_headers(text, edges, tmp_path):
+    assert read(tmp_path, "g.txt", text, fires=["10"])[0] == edges
+
+
+def test_a_wrong_edge_count_is_read_past_but_a_shortfall_warns(tmp_path):
+    assert len(read(tmp_path, "g.gin", GRAPH + "\n0 3")[0]) == 4
+    with pytest.warns(UserWarning, match="3 edges are announced but 2 follow"):
+        read(tmp_path, "g.in", GRAPH[:-4])
+
+
+@pytest.mark.parametrize(
+    ("name", "graph", "values", "message"),
+    [
+        ("g.in", "", None, "g.in: the file is empty"),
+        ("g.in", b"\x00\x01\x02", None, "g.in: this is not text"),
+        ("g.in", b"\x1f\x8b\x08", None, "g.in: cannot be read"),
+        ("g.in", "7\n4\n3\n", None, "g.in, line 3: the file ends here, before a tag"),
+        ("g.in", GRAPH + "\n1 4", None, "g.in, line 10: 4 is too large"),
+        ("g.in", GRAPH + "\n1 -1", None, "line 10: expected the two vertex numbers of an edge, found '1 -1'"),
+        ("g.in", GRAPH.replace("1\n2 \n", "2\n2\n"), None, "line 6: expected the vertex numbers of 2 fires"),
+        ("g.in", GRAPH, "vertex,homes\n4,1\n", "v.csv, line 2: '4' is not a vertex of"),
+        ("g.csv", b"PK\x03\x04", None, "workbook"),
+        ("g.csv", "source,target\n", None, "no edges below the header"),
+        ("g.csv", EDGES + "D\n", None, "g.csv, line 4: column 2 is empty"),
+        ("g.csv", EDGES + "C,D,E\n", None, "line 4: there are 3 columns, but 2 on line 1"),
+        ("g.csv", EDGES + 'C,"D\nD,E\n', None, "line 4: a quotation mark is not closed"),
+        ("g.csv", "this,that\nA,B\n", None, "line 1: this could be a header or an edge"),
+        ("g.csv", "source,target\nX,Y\n", None, "the fire at 'B' is not a vertex of"),
+        ("g.csv", EDGES, VALUES.replace("1.5", "many"), "v.csv, line 2: homes must be a number"),
+        ("g.csv", EDGES, VALUES.replace("1.5", "-1"), "line 2: homes must be a number from 0"),
+        ("g.csv", EDGES, VALUES.replace("1.5", "nan"), "line 2: homes must be a number"),
+        ("g.csv", EDGES, VALUES.replace("1.5", '"1,500"'), "can be read in two ways"),
+        ("g.csv", EDGES, VALUES + "B,3\n", "line 5: the vertex 'B' already has a row, on line 3"),
+        ("g.csv", EDGES, VALUES.replace("B,0\n", ""), "no row for the vertex 'B'"),
+        ("g.csv", EDGES, VALUES.replace("homes", "saved"), "line 1: column 2 needs a name"),
+        ("g.csv", EDGES, "C,1\nB,0\nÅs,2\n", "line 1: expected a header"),
+    ],
+)
+def test_errors_name_the_file_the_line_and_the_cause(name, graph, values, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, name, graph, values, ["B"] if name == "g.csv" else None)
+
+
+def test_every_benchmark_file_is_read_to_its_end(benchmark_files):
+    paths = [path for path in benchmark_files.glob("*/*") if path.suffix in (".in", ".gin", ".sin")]
+    assert paths
+    for path in paths:
+        assert len(read_instance(path, None, None).edges) == len(path.read_text().strip().splitlines()) - 6
