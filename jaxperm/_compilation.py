@@ -82,15 +82,15 @@ class Compiler:
         """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
         if (folder := cache_folder()) is None:
             return program
-        path = folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
-        if (stored := fetch(path)) is None:
-            try:
+        try:
+            path = folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
+            if (stored := fetch(path)) is None:
                 exported = export.export(program, platforms=["cpu"] if self._on_cpu else None)(*shapes)
                 stored = bytes(exported.serialize())
-            except (NotImplementedError, ValueError):
-                # Host callbacks and some library calls cannot be stored. Any other fault shows again.
-                return program
-            keep(path, stored)
+                keep(path, stored)
+        except (NotImplementedError, ValueError):
+            # Host callbacks and some library calls cannot be stored. Any other fault shows again.
+            return program
         return self._jit(export.deserialize(bytearray(stored)).call)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import jaxlib
+from jax import export
 
 from jaxperm import _random
 from jaxperm._chunks import Seed, generation_key, seed_words
@@ -21,7 +22,8 @@ from jaxperm.algorithms._generation import Search
 def fingerprint(search: Search) -> str:
     """Covers jaxperm's source, JAX's settings, the static parameters, and what the user's code computes."""
     problem, algorithm, batching = search
-    layout = re.sub(r" at 0x[0-9a-f]+", "", str(jax.tree.structure(search)))
+    leaves, structure = jax.tree.flatten((search, seed_words(0)))
+    layout = re.sub(r" at 0x[0-9a-f]+", "", str(structure))
     settings = sorted((name, value) for name, value in jax.config.values.items() if "cache" not in name)
     parts = [jax.__version__, jaxlib.__version__, repr(settings), batching.devices[0].device_kind, layout]
     parts += [repr((problem.space, problem.objectives, problem.constraints)), _source_hash("jaxperm")]
@@ -29,8 +31,11 @@ def fingerprint(search: Search) -> str:
     if is_built_in:
         parts.append(_source_hash("jaxperm.problems"))
     if not is_built_in or any(map(callable, (*algorithm.crossovers, *algorithm.mutations))):
-        # A function of its own, or JAX would reuse an earlier trace.
-        parts.append(jax.jit(lambda *args: _use_all_code(*args)).lower(search, seed_words(0)).as_text())
+        # Exported, since only that includes the values of constants. The lambda rules out an earlier trace.
+        program = export.export(jax.jit(lambda *flat: _use_all_code(*jax.tree.unflatten(structure, flat))))(
+            *leaves
+        )
+        parts.append(re.sub(r"(?m)^#loc.*\n|loc\(#loc\d*\)", "", program.mlir_module()))
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 

@@ -27,7 +27,6 @@ SAVED_AS = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "old mac": lambda text: text.replace("\n", "\r"),
     "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "cp1252": lambda text: text.encode("cp1252"),
     "gzip": lambda text: gzip.compress(text.encode()),
     "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
     "loose": lambda text: "# made by hand\n\n" + text.replace(",", " , ").replace("\n", " \n\n"),
@@ -51,11 +50,30 @@ def test_files_read_the_same_however_they_are_saved(save, tmp_path):
         ("node1,node2\n10,x\n", [("10", "x")]),
         ("u,v\nv,10\n", [("u", "v"), ("v", "10")]),
         ('from,to\n10,"Bay, North"\n010,10\n', [("10", "Bay, North"), ("010", "10")]),
-        ("sep=;\nsource;target;;\n10.0;20.0;;\n;;;\n", [(10, 20)]),
+        ("sep=;\nsource;;target;;\n10.0;;20.0;;\n;;;\n", [(10, 20)]),
     ],
 )
 def test_edge_lists_with_and_without_headers(text, edges, tmp_path):
     assert read(tmp_path, "g.txt", text, fires=["10"])[0] == edges
+
+
+def test_a_guessed_code_page_warns(tmp_path):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert read(tmp_path, "g.csv", EDGES.encode("cp1252"), fires=["Ås"])[1] == ["Ås"]
+
+
+@pytest.mark.parametrize(
+    ("edges", "values", "doubt"),
+    [
+        (EDGES + "b,C\n", None, "g.csv, line 4: 'b' and 'B' count as two"),
+        ("1,2\n2,3\n3,B\n", None, "line 3: most ids are whole numbers, but 'B' is not"),
+        (EDGES, VALUES + "Total,3.5\n", "v.csv, line 5: .* row of totals"),
+        (EDGES, VALUES.replace("\n", ",seen\n"), "'seen' holds no numbers"),
+    ],
+)
+def test_likely_slips_warn(edges, values, doubt, tmp_path):
+    with pytest.warns(UserWarning, match=doubt):
+        read(tmp_path, "g.csv", edges, values, ["B"])
 
 
 def test_a_wrong_edge_count_is_read_past_but_a_shortfall_warns(tmp_path):
@@ -86,6 +104,7 @@ def test_a_wrong_edge_count_is_read_past_but_a_shortfall_warns(tmp_path):
         ("g.csv", EDGES, VALUES.replace("1.5", "-1"), "line 2: homes must be a number from 0"),
         ("g.csv", EDGES, VALUES.replace("1.5", "nan"), "line 2: homes must be a number"),
         ("g.csv", EDGES, VALUES.replace("1.5", '"1,500"'), "can be read in two ways"),
+        ("g.csv", EDGES, VALUES.replace("1.5", "1.500").replace(",", ";"), "can be read in two ways"),
         ("g.csv", EDGES, VALUES + "B,3\n", "line 5: the vertex 'B' already has a row, on line 3"),
         ("g.csv", EDGES, VALUES.replace("B,0\n", ""), "no row for the vertex 'B'"),
         ("g.csv", EDGES, VALUES.replace("homes", "saved"), "line 1: column 2 needs a name"),

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import os
 import re
+import warnings
 import zlib
 from pathlib import Path
 
@@ -37,6 +38,10 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                warnings.warn(
+                    f"{path} is not UTF-8, and was read as Windows-1252. Check the accents", stacklevel=2
+                )
             return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
     raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8")
 

@@ -41,6 +41,13 @@ class ValueTable:
                 raise table.error(
                     header, f"column {column + 1} needs a name of its own other than 'saved', not {name!r}"
                 )
+        for column in list(self._columns):
+            if rows and not any(re.search(r"\d", row.cells[column]) for row in rows):
+                table.warn(
+                    header, f"the column {self._columns.pop(column)!r} holds no numbers, and is left out"
+                )
+        if not self._columns:
+            raise table.error(header, "no column holds numbers")
         self.ids: dict[str, Row] = {}
         for row in rows:
             label = plain_id(row.cells[id_column])
@@ -63,5 +70,10 @@ class ValueTable:
             others = f", nor for {len(missing) - 1:,} more" if len(missing) > 1 else ""
             raise InputError(
                 f"{table.path}: there is no row for the vertex {labels.ids[missing[0]]!r} of {graph}{others}"
+            )
+        last = table.rows[-1]
+        if len(values) > 3 and values[-1].any() and np.allclose(2 * values[-1], values.sum(axis=0)):
+            table.warn(
+                last, "the last vertex has as much as all the others. Remove it if it is a row of totals"
             )
         return dict(zip(self._columns.values(), values.T, strict=True))
