@@ -23,6 +23,8 @@ _ACCELERATOR_BLOCK = 2**26
 _CPU_BLOCK = 2**20
 # With K operators, the vmap path does at most 1 + K / 16 times the work of one.
 _BLOCKS_PER_SWITCH = 16
+# Splitting fewer rows than this would only add kernel launches.
+_LEAST_ACCELERATOR_ROWS = 256
 
 
 @jax.tree_util.register_static
@@ -100,7 +102,10 @@ class Batching:
         if self._suits_a_loop(chosen, (choice, *batch)):
             return self.map(chosen, choice, *batch)
         limit = min(self._block_limit(branch, batch) for branch in branches)
-        return _switch_in_blocks(branches, choice, batch, min(limit, -(-len(choice) // _BLOCKS_PER_SWITCH)))
+        block = -(-len(choice) // _BLOCKS_PER_SWITCH)
+        if self.devices[0].platform != "cpu":
+            block = max(block, min(len(choice), _LEAST_ACCELERATOR_ROWS))
+        return _switch_in_blocks(branches, choice, batch, min(limit, block))
 
     def _suits_a_loop(self, function: Callable[..., Any], batch: Any) -> bool:
         # Straight-line array code is vectorised on both paths, which also keeps its rounding the same.

@@ -1,6 +1,5 @@
 """One search in progress: its compiled functions, its state on the device and its history."""
 
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -37,7 +36,9 @@ class Run:
         if stop.generations != 0:
             later = (*self._fixed, state, self._limits(1), self._target)
             self._advance = compiler.start(_chunks.advance, later).executable
-        self.state, summary = begin.executable.result()(*jax.tree.leaves(first))
+        executable, start = begin.executable.result(), clock()
+        self.state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
+        self.seconds_per_generation = clock() - start
         self.history.record_one(summary, clock())
 
     def is_compiled(self) -> bool:
@@ -47,14 +48,14 @@ class Run:
         except TimeoutError:
             return False
 
-    def advance(self, generations: int) -> float:
-        """Runs at most this many generations, and returns the seconds that each took."""
-        started, start = time.perf_counter(), self.clock()
+    def advance(self, generations: int) -> None:
+        """Runs at most this many generations."""
+        start = self.clock()
         arguments = (*self._fixed, self.state, self._limits(generations), self._target)
         self.state, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
         log, done = jax.device_get(summaries)
         self.history.record(log, int(done), start, self.clock())
-        return (time.perf_counter() - started) / max(int(done), 1)
+        self.seconds_per_generation = (self.clock() - start) / max(int(done), 1)
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""

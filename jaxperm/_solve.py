@@ -77,7 +77,7 @@ def _search(run: Run, callback: Callback | None, show: Show, interrupted: Event)
     """Returns why the search ended."""
     deadline = math.inf if run.stop.seconds is None else run.stop.seconds
     seconds_per_solution = _seconds_to_report_one(run)
-    seconds_per_generation, chunk = 0.0, 0
+    chunk = 0
     while True:
         show(run.history.latest)
         wish = callback(run.history.latest) if callback else None
@@ -89,11 +89,13 @@ def _search(run: Run, callback: Callback | None, show: Show, interrupted: Event)
         if interrupted.is_set():
             return "interrupted"
         left = deadline - run.clock() - seconds_per_solution * run.history.latest.front_size
-        if left <= seconds_per_generation:
+        if left <= run.seconds_per_generation:
             return "seconds"
-        affordable = int(min(left, _CHUNK_SECONDS) / seconds_per_generation) if chunk and not callback else 1
+        affordable = (
+            int(min(left, _CHUNK_SECONDS) / run.seconds_per_generation) if chunk and not callback else 1
+        )
         chunk = max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
-        seconds_per_generation = run.advance(chunk)
+        run.advance(chunk)
 
 
 def _seconds_to_report_one(run: Run) -> float:

@@ -113,6 +113,13 @@ def test_the_default_finds_the_exhaustive_front():
     assert result.front.tolist() == sorted(front, reverse=True)
 
 
+def test_a_fire_is_ringed_on_a_large_grid():
+    # Two firefighters lose 18 vertices on a square grid, however large.
+    problem = Firefighter(nx.grid_2d_graph(80, 80), [(40, 40)], 2)
+    result = solve(problem, Stop(target=80 * 80 - 18, generations=50))
+    assert result.best.objectives == {"saved": 80 * 80 - 18}
+
+
 def test_the_paper_preset_has_the_published_parameters_and_improves():
     result = solve(Firefighter.random(50, fires=2, seed=1), algorithm="paper")
     settings = result.configuration["algorithm"]

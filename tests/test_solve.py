@@ -258,6 +258,19 @@ def test_sequences_of_any_length_with_repeats():
         solve(Knapsack(), Stop(generations=1))
 
 
+@pytest.mark.parametrize(("setting", "improved"), [({"improve_rate": 0.25}, 6), ({"improve_limit": 3}, 3)])
+def test_local_search_reaches_its_share_of_the_children(setting, improved):
+    class Marked(Assignment):
+        def improve(self, key, sequence, steps):
+            return jnp.flip(sequence)
+
+    values = tables()
+    values[0, 0, 6] = np.nan
+    algorithm = NSGA2(population=24, crossovers=[], mutations=[], improve_steps=1, **setting)
+    with pytest.warns(RuntimeWarning, match=f"^{improved} of 48 evaluations"):
+        solve(Marked(values), Stop(generations=1), algorithm=algorithm, initial=[range(7)] * 24)
+
+
 def test_the_checker_has_the_last_word():
     class Checked(Assignment):
         def check(self, plan):

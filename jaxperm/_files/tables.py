@@ -52,7 +52,8 @@ class Table:
         if _MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] not in self._decimal_marks:
             raise self.error(
                 row,
-                f"{name} is {cell!r}, which can be read in two ways. Leave out thousands separators, or write another decimal",
+                f"{name} is {cell!r}, which can be read in two ways. "
+                "Leave out thousands separators, or write another decimal",
             )
         if not self.is_number(cell) or not least <= (value := float(cell.replace(",", "."))) <= most:
             raise self.error(row, f"{name} must be a number from {least:g} to {most:g}, not {cell[:60]!r}")

@@ -39,7 +39,9 @@ class Odds(NamedTuple):
     shares: Float[Array, "K"]
 
 
-def draw_matings(key: Key, size: int, crossovers: Odds, mutations: Odds, improve_rate: float) -> Matings:
+def draw_matings(
+    key: Key, size: int, crossovers: Odds, mutations: Odds, improve_rate: Float[Array, ""]
+) -> Matings:
     """Children 2i and 2i + 1 are siblings: they share their parents and the crossover's random choices."""
     child, pairs = iota(size), -(-size // 2)
     parents = tournament(_random.derive(key, _PARENTS), size, 2 * pairs)

@@ -104,7 +104,8 @@ def select(key: Key, algorithm: NSGA2, state: State) -> Matings:
     crossovers, mutations = map(
         Odds, (algorithm.crossover_rate, algorithm.mutation_rate), shares(algorithm, state)
     )
-    return draw_matings(key, algorithm.population, crossovers, mutations, algorithm.improve_rate)
+    improve_rate = jnp.minimum(algorithm.improve_rate, algorithm.improve_limit / algorithm.population)
+    return draw_matings(key, algorithm.population, crossovers, mutations, improve_rate)
 
 
 def offspring(key: Key, search: Search, state: State, matings: Matings) -> tuple[Batch, Batch]:

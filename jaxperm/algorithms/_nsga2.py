@@ -37,6 +37,8 @@ class NSGA2(Pytree):
     """The effort of the problem's `improve` on one child. With 0 there is no local search."""
     improve_rate: float = 1.0
     """The share of children that get that local search."""
+    improve_limit: int = 2**24
+    """The most children of one generation that get it, which keeps a large population responsive."""
     archive: int = 256
     """The most points that the best front keeps, if that is more than the population."""
 
@@ -45,6 +47,7 @@ class NSGA2(Pytree):
         for name, least, most in (
             ("population", 2, 2**24),
             ("improve_steps", 0, 2**30),
+            ("improve_limit", 1, 2**24),
             ("archive", 1, 2**24),
         ):
             settings[name] = whole_number(name, settings[name], least, most)

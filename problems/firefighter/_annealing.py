@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int, UInt32
+from jaxtyping import Array, Float, Int, UInt32
 
 from jaxperm import _random
 from jaxperm._arrays import count, greatest
@@ -30,14 +30,20 @@ class _Plan(NamedTuple):
     cost: Index
 
 
-def average_worth(size: int) -> int:
+def _average_worth(size: int) -> int:
     """The whole number that stands for an average vertex, small enough that no sum overflows."""
     return max(1, min(1024, 2**27 // size))
 
 
+def whole_worth(values: Float[np.ndarray, "M n"]) -> Int[np.ndarray, "M n"]:
+    """Scales every row to that average."""
+    means = values.mean(axis=1, keepdims=True)
+    return np.rint(values / np.where(means > 0, means, 1) * _average_worth(values.shape[1])).astype(np.int32)
+
+
 def anneal(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, moves: int) -> Genes:
-    """Improves a random blend of the objectives, whose rows in `worth` have the same average."""
-    size, unit = len(sequence), average_worth(len(sequence))
+    """Improves a random blend of the objectives, whose rows come from `whole_worth`."""
+    size, unit = len(sequence), _average_worth(len(sequence))
     setting, moving = _random.derive(key, 0), _random.derive(key, 1)
     weights = _blend(setting, graph, worth)
     cooling = load(

@@ -13,8 +13,7 @@ def greedy_sequences(
     instance: Instance, firefighters: int, worth: Float[np.ndarray, "M n"]
 ) -> Int[np.ndarray, "plans n"]:
     """Plans that take the objectives in turn, and trust the near and the far view to different degrees."""
-    layers = _layers(instance)
-    far_views = [_worth_downwind(instance, layers, row) for row in worth[:_MOST_PLANS]]
+    far_views = [_worth_downwind(instance, row) for row in worth[:_MOST_PLANS]]
     plans = int(np.clip(_ARCS_FOR_ALL_PLANS // (len(instance.adjacency[1]) + instance.size), 2, _MOST_PLANS))
     return np.array(
         [
@@ -25,19 +24,9 @@ def greedy_sequences(
     )
 
 
-def _layers(instance: Instance) -> list[Vertices]:
-    """The vertices by their distance from the fire."""
-    untouched, layers = np.ones(instance.size, bool), [instance.fires]
-    while len(layers[-1]):
-        untouched[layers[-1]] = False
-        layers.append(instance.next_to(layers[-1], untouched))
-    return layers[:-1]
-
-
-def _worth_downwind(
-    instance: Instance, layers: list[Vertices], worth: Float[np.ndarray, "n"]
-) -> Float[np.ndarray, "n"]:
+def _worth_downwind(instance: Instance, worth: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n"]:
     """Each vertex passes its worth on, in equal parts, to the neighbours that would set it alight."""
+    layers = instance.layers
     distance, total = np.full(instance.size, -1), worth.astype(float)
     for step, layer in enumerate(layers):
         distance[layer] = step

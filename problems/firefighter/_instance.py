@@ -63,6 +63,15 @@ class Instance:
         )
         return np.searchsorted(tails, np.arange(self.size + 1)), neighbours
 
+    @cached_property
+    def layers(self) -> list[Vertices]:
+        """The vertices by their distance from the fire."""
+        untouched, layers = np.ones(self.size, bool), [self.fires]
+        while len(layers[-1]):
+            untouched[layers[-1]] = False
+            layers.append(self.next_to(layers[-1], untouched))
+        return layers[:-1]
+
     def arcs_from(self, vertices: Vertices) -> tuple[Int[np.ndarray, "arcs"], Int[np.ndarray, "arcs"]]:
         """For each arc out of these vertices, its tail's position among them, and its head."""
         starts, neighbours = self.adjacency

@@ -13,7 +13,7 @@ def default_preset(vertices: int, arcs: int, objectives: int) -> Preset:
     """A few plans, annealed again in every generation. Crossover adds too little to pay for."""
     # Fewer moves on a large graph keep a generation well under a second.
     moves = max(16, min(20 * vertices, _WORK_PER_CHILD // (2 * vertices + arcs // 4)))
-    algorithm = NSGA2(population=8, crossovers=(), mutations=(), improve_steps=moves)
+    algorithm = NSGA2(population=8, crossovers=(), mutations=(), improve_steps=moves, improve_limit=32)
     if objectives > 1:
         # Annealing improves weighted sums, so the points in a front's hollows have to come from mutation.
         algorithm = replace(

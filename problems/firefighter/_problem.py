@@ -1,11 +1,13 @@
 """The firefighter problem as the engine sees it."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from os import PathLike
 from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Shaped
 
 from jaxperm import Preset, Problem, Space, Verdict, _random
@@ -14,7 +16,7 @@ from jaxperm._errors import whole_number
 from jaxperm._kernel import load
 from jaxperm._types import Genes, Key
 
-from ._annealing import anneal, average_worth
+from ._annealing import anneal, whole_worth
 from ._checker import check_plan
 from ._conversion import Values, instance_from
 from ._decoding import defended_by_step
@@ -26,6 +28,7 @@ from ._mutation import early_swap
 from ._presets import default_preset, paper_preset
 from ._readers import read_instance
 from ._spread import spread
+from ._vicinity import anneal_nearby, vicinity_of
 
 
 class Firefighter(Problem):
@@ -87,9 +90,9 @@ class Firefighter(Problem):
             np.rint(columns[1:] / units).astype(np.int32),
             units.astype(np.float32)[:, 0],
         )
-        relative = columns / np.where(totals > 0, totals, 1) * instance.size
-        self._worth = np.rint(relative * average_worth(instance.size)).astype(np.int32)
-        self._greedy = greedy_sequences(instance, firefighters, relative)
+        self._worth = whole_worth(columns)
+        self._greedy = greedy_sequences(instance, firefighters, self._worth.astype(float))
+        self._vicinity = vicinity_of(instance, firefighters, columns)
         return self
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
@@ -103,8 +106,18 @@ class Firefighter(Problem):
         return load(jnp.asarray(self._greedy), _random.below(key, 0, len(self._greedy)))
 
     def improve(self, key: Key, sequence: Genes, steps: int) -> Genes:
-        worth = jnp.stack([self._worth[list(self.objectives).index(name)] for name in self.searched])
-        return anneal(key, self._graph, worth, sequence, steps)
+        rows = [list(self.objectives).index(name) for name in self.searched]
+        annealing, vicinity = _random.derive(key, 0), self._vicinity
+
+        def everywhere() -> Genes:
+            return anneal(
+                annealing, self._graph, jnp.stack([self._worth[row] for row in rows]), sequence, steps
+            )
+
+        if vicinity is None:
+            return everywhere()
+        nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
+        return lax.cond(_random.chance(key, 0, 0.5), nearby, everywhere)
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}
