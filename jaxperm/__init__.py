@@ -7,7 +7,7 @@ from jaxperm import _cores, _lazy
 if TYPE_CHECKING:
     from jaxperm._ask_tell import AskTell
     from jaxperm._errors import InputError, ProblemError
-    from jaxperm._plugins import Option, Plugin
+    from jaxperm._plugins import Option, PlanFormat, Plugin
     from jaxperm._problem import Preset, Problem, Verdict
     from jaxperm._result import Progress, Result, Solution
     from jaxperm._solve import solve
@@ -22,6 +22,7 @@ __all__ = [
     "AskTell",
     "InputError",
     "Option",
+    "PlanFormat",
     "Plugin",
     "Preset",
     "Problem",
@@ -42,7 +43,7 @@ __getattr__, __dir__ = _lazy.exports(
     {
         "._ask_tell": ["AskTell"],
         "._errors": ["InputError", "ProblemError"],
-        "._plugins": ["Option", "Plugin"],
+        "._plugins": ["Option", "PlanFormat", "Plugin"],
         "._problem": ["Preset", "Problem", "Verdict"],
         "._result": ["Progress", "Result", "Solution"],
         "._solve": ["solve"],

@@ -40,18 +40,22 @@ def compact(values: Shaped[Array, "n"], keep: Bool[Array, "n"]) -> Shaped[Array,
     return jnp.zeros_like(values).at[places].set(values, mode="drop")
 
 
-def _count_in_turn(flags: Bool[Array, "n"]) -> Int[Array, "n"]:
+def _sum_in_turn(numbers: Integer[Array, "n"]) -> Integer[Array, "n"]:
     def note(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        counts, count = carry
-        return store(counts, i, count), count + load(flags, i)
+        sums, so_far = carry
+        return store(sums, i, so_far), so_far + load(numbers, i)
 
-    return loop(0, len(flags), note, (jnp.zeros(len(flags), jnp.int32), jnp.int32(0)))[0]
+    return loop(0, len(numbers), note, (jnp.zeros_like(numbers), jnp.zeros((), numbers.dtype)))[0]
 
 
-@with_sequential_form(_count_in_turn)
+@with_sequential_form(_sum_in_turn)
+def sum_before(numbers: Integer[Array, "n"]) -> Integer[Array, "n"]:
+    """The sum of the numbers to the left of each position."""
+    return jnp.cumsum(numbers, dtype=numbers.dtype) - numbers
+
+
 def count_before(flags: Bool[Array, "n"]) -> Int[Array, "n"]:
-    """How many flags are set to the left of each position."""
-    return jnp.cumsum(flags, dtype=jnp.int32) - flags
+    return sum_before(flags.astype(jnp.int32))
 
 
 def count(flags: Bool[Array, "n"]) -> Int[Array, ""]:
@@ -62,15 +66,21 @@ def total(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
     return _reduce(numbers, lax.add)
 
 
+def least(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
+    return _reduce(numbers, lax.min, jnp.iinfo(numbers.dtype).max)
+
+
 def greatest(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
     """Of numbers that are not negative."""
     return _reduce(numbers, lax.max)
 
 
-def _reduce(numbers: Integer[Array, "n"], combine: Callable[..., Array]) -> Integer[Array, ""]:
+def _reduce(
+    numbers: Integer[Array, "n"], combine: Callable[..., Array], neutral: int = 0
+) -> Integer[Array, ""]:
     """XLA splits a plain reduction into windows that a CPU cannot vectorise, but not one of two operands."""
-    zero = numbers.dtype.type(0)
-    return lax.reduce((numbers, numbers), (zero, zero), lambda a, b: tuple(map(combine, a, b)), (0,))[0]
+    start = numbers.dtype.type(neutral)
+    return lax.reduce((numbers, numbers), (start, start), lambda a, b: tuple(map(combine, a, b)), (0,))[0]
 
 
 def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 from numpy.typing import ArrayLike
@@ -125,7 +126,7 @@ def _first(search: Search, seed: _chunks.Seed, given: Batch, given_rows: Index) 
 def _children(search: Search, seed: _chunks.Seed, generation: Index, state: State) -> tuple[Batch, Matings]:
     key = _chunks.generation_key(seed, generation)
     matings = _generation.select(key, search.algorithm, state)
-    return _generation.offspring(key, search, state, matings)[1], matings
+    return _generation.offspring(key, search, state, matings, jnp.float32(1))[1], matings
 
 
 @jax.jit

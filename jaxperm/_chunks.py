@@ -11,10 +11,12 @@ from jaxtyping import Array, Float, Int, Shaped, UInt32
 from jaxperm import _random
 from jaxperm._kernel import store
 from jaxperm._target import Target
-from jaxperm._types import Batch, Flag, Index, Key
+from jaxperm._types import Batch, Flag, Index, Key, Share
 from jaxperm.algorithms._generation import Info, Search, State, init, shares, step
 
 LONGEST_CHUNK = 256
+WHOLE_TIME = 10**6
+_FIRST_ROUND = 8
 Seed = UInt32[Array, "2"]
 
 
@@ -26,6 +28,12 @@ class Limits(NamedTuple):
     generations: Any
     evaluations: Any
     stagnation: Any
+    horizon: Any
+    """The generation at which the search will end, or 0."""
+    time_used: Any
+    """The share of the time that is used, in millionths; negative if there is no clock."""
+    time_step: Any
+    """What one generation adds to that."""
 
 
 class Summary(NamedTuple):
@@ -73,7 +81,8 @@ def _advance(
 ) -> tuple[State, Summary, Index]:
     def generation(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         state, log, done, evaluations, stalled = carry
-        state, info = step(generation_key(seed, limits.generation + done + 1), search, state)
+        key = generation_key(seed, limits.generation + done + 1)
+        state, info = step(key, search, state, _progress(limits, done + 1))
         summary = summarise(search, state, info)
         log = jax.tree.map(lambda rows, row: store(rows, done, row), log, summary)
         stalled = jnp.where(info.advanced, 0, stalled + 1)
@@ -88,3 +97,17 @@ def _advance(
     now = summarise(search, state, Info(zero, zero, jnp.bool_(False)))
     log = jax.tree.map(lambda row: jnp.broadcast_to(row, (LONGEST_CHUNK, *row.shape)), now)
     return lax.while_loop(goes_on, generation, (state, log, zero, zero, limits.stalled))[:3]
+
+
+def _progress(limits: Limits, ahead: Index) -> Share:
+    """The share of the budget used. Without one, it rises from 0 to 1 in rounds of doubling length."""
+    generation = limits.generation + ahead
+    by_count = jnp.where(limits.horizon > 0, generation / limits.horizon, 0)
+    by_clock = (limits.time_used + ahead * limits.time_step) / WHOLE_TIME
+    shifted = generation + _FIRST_ROUND - 1
+    round_length = jnp.int32(1) << (31 - lax.clz(shifted))
+    has_budget = (limits.horizon > 0) | (limits.time_used >= 0)
+    share = jnp.where(
+        has_budget, jnp.maximum(by_count, by_clock), (shifted - round_length + 1) / round_length
+    )
+    return jnp.minimum(share, 1).astype(jnp.float32)

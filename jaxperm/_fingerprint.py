@@ -14,8 +14,9 @@ from jax import export
 
 from jaxperm import _random
 from jaxperm._chunks import Seed, generation_key, seed_words
+from jaxperm._problem import Problem
 from jaxperm._user_code import score, sequence_from
-from jaxperm.algorithms._breeding import resolve_operators
+from jaxperm.algorithms._breeding import improved, resolve_operators
 from jaxperm.algorithms._generation import Search
 
 
@@ -52,16 +53,23 @@ def _use_all_code(search: Search, seed: Seed) -> list[Any]:
         calls += [
             (operator, key, problem, *parents) for operator in resolve_operators(problem, kind, operators)
         ]
-    calls.append((problem.construct, key))
-    if algorithm.improve_steps:
-        calls.append((problem.improve, key, x, algorithm.improve_steps))
-    # The engine's own functions are covered by its source, and only their names matter.
-    return [score(problem, x)] + [
+    is_constructed = algorithm.construct and type(problem).construct is not Problem.construct
+    if is_constructed or type(problem).sample is not Problem.sample:
+        calls.append((problem.construct if is_constructed else problem.sample, key))
+    # The engine's own operators are covered by its source, and only their names matter.
+    results = [
         jnp.array(list(function.__qualname__.encode()))
-        if getattr(function, "__module__", "").startswith(("jaxperm._", "jaxperm.operators."))
+        if getattr(function, "__module__", "").startswith("jaxperm.operators.")
         else sequence_from(problem, function, *args)
         for function, *args in calls
     ]
+    if algorithm.improve_steps:
+        results.append(
+            improved(
+                problem, algorithm.local_search, key, x, algorithm.improve_steps, _random.uniform(key, 2)
+            )
+        )
+    return [score(problem, x), *results]
 
 
 @cache

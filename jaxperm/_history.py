@@ -1,5 +1,6 @@
 """The host's record of a run."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxperm._chunks import Summary
+from jaxperm._problem import Problem
 from jaxperm._result import Progress, plain_number
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._nsga2 import operator_name
@@ -23,6 +25,10 @@ class History:
     unusable: int = 0
     stalled: int = 0
     _kept: list[Progress] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        # Hashed now, as large data would take the search past its deadline.
+        self.data_hash = _data_hash(self.search.problem)
 
     @property
     def latest(self) -> Progress:
@@ -72,6 +78,14 @@ class History:
             crossovers,
             mutations,
         )
+
+
+def _data_hash(problem: Problem) -> str:
+    digest = hashlib.sha256(repr(problem.space).encode())
+    for leaf in jax.tree.leaves(problem):
+        is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        digest.update(np.ravel(jax.random.key_data(leaf) if is_key else leaf).view(np.uint8).data)
+    return digest.hexdigest()
 
 
 def _is_kept(generation: int) -> bool:

@@ -60,6 +60,11 @@ def take(array: Shaped[Array, "n ..."], indices: Shaped[Array, "*k"]) -> Shaped[
     return jnp.take(array, indices, axis=0, mode="clip")
 
 
+def gather(array: Shaped[Array, "n"], indices: Shaped[Array, "*k"]) -> Shaped[Array, "*k"]:
+    """`array[indices]` for hot loops. The indices must be in range."""
+    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def loop(start: ArrayLike, end: ArrayLike, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
     """`lax.fori_loop` whose counter is int32 even when JAX runs in 64 bits."""
 

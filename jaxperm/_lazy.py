@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 
@@ -17,3 +18,8 @@ def exports(
         return getattr(import_module(homes[name], package), name)
 
     return get, lambda: sorted(homes)
+
+
+def deferred(package: str | None, module: str, name: str) -> Callable[..., Any]:
+    """A function that is imported when it is first called. The name may have dots."""
+    return lambda *args, **options: attrgetter(name)(import_module(module, package))(*args, **options)

@@ -26,6 +26,17 @@ class Option:
     required: bool = False
 
 
+@dataclass(frozen=True)
+class PlanFormat:
+    """A field's own kind of solution file, which `--out` and `check` recognise by its ending."""
+
+    ending: str
+    read: Callable[..., dict[str, Any]]
+    """Called as `read(path, problem)`. Returns the `plan`, and any `objectives` that the file claims."""
+    write: Callable[..., str]
+    """Called as `write(solution, problem)`. Returns the text."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plugin:
     summary: str
@@ -38,6 +49,11 @@ class Plugin:
     generate: Callable[..., Sequence[Path]] | None = None
     """Called as `generate(out, seed, **generate_options)`. Returns the files that it wrote."""
     generate_options: Sequence[Option] = ()
+    plan_formats: Sequence[PlanFormat] = ()
+
+
+def plan_format(plugin: Plugin, path: Path) -> PlanFormat | None:
+    return next((kind for kind in plugin.plan_formats if path.suffix.lower() == kind.ending), None)
 
 
 def plugin_names() -> list[str]:

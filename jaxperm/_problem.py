@@ -12,7 +12,7 @@ from jaxperm._errors import InputError, ProblemError, require_choice
 from jaxperm._pytree import Pytree
 from jaxperm._space import Space
 from jaxperm._stop import Stop
-from jaxperm._types import Genes, Key
+from jaxperm._types import Genes, Key, Share
 from jaxperm.algorithms._nsga2 import NSGA2
 from jaxperm.operators._mutation import random_permutation
 
@@ -52,6 +52,12 @@ class Problem(Pytree):
     """Operators of the problem's own by name, as `f(key, problem, x, y)`."""
     mutations: ClassVar[Mapping[str, Callable[..., Any]]] = {}
     """Operators of the problem's own by name, as `f(key, problem, x)`."""
+    local_searches: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Alternatives to `improve` by name, as `f(key, problem, sequence, steps, progress)`."""
+    heuristics: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Functions `f(problem)` by name, each of which builds one sequence on the host."""
+    wide: bool = False
+    """Whether the search must run with JAX's 64-bit types."""
     _searched: tuple[str, ...] = ()
 
     def evaluate(self, sequence: Genes) -> Any:
@@ -63,14 +69,21 @@ class Problem(Pytree):
 
     def construct(self, key: Key) -> Genes:
         """Builds one member of the first population, in JAX."""
+        return self.sample(key)
+
+    def sample(self, key: Key) -> Genes:
+        """Draws a sequence at random, in JAX."""
         if not self.space.is_permutation:
             raise ProblemError(
-                f"{type(self).__name__} is not over permutations, so it needs a method `construct(self, key)`"
+                f"{type(self).__name__} is not over permutations, so it needs a method `sample(self, key)`"
             )
         return random_permutation(key, self.space.nodes)
 
-    def improve(self, key: Key, sequence: Genes, steps: int) -> Genes:
-        """Local search in JAX, applied to children when the algorithm sets `improve_steps`."""
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        """Local search in JAX, applied to children when the algorithm sets `improve_steps`.
+
+        `progress` runs from 0 to 1 over the search's budget, for a temperature to follow.
+        """
         raise InputError(f"improve_steps must be 0, since {type(self).__name__} has no `improve` method")
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:

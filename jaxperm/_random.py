@@ -4,13 +4,19 @@ Each is a hash of a key and a counter, so both forms of a kernel draw the same n
 `jax.random` instead adds a whole Threefry cipher to trace and compile.
 """
 
+from typing import TypeAlias
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
+from jaxperm._kernel import load
 from jaxperm._types import Index, Key
 
+Word: TypeAlias = UInt32[Array, ""]
 _GOLDEN = 0x9E3779B9
+_EXPONENTIAL = -np.log((np.arange(256, dtype=np.float32) + 0.5) / 256)
 
 
 @jax.jit
@@ -25,7 +31,18 @@ def mix(word: UInt32[Array, "*n"]) -> UInt32[Array, "*n"]:
 def bits(key: Key, counter: ArrayLike) -> UInt32[Array, "*n"]:
     """32 random bits for each counter. Independent choices need different counters or keys."""
     words = jax.random.key_data(key)
-    return mix(mix(words[0] + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(_GOLDEN)) ^ words[1])
+    return mix(remix(words[0], counter) ^ words[1])
+
+
+@jax.jit
+def remix(word: Word, counter: ArrayLike) -> UInt32[Array, "*n"]:
+    """More random bits from a random word, at half the cost of `bits`."""
+    return mix(word + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(_GOLDEN))
+
+
+def exponential(word: Word) -> Float[Array, ""]:
+    """A number with mean 1. It comes from a table, as a logarithm may round differently on each path."""
+    return load(jnp.asarray(_EXPONENTIAL), word >> 24)
 
 
 @jax.jit

@@ -1,7 +1,6 @@
 """Turns the archive into a result whose solutions have been through the problem's checker."""
 
 import dataclasses
-import hashlib
 import platform
 import warnings
 from collections.abc import Callable, Sequence
@@ -104,7 +103,9 @@ def result_of(
         )
         warnings.warn(notes[-1], RuntimeWarning, stacklevel=3)
     settings = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
-    settings |= {kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations")}
+    settings |= {
+        kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations", "heuristics")
+    }
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
@@ -117,7 +118,7 @@ def result_of(
         seed=seed,
         notes=tuple(notes),
         configuration={"algorithm": {"name": "nsga2", **settings}, "stop": limits},
-        instance={"data_sha256": _data_hash(problem)},
+        instance={"data_sha256": history.data_hash},
         versions={
             "jaxperm": jaxperm.__version__,
             "jax": jax.__version__,
@@ -131,11 +132,3 @@ def result_of(
         },
         history=history.entries,
     )
-
-
-def _data_hash(problem: Problem) -> str:
-    digest = hashlib.sha256(repr(problem.space).encode())
-    for leaf in jax.tree.leaves(problem):
-        is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-        digest.update(np.asarray(jax.random.key_data(leaf) if is_key else leaf).tobytes())
-    return digest.hexdigest()

@@ -1,5 +1,6 @@
 """One search in progress: its compiled functions, its state on the device and its history."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from jaxperm import _chunks
 from jaxperm._compilation import Compiler
+from jaxperm._errors import require_choice
 from jaxperm._history import History
 from jaxperm._stop import Stop
 from jaxperm._target import Target
@@ -26,6 +28,10 @@ class Run:
         """Makes the first population, while the step compiles in the background."""
         self.stop, self.clock, self.history = stop, clock, History(search)
         problem, sharding = search.problem, search.batching.sharding
+        self._seconds_searched = 0.0
+        for name in search.algorithm.heuristics:
+            require_choice("heuristic", name, problem.heuristics)
+        initial = [*initial, *(problem.heuristics[name](problem) for name in search.algorithm.heuristics)]
         given, given_rows = padded_sequences(problem.space, initial, search.algorithm.population)
         self._fixed = jax.device_put((search, _chunks.seed_words(seed)), sharding)
         compiler = Compiler(search)
@@ -34,7 +40,7 @@ class Run:
         state, summary = begin.outputs
         self._target = Target.of(problem, stop.target, summary.best.dtype)
         if stop.generations != 0:
-            later = (*self._fixed, state, self._limits(1), self._target)
+            later = (*self._fixed, state, self._limits(1, math.inf), self._target)
             self._advance = compiler.start(_chunks.advance, later).executable
         executable, start = begin.executable.result(), clock()
         self.state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
@@ -48,14 +54,16 @@ class Run:
         except TimeoutError:
             return False
 
-    def advance(self, generations: int) -> None:
+    def advance(self, generations: int, seconds_left: float) -> None:
         """Runs at most this many generations."""
         start = self.clock()
-        arguments = (*self._fixed, self.state, self._limits(generations), self._target)
+        arguments = (*self._fixed, self.state, self._limits(generations, seconds_left), self._target)
         self.state, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
         log, done = jax.device_get(summaries)
         self.history.record(log, int(done), start, self.clock())
-        self.seconds_per_generation = (self.clock() - start) / max(int(done), 1)
+        elapsed = self.clock() - start
+        self._seconds_searched += elapsed
+        self.seconds_per_generation = elapsed / max(int(done), 1)
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""
@@ -76,7 +84,7 @@ class Run:
         )
         return next(spent, None)
 
-    def _limits(self, generations: int) -> _chunks.Limits:
+    def _limits(self, generations: int, seconds_left: float) -> _chunks.Limits:
         stop, history = self.stop, self.history
         if stop.generations is not None:
             generations = min(generations, stop.generations - history.generation)
@@ -84,6 +92,16 @@ class Run:
             min(stop.evaluations - history.evaluations, _UNLIMITED) if stop.evaluations else _UNLIMITED
         )
         stalled, stagnation = (history.stalled, stop.stagnation) if stop.stagnation else (0, _UNLIMITED)
-        return _chunks.Limits(
-            *np.array([history.generation, stalled, generations, evaluations, stagnation], np.int32)
+        by_evaluations = stop.evaluations and -(-stop.evaluations // history.search.algorithm.population) - 1
+        horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
+        counts = [history.generation, stalled, generations, evaluations, stagnation, min(horizon, _UNLIMITED)]
+        return _chunks.Limits(*np.array([*counts, *self._time_shares(seconds_left)], np.int32))
+
+    def _time_shares(self, seconds_left: float) -> tuple[float, float]:
+        """Only time spent searching counts, so that a slow start does not skip the start of a schedule."""
+        if math.isinf(seconds_left):
+            return -1, 0
+        whole = (
+            max(self._seconds_searched + seconds_left, self.seconds_per_generation, 1e-9) / _chunks.WHOLE_TIME
         )
+        return self._seconds_searched / whole, self.seconds_per_generation / whole

@@ -18,7 +18,7 @@ from jaxperm._report import result_of, solutions_in
 from jaxperm._result import Progress, Result
 from jaxperm._run import Run
 from jaxperm._stop import Stop
-from jaxperm._validation import validate
+from jaxperm._validation import precision_for, validate
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._nsga2 import NSGA2
 
@@ -52,7 +52,11 @@ def solve(
     preset = _preset(problem, algorithm, stop)
     search = Search(problem, preset.algorithm, Batching.named(batching))
     seed = whole_number("seed", seed, 0, 2**64 - 1)
-    with deferred_interrupt() as interrupted, progress_display(preset.stop, progress) as show:
+    with (
+        precision_for(problem),
+        deferred_interrupt() as interrupted,
+        progress_display(preset.stop, progress) as show,
+    ):
         run = Run(search, preset.stop, seed, initial, lambda: time.perf_counter() - started)
         reason = _search(run, callback, show, interrupted)
         is_late = reason == "seconds" and run.history.generation == 0
@@ -95,7 +99,7 @@ def _search(run: Run, callback: Callback | None, show: Show, interrupted: Event)
             int(min(left, _CHUNK_SECONDS) / run.seconds_per_generation) if chunk and not callback else 1
         )
         chunk = max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
-        run.advance(chunk)
+        run.advance(chunk, left)
 
 
 def _seconds_to_report_one(run: Run) -> float:

@@ -4,7 +4,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, Shaped, UInt32
 
+from jaxperm._arrays import count, sum_before
 from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
+
+# Up to here, counting each key's predecessors is as fast as a radix sort, and much quicker to compile.
+_FEW = 320
 
 
 def sort_order(*keys: Shaped[Array, "n"]) -> Int[Array, "n"]:
@@ -40,7 +44,7 @@ def _distribute(order: Int[Array, "n"], digits: Int[Array, "n"], buckets: int) -
         return ends, store(out, load(ends, load(digits, i)) - 1, load(order, i))
 
     counts = loop(0, len(order), tally, jnp.zeros(buckets, jnp.int32))
-    return loop(0, len(order), place, (jnp.cumsum(counts, dtype=jnp.int32) - counts, order))[1]
+    return loop(0, len(order), place, (sum_before(counts), order))[1]
 
 
 def _radix_order(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
@@ -64,6 +68,20 @@ def _radix_order(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
     return loop(0, len(words), by_word, iota(size))
 
 
-@with_sequential_form(_radix_order)
+def _order_by_counting(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
+    def place(i: Array, order: Array) -> Array:
+        precedes = iota(len(order)) < i
+        for word in reversed(list(words)):
+            precedes = (word < load(word, i)) | ((word == load(word, i)) & precedes)
+        return store(order, count(precedes), i)
+
+    return loop(0, words.shape[1], place, iota(words.shape[1]))
+
+
+def _order_in_turn(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
+    return _order_by_counting(words) if words.shape[1] <= _FEW else _radix_order(words)
+
+
+@with_sequential_form(_order_in_turn)
 def _order_of_words(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
     return lax.sort((*words, iota(words.shape[1])), num_keys=len(words), is_stable=True)[-1]

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from jaxtyping import Array, Bool, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 Key: TypeAlias = PRNGKeyArray
 Genes: TypeAlias = Int[Array, "L"]
@@ -10,3 +10,4 @@ Mask: TypeAlias = Bool[Array, "L"]
 Index: TypeAlias = Int[Array, ""]
 Flag: TypeAlias = Bool[Array, ""]
 Batch: TypeAlias = Int[Array, "P L"]
+Share: TypeAlias = Float[Array, ""]

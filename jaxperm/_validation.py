@@ -1,6 +1,7 @@
 """Checks what a user hands to a search, before anything is traced."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -34,9 +35,14 @@ def validate(problem: Any) -> None:
         raise ProblemError(
             f"the objectives and constraints of {name} need distinct strings as names: {names}"
         )
-    for attribute, value in problem._device_attributes().items():
-        for leaf in jax.tree.leaves(value):
-            _validate_leaf(f"{name}.{attribute}", leaf)
+    with precision_for(problem):
+        for attribute, value in problem._device_attributes().items():
+            for leaf in jax.tree.leaves(value):
+                _validate_leaf(f"{name}.{attribute}", leaf)
+
+
+def precision_for(problem: Problem) -> AbstractContextManager[Any]:
+    return jax.enable_x64(True) if problem.wide else nullcontext()
 
 
 def _validate_leaf(place: str, leaf: Any) -> None:
@@ -48,9 +54,9 @@ def _validate_leaf(place: str, leaf: Any) -> None:
             "Make it a numeric array, or list the attribute in `host_only`."
         )
     narrowed = jax.dtypes.canonicalize_dtype(leaf.dtype)
-    if leaf.dtype.kind in "iu" and (leaf.astype(narrowed) != leaf).any():
+    if leaf.dtype.kind in "iu" and narrowed != leaf.dtype and (leaf.astype(narrowed) != leaf).any():
         raise ProblemError(
-            f"{place} holds whole numbers beyond 32 bits. Scale them down, or set JAX_ENABLE_X64=1."
+            f"{place} holds whole numbers beyond 32 bits. Scale them down, or set `wide = True` on the class."
         )
 
 

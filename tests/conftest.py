@@ -21,8 +21,8 @@ def own_cache(tmp_path_factory):
 
 
 @pytest.fixture
-def benchmark_files():
-    folder = Path(__file__).parents[2] / "shared" / "data" / "firefighter"
+def shared_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the benchmark files are not beside the checkout")
     return folder

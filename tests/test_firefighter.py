@@ -63,7 +63,7 @@ def evaluate_all(batching, problem, sequences):
 @jax.jit
 def improve_all(batching, problem, sequences):
     keys = jax.random.split(jax.random.key(0), len(sequences))
-    return batching.map(lambda key, sequence: problem.improve(key, sequence, 60), keys, sequences)
+    return batching.map(lambda key, sequence: problem.improve(key, sequence, 60, 0.0), keys, sequences)
 
 
 @both_paths
@@ -129,7 +129,8 @@ def test_the_paper_preset_has_the_published_parameters_and_improves():
     assert result.history[-1].best["value1"] > result.history[0].best["value1"]
 
 
-def test_proven_optima_of_the_benchmark_are_reached(benchmark_files):
+def test_proven_optima_of_the_benchmark_are_reached(shared_data):
+    benchmark_files = shared_data / "firefighter"
     with (benchmark_files / "bbgrl-values.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if (row["status"], row["n"]) == ("OPTIMAL", "50")]
     for row in rows[::13]:

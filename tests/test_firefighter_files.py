@@ -116,8 +116,8 @@ def test_errors_name_the_file_the_line_and_the_cause(name, graph, values, messag
         read(tmp_path, name, graph, values, ["B"] if name == "g.csv" else None)
 
 
-def test_every_benchmark_file_is_read_to_its_end(benchmark_files):
-    paths = [path for path in benchmark_files.glob("*/*") if path.suffix in (".in", ".gin", ".sin")]
+def test_every_benchmark_file_is_read_to_its_end(shared_data):
+    paths = [path for path in shared_data.glob("firefighter/*/*") if path.suffix in (".in", ".gin", ".sin")]
     assert paths
     for path in paths:
         assert len(read_instance(path, None, None).edges) == len(path.read_text().strip().splitlines()) - 6

@@ -261,7 +261,7 @@ def test_sequences_of_any_length_with_repeats():
 @pytest.mark.parametrize(("setting", "improved"), [({"improve_rate": 0.25}, 6), ({"improve_limit": 3}, 3)])
 def test_local_search_reaches_its_share_of_the_children(setting, improved):
     class Marked(Assignment):
-        def improve(self, key, sequence, steps):
+        def improve(self, key, sequence, steps, progress):
             return jnp.flip(sequence)
 
     values = tables()
@@ -269,6 +269,44 @@ def test_local_search_reaches_its_share_of_the_children(setting, improved):
     algorithm = NSGA2(population=24, crossovers=[], mutations=[], improve_steps=1, **setting)
     with pytest.warns(RuntimeWarning, match=f"^{improved} of 48 evaluations"):
         solve(Marked(values), Stop(generations=1), algorithm=algorithm, initial=[range(7)] * 24)
+
+
+class Clocked(jaxperm.Problem):
+    """Its local search writes the progress, in eighths, into the first gene."""
+
+    space, objectives = jaxperm.Space.permutation(9), {"eighths": "max"}
+
+    def evaluate(self, sequence):
+        return sequence[0]
+
+    def improve(self, key, sequence, steps, progress):
+        return (jnp.arange(9) + jnp.round(8 * progress).astype(int)) % 9
+
+
+@pytest.mark.parametrize(
+    ("limit", "eighths"),
+    [
+        ({"generations": 4}, [2, 4, 6, 8]),
+        ({"evaluations": 6}, [4, 8]),
+        ({"target": 8}, [1, 2, 3, 4, 5, 6, 7, 8]),
+    ],
+)
+def test_progress_follows_the_budget(limit, eighths):
+    algorithm = NSGA2(population=2, crossovers=[], mutations=[], improve_steps=1)
+    result = solve(Clocked(), Stop(**limit), algorithm=algorithm, initial=[range(9)] * 2)
+    assert [now.best["eighths"] for now in result.history[1:]] == eighths
+
+
+@pytest.mark.parametrize(("elitist", "best"), [(True, 4), (False, 8)])
+def test_without_elitism_a_chain_passes_through_worse_sequences(elitist, best):
+    class Dipping(Clocked):
+        heuristics = {"fourth": lambda problem: np.roll(np.arange(9), -4)}
+        local_searches = {"back": lambda key, problem, x, steps, progress: jnp.roll(x, 1)}
+
+    settings = {"heuristics": ["fourth"], "local_search": "back", "improve_steps": 1, "elitist": elitist}
+    algorithm = NSGA2(population=2, crossovers=[], mutations=[], **settings)
+    result = solve(Dipping(), Stop(generations=30), algorithm=algorithm, initial=[np.roll(np.arange(9), -3)])
+    assert result.best.objectives == {"eighths": best}
 
 
 def test_the_checker_has_the_last_word():

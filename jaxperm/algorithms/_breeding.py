@@ -11,7 +11,7 @@ from jaxperm._batching import Batching
 from jaxperm._errors import InputError, require_choice
 from jaxperm._kernel import iota, load
 from jaxperm._problem import Problem
-from jaxperm._types import Batch, Genes, Index, Key
+from jaxperm._types import Batch, Genes, Index, Key, Share
 from jaxperm._user_code import sequence_from
 from jaxperm.operators._crossover import CROSSOVERS
 from jaxperm.operators._mutation import MUTATIONS
@@ -39,9 +39,7 @@ class Odds(NamedTuple):
     shares: Float[Array, "K"]
 
 
-def draw_matings(
-    key: Key, size: int, crossovers: Odds, mutations: Odds, improve_rate: Float[Array, ""]
-) -> Matings:
+def draw_matings(key: Key, size: int, crossovers: Odds, mutations: Odds, improve_rate: Share) -> Matings:
     """Children 2i and 2i + 1 are siblings: they share their parents and the crossover's random choices."""
     child, pairs = iota(size), -(-size // 2)
     parents = tournament(_random.derive(key, _PARENTS), size, 2 * pairs)
@@ -93,9 +91,9 @@ class Breeder(NamedTuple):
         functions = resolve_operators(self.problem, "mutation", operators)
         return self._alter(_MUTATING, list(map(branch, functions)), self.matings.mutation, genes)
 
-    def improve(self, steps: int, genes: Batch) -> Batch:
+    def improve(self, name: str, steps: int, progress: Share, genes: Batch) -> Batch:
         def improve_one(key: Key, x: Genes) -> Genes:
-            return sequence_from(self.problem, self.problem.improve, key, x, steps)
+            return improved(self.problem, name, key, x, steps, progress)
 
         return self._alter(_IMPROVING, [improve_one], (~self.matings.improves).astype(jnp.int32), genes)
 
@@ -124,3 +122,11 @@ def resolve_operators(problem: Problem, kind: str, operators: Sequence[Operator]
                 f"Give NSGA2 {kind}s that keep a sequence inside that space."
             )
     return [known[operator] if isinstance(operator, str) else operator for operator in operators]
+
+
+def improved(problem: Problem, name: str, key: Key, x: Genes, steps: int, progress: Share) -> Genes:
+    """The sequence after the local search of that name."""
+    require_choice("local search", name, ["improve", *problem.local_searches])
+    if name == "improve":
+        return sequence_from(problem, problem.improve, key, x, steps, progress)
+    return sequence_from(problem, problem.local_searches[name], key, problem, x, steps, progress)

@@ -13,13 +13,12 @@ from jaxperm._batching import Batching
 from jaxperm._kernel import iota, take
 from jaxperm._population import Population, Scores, concatenate, pick
 from jaxperm._problem import Problem
-from jaxperm._types import Batch, Flag, Genes, Index, Key
+from jaxperm._types import Batch, Flag, Genes, Index, Key, Share
 from jaxperm._user_code import score, sequence_from
 from jaxperm.algorithms._breeding import Breeder, Matings, Odds, draw_matings
 from jaxperm.algorithms._nsga2 import NSGA2
 from jaxperm.algorithms._survival import best_first
 from jaxperm.operators._adaptation import Record, improvements
-from jaxperm.operators._mutation import random_permutation
 from jaxperm.pareto._archive import Archive
 
 
@@ -56,11 +55,11 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     return settle(search, search.batching.spread(make, iota(len(given))))
 
 
-def step(key: Key, search: Search, state: State) -> tuple[State, Info]:
+def step(key: Key, search: Search, state: State, progress: Share) -> tuple[State, Info]:
     problem, algorithm, batching = search
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
-        crossed, genes = offspring(key, search, state, matings)
+        crossed, genes = offspring(key, search, state, matings, progress)
         children = _scored(search, genes)
         if not algorithm.isolate_mutation:
             return children, None
@@ -76,9 +75,9 @@ def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows:
     problem, algorithm, batching = search
 
     def build(row: Index) -> Genes:
-        if algorithm.construct or not problem.space.is_permutation:
-            return sequence_from(problem, problem.construct, _random.derive(key, row))
-        return random_permutation(_random.derive(key, row), problem.space.nodes).astype(given.dtype)
+        return sequence_from(
+            problem, problem.construct if algorithm.construct else problem.sample, _random.derive(key, row)
+        )
 
     return jnp.where((rows < given_rows)[:, None], take(given, rows), batching.map(build, rows))
 
@@ -108,13 +107,17 @@ def select(key: Key, algorithm: NSGA2, state: State) -> Matings:
     return draw_matings(key, algorithm.population, crossovers, mutations, improve_rate)
 
 
-def offspring(key: Key, search: Search, state: State, matings: Matings) -> tuple[Batch, Batch]:
+def offspring(
+    key: Key, search: Search, state: State, matings: Matings, progress: Share
+) -> tuple[Batch, Batch]:
     """The children as crossover leaves them, and as they end up."""
     problem, algorithm, batching = search
     breeder = Breeder(key, problem, batching, matings)
     crossed = breeder.cross(algorithm.crossovers, state.population.genes)
     genes = breeder.mutate(algorithm.mutations, crossed)
-    return crossed, breeder.improve(algorithm.improve_steps, genes) if algorithm.improve_steps else genes
+    if algorithm.improve_steps:
+        genes = breeder.improve(algorithm.local_search, algorithm.improve_steps, progress, genes)
+    return crossed, genes
 
 
 def absorb(
@@ -133,7 +136,9 @@ def absorb(
         crossovers=state.crossovers.add(matings.crossover, crossover_wins, algorithm.memory),
         mutations=state.mutations.add(matings.mutation, mutation_wins, algorithm.memory),
     )
-    state, info = _compete(search, state, children)
+    state, info = _compete(
+        search, state if algorithm.elitist else state._replace(population=children), children
+    )
     extra = 0 if unmutated is None else count(_is_mutated(algorithm, matings))
     return state, info._replace(evaluations=info.evaluations + extra)
 

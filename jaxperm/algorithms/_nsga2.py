@@ -32,11 +32,17 @@ class NSGA2(Pytree):
     isolate_mutation: bool = False
     """Also evaluates a child before it mutates, so that each operator is credited with its own effect."""
     construct: bool = True
-    """Starts from the problem's `construct`, rather than from random permutations."""
+    """Starts from the problem's `construct`, rather than from its `sample`."""
+    heuristics: Sequence[str] = ()
+    """Names of the problem's heuristics, whose sequences join the first population."""
+    elitist: bool = True
+    """Whether parents compete with their children. If not, only the archive remembers the best."""
+    local_search: str = "improve"
+    """The problem's `improve`, or the name of another of its local searches."""
     improve_steps: int = 0
-    """The effort of the problem's `improve` on one child. With 0 there is no local search."""
+    """The effort of that local search on one child. With 0 there is none."""
     improve_rate: float = 1.0
-    """The share of children that get that local search."""
+    """The share of children that get it."""
     improve_limit: int = 2**24
     """The most children of one generation that get it, which keeps a large population responsive."""
     archive: int = 256
@@ -53,10 +59,11 @@ class NSGA2(Pytree):
             settings[name] = whole_number(name, settings[name], least, most)
         for name in _SHARES:
             settings[name] = real_number(name, settings[name], 0, 1)
-        for name in ("isolate_mutation", "construct"):
+        for name in ("isolate_mutation", "construct", "elitist"):
             if not isinstance(settings[name], bool):
                 raise InputError(f"{name} must be true or false, not {settings[name]!r}")
         require_choice("adaptation rule", self.adaptation, RULES)
+        settings["heuristics"] = _operator_list("heuristic", self.heuristics)
         for kind in ("crossover", "mutation"):
             operators = settings[f"{kind}s"] = _operator_list(kind, settings[f"{kind}s"])
             if len(operators) * settings[f"{kind}_floor"] > 1 + 1e-9:

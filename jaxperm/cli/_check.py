@@ -8,6 +8,7 @@ from typing import Any
 
 from jaxperm._errors import InputError, located
 from jaxperm._files.results import FORMAT, read_json, require_format
+from jaxperm._plugins import plan_format
 from jaxperm._problem import Verdict
 from jaxperm._text import named_numbers, number, printable
 
@@ -16,8 +17,11 @@ _SHOWN_FAULTS = 20
 
 def run(options: Namespace) -> int:
     """Returns 0 only if every plan is feasible, and scores what the file says it does."""
-    solutions = _solutions(options.solution, options.problem)
     problem = options.plugin.read(options.file, **options.own)
+    kind = plan_format(options.plugin, options.solution)
+    solutions = (
+        [kind.read(options.solution, problem)] if kind else _solutions(options.solution, options.problem)
+    )
     all_sound = True
     for at, solution in enumerate(solutions, 1):
         with located(f"{options.solution}, solution {at}"):

@@ -12,8 +12,9 @@ from pathlib import Path
 from jaxperm._errors import InputError
 from jaxperm._files.configuration import Configuration, read_configuration
 from jaxperm._files.results import result_text
-from jaxperm._files.text import require_writable
+from jaxperm._files.text import require_writable, write_text
 from jaxperm._interrupt import deferred_interrupt
+from jaxperm._plugins import plan_format
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._solve import solve
@@ -58,7 +59,8 @@ def run(options: Namespace) -> int:
                 dataclasses.replace(now, seconds=round(now.seconds + reading, 4)) for now in result.history
             ),
         )
-        _write(result, options.out)
+        if options.out:
+            _write(result, problem, options)
     print(_summary(result, options.out))
     return 0 if result.feasible else 1
 
@@ -93,10 +95,10 @@ def _file_hash(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _write(result: Result, path: Path | None) -> None:
+def _write(result: Result, problem: Problem, options: Namespace) -> None:
+    kind = plan_format(options.plugin, options.out)
     try:
-        if path:
-            result.save(path)
+        write_text(options.out, kind.write(result.best, problem) if kind else result_text(result))
     except InputError as error:
         sys.stdout.write(result_text(result))
         raise InputError(f"{error}. The result went to standard output instead") from error

@@ -19,7 +19,6 @@ from ._spread import spread
 # behind it; to slide, to move a defence to a neighbour.
 _MOVES = _ADD, _DROP, _SWAP, _SWAP_IN_STEP, _SHIELD, _SHIELD_AND_DROP, _RETREAT, _SLIDE = range(8)
 _DRAWS_PER_MOVE = 8
-_EXPONENTIAL = -np.log((np.arange(256, dtype=np.float32) + 0.5) / 256)
 # In vertices of average worth. Each call draws one, as no single temperature suits every graph.
 _TEMPERATURES = np.geomspace(0.05, 8, 16, dtype=np.float32)
 
@@ -54,9 +53,7 @@ def anneal(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, mo
     def attempt(move: Index, carry: tuple[_Plan, _Plan]) -> tuple[_Plan, _Plan]:
         plan, best = carry
         draws = _random.bits(moving, move * _DRAWS_PER_MOVE + iota(_DRAWS_PER_MOVE))
-        allowance = (
-            cooling * (moves - move).astype(jnp.float32) * load(jnp.asarray(_EXPONENTIAL), draws[0] >> 24)
-        )
+        allowance = cooling * (moves - move).astype(jnp.float32) * _random.exponential(draws[0])
         limit = plan.cost + allowance.astype(jnp.int32)
         # The first trip only assesses the starting plan.
         barrier = jnp.where(move == 0, plan.barrier, _propose(graph, plan, draws, salts))

@@ -8,7 +8,8 @@ from jaxtyping import Float
 
 from jaxperm._errors import InputError
 
-from ._instance import Instance, Labels, Vertices, distinct, portable
+from .._labels import Labels, portable
+from ._instance import Instance, Vertices, distinct
 
 Values = Mapping[str, Any] | Sequence[str] | None
 LARGEST_VALUE = 1e28

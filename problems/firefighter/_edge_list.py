@@ -2,14 +2,14 @@
 
 import itertools
 import re
-import unicodedata
 
 import numpy as np
 
 from jaxperm._files.tables import Row, Table
 
-from ._instance import Instance, Labels
-from ._value_table import ValueTable, plain_id
+from .._labels import labelled_edges
+from ._instance import Instance
+from ._value_table import ValueTable
 
 _END_NAMES = (
     ("source", "target"),
@@ -20,40 +20,13 @@ _END_NAMES = (
     ("start", "end"),
 )
 _NUMBERED_END = re.compile(r"(node|vertex|id)[ _]?([12ab])")
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
 def read_edge_list(table: Table, values: ValueTable | None) -> Instance:
     rows, columns = _edge_rows(table)
-    numbers: dict[str, int] = {}
-    ends = []
-    for row in rows:
-        for column in columns:
-            if not row.cells[column]:
-                raise table.error(row, f"column {column + 1} is empty, and an edge needs two vertices")
-            ends.append(numbers.setdefault(plain_id(row.cells[column]), len(numbers)))
-    if doubt := _odd_id(list(numbers)):
-        table.warn(rows[ends.index(numbers[doubt[0]]) // 2], doubt[1])
     # A vertex without edges can only be named in the value table.
-    for label in values.ids if values else ():
-        numbers.setdefault(label, len(numbers))
-    all_whole = all(_WHOLE.fullmatch(label) for label in numbers)
-    labels = Labels([int(label) if all_whole else label for label in numbers])
-    return Instance(labels, np.array(ends, np.int64).reshape(-1, 2), np.empty(0, np.int64))
-
-
-def _odd_id(ids: list[str]) -> tuple[str, str] | None:
-    """Any text is a valid id, so a slip would otherwise become a vertex unnoticed."""
-    words = [label for label in ids if not _WHOLE.fullmatch(label)]
-    if 0 < 2 * len(words) < len(ids):
-        return words[
-            0
-        ], f"most ids are whole numbers, but {words[0]!r} is not. It counts as a vertex of its own"
-    seen: dict[str, str] = {}
-    for label in words:
-        if (twin := seen.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)) != label:
-            return label, f"{label!r} and {twin!r} count as two vertices"
-    return None
+    labels, edges = labelled_edges(table, rows, columns, values.ids if values else ())
+    return Instance(labels, edges, np.empty(0, np.int64))
 
 
 def _edge_rows(table: Table) -> tuple[list[Row], tuple[int, int]]:

@@ -7,7 +7,8 @@ import numpy as np
 from jaxperm._errors import InputError, real_number, whole_number
 from jaxperm._files.text import write_text
 
-from ._instance import Instance, Labels
+from .._labels import Labels
+from ._instance import Instance
 
 _PAPER_PROBABILITIES = {50: 0.05, 100: 0.02, 500: 0.0055, 1000: 0.0025}
 _MOST_EDGES = 10**8

@@ -1,6 +1,5 @@
 """An instance on the host, with vertices numbered from 0."""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,38 +7,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
+from .._labels import Labels
+
 Vertices = Int[np.ndarray, "k"]
-
-
-class Labels:
-    """The user's ids of the vertices."""
-
-    def __init__(self, ids: Sequence[Hashable]) -> None:
-        self.ids = ids
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    @cached_property
-    def _numbers(self) -> dict[Hashable, int]:
-        return {str(label): at for at, label in enumerate(self.ids)} | {
-            label: at for at, label in enumerate(self.ids)
-        }
-
-    def find(self, label: Any) -> int | None:
-        """Also finds the id 7 as "7", and (1, 2) as [1, 2], as text and JSON give them."""
-        label = portable(label)
-        if isinstance(label, bool):
-            return None
-        return self._numbers.get(label, self._numbers.get(str(label)))
-
-
-def portable(label: Any) -> Hashable:
-    """An id in a form that survives JSON."""
-    if isinstance(label, tuple | list):
-        return tuple(map(portable, label))
-    plain = label.item() if isinstance(label, np.generic) else label
-    return plain if isinstance(plain, int | float | str) else str(plain)
 
 
 @dataclass(frozen=True, eq=False)

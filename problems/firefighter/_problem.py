@@ -14,7 +14,7 @@ from jaxperm import Preset, Problem, Space, Verdict, _random
 from jaxperm._arrays import count, total
 from jaxperm._errors import whole_number
 from jaxperm._kernel import load
-from jaxperm._types import Genes, Key
+from jaxperm._types import Genes, Key, Share
 
 from ._annealing import anneal, whole_worth
 from ._checker import check_plan
@@ -105,7 +105,7 @@ class Firefighter(Problem):
     def construct(self, key: Key) -> Genes:
         return load(jnp.asarray(self._greedy), _random.below(key, 0, len(self._greedy)))
 
-    def improve(self, key: Key, sequence: Genes, steps: int) -> Genes:
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         rows = [list(self.objectives).index(name) for name in self.searched]
         annealing, vicinity = _random.derive(key, 0), self._vicinity
 

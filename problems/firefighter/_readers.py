@@ -14,9 +14,10 @@ from jaxperm._errors import InputError
 from jaxperm._files.tables import parse_table
 from jaxperm._files.text import content_lines, error_at, read_text
 
+from .._labels import Labels
 from ._conversion import fire_vertices
 from ._edge_list import read_edge_list
-from ._instance import Instance, Labels, distinct
+from ._instance import Instance, distinct
 from ._value_table import ValueTable
 
 _HEADER = (

@@ -10,15 +10,10 @@ from jaxperm._errors import InputError
 from jaxperm._files.tables import Row, parse_table
 from jaxperm._files.text import read_text
 
+from .._labels import Labels, plain_id
 from ._conversion import LARGEST_VALUE
-from ._instance import Labels
 
 _ID_NAMES = ("vertex", "node", "id")
-
-
-def plain_id(cell: str) -> str:
-    """Data frames write the id 7 as 7.0 once a column has held a gap."""
-    return cell[:-2] if cell.endswith(".0") and re.fullmatch(r"0|-?[1-9][0-9]*", cell[:-2]) else cell
 
 
 class ValueTable:

@@ -14,9 +14,10 @@ from jaxperm._arrays import compact
 from jaxperm._kernel import take
 from jaxperm._types import Genes, Key
 
+from .._labels import Labels
 from ._annealing import anneal, whole_worth
 from ._graph import Graph, graph_of
-from ._instance import Instance, Labels
+from ._instance import Instance
 
 _SIZE = 1024
 _MOST_MOVES = 4096

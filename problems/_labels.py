@@ -1,0 +1,85 @@
+"""The ids that users give to the vertices of a graph."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm._files.tables import Row, Table
+
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
+
+
+class Labels:
+    """The user's ids of the vertices."""
+
+    def __init__(self, ids: Sequence[Hashable]) -> None:
+        self.ids = ids
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def _numbers(self) -> dict[Hashable, int]:
+        return {str(label): at for at, label in enumerate(self.ids)} | {
+            label: at for at, label in enumerate(self.ids)
+        }
+
+    def find(self, label: Any) -> int | None:
+        """Also finds the id 7 as "7", and (1, 2) as [1, 2], as text and JSON give them."""
+        label = portable(label)
+        if isinstance(label, bool):
+            return None
+        return self._numbers.get(label, self._numbers.get(str(label)))
+
+
+def portable(label: Any) -> Hashable:
+    """An id in a form that survives JSON."""
+    if isinstance(label, tuple | list):
+        return tuple(map(portable, label))
+    plain = label.item() if isinstance(label, np.generic) else label
+    return plain if isinstance(plain, int | float | str) else str(plain)
+
+
+def plain_id(cell: str) -> str:
+    """Data frames write the id 7 as 7.0 once a column has held a gap."""
+    return cell[:-2] if cell.endswith(".0") and _WHOLE.fullmatch(cell[:-2]) else cell
+
+
+def labelled_edges(
+    table: Table, rows: Sequence[Row], columns: tuple[int, int], further: Iterable[str] = ()
+) -> tuple[Labels, Int[np.ndarray, "m 2"]]:
+    """Numbers the ids in two columns, and any further ones. Ids stay numbers if all are whole numbers."""
+    numbers: dict[str, int] = {}
+    ends = []
+    for row in rows:
+        for column in columns:
+            if not row.cells[column]:
+                raise table.error(row, f"column {column + 1} is empty, and an edge needs two vertices")
+            ends.append(numbers.setdefault(plain_id(row.cells[column]), len(numbers)))
+    if doubt := _odd_id(list(numbers)):
+        table.warn(rows[ends.index(numbers[doubt[0]]) // 2], doubt[1])
+    for label in further:
+        numbers.setdefault(label, len(numbers))
+    all_whole = all(map(_WHOLE.fullmatch, numbers))
+    return Labels([int(label) if all_whole else label for label in numbers]), np.array(
+        ends, np.int64
+    ).reshape(-1, 2)
+
+
+def _odd_id(ids: list[str]) -> tuple[str, str] | None:
+    """Any text is a valid id, so a slip would otherwise become a vertex unnoticed."""
+    words = [label for label in ids if not _WHOLE.fullmatch(label)]
+    if 0 < 2 * len(words) < len(ids):
+        return words[
+            0
+        ], f"most ids are whole numbers, but {words[0]!r} is not. It counts as a vertex of its own"
+    seen: dict[str, str] = {}
+    for label in words:
+        if (twin := seen.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)) != label:
+            return label, f"{label!r} and {twin!r} count as two vertices"
+    return None
