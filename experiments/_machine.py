@@ -3,10 +3,13 @@
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+from jaxperm import Result
 from jaxperm._cores import usable_cores
 
 
@@ -23,3 +26,10 @@ def timed_command(*arguments: Any, environment: dict[str, str] | None = None) ->
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return time.perf_counter() - start
+
+
+def solved(*arguments: Any) -> Result:
+    """The result of `jaxperm solve ARGUMENTS`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        timed_command("solve", *arguments, "--out", Path(scratch) / "result.json")
+        return Result.load(Path(scratch) / "result.json")

@@ -1,8 +1,11 @@
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jaxperm.problems.firefighter import Firefighter
+from routing_support import Town
 from support import SMALL, Assignment, both_paths, mapped, tables
 
 import jaxperm
@@ -85,6 +88,10 @@ def constrained():
 SEARCHES = {
     "all operators": lambda: (constrained(), everything()),
     "four objectives": lambda: (Assignment(tables(4, 9, dtype=int), dict.fromkeys("abcd", "min")), SMALL),
+    "arc routing": lambda: (
+        town := Town(0, tasks=20).problem,
+        dataclasses.replace(town.presets()["default"].algorithm, improve_steps=20),
+    ),
     "annealing": lambda: (
         fire := Firefighter.random(40, edge_probability=0.1, seed=2),
         fire.presets()["default"].algorithm,
@@ -111,10 +118,10 @@ def test_the_step_lowers_for_cuda(name):
     problem, algorithm = SEARCHES[name]()
     fixed = Search(problem, algorithm, Batching.named("vmap")), _chunks.seed_words(0)
     begin = jax.jit(_chunks.begin).trace(
-        *fixed, np.zeros((algorithm.population, problem.space.nodes), np.int8), 0
+        *fixed, np.zeros((algorithm.population, problem.space.max_length), np.int8), 0
     )
     state, summary = begin.out_info
-    limits, target = _chunks.Limits(*np.ones(5, np.int32)), Target.of(problem, None, summary.best.dtype)
+    limits, target = _chunks.Limits(*np.ones(8, np.int32)), Target.of(problem, None, summary.best.dtype)
     for traced in (begin, jax.jit(_chunks.advance).trace(*fixed, state, limits, target)):
         program = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo.sort" in program

@@ -1,0 +1,64 @@
+"""Adds up a plan in Python's own integers. It shares no code with the kernels."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from jaxperm import InputError, Verdict
+
+from ..routing._units import in_user_units
+from ._instance import Instance
+
+
+def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
+    """A service that names no required edge, or not its ends, is reported and left out."""
+    trips: Any = plan.get("trips") if isinstance(plan, Mapping) else None
+    if not _is_list(trips) or not all(
+        _is_list(trip) and all(_is_list(step) and len(step) == 3 for step in trip) for trip in trips
+    ):
+        raise InputError('a plan must look like {"trips": [[[from, to, edge], ...], ...]}')
+    ends, one_way, costs, demands = (
+        column[instance.required].tolist()
+        for column in (instance.ends, instance.one_way, instance.whole_costs, instance.demands)
+    )
+    stop, ids = instance.stop_numbers.tolist(), instance.labels.ids
+    faults, lengths, served = [], [], Counter[int]()
+    for number, trip in enumerate(trips, 1):
+        here, length, load = instance.depot, 0, []
+        for start, end, edge in trip:
+            if type(edge) is not int or not 0 <= edge < len(ends):
+                faults.append(
+                    f"trip {number} serves edge {edge!r}, but required edges run from 0 to {len(ends) - 1}"
+                )
+                continue
+            way: list[Any] = [instance.labels.find(start), instance.labels.find(end)]
+            if way not in (ends[edge], ends[edge][::-1]):
+                faults.append(
+                    f"trip {number} serves edge {edge} from {start!r} to {end!r}, which are not its ends"
+                )
+                continue
+            if one_way[edge] and way != ends[edge]:
+                faults.append(
+                    f"trip {number} serves edge {edge} from {start!r} to {end!r}, against its one way"
+                )
+            length += int(instance.distances[stop[here], stop[way[0]]]) + costs[edge]
+            here, served[edge] = way[1], served[edge] + 1
+            load.append(demands[edge])
+        lengths.append(length + int(instance.distances[stop[here], stop[instance.depot]]))
+        # Decimal demands that fill a vehicle exactly can add up to a hair more in binary.
+        if (carried := math.fsum(load)) > instance.capacity + 2 * math.ulp(instance.capacity):
+            faults.append(
+                f"trip {number} carries {carried:.15g}, above the capacity of {instance.capacity:.15g}"
+            )
+    faults += [
+        f"edge {edge} ({ids[u]!r}, {ids[v]!r}) is served {served[edge]} times"
+        for edge, (u, v) in enumerate(ends)
+        if served[edge] != 1
+    ]
+    totals = {"cost": sum(lengths), "makespan": max(lengths, default=0)}
+    return Verdict({name: in_user_units(whole, instance.scale) for name, whole in totals.items()}, faults)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)

@@ -1,0 +1,100 @@
+"""A street network on the host, with vertices numbered from 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from jaxperm._errors import InputError
+
+from .._labels import Labels
+from ..routing._units import LARGEST, decimal_scale
+
+_SOURCES_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    source: str
+    labels: Labels
+    ends: Int[np.ndarray, "m 2"]
+    costs: Float[np.ndarray, "m"]
+    demands: Float[np.ndarray, "m"]
+    one_way: Bool[np.ndarray, "m"]
+    required: Int[np.ndarray, "n"]
+    """The edges that need service, in the file's order."""
+    depot: int
+    capacity: float
+    origins: Sequence[str]
+    """Where each edge was given, such as "line 12"."""
+
+    def __post_init__(self) -> None:
+        for name, values in (("cost", self.costs), ("demand", self.demands)):
+            for edge in np.flatnonzero(~((values >= 0) & (values <= LARGEST))):
+                raise self._error(
+                    edge, f"has a {name} of {values[edge]:g}; that must be from 0 to {LARGEST:g}"
+                )
+        if not len(self.required):
+            raise InputError(f"{self.source}: no edge needs service")
+        if self.costs.sum() > 2**52:
+            raise InputError(
+                f"{self.source}: the costs are too large to add up exactly. Give them in a larger unit"
+            )
+        for edge in self.required[self.demands[self.required] > self.capacity]:
+            raise self._error(
+                edge, f"has a demand of {self.demands[edge]:.15g}, above the capacity of {self.capacity:.15g}"
+            )
+        parts = connected_components(self._graph, connection="strong")[1]
+        for edge in self.required[(parts[self.ends[self.required]] != parts[self.depot]).any(axis=1)]:
+            raise self._error(edge, f"lies on no round trip from the depot, {self.labels.ids[self.depot]!r}")
+
+    def _error(self, edge: int | np.integer, cause: str) -> InputError:
+        u, v = (self.labels.ids[vertex] for vertex in self.ends[edge])
+        return InputError(f"{self.source}, {self.origins[edge]}: the edge ({u!r}, {v!r}) {cause}")
+
+    @cached_property
+    def scale(self) -> int:
+        return decimal_scale(self.costs, 2 * self.costs.sum())
+
+    @cached_property
+    def whole_costs(self) -> Int[np.ndarray, "m"]:
+        return np.rint(self.costs * self.scale).astype(np.int64)
+
+    @cached_property
+    def _graph(self) -> csr_array:
+        arcs = np.concatenate([self.ends, self.ends[~self.one_way, ::-1]]).astype(np.int32)
+        costs = np.concatenate([self.whole_costs, self.whole_costs[~self.one_way]])
+        # SciPy would add up parallel arcs, of which only the cheapest matters.
+        by_cost = np.argsort(costs, kind="stable")
+        kept = by_cost[np.unique(arcs[by_cost], axis=0, return_index=True)[1]]
+        return csr_array((costs[kept].astype(float), tuple(arcs[kept].T)), shape=(len(self.labels),) * 2)
+
+    @cached_property
+    def stops(self) -> Int[np.ndarray, "V"]:
+        """The depot, and the other vertices at which a service can start or end."""
+        return np.append(self.depot, np.setdiff1d(self.ends[self.required], self.depot))
+
+    @cached_property
+    def stop_numbers(self) -> Int[np.ndarray, "vertices"]:
+        numbers = np.full(len(self.labels), -1)
+        numbers[self.stops] = np.arange(len(self.stops))
+        return numbers
+
+    @cached_property
+    def distances(self) -> Int[np.ndarray, "V V"]:
+        """The shortest paths between stops, in whole costs."""
+        table = np.empty((len(self.stops),) * 2, np.int32 if self.whole_costs.sum() < 2**31 else np.int64)
+        for first in range(0, len(table), _SOURCES_AT_ONCE):
+            rows = slice(first, first + _SOURCES_AT_ONCE)
+            table[rows] = dijkstra(self._graph, indices=self.stops[rows]).take(self.stops, axis=1)
+        return table
+
+
+def depot_in(labels: Labels, depot: object, source: object) -> int:
+    if (vertex := labels.find(depot)) is None:
+        raise InputError(f"{source}: the depot, {depot!r}, is at the end of no edge")
+    return vertex

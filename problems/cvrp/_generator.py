@@ -1,0 +1,31 @@
+"""Random customers in a square, round a central depot."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxperm._errors import whole_number
+from jaxperm._files.text import write_text
+
+_SIDE, _LARGEST_DEMAND = 1000, 20
+
+
+def write_random(out: Path, seed: int, customers: int, capacity: int) -> list[Path]:
+    size = whole_number("the number of customers", customers, 1, 10**6)
+    rng = np.random.default_rng(whole_number("seed", seed, 0, 2**64 - 1))
+    points = [[_SIDE // 2] * 2, *rng.integers(0, _SIDE + 1, (size, 2)).tolist()]
+    demands = [0, *rng.integers(1, _LARGEST_DEMAND + 1, size).tolist()]
+    lines = [
+        f"NAME : random-{size}-{seed}",
+        "TYPE : CVRP",
+        f"DIMENSION : {size + 1}",
+        "EDGE_WEIGHT_TYPE : EUC_2D",
+        f"CAPACITY : {whole_number('the capacity', capacity, _LARGEST_DEMAND)}",
+        "NODE_COORD_SECTION",
+        *(f"{node} {x} {y}" for node, (x, y) in enumerate(points, 1)),
+        "DEMAND_SECTION",
+        *(f"{node} {demand}" for node, demand in enumerate(demands, 1)),
+        "DEPOT_SECTION\n1\n-1\nEOF\n",
+    ]
+    write_text(out, "\n".join(lines))
+    return [out]

@@ -1,0 +1,22 @@
+"""Vehicle routing on the command line. Nothing heavy is imported until it is needed."""
+
+from jaxperm import Option, PlanFormat, Plugin
+from jaxperm._lazy import deferred
+
+PLUGIN = Plugin(
+    summary="Visit customers by routes of least distance",
+    files="a CVRPLIB file (.vrp); solutions may also be .sol files",
+    read=deferred(__package__, "._problem", "CVRP.read"),
+    generate=deferred(__package__, "._generator", "write_random"),
+    generate_options=(
+        Option("customers", "the number of customers", int, "N", default=100),
+        Option("capacity", "for demands from 1 to 20", int, "Q", default=100),
+    ),
+    plan_formats=(
+        PlanFormat(
+            ".sol",
+            deferred(__package__, "._solution_files", "read_solution"),
+            deferred(__package__, "._solution_files", "solution_text"),
+        ),
+    ),
+)

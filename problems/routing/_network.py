@@ -1,0 +1,124 @@
+"""The tasks and the distances between their places, in whole numbers."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from jaxperm._errors import InputError
+from jaxperm._kernel import gather
+
+from ._units import whole_loads
+
+NEIGHBOURS = 48
+MOST_PLACES = 40_000
+# An insertion's cost shares a word with the number of its position.
+POSITION_BITS = 8
+_ROWS_AT_ONCE = 256
+
+
+class Tasks(NamedTuple):
+    """On the host."""
+
+    distances: Int[np.ndarray, "V V"]
+    places: Int[np.ndarray, "n 2"]
+    """Where each task starts and ends, unless it is turned."""
+    service: Int[np.ndarray, "n"]
+    demands: Float[np.ndarray, "n"]
+    capacity: float
+    turnable: Bool[np.ndarray, "n"]
+
+
+class Network(NamedTuple):
+    """On the device; in 64 bits if any sum could overflow 32."""
+
+    leaving: Int[Array, "V*V"]
+    arriving: Int[Array, "V*V"] | None
+    """The transpose, so that distances to one place are adjacent too. None if they are the same."""
+    places: Int[Array, "2*n"]
+    service: Int[Array, "n"]
+    demands: Int[Array, "n"]
+    capacity: Int[Array, ""]
+    turnable: Bool[Array, "n"] | None
+    neighbours: Int[Array, "n NEIGHBOURS"]
+    """Each task itself, and then the nearest others."""
+    round_trips: Int[Array, "n"]
+    """The length of the shortest trip that serves a task alone."""
+
+    @property
+    def size(self) -> int:
+        return len(self.service)
+
+    @property
+    def unlimited(self) -> int:
+        """More than any length or load, with room to add one."""
+        return int(jnp.iinfo(self.service.dtype).max) // 2
+
+    def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
+        return gather(
+            jnp.asarray(self.leaving), jnp.asarray(origin * math.isqrt(len(self.leaving)) + destination)
+        )
+
+    def distance_to(self, destination: ArrayLike, origins: Array) -> Int[Array, "..."]:
+        """`distance`, but faster for many origins."""
+        return (self if self.arriving is None else self._replace(leaving=self.arriving)).distance(
+            destination, origins
+        )
+
+
+def require_room(places: int, source: object) -> None:
+    if places > MOST_PLACES:
+        raise InputError(
+            f"{source}: there are {places:,} places, and the table of distances holds {MOST_PLACES:,}"
+        )
+
+
+def network_of(tasks: Tasks) -> Network:
+    distances, places, service = tasks.distances, tasks.places, tasks.service.astype(np.int64)
+    demands, capacity = whole_loads(tasks.demands, tasks.capacity)
+    farthest = distances.max(axis=1)[places].max(axis=1).astype(float)
+    longest_plan = (farthest + service + distances[0, places].max(axis=1)).sum()
+    if longest_plan >= 2**61 or distances.max() >= 2**52:
+        raise InputError("the costs are too large to add up exactly. Give them in a larger unit")
+    is_narrow = (
+        max(longest_plan / 2, 2.0 * capacity, demands.sum() / 2) < 2**30 - 1
+        and distances.max() < 2 ** (30 - POSITION_BITS)
+        and longest_plan / len(service) < 2**24
+    )
+    dtype = np.int32 if is_narrow else np.int64
+    arriving = None if np.array_equal(distances, distances.T) else np.ascontiguousarray(distances.T, dtype)
+    alone = distances[0, places].astype(np.int64) + distances[places[:, ::-1], 0] + service[:, None]
+    parts: list[Any] = [
+        distances.astype(dtype, copy=False).ravel(),
+        None if arriving is None else arriving.ravel(),
+        places.astype(np.int32).ravel(),
+        service.astype(dtype),
+        demands.astype(dtype),
+        dtype(capacity),
+        tasks.turnable if tasks.turnable.any() else None,
+        _nearest(distances, arriving, places),
+        np.where(tasks.turnable, alone.min(axis=1), alone[:, 0]).astype(dtype),
+    ]
+    return Network(*parts)
+
+
+def _nearest(
+    distances: Int[np.ndarray, "V V"], arriving: Int[np.ndarray, "V V"] | None, places: Int[np.ndarray, "n 2"]
+) -> Int[np.ndarray, "n NEIGHBOURS"]:
+    """By the closest two ends, in either direction. With few tasks, the list goes round again."""
+    size, lists = len(places), []
+    ends = places.T[:1] if (places[:, 0] == places[:, 1]).all() else places.T
+    tables = [distances] if arriving is None else [distances, arriving]
+    kept = min(size, NEIGHBOURS)
+    for first in range(0, size, _ROWS_AT_ONCE):
+        tasks = np.arange(first, min(first + _ROWS_AT_ONCE, size))
+        to_places = np.minimum.reduce([table[end[tasks]] for table in tables for end in ends])
+        to_tasks = np.minimum.reduce([to_places.take(end, axis=1) for end in ends]).astype(np.int64)
+        to_tasks[np.arange(len(tasks)), tasks] = -1
+        # Unique keys, so that ties do not depend on NumPy's choice of algorithm.
+        keys = np.minimum(to_tasks, 2**62 // size) * size + (np.arange(size) - tasks[:, None]) % size
+        nearest = np.sort(np.partition(keys, kept - 1, axis=1)[:, :kept], axis=1)
+        lists.append((nearest + tasks[:, None]) % size)
+    return np.concatenate(lists)[:, np.arange(NEIGHBOURS) % kept].astype(np.int32)

@@ -1,0 +1,84 @@
+"""Plans as genes, and what their trips add up to."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Int
+
+from jaxperm._arrays import compact, count, count_before, invert, sum_before
+from jaxperm._kernel import iota, take
+from jaxperm._types import Genes, Index
+
+from ._network import Network
+
+GENES_PER_TASK = 4
+# On the host, a trip is a list of arcs: twice the task, plus one if it is turned.
+Trips = Sequence[Sequence[int]]
+
+
+def encode(tasks: Any, turned: Any, opens: Any) -> Any:
+    return tasks * 4 + turned * 2 + opens
+
+
+def genes_of(trips: Trips) -> Int[np.ndarray, "n"]:
+    return np.array([2 * arc + (at == 0) for trip in trips for at, arc in enumerate(trip)], np.int32)
+
+
+def trips_of(genes: Int[np.ndarray, "n"]) -> list[list[int]]:
+    return [trip.tolist() for trip in np.split(genes >> 1, np.flatnonzero(genes[1:] & 1) + 1)]
+
+
+class Tour(NamedTuple):
+    """A plan by position."""
+
+    tasks: Int[Array, "n"]
+    turned: Int[Array, "n"]
+    opens: Bool[Array, "n"]
+    starts: Int[Array, "n"]
+    ends: Int[Array, "n"]
+
+    @classmethod
+    def of(cls, network: Network, genes: Genes) -> "Tour":
+        arcs = genes >> 1
+        opens = (genes & 1 == 1) | (iota(len(genes)) == 0)
+        return cls(arcs >> 1, arcs & 1, opens, take(network.places, arcs), take(network.places, arcs ^ 1))
+
+    @property
+    def closes(self) -> Bool[Array, "n"]:
+        return jnp.roll(self.opens, -1)
+
+    @property
+    def trips(self) -> Int[Array, "n"]:
+        """The trip at each position."""
+        return count_before(self.closes)
+
+    @property
+    def origins(self) -> Int[Array, "n"]:
+        """The place that the vehicle comes from."""
+        return jnp.where(self.opens, 0, jnp.roll(self.ends, 1))
+
+    @property
+    def destinations(self) -> Int[Array, "n"]:
+        return jnp.where(self.closes, 0, jnp.roll(self.starts, -1))
+
+    def lengths(self, network: Network) -> Int[Array, "n"]:
+        """Of each trip, and then zeros."""
+        home = jnp.where(self.closes, network.distance(self.ends, 0), 0)
+        return self._by_trip(
+            network.distance(self.origins, self.starts) + take(network.service, self.tasks) + home
+        )
+
+    def loads(self, network: Network) -> Int[Array, "n"]:
+        return self._by_trip(take(network.demands, self.tasks))
+
+    def defects(self, network: Network) -> Index:
+        """How many tasks are left out, or served in a forbidden direction."""
+        missing = take(self.tasks, invert(self.tasks)) != iota(len(self.tasks))
+        may_turn = False if network.turnable is None else take(network.turnable, self.tasks)
+        return count(missing) + count((self.turned == 1) & jnp.logical_not(may_turn))
+
+    def _by_trip(self, amounts: Int[Array, "n"]) -> Int[Array, "n"]:
+        before = sum_before(amounts)
+        return compact(before + amounts, self.closes) - compact(before, self.opens)

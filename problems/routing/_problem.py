@@ -1,0 +1,79 @@
+"""The part of a routing problem that does not depend on what its tasks are."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Shaped
+
+from jaxperm import NSGA2, Preset, Problem, Space, Stop, _random
+from jaxperm._arrays import count, total
+from jaxperm._cores import usable_cores
+from jaxperm._kernel import iota, take
+from jaxperm._types import Genes, Key, Share
+from jaxperm.operators._mutation import random_permutation
+
+from ._annealing import anneal, tuning_for
+from ._network import Tasks, network_of
+from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
+from ._plans import GENES_PER_TASK, Tour, encode, genes_of
+from ._savings import merged, single_trips, trip_length
+from ._split import split
+
+# About a tenth of a second on a CPU core, and a few times that in kernel launches on a GPU.
+_MOVES_ON_CPU, _MOVES_ON_ACCELERATOR = 2**14, 2**8
+_CHAINS_ON_ACCELERATOR = 256
+
+
+class Routing(Problem):
+    constraints = ("overload", "defects")
+    crossovers = TOUR_CROSSOVERS
+    mutations = TOUR_MUTATIONS
+
+    def _set_up(self, tasks: Tasks, scale: int) -> None:
+        """A cost of 1 for the user is `scale` in `tasks`."""
+        self._network = network = network_of(tasks)
+        self._scale = scale
+        self.wide = scale > 1 or network.service.dtype == np.int64
+        nodes = GENES_PER_TASK * network.size
+        self.space = Space.bounded([0] * nodes, [1] * nodes, network.size)
+        trips = merged(network, single_trips(network))
+        self._savings = genes_of(trips)
+        self._tuning = tuning_for(network, trips, sum(trip_length(network, trip) for trip in trips))
+
+    def _scores(self, sequence: Genes, *objectives: Int[Array, ""]) -> tuple[Shaped[Array, ""], ...]:
+        """The objectives in the user's units, and then the constraints."""
+        network, tour = self._network, Tour.of(self._network, sequence)
+        overload = total(jnp.maximum(tour.loads(network) - network.capacity, 0))
+        scaled = (
+            objectives
+            if self._scale == 1
+            else [objective.astype(float) / self._scale for objective in objectives]
+        )
+        return *scaled, overload, tour.defects(network) + count(sequence < 0)
+
+    def construct(self, key: Key) -> Genes:
+        return jnp.asarray(self._savings)
+
+    def sample(self, key: Key) -> Genes:
+        network = self._network
+        tasks, turned = random_permutation(_random.derive(key, 0), network.size), jnp.bool_(False)
+        if network.turnable is not None:
+            turned = take(network.turnable, tasks) & _random.chance(key, iota(network.size), 0.5)
+        return split(network, encode(tasks, turned, 0), network.unlimited)
+
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
+        return anneal(key, self._network, self._tuning, sequence, steps, (progress, progress), None)
+
+    def presets(self) -> dict[str, Preset]:
+        """One chain for each core. In every generation, the better chains tend to replace the worse."""
+        on_cpu = jax.default_backend() == "cpu"
+        algorithm = NSGA2(
+            population=max(2, usable_cores()) if on_cpu else _CHAINS_ON_ACCELERATOR,
+            crossovers=(),
+            mutations=(),
+            elitist=False,
+            improve_steps=_MOVES_ON_CPU if on_cpu else _MOVES_ON_ACCELERATOR,
+            improve_limit=8 * usable_cores() if on_cpu else 2**24,
+        )
+        return {"default": Preset(algorithm, Stop(generations=max(20, self._network.size), seconds=60))}

@@ -1,0 +1,120 @@
+"""Puts removed tasks back one by one, each where it adds least."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Int
+
+from jaxperm._arrays import greatest, least
+from jaxperm._kernel import gather, iota, load, loop
+from jaxperm._random import Word, remix
+from jaxperm._types import Flag, Index
+
+from ._draft import AFTER, BEFORE, END, LENGTH, LOAD, MOST_REMOVED, OWN, START, TOTALS, TRIP, Draft, Link
+from ._network import POSITION_BITS, Network
+from ._ruin import Ruin
+
+_NEAREST = 16
+_BLINK_ONE_IN = 64
+
+
+def recreate(
+    network: Network, orders: Int[Array, "kinds*n"], ruined: Ruin, longest: ArrayLike | None, word: Word
+) -> Draft:
+    """`orders` holds some rankings of the tasks. One of them, or chance, decides which task goes first."""
+    draft, removed, anchors = ruined
+    slots, kind = iota(MOST_REMOVED), load(jnp.array([-1, -1, -1, -1, 0, 0, 0, 0, 1, 1, 2]), (word >> 4) % 11)
+    chance = (remix(word, slots) >> 8).astype(jnp.int32)
+    ranks = jnp.where(
+        kind < 0, chance, gather(orders, jnp.maximum(kind, 0) * network.size + removed) * 256 + (chance & 255)
+    )
+    turns = jnp.where(slots < draft.logged, ranks * MOST_REMOVED + slots, 0)
+
+    def put_back(turn: Index, carry: tuple[Draft, Index]) -> tuple[Draft, Index]:
+        draft, previous = carry
+        current = greatest(jnp.where(turns < previous, turns, 0))
+        task = load(removed, current & (MOST_REMOVED - 1))
+        nearest = lax.dynamic_slice(
+            network.neighbours, (task, jnp.int32(1)), (1, _NEAREST), allow_negative_indices=False
+        )[0]
+        hosts = jnp.concatenate([nearest, anchors])
+        return _insert_cheapest(
+            network, draft.written(), task, hosts, longest, remix(word, 64 + turn)
+        ), current
+
+    return loop(0, draft.logged, put_back, (draft, jnp.int32(2**31 - 1)))[0]
+
+
+def _insert_cheapest(
+    network: Network, draft: Draft, task: Index, hosts: Int[Array, "K"], longest: ArrayLike | None, word: Word
+) -> Draft:
+    """Tries both sides of every host, in each direction that the task allows, and a trip of its own."""
+    places = load(network.places, 2 * task), load(network.places, 2 * task + 1)
+    trips = draft.read(hosts, OWN + TRIP)
+    fits = draft.read(trips, TOTALS + LOAD) <= network.capacity - load(network.demands, task)
+    before, after = draft.link(hosts, BEFORE), draft.link(hosts, AFTER)
+    sides = (
+        (before.place, draft.read(hosts, OWN + START), before.gap),
+        (draft.read(hosts, OWN + END), after.place, after.gap),
+    )
+    # A position's number is its host, its side and its direction. Shuffling these breaks ties at random.
+    shuffle = (word >> 24).astype(jnp.int32)
+    blinks = remix(word, iota(len(hosts)))
+    best, own_trips = jnp.full(len(hosts), network.unlimited * 2, draft.table.dtype), []
+    for turned in range(1 if network.turnable is None else 2):
+        start, end = places[turned], places[1 - turned]
+        allowed = load(network.turnable, task) if turned and network.turnable is not None else True
+        own_trips.append(
+            jnp.where(
+                allowed,
+                network.distance_to(start, jnp.int32(0)) + network.distance(end, 0),
+                network.unlimited,
+            )
+        )
+        for side, (origins, destinations, gaps) in enumerate(sides):
+            added = network.distance_to(start, origins) + network.distance(end, destinations) - gaps
+            is_open = fits & allowed & ((blinks >> (8 * (2 * side + turned))) % _BLINK_ONE_IN != 0)
+            if longest is not None:
+                is_open &= draft.read(trips, TOTALS + LENGTH) + added + load(network.service, task) <= longest
+            numbers = (4 * iota(len(hosts)) + 2 * side + turned) ^ shuffle
+            best = jnp.where(is_open, jnp.minimum(best, (added << POSITION_BITS) + numbers), best)
+    choice = least(best)
+    number = (choice & (2**POSITION_BITS - 1)).astype(jnp.int32) ^ shuffle
+    alone = (choice == network.unlimited * 2) | (
+        choice >> POSITION_BITS > jnp.minimum(own_trips[0], own_trips[-1])
+    )
+    host = jnp.where(alone, network.size, load(hosts, number >> 2))
+    return insert(
+        network,
+        draft,
+        task,
+        jnp.where(alone, own_trips[-1] < own_trips[0], number & 1 == 1),
+        host,
+        number & 2 == 2,
+    )
+
+
+def insert(network: Network, draft: Draft, task: Index, turned: Flag, host: Index, behind: Flag) -> Draft:
+    """Beside a host. With the depot as host, the task gets a trip of its own."""
+    start, end = load(network.places, 2 * task + turned), load(network.places, 2 * task + ~turned)
+    alone = host == network.size
+    other = draft.link(host, jnp.where(behind, AFTER, BEFORE))
+    other = Link(
+        jnp.where(alone, host, other.node), jnp.where(alone, 0, other.place), jnp.where(alone, 0, other.gap)
+    )
+    near = draft.read(host, OWN + jnp.where(behind, END, START))
+    previous, origin = jnp.where(behind, host, other.node), jnp.where(behind, near, other.place)
+    following, destination = jnp.where(behind, other.node, host), jnp.where(behind, other.place, near)
+    arrival, departure = network.distance_to(start, origin), network.distance(end, destination)
+    added = arrival + load(network.service, task) + departure - other.gap
+    trip = jnp.where(alone, draft.unused_trip, draft.read(host, OWN + TRIP))
+    carried, length = draft.read(trip, TOTALS + LOAD), draft.read(trip, TOTALS + LENGTH)
+    return draft.staging(
+        (previous, AFTER, task, start, arrival),
+        (following, BEFORE, task, end, departure),
+        (task, BEFORE, previous, origin, arrival),
+        (task, AFTER, following, destination, departure),
+        (task, OWN, trip, start, end),
+        (trip, TOTALS, jnp.where(alone, 0, carried) + load(network.demands, task), length + added, 0),
+    )._replace(
+        unused_trip=jnp.where(alone, carried, draft.unused_trip).astype(jnp.int32), cost=draft.cost + added
+    )

@@ -1,0 +1,59 @@
+"""Cuts a giant tour into the cheapest trips, in linear time.
+
+A trip's length is a term of its first task plus a term of its last. The first tasks that a trip can
+have form a window that only slides forward, so a queue keeps its minimum.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+from jaxperm._arrays import sum_before
+from jaxperm._kernel import load, loop, store, take
+from jaxperm._types import Flag, Genes, Index, Mask
+
+from ._network import Network
+from ._plans import Tour, encode
+
+
+def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
+    """Keeps the order and the directions. Only a trip of one task may be longer than `longest`.
+
+    Under that limit, the result is optimal if distances obey the triangle inequality.
+    """
+    tour, size = Tour.of(network, genes), len(genes)
+    service, demands = take(network.service, tour.tasks), take(network.demands, tour.tasks)
+    along = sum_before(service + network.distance(tour.ends, jnp.roll(tour.starts, -1)))
+    opening, closing = (
+        network.distance(0, tour.starts) - along,
+        along + service + network.distance(tour.ends, 0),
+    )
+    loaded = sum_before(demands)
+
+    def extend(last: Index, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        cost, values, firsts, front, back, best_firsts = carry
+        value = cost + load(opening, last)
+        back = lax.while_loop(
+            lambda end: (end > front) & (load(values, end - 1) >= value), lambda end: end - 1, back
+        )
+        values, firsts = store(values, back, value), store(firsts, back, last)
+
+        def is_too_much(place: Index) -> Flag:
+            first = load(firsts, place)
+            overloaded = load(loaded, last) - load(loaded, first) + load(demands, last) > network.capacity
+            return (place < back) & (overloaded | (load(opening, first) + load(closing, last) > longest))
+
+        front = lax.while_loop(is_too_much, lambda place: place + 1, front)
+        best_firsts = store(best_firsts, last, load(firsts, front))
+        return load(values, front) + load(closing, last), values, firsts, front, back + 1, best_firsts
+
+    zero, positions = jnp.int32(0), jnp.zeros(size, jnp.int32)
+    start: tuple[Array, ...] = (jnp.zeros((), along.dtype), along, positions, zero, zero, positions)
+    best_firsts = loop(0, size, extend, start)[-1]
+
+    def open_trip(carry: tuple[Mask, Index]) -> tuple[Mask, Index]:
+        first = load(best_firsts, carry[1] - 1)
+        return store(carry[0], first, True), first
+
+    opens, _ = lax.while_loop(lambda carry: carry[1] > 0, open_trip, (jnp.zeros(size, bool), jnp.int32(size)))
+    return encode(tour.tasks, tour.turned, opens)

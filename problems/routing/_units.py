@@ -1,0 +1,34 @@
+"""Costs and loads as whole numbers, which add up exactly and in any order."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+LARGEST = 1e15
+_MOST_DECIMALS = 9
+
+
+def decimal_scale(values: Float[np.ndarray, "..."], largest_sum: float) -> int:
+    """The least power of ten that makes the values whole, or the greatest that keeps their sums exact."""
+    scale = 1
+    for _ in range(_MOST_DECIMALS):
+        if _is_whole(values * scale).all() or largest_sum * scale * 10 > 2**53:
+            break
+        scale *= 10
+    return scale
+
+
+def _is_whole(values: Float[np.ndarray, "..."]) -> np.ndarray:
+    return np.abs(values - np.rint(values)) <= 4 * np.spacing(values)
+
+
+def whole_loads(demands: Float[np.ndarray, "n"], capacity: float) -> tuple[Int[np.ndarray, "n"], int]:
+    """Rounds against the search, so that whatever fits there also fits for the checker."""
+    values = np.append(demands, min(capacity, 2 * demands.sum() + 1))
+    scaled = values * decimal_scale(values, values.sum())
+    against = np.append(np.ceil(scaled[:-1]), np.floor(scaled[-1]))
+    whole = np.where(_is_whole(scaled), np.rint(scaled), against).astype(np.int64)
+    return np.minimum(whole[:-1], whole[-1]), int(whole[-1])
+
+
+def in_user_units(whole: int, scale: int) -> int | float:
+    return whole if scale == 1 else whole / scale
