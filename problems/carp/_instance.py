@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import SupportsIndex
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -52,9 +53,9 @@ class Instance:
         for edge in self.required[(parts[self.ends[self.required]] != parts[self.depot]).any(axis=1)]:
             raise self._error(edge, f"lies on no round trip from the depot, {self.labels.ids[self.depot]!r}")
 
-    def _error(self, edge: int | np.integer, cause: str) -> InputError:
-        u, v = (self.labels.ids[vertex] for vertex in self.ends[edge])
-        return InputError(f"{self.source}, {self.origins[edge]}: the edge ({u!r}, {v!r}) {cause}")
+    def _error(self, edge: SupportsIndex, cause: str) -> InputError:
+        u, v = (self.labels.ids[vertex] for vertex in self.ends[int(edge)])
+        return InputError(f"{self.source}, {self.origins[int(edge)]}: the edge ({u!r}, {v!r}) {cause}")
 
     @cached_property
     def scale(self) -> int:
