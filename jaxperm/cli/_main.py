@@ -1,5 +1,6 @@
 """Runs a command, and turns what goes wrong into a message and an exit code."""
 
+import gc
 import io
 import os
 import sys
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Importing and tracing make many lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
     # XLA logs harmless notices when it loads code from the cache.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     try:
