@@ -3,11 +3,10 @@
 import argparse
 import csv
 import random
-import tempfile
+import time
 from pathlib import Path
 
-import jaxperm
-from experiments._machine import describe, timed_command
+from experiments._machine import describe, solved
 
 
 def main() -> None:
@@ -28,25 +27,20 @@ def main() -> None:
     rows = random.Random(options.seed).sample(rows, min(options.rows, len(rows)))
     print(describe())
     margins, found_after, wall_times = [], [], []
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch) / "result.json"
-        for row in rows:
-            instance = (
-                "firefighter",
-                options.folder / "bbgrl" / row["instance"],
-                "--firefighters",
-                row["firefighters"],
-            )
-            wall_times.append(timed_command("solve", *instance, "--seconds", options.seconds, "--out", out))
-            result = jaxperm.Result.load(out)
-            saved = result.best.objectives["saved"]
-            margins.append(saved - int(row["saved"]))
-            found_after.append(next(now.seconds for now in result.history if now.best["saved"] == saved))
-            print(
-                f"{row['instance']}, {row['firefighters']} firefighters: "
-                f"{saved} of {row['saved']} after {found_after[-1]:.1f} s",
-                flush=True,
-            )
+    for row in rows:
+        graph, start = options.folder / "bbgrl" / row["instance"], time.perf_counter()
+        result = solved(
+            "firefighter", graph, "--firefighters", row["firefighters"], "--seconds", options.seconds
+        )
+        wall_times.append(time.perf_counter() - start)
+        saved = result.best.objectives["saved"]
+        margins.append(saved - int(row["saved"]))
+        found_after.append(next(now.seconds for now in result.history if now.best["saved"] == saved))
+        print(
+            f"{row['instance']}, {row['firefighters']} firefighters: "
+            f"{saved} of {row['saved']} after {found_after[-1]:.1f} s",
+            flush=True,
+        )
     print(
         f"equal {margins.count(0)}, below {sum(m < 0 for m in margins)}, above {sum(m > 0 for m in margins)}"
     )

@@ -46,7 +46,7 @@ def _jaxperm(seconds: float, seed: int, same_operators: bool) -> Outcome:
             mutations=["inversion"],
             crossover_rate=1,
             mutation_rate=1,
-            construct=False,
+            construction="sample",
         )
     jaxperm.solve(problem, jaxperm.Stop(generations=1), algorithm=algorithm)
     result = jaxperm.solve(problem, jaxperm.Stop(seconds=seconds), algorithm=algorithm, seed=seed)

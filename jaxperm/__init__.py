@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from jaxperm._solve import solve
     from jaxperm._space import Space
     from jaxperm._stop import Stop
-    from jaxperm.algorithms._nsga2 import NSGA2
+    from jaxperm.algorithms._parameters import ASCHEA, NSGA2, StochasticRanking
     from jaxperm.pareto._indicators import hypervolume, igd_plus
 
 __version__ = "0.1.0"
 __all__ = [
+    "ASCHEA",
     "NSGA2",
     "AskTell",
     "InputError",
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "Solution",
     "Space",
+    "StochasticRanking",
     "Stop",
     "Verdict",
     "hypervolume",
@@ -49,7 +51,7 @@ __getattr__, __dir__ = _lazy.exports(
         "._solve": ["solve"],
         "._space": ["Space"],
         "._stop": ["Stop"],
-        ".algorithms._nsga2": ["NSGA2"],
+        ".algorithms._parameters": ["ASCHEA", "NSGA2", "StochasticRanking"],
         ".pareto._indicators": ["hypervolume", "igd_plus"],
     },
 )

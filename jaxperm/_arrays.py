@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int, Integer, Shaped
+from jaxtyping import Array, Bool, Float, Int, Integer, Shaped
 
 from jaxperm._kernel import iota, load, loop, store, with_sequential_form
 
@@ -64,6 +64,14 @@ def count(flags: Bool[Array, "n"]) -> Int[Array, ""]:
 
 def total(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
     return _reduce(numbers, lax.add)
+
+
+def pairwise_sum(values: Float[Array, "N ..."]) -> Float[Array, "..."]:
+    """In a fixed order, and so with the same rounding on every path."""
+    while len(values) > 1:
+        half = len(values) // 2
+        values = jnp.concatenate([values[:half] + values[half : 2 * half], values[2 * half :]])
+    return values[0]
 
 
 def least(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:

@@ -26,7 +26,9 @@ from jaxperm._validation import padded_sequences, validate
 from jaxperm.algorithms import _generation
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._generation import Search, State
-from jaxperm.algorithms._nsga2 import NSGA2
+from jaxperm.algorithms._parameters import NSGA2, Algorithm
+from jaxperm.algorithms._race import first_size
+from jaxperm.algorithms._toolkit import suited
 
 
 class External(Problem):
@@ -47,25 +49,26 @@ class AskTell:
         objectives: Mapping[str, str],
         *,
         constraints: Sequence[str] = (),
-        algorithm: NSGA2 | None = None,
+        algorithm: Algorithm | None = None,
         seed: int = 0,
         initial: Iterable[Any] = (),
     ) -> None:
-        problem, algorithm = External(space, objectives, constraints), algorithm or NSGA2()
+        problem = External(space, objectives, constraints)
         validate(problem)
+        algorithm = suited(problem, algorithm or NSGA2())
         if algorithm.isolate_mutation:
             raise InputError("isolate_mutation needs an `evaluate` of its own, so AskTell cannot use it")
         cache_folder()
         batching = Batching.named("auto")
         self._search = Search(problem, algorithm, Batching(batching.native, batching.devices[:1]))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._given = padded_sequences(space, initial, algorithm.population)
+        self._given = padded_sequences(space, initial, first_size(algorithm, space))
         self._history, self._started = History(self._search), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None
 
     def ask(self) -> Int[np.ndarray, "P L"]:
-        """One sequence in each row. Asking again before `tell` gives the same ones."""
+        """One sequence in each row, padded at the end with -1. Asking again before `tell` gives the same ones."""
         if self._asked is None:
             fixed = self._search, _chunks.seed_words(self._seed)
             with jax.enable_x64():
@@ -73,23 +76,43 @@ class AskTell:
                     self._asked = _first(*fixed, *self._given), None
                 else:
                     self._asked = _children(*fixed, self._history.generation + 1, self._state)
-        return np.array(self._asked[0], np.int64)
+        return np.array(self._asked[0], np.int64)[self._wanted_rows()]
+
+    def _wanted_rows(self) -> Int[np.ndarray, "p"]:
+        assert self._asked is not None
+        genes, matings = self._asked
+        return (
+            np.arange(len(genes))
+            if matings is None or matings.is_wanted is None
+            else np.flatnonzero(matings.is_wanted)
+        )
 
     def tell(self, objectives: ArrayLike, violations: ArrayLike | None = None) -> Progress:
         """Takes a row for each sequence: its objectives, and by how much it exceeds each constraint."""
         if self._asked is None:
             raise InputError("call ask() before each tell()")
-        (genes, matings), problem = self._asked, self._search.problem
+        (genes, matings), problem, rows = self._asked, self._search.problem, self._wanted_rows()
         signs = [1 if direction == "min" else -1 for direction in problem.objectives.values()]
-        minimised = _table("objectives", objectives, len(genes), list(problem.objectives)) * signs
+        minimised = _table("objectives", objectives, len(rows), list(problem.objectives)) * signs
         excesses = _table(
-            "violations", [] if violations is None else violations, len(genes), problem.constraints
+            "violations", [] if violations is None else violations, len(rows), problem.constraints
         )
         # Clipped to what float32 holds, so that a tiny violation stays one and a huge one stays finite.
         narrowed = np.where(np.isfinite(excesses), np.clip(excesses, 1e-37, 1e37), excesses)
         scores = (minimised, np.where(excesses <= 0, 0, narrowed).astype(np.float32))
+        # Rows that were not asked for are ignored, and take their neighbours' scores.
+        nearest = np.minimum(np.searchsorted(rows, np.arange(len(genes))), len(rows) - 1)
+        seed, generation = _chunks.seed_words(self._seed), self._history.generation + 1
         with jax.enable_x64():
-            self._state, summary = _absorb(self._search, self._state, matings, genes, *scores)
+            self._state, summary = _absorb(
+                self._search,
+                seed,
+                generation,
+                self._state,
+                matings,
+                genes,
+                *(table[nearest] for table in scores),
+            )
         self._asked = None
         self._history.record_one(summary, time.perf_counter() - self._started)
         return self._history.latest
@@ -125,17 +148,23 @@ def _first(search: Search, seed: _chunks.Seed, given: Batch, given_rows: Index) 
 @jax.jit
 def _children(search: Search, seed: _chunks.Seed, generation: Index, state: State) -> tuple[Batch, Matings]:
     key = _chunks.generation_key(seed, generation)
-    matings = _generation.select(key, search.algorithm, state)
+    matings = _generation.select(key, search, state)
     return _generation.offspring(key, search, state, matings, jnp.float32(1))[1], matings
 
 
 @jax.jit
 def _absorb(
-    search: Search, state: State | None, matings: Matings, genes: Batch, *scores: Float[Array, "P _"]
+    search: Search,
+    seed: _chunks.Seed,
+    generation: Index,
+    state: State | None,
+    matings: Matings,
+    genes: Batch,
+    *scores: Float[Array, "P _"],
 ) -> tuple[State, _chunks.Summary]:
-    children = jax.vmap(Population.of)(genes, Scores(*scores))
+    key, children = _chunks.generation_key(seed, generation), jax.vmap(Population.of)(genes, Scores(*scores))
     if state is None:
-        state, info = _generation.settle(search, children)
+        state, info = _generation.settle(key, search, children)
     else:
-        state, info = _generation.absorb(search, state, matings, children, None)
+        state, info = _generation.absorb(key, search, state, matings, children, None)
     return state, _chunks.summarise(search, state, info)

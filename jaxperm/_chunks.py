@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int, Shaped, UInt32
 
 from jaxperm import _random
-from jaxperm._kernel import store
+from jaxperm._kernel import load, store
 from jaxperm._target import Target
 from jaxperm._types import Batch, Flag, Index, Key, Share
 from jaxperm.algorithms._generation import Info, Search, State, init, shares, step
@@ -89,12 +89,14 @@ def _advance(
         return state, log, done + 1, evaluations + info.evaluations, stalled
 
     def goes_on(carry: tuple[Any, ...]) -> Flag:
-        state, _, done, evaluations, stalled = carry
-        in_budget = (done < limits.generations) & (evaluations < limits.evaluations)
+        state, log, done, evaluations, stalled = carry
+        # The host has sized the chunk for breeding, so it must see the clock after anything slower.
+        is_timely = (done == 0) | ~load(log.info.built, done - 1)
+        in_budget = is_timely & (done < limits.generations) & (evaluations < limits.evaluations)
         return in_budget & (stalled < limits.stagnation) & ~target.is_met_by(state.archive.members.scores)
 
     zero = jnp.int32(0)
-    now = summarise(search, state, Info(zero, zero, jnp.bool_(False)))
+    now = summarise(search, state, Info(zero, zero, jnp.bool_(False), jnp.bool_(False)))
     log = jax.tree.map(lambda row: jnp.broadcast_to(row, (LONGEST_CHUNK, *row.shape)), now)
     return lax.while_loop(goes_on, generation, (state, log, zero, zero, limits.stalled))[:3]
 

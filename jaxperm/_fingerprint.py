@@ -16,8 +16,8 @@ from jaxperm import _random
 from jaxperm._chunks import Seed, generation_key, seed_words
 from jaxperm._problem import Problem
 from jaxperm._user_code import score, sequence_from
-from jaxperm.algorithms._breeding import improved, resolve_operators
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._toolkit import Toolkit
 
 
 def fingerprint(search: Search) -> str:
@@ -31,7 +31,9 @@ def fingerprint(search: Search) -> str:
     is_built_in = type(problem).__module__.startswith("jaxperm.problems.")
     if is_built_in:
         parts.append(_source_hash("jaxperm.problems"))
-    if not is_built_in or any(map(callable, (*algorithm.crossovers, *algorithm.mutations))):
+    if not is_built_in or any(
+        map(callable, (*algorithm.crossovers, *algorithm.mutations, algorithm.temperature))
+    ):
         # Exported, since only that includes the values of constants. The lambda rules out an earlier trace.
         program = export.export(jax.jit(lambda *flat: _use_all_code(*jax.tree.unflatten(structure, flat))))(
             *leaves
@@ -41,35 +43,31 @@ def fingerprint(search: Search) -> str:
 
 
 def _use_all_code(search: Search, seed: Seed) -> list[Any]:
-    """Calls each of the user's functions once, on arguments that nothing is known about."""
+    """Calls each of the user's functions once, on arguments that nothing is known about.
+
+    The engine's own operators are covered by its source and their names.
+    """
     problem, algorithm, _ = search
-    key = generation_key(seed, 0)
+    toolkit, key = Toolkit(problem, algorithm), generation_key(seed, 0)
     x, y = (_random.below(key, jnp.full(problem.space.max_length, side), 2) for side in range(2))
-    calls: list[tuple[Any, ...]] = []
-    for kind, operators, parents in (
-        ("crossover", algorithm.crossovers, (x, y)),
-        ("mutation", algorithm.mutations, (x,)),
-    ):
-        calls += [
-            (operator, key, problem, *parents) for operator in resolve_operators(problem, kind, operators)
+    results: list[Any] = [score(problem, x)]
+    for functions, parents in ((toolkit.crossovers(), (x, y)), (toolkit.mutations(), (x,))):
+        results += [
+            jnp.array(list(function.__qualname__.encode()))
+            if getattr(function, "__module__", "").startswith("jaxperm.operators.")
+            else sequence_from(problem, function, key, problem, *parents)
+            for function in functions
         ]
-    is_constructed = algorithm.construct and type(problem).construct is not Problem.construct
-    if is_constructed or type(problem).sample is not Problem.sample:
-        calls.append((problem.construct if is_constructed else problem.sample, key))
-    # The engine's own operators are covered by its source, and only their names matter.
-    results = [
-        jnp.array(list(function.__qualname__.encode()))
-        if getattr(function, "__module__", "").startswith("jaxperm.operators.")
-        else sequence_from(problem, function, *args)
-        for function, *args in calls
-    ]
-    if algorithm.improve_steps:
-        results.append(
-            improved(
-                problem, algorithm.local_search, key, x, algorithm.improve_steps, _random.uniform(key, 2)
-            )
-        )
-    return [score(problem, x), *results]
+    has_own_start = (
+        type(problem).construct is not Problem.construct or type(problem).sample is not Problem.sample
+    )
+    if has_own_start and algorithm.construction in ("construct", "sample"):
+        results.append(toolkit.construction(algorithm.population)(key))
+    if algorithm.improve_steps and toolkit.has_own_local_search:
+        results.append(toolkit.local_search()(key, x, _random.uniform(key, 2)))
+    if algorithm.temperature:
+        results.append(algorithm.temperature(x[0]))
+    return results
 
 
 @cache

@@ -11,7 +11,7 @@ from jaxperm._chunks import Summary
 from jaxperm._problem import Problem
 from jaxperm._result import Progress, plain_number
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._nsga2 import operator_name
+from jaxperm.algorithms._parameters import operator_name
 
 _KEPT_WHOLE = 1024
 _KEPT_PER_DOUBLING = 128

@@ -12,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
 _CONTROL_FLOW = frozenset({"cond", "scan", "while"})
+_CALLBACK_WORK = 2**22
 
 # Anything else, such as a sort or a host callback, may need XLA's runtime, which a native call lacks.
 _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
@@ -64,6 +65,22 @@ def largest_intermediate(jaxpr: Jaxpr) -> int:
     """The number of elements in the largest array that the function computes."""
     outputs = (variable.aval for equation in _equations(jaxpr) for variable in equation.outvars)
     return max((math.prod(getattr(output, "shape", ())) for output in outputs), default=1)
+
+
+def work(jaxpr: Jaxpr, trips: int) -> int:
+    """About how many array elements a function computes, if each of its while loops makes so many trips."""
+    elements = 0
+    for equation in jaxpr.eqns:
+        name, inner = equation.primitive.name, list(jaxprs_in_params(equation.params))
+        repeats = equation.params["length"] if name == "scan" else trips if name == "while" else 1
+        own = sum(math.prod(getattr(output.aval, "shape", ())) for output in equation.outvars)
+        if name == "dot_general":
+            left: Any = equation.invars[0].aval
+            own *= math.prod(left.shape[axis] for axis in equation.params["dimension_numbers"][0][0])
+        # A call back into Python costs as much as a long array.
+        own += _CALLBACK_WORK * name.endswith("callback")
+        elements += repeats * sum(work(part, trips) for part in inner) if inner else own
+    return elements
 
 
 def _is_self_contained(equation: JaxprEqn) -> bool:

@@ -32,6 +32,12 @@ class Scores(NamedTuple):
         usable = jnp.isfinite(self.objectives).all(axis=-1) & jnp.isfinite(total)
         return jnp.where(usable, total, jnp.inf)
 
+    def penalised(self, weights: Float[Array, "C"]) -> Float[Array, "*P"]:
+        """The sum of the objectives and the weighted violations; infinite where `penalty` is."""
+        objectives = jnp.moveaxis(self.objectives.astype(jnp.float32), -1, 0)
+        terms = [*objectives, *(self.violations[..., at] * weight for at, weight in enumerate(weights))]
+        return jnp.where(jnp.isinf(self.penalty), jnp.inf, sum(terms))
+
 
 class Population(NamedTuple):
     """Row `i` is the sequence `genes[i, :lengths[i]]`, followed by `PAD`. Nodes may repeat."""

@@ -13,16 +13,20 @@ from jaxperm._pytree import Pytree
 from jaxperm._space import Space
 from jaxperm._stop import Stop
 from jaxperm._types import Genes, Key, Share
-from jaxperm.algorithms._nsga2 import NSGA2
-from jaxperm.operators._mutation import random_permutation
+from jaxperm.algorithms._defaults import memetic
+from jaxperm.algorithms._local_search import anneal
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.operators._construction import random_sequence
 
 
 @dataclass(frozen=True)
 class Preset:
     """A named way to solve a problem. `stop` applies when the user sets no limit."""
 
-    algorithm: NSGA2
+    algorithm: Algorithm
     stop: Stop
+    encoding: "Callable[[], Problem] | None" = None
+    """Gives the same instance as other sequences, if the preset searches those."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,8 @@ class Problem(Pytree):
     wide: bool = False
     """Whether the search must run with JAX's 64-bit types."""
     _searched: tuple[str, ...] = ()
+    _suits_built_ins: ClassVar[bool] = True
+    """False if only some sequences of the space mean anything, so that operators must be the problem's own."""
 
     def evaluate(self, sequence: Genes) -> Any:
         """Scores one sequence in JAX: each objective, then how far each constraint is exceeded.
@@ -73,18 +79,15 @@ class Problem(Pytree):
 
     def sample(self, key: Key) -> Genes:
         """Draws a sequence at random, in JAX."""
-        if not self.space.is_permutation:
-            raise ProblemError(
-                f"{type(self).__name__} is not over permutations, so it needs a method `sample(self, key)`"
-            )
-        return random_permutation(key, self.space.nodes)
+        return random_sequence(key, self.space)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """Local search in JAX, applied to children when the algorithm sets `improve_steps`.
 
         `progress` runs from 0 to 1 over the search's budget, for a temperature to follow.
+        By default this anneals for `steps` random moves, and needs nothing but `evaluate`.
         """
-        raise InputError(f"improve_steps must be 0, since {type(self).__name__} has no `improve` method")
+        return anneal(key, self, sequence, steps, progress)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         """Turns an unpadded sequence into a plan that JSON can hold, on the host."""
@@ -96,7 +99,7 @@ class Problem(Pytree):
 
     def presets(self) -> dict[str, Preset]:
         """Must include "default"."""
-        return {"default": Preset(NSGA2(), Stop(stagnation=500, seconds=60))}
+        return {"default": Preset(*memetic(self, type(self).improve is not Problem.improve))}
 
     @property
     def searched(self) -> dict[str, str]:

@@ -9,9 +9,10 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
-from jaxperm._kernel import load
+from jaxperm._kernel import iota, load
 from jaxperm._types import Index, Key
 
 Word: TypeAlias = UInt32[Array, ""]
@@ -70,13 +71,19 @@ def chance(key: Key, counter: ArrayLike, probability: ArrayLike) -> Bool[Array, 
     return uniform(key, counter) < probability
 
 
-def two_positions(key: Key, size: int) -> tuple[Index, Index]:
-    """An ordered pair of positions, which differ unless there is only one. Uses counters 0 and 1."""
-    first = below(key, 0, size)
-    return first, (first + 1 + below(key, 1, max(size - 1, 1))) % size
+def position_in(word: Word, mask: Bool[Array, "n"]) -> Index:
+    """One of the true positions, or 0 if there is none."""
+    return lax.argmax(jnp.where(mask, remix(word, iota(len(mask))) | 1, 0), 0, jnp.int32)
 
 
-def segment(key: Key, size: int) -> tuple[Index, Index]:
-    """The start and exclusive end of a stretch that is not empty. Uses counters 0 and 1."""
+def two_positions(key: Key, size: Index | int) -> tuple[Index, Index]:
+    """An ordered pair of positions, which differ if there are two. Uses counters 0 and 1."""
+    places = jnp.maximum(size, 1)
+    first = below(key, 0, places)
+    return first, (first + 1 + below(key, 1, jnp.maximum(size - 1, 1))) % places
+
+
+def segment(key: Key, size: Index | int) -> tuple[Index, Index]:
+    """The start and exclusive end of a stretch, empty only if `size` is 0. Uses counters 0 and 1."""
     one, other = two_positions(key, size + 1)
     return jnp.minimum(one, other), jnp.maximum(one, other)

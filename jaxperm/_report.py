@@ -19,7 +19,7 @@ from jaxperm._result import Result, Solution, plain_number
 from jaxperm._space import PAD, defect
 from jaxperm._stop import Stop
 from jaxperm._user_code import measure
-from jaxperm.algorithms._nsga2 import operator_name
+from jaxperm.algorithms._parameters import operator_name
 from jaxperm.pareto._archive import Archive
 
 _SIGNS = {"min": 1, "max": -1}
@@ -106,6 +106,7 @@ def result_of(
     settings |= {
         kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations", "heuristics")
     }
+    settings["temperature"] = algorithm.temperature and operator_name(algorithm.temperature)
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
@@ -117,7 +118,7 @@ def result_of(
         seconds=history.latest.seconds,
         seed=seed,
         notes=tuple(notes),
-        configuration={"algorithm": {"name": "nsga2", **settings}, "stop": limits},
+        configuration={"algorithm": {"name": algorithm.name, **settings}, "stop": limits},
         instance={"data_sha256": history.data_hash},
         versions={
             "jaxperm": jaxperm.__version__,

@@ -9,12 +9,13 @@ import numpy as np
 
 from jaxperm import _chunks
 from jaxperm._compilation import Compiler
-from jaxperm._errors import require_choice
 from jaxperm._history import History
 from jaxperm._stop import Stop
 from jaxperm._target import Target
 from jaxperm._validation import padded_sequences
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._race import first_size
+from jaxperm.operators._catalogue import construction_work
 
 _UNLIMITED = 2**30
 # Optimising the code of so small a first population takes longer than it saves.
@@ -29,16 +30,17 @@ class Run:
         self.stop, self.clock, self.history = stop, clock, History(search)
         problem, sharding = search.problem, search.batching.sharding
         self._seconds_searched = 0.0
-        for name in search.algorithm.heuristics:
-            require_choice("heuristic", name, problem.heuristics)
         initial = [*initial, *(problem.heuristics[name](problem) for name in search.algorithm.heuristics)]
-        given, given_rows = padded_sequences(problem.space, initial, search.algorithm.population)
+        given, given_rows = padded_sequences(
+            problem.space, initial, first_size(search.algorithm, problem.space)
+        )
         self._fixed = jax.device_put((search, _chunks.seed_words(seed)), sharding)
         compiler = Compiler(search)
         first = (*self._fixed, given, np.int32(given_rows))
-        begin = compiler.start(_chunks.begin, first, optimise=given.size > _FEW_GENES)
+        visits = len(given) * construction_work(search.algorithm.construction, problem.space)
+        begin = compiler.start(_chunks.begin, first, optimise=visits > _FEW_GENES)
         state, summary = begin.outputs
-        self._target = Target.of(problem, stop.target, summary.best.dtype)
+        self._target = Target.of(problem, stop, summary.best.dtype)
         if stop.generations != 0:
             later = (*self._fixed, state, self._limits(1, math.inf), self._target)
             self._advance = compiler.start(_chunks.advance, later).executable
@@ -67,10 +69,8 @@ class Run:
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""
-        if self.stop.target is not None and self._target.is_met_by(
-            jax.device_get(self.state.archive.members.scores)
-        ):
-            return "target"
+        if self._target.is_set and self._target.is_met_by(jax.device_get(self.state.archive.members.scores)):
+            return "feasible" if self.stop.feasible else "target"
         history = self.history
         used = {
             "generations": history.generation,

@@ -20,7 +20,8 @@ from jaxperm._run import Run
 from jaxperm._stop import Stop
 from jaxperm._validation import precision_for, validate
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._nsga2 import NSGA2
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._toolkit import suited
 
 _CHUNK_SECONDS = 0.1
 Callback = Callable[[Progress], Any]
@@ -30,7 +31,7 @@ def solve(
     problem: Problem,
     stop: Stop | None = None,
     *,
-    algorithm: NSGA2 | str = "default",
+    algorithm: Algorithm | str = "default",
     seed: int = 0,
     initial: Iterable[Any] = (),
     callback: Callback | None = None,
@@ -50,10 +51,12 @@ def solve(
     started = time.perf_counter()
     validate(problem)
     preset = _preset(problem, algorithm, stop)
-    search = Search(problem, preset.algorithm, Batching.named(batching))
+    encoded = preset.encoding() if preset.encoding else problem
+    validate(encoded)
+    search = Search(encoded, suited(encoded, preset.algorithm), Batching.named(batching))
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     with (
-        precision_for(problem),
+        precision_for(encoded),
         deferred_interrupt() as interrupted,
         progress_display(preset.stop, progress) as show,
     ):
@@ -64,17 +67,17 @@ def solve(
         result = result_of(
             run.history, run.state.archive, stop=run.stop, reason=reason, seed=seed, notes=notes
         )
-    return dataclasses.replace(result, seconds=round(run.clock(), 4))
+    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=round(run.clock(), 4))
 
 
-def _preset(problem: Problem, algorithm: NSGA2 | str, stop: Stop | None) -> Preset:
+def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None) -> Preset:
     if not isinstance(stop, Stop | None):
         raise InputError(f"stop must be a jaxperm.Stop, such as Stop(seconds=10), not {stop!r}")
+    if isinstance(algorithm, Algorithm):
+        return Preset(algorithm, stop or problem.presets()["default"].stop)
     presets = problem.presets()
-    if isinstance(algorithm, NSGA2):
-        return Preset(algorithm, stop or presets["default"].stop)
     require_choice("preset", algorithm, presets)
-    return Preset(presets[algorithm].algorithm, stop or presets[algorithm].stop)
+    return dataclasses.replace(presets[algorithm], stop=stop or presets[algorithm].stop)
 
 
 def _search(run: Run, callback: Callback | None, show: Show, interrupted: Event) -> str:

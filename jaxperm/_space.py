@@ -37,6 +37,8 @@ class Space:
         for node, (low, high) in enumerate(zip(least, most, strict=True)):
             if low > high:
                 raise InputError(f"node {node} has a lower bound of {low}, above its upper bound of {high}")
+        if not least:
+            raise InputError("a space needs at least one node")
         wanted = sum(most) if max_length is None else max_length
         length = whole_number("max_length", wanted, max(1, sum(least)))
         if set(least + most) == {1}:
@@ -46,6 +48,12 @@ class Space:
     @property
     def is_permutation(self) -> bool:
         return self.lower == self.upper == 1
+
+
+def bounds_of(space: Space) -> tuple[Int[np.ndarray, "n"], Int[np.ndarray, "n"]]:
+    """The least and the most occurrences of each node."""
+    lower, upper = (np.broadcast_to(bound, space.nodes) for bound in (space.lower, space.upper))
+    return lower, np.minimum(upper, space.max_length)
 
 
 def gene_dtype(space: Space) -> np.dtype[Any]:

@@ -19,9 +19,14 @@ class Stop:
     """A value for the only objective, or values by name, that one feasible solution must reach."""
     stagnation: int | None = None
     """Generations in a row that add nothing to the best front."""
+    feasible: bool | None = None
+    """If true, the first feasible solution ends the search."""
 
     def __post_init__(self) -> None:
         settings = vars(self)
+        if not isinstance(self.feasible, bool | None):
+            raise InputError(f"feasible must be true or false, not {self.feasible!r}")
+        settings["feasible"] = self.feasible or None
         if all(value is None for value in settings.values()):
             raise InputError(f"a search needs at least one limit: {', '.join(settings)}")
         if self.seconds is not None:

@@ -9,16 +9,19 @@ from jaxtyping import Bool, Shaped
 from jaxperm._errors import InputError, require_choice
 from jaxperm._population import Scores
 from jaxperm._problem import Problem
+from jaxperm._stop import Stop
 
 
 class Target(NamedTuple):
     wanted: Bool[np.ndarray, "M"]
     values: Shaped[np.ndarray, "M"]
     """Minimised, and in the objectives' own type."""
+    is_set: np.bool_
+    """If so and no objective is wanted, anything feasible will do."""
 
     @classmethod
-    def of(cls, problem: Problem, target: float | Mapping[str, float] | None, dtype: Any) -> "Target":
-        searched = problem.searched
+    def of(cls, problem: Problem, stop: Stop, dtype: Any) -> "Target":
+        searched, target = problem.searched, stop.target
         if isinstance(target, float):
             name, *others = searched
             if others:
@@ -35,10 +38,11 @@ class Target(NamedTuple):
         is_whole = np.issubdtype(dtype, np.integer)
         bound = np.nextafter(float(np.iinfo(dtype).max), 0) if is_whole else np.finfo(dtype).max
         values = np.clip(np.floor(values) if is_whole else values, -bound, bound)
-        return cls(np.array([name in goals for name in searched]), values.astype(dtype))
+        wanted = np.array([name in goals and not stop.feasible for name in searched])
+        return cls(wanted, values.astype(dtype), np.bool_(bool(goals or stop.feasible)))
 
     def is_met_by(self, scores: Scores) -> Any:
         """Whether one feasible row reaches every value. Takes NumPy arrays as well as JAX's."""
         reached = ((scores.objectives <= self.values[None]) | ~self.wanted[None]).all(axis=1)
         is_usable = (abs(scores.objectives) < np.inf).all(axis=1) & (scores.violations == 0).all(axis=1)
-        return (reached & is_usable).any() & self.wanted.any()
+        return (reached & is_usable).any() & self.is_set

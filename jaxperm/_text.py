@@ -1,5 +1,6 @@
 """Numbers and users' text as they appear on a terminal."""
 
+import csv
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,11 @@ from typing import Any
 def printable(text: Any) -> str:
     """Escapes control characters, so that a name from a file cannot steer the terminal."""
     return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in str(text))
+
+
+def comma_list(text: str) -> list[str]:
+    """An item that holds a comma may be quoted."""
+    return [item.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for item in row]
 
 
 def number(value: float | None) -> str:

@@ -44,7 +44,7 @@ def _traced(problem: "Problem", function: Callable[..., Any], *args: Any) -> Any
 
 
 def _name(function: Callable[..., Any]) -> str:
-    return getattr(function, "__qualname__", repr(function))
+    return getattr(getattr(function, "func", function), "__qualname__", repr(function))
 
 
 def sequence_from(problem: "Problem", function: Callable[..., Any], *args: Any) -> Genes:

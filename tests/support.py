@@ -12,6 +12,7 @@ import pytest
 
 import jaxperm
 from jaxperm._batching import Batching
+from jaxperm._space import defect
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = Path(str(files("jaxperm.problems.firefighter") / "samples"))
@@ -50,6 +51,32 @@ class Assignment(jaxperm.Problem):
 
     def all_values(self):
         return np.array([self.plain(order) for order in itertools.permutations(range(self.space.nodes))])
+
+
+def sample(problem, name):
+    return Path(str(files(f"jaxperm.problems.{problem}") / "samples" / name))
+
+
+class Packing(jaxperm.Problem):
+    """Items in a row, worth more in some places, under a weight limit and with a rule on the first."""
+
+    space = jaxperm.Space.bounded([1, 0, 0, 0], [2, 3, 1, 2], max_length=6)
+    objectives, constraints = {"worth": "max"}, ["weight", "first"]
+
+    def __init__(self, seed=0, limit=13):
+        self.worths = np.random.default_rng(seed).integers(1, 30, (6, 5)) * [[1, 1, 1, 1, 0]]
+        self.weights, self.limit = np.array([2, 3, 5, 4, 0]), np.int32(limit)
+
+    def evaluate(self, sequence):
+        worth = self.worths[np.arange(6), sequence].sum()
+        return worth, self.weights[sequence].sum() - self.limit, (sequence[0] != 3).astype("int32")
+
+    def optimum(self):
+        rows = (row for length in range(7) for row in itertools.product(range(4), repeat=length))
+        valid = (
+            np.array(row + (-1,) * (6 - len(row))) for row in rows if not defect(self.space, np.array(row))
+        )
+        return max(worth for worth, *excesses in map(self.evaluate, valid) if max(excesses) <= 0)
 
 
 def tables(count=1, size=7, seed=0, dtype=np.float32):

@@ -4,9 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.firefighter import Firefighter
+from jaxperm.problems.maintenance import Maintenance
 from routing_support import Town
-from support import SMALL, Assignment, both_paths, mapped, tables
+from support import SMALL, Assignment, Packing, both_paths, mapped, sample, tables
 
 import jaxperm
 from jaxperm import _batching, _chunks
@@ -14,6 +16,7 @@ from jaxperm._batching import Batching
 from jaxperm._cores import usable_cores
 from jaxperm._target import Target
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._race import first_size
 from jaxperm.operators._crossover import CROSSOVERS
 from jaxperm.operators._mutation import MUTATIONS
 
@@ -85,13 +88,32 @@ def constrained():
     )
 
 
+def briefly(problem):
+    return problem, dataclasses.replace(problem.presets()["default"].algorithm, improve_steps=20)
+
+
 SEARCHES = {
     "all operators": lambda: (constrained(), everything()),
     "four objectives": lambda: (Assignment(tables(4, 9, dtype=int), dict.fromkeys("abcd", "min")), SMALL),
-    "arc routing": lambda: (
-        town := Town(0, tasks=20).problem,
-        dataclasses.replace(town.presets()["default"].algorithm, improve_steps=20),
+    "arc routing": lambda: briefly(Town(0, tasks=20).problem),
+    "aschea": lambda: (
+        Packing(),
+        jaxperm.ASCHEA(
+            population=20,
+            doubling=True,
+            counter_base=2,
+            niching=True,
+            construction="nearest-neighbor",
+            crossovers=["nbx", "hgrex"],
+            mutations=["insert", "remove"],
+        ),
     ),
+    "stochastic ranking": lambda: (
+        Packing(),
+        jaxperm.StochasticRanking(population=6, crossovers=[], mutations=["remove"], improve_steps=40),
+    ),
+    "charging": lambda: briefly(EVRP.read(sample("evrp", "valley.evrp"))),
+    "maintenance": lambda: briefly(Maintenance.read(sample("maintenance", "grid.json"))),
     "annealing": lambda: (
         fire := Firefighter.random(40, edge_probability=0.1, seed=2),
         fire.presets()["default"].algorithm,
@@ -118,10 +140,13 @@ def test_the_step_lowers_for_cuda(name):
     problem, algorithm = SEARCHES[name]()
     fixed = Search(problem, algorithm, Batching.named("vmap")), _chunks.seed_words(0)
     begin = jax.jit(_chunks.begin).trace(
-        *fixed, np.zeros((algorithm.population, problem.space.max_length), np.int8), 0
+        *fixed, np.zeros((first_size(algorithm, problem.space), problem.space.max_length), np.int8), 0
     )
     state, summary = begin.out_info
-    limits, target = _chunks.Limits(*np.ones(8, np.int32)), Target.of(problem, None, summary.best.dtype)
+    limits, target = (
+        _chunks.Limits(*np.ones(8, np.int32)),
+        Target.of(problem, jaxperm.Stop(seconds=1), summary.best.dtype),
+    )
     for traced in (begin, jax.jit(_chunks.advance).trace(*fixed, state, limits, target)):
         program = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo.sort" in program

@@ -138,7 +138,7 @@ def test_a_result_that_cannot_be_written_goes_to_standard_output(cli, monkeypatc
     def full_disk(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("pathlib.Path.write_text", full_disk)
+    monkeypatch.setattr("jaxperm._files.text._write", full_disk)
     code, out, err = cli(f"solve {VALLEY} --generations 0 --out r.json")
     assert code == 2
     assert "No space left" in err

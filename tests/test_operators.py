@@ -9,7 +9,7 @@ import pytest
 import reference_operators as plain
 from support import both_paths, mapped, permutations
 
-from jaxperm import _random
+from jaxperm import Space, _random
 from jaxperm._population import Scores
 from jaxperm.operators._adaptation import Record, improvements
 from jaxperm.operators._crossover import CROSSOVERS
@@ -73,8 +73,9 @@ def cases(size):
 
 
 def all_children(key, x, y):
-    children = {name: operator(key, None, x, y) for name, operator in CROSSOVERS.items()}
-    return children | {name: operator(key, None, x) for name, operator in MUTATIONS.items()}
+    problem = SimpleNamespace(space=Space.permutation(len(x)))
+    children = {name: operator(key, problem, x, y) for name, operator in CROSSOVERS.items()}
+    return children | {name: operator(key, problem, x) for name, operator in MUTATIONS.items()}
 
 
 @both_paths
@@ -112,7 +113,7 @@ def test_all_random_permutations_are_equally_likely():
 
 
 def test_a_tournament_takes_the_better_of_two():
-    assert_frequencies(tournament(jax.random.key(0), 3, 30_000), {0: 5 / 9, 1: 3 / 9, 2: 1 / 9})
+    assert_frequencies(tournament(jax.random.key(0), 3, 30_000, 2), {0: 5 / 9, 1: 3 / 9, 2: 1 / 9})
 
 
 def test_roulette_follows_the_probabilities():

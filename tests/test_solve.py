@@ -255,7 +255,7 @@ def test_sequences_of_any_length_with_repeats():
     result = solve(Knapsack(), Stop(generations=60), algorithm=NSGA2(crossovers=[], mutations=["resize"]))
     assert sorted(result.best.sequence) == [0, 0, 2, 2]
     with pytest.raises(jaxperm.InputError, match="needs permutations"):
-        solve(Knapsack(), Stop(generations=1))
+        solve(Knapsack(), Stop(generations=1), algorithm=NSGA2(crossovers=["pmx"]))
 
 
 @pytest.mark.parametrize(("setting", "improved"), [({"improve_rate": 0.25}, 6), ({"improve_limit": 3}, 3)])

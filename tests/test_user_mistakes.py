@@ -1,11 +1,9 @@
-import dataclasses
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from support import SMALL, Assignment, tables
 
-from jaxperm import NSGA2, InputError, Problem, ProblemError, Space, Stop, solve
+from jaxperm import ASCHEA, NSGA2, AskTell, InputError, Problem, ProblemError, Space, Stop, solve
 
 GLOBAL_COSTS = np.arange(5.0)
 
@@ -75,15 +73,39 @@ def test_data_that_jax_cannot_hold_is_named(value, advice):
         (lambda _: Stop(generations=1.5), "whole number"),
         (lambda _: NSGA2(population=1), "population must be"),
         (lambda _: NSGA2(mutation_rate=5), "from 0 to 1"),
-        (lambda _: NSGA2(mutation_floor=0.3), "at most 1/4"),
+        (lambda problem: solve(problem, algorithm=NSGA2(mutation_floor=0.3)), "at most 1/4"),
         (lambda _: NSGA2(adaptation="success_rate"), "Did you mean 'success-rate'"),
         (lambda _: Space.bounded([2], [1]), "above its upper bound"),
         (lambda problem: solve(problem, 10), r"Stop\(seconds=10\)"),
         (lambda problem: solve(problem, algorithm="paper"), "unknown preset"),
         (lambda problem: solve(problem, algorithm=NSGA2(crossovers=["OX"])), "Did you mean 'ox'"),
+        (lambda problem: solve(problem, algorithm=NSGA2(mutations=["insert"])), "this problem's is fixed"),
         (
-            lambda problem: solve(problem, algorithm=dataclasses.replace(SMALL, improve_steps=5)),
-            "no `improve`",
+            lambda problem: solve(problem, algorithm=NSGA2(mutations=["exchange(2)"])),
+            r"like 'exchange\(2,2\)'",
+        ),
+        (lambda problem: solve(problem, algorithm=NSGA2(mutations=["relocate(9)"])), "from 1 to 7, not 9"),
+        (
+            lambda problem: solve(problem, algorithm=NSGA2(improve_steps=5, local_search="anealing")),
+            "'annealing'",
+        ),
+        (lambda _: ASCHEA(alignment="greedy"), "unknown alignment"),
+        (lambda _: ASCHEA(penalty_factor=0.9), "from 1 to 100"),
+        (lambda _: NSGA2(temperature=3), "must be a schedule"),
+        (lambda _: Stop(feasible=False), "at least one limit"),
+        (
+            lambda _: solve(Assignment(tables(2), {"a": "min", "b": "min"}), algorithm=ASCHEA()),
+            "one objective",
+        ),
+        (
+            lambda problem: AskTell(problem.space, {"a": "min"}, algorithm=NSGA2(crossovers=["spx"])),
+            "`evaluate`",
+        ),
+        (
+            lambda _: solve(
+                problem_with(space=Space.permutation(900)), algorithm=NSGA2(construction="greedy")
+            ),
+            "minutes",
         ),
         (lambda problem: solve(problem, initial=[[0, 1, 2]]), r"initial\[0\].*node 3 occurs 0 times"),
         (lambda problem: solve(problem, initial=range(7)), "flat list"),

@@ -13,8 +13,8 @@ from jaxperm._files.text import read_text
 from jaxperm._problem import Problem
 from jaxperm._stop import Stop
 from jaxperm._target import Target
-from jaxperm.algorithms._breeding import resolve_operators
-from jaxperm.algorithms._nsga2 import NSGA2
+from jaxperm.algorithms._parameters import ALGORITHMS, NSGA2, Algorithm
+from jaxperm.algorithms._toolkit import suited
 
 FORMAT = 1
 _KEYS = ("format", "preset", "seed", "batching", "objectives", "algorithm", "stop")
@@ -44,20 +44,36 @@ class Configuration:
         merged = {"algorithm": self.algorithm | algorithm, "stop": self.stop | stop, "origins": origins}
         return dataclasses.replace(self, **settings, **merged)  # type: ignore[arg-type]
 
-    def applied_to(self, problem: Problem) -> tuple[Problem, NSGA2, Stop]:
+    def applied_to(self, problem: Problem) -> tuple[Problem, Algorithm, Stop]:
         with located(self.origins.get("objectives")):
             problem = problem if self.objectives is None else problem.optimising(*self.objectives)
         presets = problem.presets()
         with located(self.origins.get("preset")):
             require_choice("preset", self.preset, presets)
+        preset = presets[self.preset]
+        problem = preset.encoding() if preset.encoding else problem
         with located(self.origins.get("algorithm")):
-            algorithm = dataclasses.replace(presets[self.preset].algorithm, **self.algorithm)
-            resolve_operators(problem, "crossover", algorithm.crossovers)
-            resolve_operators(problem, "mutation", algorithm.mutations)
+            algorithm = suited(problem, _changed(preset.algorithm, **self.algorithm))
         with located(self.origins.get("stop")):
-            stop = Stop(**self.stop) if self.stop else presets[self.preset].stop
-            Target.of(problem, stop.target, float)
+            stop = Stop(**self.stop) if self.stop else preset.stop
+            Target.of(problem, stop, float)
         return problem, algorithm, stop
+
+
+def _names(*kinds: Any) -> list[str]:
+    return list(dict.fromkeys(setting.name for kind in kinds for setting in dataclasses.fields(kind)))
+
+
+def _changed(algorithm: Algorithm, name: str | None = None, **changes: Any) -> Algorithm:
+    """Another algorithm takes over the parameters that both have."""
+    name = algorithm.name if name is None else name
+    require_choice("algorithm", name, ALGORITHMS)
+    known = _names(ALGORITHMS[name])
+    for setting in changes:
+        require_choice(f"setting of {name}", setting, known)
+    return ALGORITHMS[name](
+        **{key: value for key, value in vars(algorithm).items() if key in known} | changes
+    )
 
 
 def read_configuration(path: Path) -> Configuration:
@@ -67,10 +83,7 @@ def read_configuration(path: Path) -> Configuration:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid TOML: {error}") from error
     require_format(path, stored.pop("format", FORMAT), FORMAT)
-    sections = {
-        section: [setting.name for setting in dataclasses.fields(kind)]
-        for section, kind in (("algorithm", NSGA2), ("stop", Stop))
-    }
+    sections = {"algorithm": ["name", *_names(*ALGORITHMS.values())], "stop": _names(Stop)}
     origins = {key: f"{path}, [{key}]" if key in sections else f"{path}, {key}" for key in stored}
     for key, value in stored.items():
         with located(origins[key]):

@@ -2,11 +2,14 @@
 
 import codecs
 import gzip
+import io
 import os
 import re
 import warnings
 import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from jaxperm._errors import InputError
 
@@ -16,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PIECE = 2**22
 
 
 def error_at(path: Path, line: int, cause: str) -> InputError:
@@ -28,7 +32,7 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
         data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+        raise _unreadable(path, error) from error
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: this is a zip archive or a workbook. Unpack it, or save the sheet as CSV")
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
@@ -44,6 +48,29 @@ def read_text(path: Path) -> str:
                 )
             return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
     raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8")
+
+
+def text_pieces(path: Path) -> Iterator[str]:
+    """As `read_text`, for a file that may not fit in memory. A large one must be in a form of Unicode."""
+    if path.is_file() and path.stat().st_size < _PIECE:
+        yield read_text(path)
+        return
+    try:
+        with path.open("rb") as file:
+            data: Any = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            encoding = next((name for mark, name in _MARKS if data.peek(4).startswith(mark)), "utf-8-sig")
+            with io.TextIOWrapper(data, encoding) as text:
+                yield from iter(lambda: text.read(_PIECE), "")
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path}: this is not text in a known encoding. Unpack it, or save it as UTF-8"
+        ) from error
+    except (OSError, EOFError, zlib.error) as error:
+        raise _unreadable(path, error) from error
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}")
 
 
 def content_lines(path: Path, text: str) -> list[tuple[int, str]]:
@@ -65,17 +92,23 @@ def require_writable(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: permission denied")
 
 
-def write_text(path: Path, text: str) -> None:
+def _write(path: Path, text: str | Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines([text] if isinstance(text, str) else text)
+
+
+def write_text(path: Path, text: str | Iterable[str]) -> None:
+    """Takes the text whole, or in pieces if it is too long for that."""
     require_writable(path)
     target = path.resolve()
     draft = target.with_name(f".jaxperm-{os.getpid()}.tmp")
     try:
         # A device or a pipe must not be replaced by a file.
         if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
-            path.write_text(text, encoding="utf-8")
+            _write(path, text)
             return
         try:
-            draft.write_text(text, encoding="utf-8")
+            _write(draft, text)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -1,7 +1,7 @@
-"""NSGA-II as pure functions: `init` gives the first state, and `step` the next generation's."""
+"""Every algorithm as pure functions: `init` gives the first state, and `step` the next generation's."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,16 @@ from jaxperm._kernel import iota, take
 from jaxperm._population import Population, Scores, concatenate, pick
 from jaxperm._problem import Problem
 from jaxperm._types import Batch, Flag, Genes, Index, Key, Share
-from jaxperm._user_code import score, sequence_from
-from jaxperm.algorithms._breeding import Breeder, Matings, Odds, draw_matings
-from jaxperm.algorithms._nsga2 import NSGA2
+from jaxperm._user_code import score
+from jaxperm.algorithms import _race
+from jaxperm.algorithms._breeding import PARENTS, RANKING, Breeder, Matings, Odds, draw_matings
+from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
+from jaxperm.algorithms._race import Race, Turn
+from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import best_first
+from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.operators._adaptation import Record, improvements
+from jaxperm.operators._selection import tournament
 from jaxperm.pareto._archive import Archive
 
 
@@ -26,7 +31,7 @@ class Search(NamedTuple):
     """What stays the same through a run."""
 
     problem: Problem
-    algorithm: NSGA2
+    algorithm: Algorithm
     batching: Batching
 
 
@@ -36,6 +41,8 @@ class State(NamedTuple):
     archive: Archive
     crossovers: Record
     mutations: Record
+    race: Race | None
+    """ASCHEA's populations, which share the rows of `population`."""
 
 
 class Info(NamedTuple):
@@ -44,6 +51,8 @@ class Info(NamedTuple):
     """How many individuals had a NaN or infinite score."""
     advanced: Flag
     """Whether the best front gained a point."""
+    built: Flag
+    """Whether the children were constructed, which can take far longer than breeding them."""
 
 
 def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[State, Info]:
@@ -52,7 +61,7 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     def make(rows: Int[Array, "p"]) -> Population:
         return _scored(search, first_genes(key, search, given, given_rows, rows))
 
-    return settle(search, search.batching.spread(make, iota(len(given))))
+    return settle(key, search, search.batching.spread(make, iota(len(given))))
 
 
 def step(key: Key, search: Search, state: State, progress: Share) -> tuple[State, Info]:
@@ -60,38 +69,37 @@ def step(key: Key, search: Search, state: State, progress: Share) -> tuple[State
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
         crossed, genes = offspring(key, search, state, matings, progress)
-        children = _scored(search, genes)
+        children = _scored(search, genes, matings.is_wanted)
         if not algorithm.isolate_mutation:
             return children, None
         branches = [lambda genes, known: known, lambda genes, known: score(problem, genes)]
         mutated = _is_mutated(algorithm, matings).astype(jnp.int32)
         return children, batching.switch(branches, mutated, crossed, children.scores)
 
-    matings = select(key, algorithm, state)
-    return absorb(search, state, matings, *batching.spread(make, matings))
+    matings = select(key, search, state)
+    return absorb(key, search, state, matings, *batching.spread(make, matings))
 
 
 def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows: Int[Array, "p"]) -> Batch:
-    problem, algorithm, batching = search
-
-    def build(row: Index) -> Genes:
-        return sequence_from(
-            problem, problem.construct if algorithm.construct else problem.sample, _random.derive(key, row)
-        )
-
-    return jnp.where((rows < given_rows)[:, None], take(given, rows), batching.map(build, rows))
+    build = Toolkit(search.problem, search.algorithm).construction(_race.sizes(search.algorithm)[0])
+    built = search.batching.map(lambda row: build(_random.derive(key, row)), rows)
+    return jnp.where((rows < given_rows)[:, None], take(given, rows), built)
 
 
-def settle(search: Search, first: Population) -> tuple[State, Info]:
+def settle(key: Key, search: Search, first: Population) -> tuple[State, Info]:
     """The state that a scored first population gives."""
     algorithm = search.algorithm
-    capacity = max(algorithm.archive, algorithm.population) if len(search.problem.searched) > 1 else 1
+    capacity = 1
+    if isinstance(algorithm, NSGA2) and len(search.problem.searched) > 1:
+        capacity = max(algorithm.archive, algorithm.population)
     records = Record.empty(len(algorithm.crossovers)), Record.empty(len(algorithm.mutations))
     # Competing with its own copy gives it the shapes of later generations, so that code is traced once.
-    return _compete(search, State(first, Archive.empty(first, capacity), *records), first)
+    population, race = _race.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
+    state = State(population, Archive.empty(first, capacity), *records, race)
+    return _compete(key, search, state, first, jnp.int32(len(first.genes)))
 
 
-def shares(algorithm: NSGA2, state: State) -> tuple[Float[Array, "K"], Float[Array, "J"]]:
+def shares(algorithm: Algorithm, state: State) -> tuple[Float[Array, "K"], Float[Array, "J"]]:
     """The probability of each crossover and of each mutation."""
     return (
         state.crossovers.probabilities(algorithm.adaptation, algorithm.crossover_floor),
@@ -99,67 +107,123 @@ def shares(algorithm: NSGA2, state: State) -> tuple[Float[Array, "K"], Float[Arr
     )
 
 
-def select(key: Key, algorithm: NSGA2, state: State) -> Matings:
+def select(key: Key, search: Search, state: State) -> Matings:
+    algorithm, size, turn = search.algorithm, search.algorithm.population, _turn(search, state)
     crossovers, mutations = map(
         Odds, (algorithm.crossover_rate, algorithm.mutation_rate), shares(algorithm, state)
     )
-    improve_rate = jnp.minimum(algorithm.improve_rate, algorithm.improve_limit / algorithm.population)
-    return draw_matings(key, algorithm.population, crossovers, mutations, improve_rate)
+    choosing = _random.derive(key, PARENTS)
+    if turn and isinstance(algorithm, ASCHEA):
+        parents = _race.parents(choosing, algorithm, state.population, turn)
+    else:
+        parents = tournament(choosing, size, size + size % 2, algorithm.tournament).reshape(-1, 2)
+    improve_rate = jnp.minimum(
+        algorithm.improve_rate, algorithm.improve_limit / (turn.size if turn else size)
+    )
+    matings = draw_matings(key, parents, size, crossovers, mutations, improve_rate)
+    return _thinned(algorithm, matings, turn) if turn else matings
 
 
 def offspring(
     key: Key, search: Search, state: State, matings: Matings, progress: Share
 ) -> tuple[Batch, Batch]:
     """The children as crossover leaves them, and as they end up."""
-    problem, algorithm, batching = search
-    breeder = Breeder(key, problem, batching, matings)
-    crossed = breeder.cross(algorithm.crossovers, state.population.genes)
-    genes = breeder.mutate(algorithm.mutations, crossed)
-    if algorithm.improve_steps:
-        genes = breeder.improve(algorithm.local_search, algorithm.improve_steps, progress, genes)
-    return crossed, genes
+    (problem, algorithm, batching), turn = search, _turn(search, state)
+    toolkit = Toolkit(problem, algorithm, turn.weights if turn else None)
+    breeder = Breeder(key, toolkit, batching, matings)
+    crossed = breeder.cross(state.population.genes, toolkit.construction(turn.size) if turn else None)
+    genes = breeder.mutate(crossed)
+    return crossed, breeder.improve(progress, genes) if algorithm.improve_steps else genes
 
 
 def absorb(
-    search: Search, state: State, matings: Matings, children: Population, unmutated: Scores | None
+    key: Key, search: Search, state: State, matings: Matings, children: Population, unmutated: Scores | None
 ) -> tuple[State, Info]:
     """Credits the operators, and lets scored children compete with their parents."""
-    algorithm = search.algorithm
-    first, second = (
-        jax.tree.map(partial(take, indices=rows), state.population.scores)
-        for rows in (matings.first, matings.second)
-    )
+    algorithm, turn = search.algorithm, _turn(search, state)
+    first, second = (_rows(state.population.scores, rows) for rows in (matings.first, matings.second))
     crossed, before_mutation = (children.scores, first) if unmutated is None else (unmutated, unmutated)
     crossover_wins = improvements(crossed, first) + improvements(crossed, second)
     mutation_wins = improvements(children.scores, before_mutation)
     state = state._replace(
+        population=state.population if is_elitist(algorithm) else children,
         crossovers=state.crossovers.add(matings.crossover, crossover_wins, algorithm.memory),
         mutations=state.mutations.add(matings.mutation, mutation_wins, algorithm.memory),
     )
-    state, info = _compete(
-        search, state if algorithm.elitist else state._replace(population=children), children
-    )
+    born = turn.children if turn else jnp.int32(algorithm.population)
+    if turn:
+        # Copies of the last child fill up, and change nothing in the archive.
+        wanted = jnp.minimum(iota(algorithm.population), born - 1)
+        children = _rows(children, wanted * (algorithm.population // born))
+    state, info = _compete(key, search, state, children, born)
     extra = 0 if unmutated is None else count(_is_mutated(algorithm, matings))
-    return state, info._replace(evaluations=info.evaluations + extra)
+    return state, info._replace(evaluations=born + extra, built=turn.builds if turn else info.built)
 
 
-def _scored(search: Search, genes: Batch) -> Population:
+def _turn(search: Search, state: State) -> Turn | None:
+    if state.race is None or not isinstance(search.algorithm, ASCHEA):
+        return None
+    return _race.next_turn(search.algorithm, search.problem.space, state.race)
+
+
+def _thinned(algorithm: Algorithm, matings: Matings, turn: Turn) -> Matings:
+    """Only the children that are needed, evenly spaced so that every core gets its share."""
+    number, skipped = jnp.divmod(iota(algorithm.population), algorithm.population // turn.children)
+    matings, is_wanted = _rows(matings, number), (skipped == 0) & (number < turn.children)
+    breeds = is_wanted & ~turn.builds
+    return matings._replace(
+        crossover=jnp.where(
+            breeds, matings.crossover, len(algorithm.crossovers) + is_wanted.astype(jnp.int32)
+        ),
+        mutation=jnp.where(breeds, matings.mutation, len(algorithm.mutations)),
+        improves=matings.improves & breeds,
+        is_wanted=is_wanted,
+    )
+
+
+def _rows(table: Any, rows: Int[Array, "k"]) -> Any:
+    return jax.tree.map(partial(take, indices=rows), table)
+
+
+def _scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = None) -> Population:
     # Each row is hashed while it is in the cache. Returning its genes too would copy them.
-    rest = search.batching.map(lambda row: Population.of(row, score(search.problem, row))[1:], genes)
-    return Population(genes, *rest)
+    @jax.jit
+    def described(row: Genes) -> Any:
+        return Population.of(row, score(search.problem, row))[1:]
+
+    def skipped(row: Genes) -> Any:
+        return jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), described.eval_shape(row))
+
+    if is_wanted is None:
+        return Population(genes, *search.batching.map(described, genes))
+    return Population(
+        genes, *search.batching.switch([skipped, described], is_wanted.astype(jnp.int32), genes)
+    )
 
 
-def _is_mutated(algorithm: NSGA2, matings: Matings) -> Bool[Array, "P"]:
+def _is_mutated(algorithm: Algorithm, matings: Matings) -> Bool[Array, "P"]:
     return matings.mutation < len(algorithm.mutations)
 
 
-def _compete(search: Search, state: State, children: Population) -> tuple[State, Info]:
-    # Children come first and so win ties, which lets the population drift across plateaus.
-    scores = concatenate(children.scores, state.population.scores)
-    order = search.batching.once(
-        best_first, scores, jnp.concatenate([children.hashes, state.population.hashes])
-    )
-    population = pick(children, state.population, order[: search.algorithm.population])
-    archive, advanced = state.archive.offer(children, search.batching)
-    info = Info(jnp.int32(len(children.genes)), count(jnp.isinf(children.scores.penalty)), advanced)
-    return state._replace(population=population, archive=archive), info
+def _compete(key: Key, search: Search, state: State, children: Population, born: Index) -> tuple[State, Info]:
+    _, algorithm, batching = search
+    population, race = state.population, state.race
+    if race is not None and isinstance(algorithm, ASCHEA):
+        population, race = _race.admit(algorithm, batching, population, race, children, born)
+    else:
+        # Children come first and so win ties, which lets the population drift across plateaus.
+        rivals = (
+            concatenate(children.scores, population.scores),
+            jnp.concatenate([children.hashes, population.hashes]),
+        )
+        if isinstance(algorithm, StochasticRanking):
+            order = batching.once(
+                stochastic_order, _random.derive(key, RANKING), algorithm.objective_chance, *rivals
+            )
+        else:
+            order = batching.once(best_first, *rivals)
+        population = pick(children, population, order[: algorithm.population])
+    archive, advanced = state.archive.offer(children, batching)
+    unusable = count(jnp.isinf(children.scores.penalty) & (iota(len(children.genes)) < born))
+    info = Info(born, unusable, advanced, jnp.bool_(False))
+    return state._replace(population=population, archive=archive, race=race), info

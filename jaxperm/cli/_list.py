@@ -4,9 +4,21 @@ from argparse import Namespace
 
 from jaxperm._errors import ProblemError
 from jaxperm._plugins import load_plugin, plugin_names
+from jaxperm.algorithms._parameters import ALGORITHMS
+from jaxperm.algorithms._toolkit import LOCAL_SEARCHES
 from jaxperm.operators._adaptation import RULES
-from jaxperm.operators._crossover import CROSSOVERS
-from jaxperm.operators._mutation import MUTATIONS
+from jaxperm.operators._alignment import ALIGNMENTS
+from jaxperm.operators._catalogue import CONSTRUCTION_NAMES, CROSSOVER_NAMES, MUTATION_NAMES
+
+_CHOICES = {
+    "algorithms": ALGORITHMS,
+    "crossovers": CROSSOVER_NAMES,
+    "alignments": ALIGNMENTS,
+    "mutations": MUTATION_NAMES,
+    "constructions": CONSTRUCTION_NAMES,
+    "local searches": LOCAL_SEARCHES,
+    "adaptation rules": RULES,
+}
 
 
 def run(options: Namespace) -> int:
@@ -20,6 +32,6 @@ def run(options: Namespace) -> int:
         print(
             f"  {name}: {plugin.summary}\n    files: {plugin.files}\n    presets: {', '.join(plugin.presets)}"
         )
-    for title, names in (("crossovers", CROSSOVERS), ("mutations", MUTATIONS), ("adaptation rules", RULES)):
+    for title, names in _CHOICES.items():
         print(f"{title}: {', '.join(names)}")
     return 0

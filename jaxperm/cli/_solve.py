@@ -1,6 +1,5 @@
 """`jaxperm solve`."""
 
-import csv
 import dataclasses
 import hashlib
 import sys
@@ -18,7 +17,7 @@ from jaxperm._plugins import plan_format
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._solve import solve
-from jaxperm._text import counted, named_numbers, printable
+from jaxperm._text import comma_list, counted, named_numbers, printable
 
 _SHOWN_SOLUTIONS = 10
 _SECONDS_TO_EXIT = 0.1
@@ -73,8 +72,7 @@ def _settings(options: Namespace) -> Configuration:
 
     flags = given("preset", "seed")
     if options.objectives is not None:
-        cells = csv.reader(options.objectives.splitlines(), skipinitialspace=True)
-        flags["objectives"] = [name.strip() for row in cells for name in row]
+        flags["objectives"] = comma_list(options.objectives)
     return stored.overridden(flags, given("population"), given("seconds", "generations"))
 
 

@@ -1,1 +1,4 @@
-"""Crossovers, mutations, selection and the adaptive choice among operators."""
+"""Crossovers, mutations, constructions, selection and the adaptive choice among operators.
+
+Those for sequences with repeats follow the 2023 thesis of Pažout on ASCHEA, which docs/algorithm.md cites.
+"""

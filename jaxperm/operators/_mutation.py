@@ -1,4 +1,4 @@
-"""Mutations for permutations, and the random permutation itself."""
+"""Mutations that reorder a stretch of random length, and the random permutation itself."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,15 +10,16 @@ from jaxperm import _random
 from jaxperm._kernel import iota, take
 from jaxperm._sorting import sort_order
 from jaxperm._types import Genes, Index, Key, Mask
+from jaxperm.operators._bounds import length_of
 
 Mutation = Callable[[Key, Any, Genes], Genes]
 
 
-def _stretch(key: Key, size: int) -> tuple[Index, Index, Mask]:
+def _stretch(key: Key, problem: Any, x: Genes) -> tuple[Index, Index, Mask]:
     """The first and last position of a stretch of at least two nodes, if there are two, and its mask."""
-    one, other = _random.two_positions(key, size)
+    one, other = _random.two_positions(key, length_of(problem.space, x))
     first, last = jnp.minimum(one, other), jnp.maximum(one, other)
-    return first, last, (first <= iota(size)) & (iota(size) <= last)
+    return first, last, (first <= iota(len(x))) & (iota(len(x)) <= last)
 
 
 def _move(x: Genes, start: Index, length: Index | int, target: Index) -> Genes:
@@ -31,8 +32,9 @@ def _move(x: Genes, start: Index, length: Index | int, target: Index) -> Genes:
 
 def displacement(key: Key, problem: Any, x: Genes) -> Genes:
     """Moves a segment to another place."""
-    start, end = _random.segment(key, len(x))
-    places = len(x) - (end - start) + 1
+    size = length_of(problem.space, x)
+    start, end = _random.segment(key, size)
+    places = size - (end - start) + 1
     return _move(
         x, start, end - start, (start + 1 + _random.below(key, 2, jnp.maximum(places - 1, 1))) % places
     )
@@ -40,20 +42,20 @@ def displacement(key: Key, problem: Any, x: Genes) -> Genes:
 
 def insertion(key: Key, problem: Any, x: Genes) -> Genes:
     """Moves one node to another place."""
-    source, target = _random.two_positions(key, len(x))
+    source, target = _random.two_positions(key, length_of(problem.space, x))
     return _move(x, source, 1, target)
 
 
 def inversion(key: Key, problem: Any, x: Genes) -> Genes:
     """Reverses a segment."""
-    first, last, inside = _stretch(key, len(x))
+    first, last, inside = _stretch(key, problem, x)
     mirrored = lax.dynamic_slice_in_dim(jnp.pad(x[::-1], len(x)), 2 * len(x) - 1 - first - last, len(x))
     return jnp.where(inside, mirrored, x)
 
 
 def scramble(key: Key, problem: Any, x: Genes) -> Genes:
     """Shuffles a segment."""
-    first, _, inside = _stretch(key, len(x))
+    first, _, inside = _stretch(key, problem, x)
     here = iota(len(x))
     shuffled = sort_order(~inside, _random.bits(key, here + 2))
     return jnp.where(inside, take(x, take(shuffled, here - first)), x)
@@ -61,7 +63,7 @@ def scramble(key: Key, problem: Any, x: Genes) -> Genes:
 
 def transpose(key: Key, problem: Any, x: Genes) -> Genes:
     """Swaps two nodes."""
-    return swap(x, *_random.two_positions(key, len(x)))
+    return swap(x, *_random.two_positions(key, length_of(problem.space, x)))
 
 
 def swap(x: Genes, one: Index, other: Index) -> Genes:

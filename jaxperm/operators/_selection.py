@@ -5,12 +5,12 @@ from jaxtyping import Array, Float, Int
 
 from jaxperm import _random
 from jaxperm._kernel import iota
-from jaxperm._types import Key
+from jaxperm._types import Index, Key
 
 
-def tournament(key: Key, population: int, winners: int) -> Int[Array, "winners"]:
-    """Binary tournaments in a population that is sorted best first."""
-    return _random.below(key, iota(2 * winners).reshape(2, winners), population).min(axis=0)
+def tournament(key: Key, population: Index | int, winners: int, size: int) -> Int[Array, "winners"]:
+    """The best of `size` random rows each, in a population that is sorted best first."""
+    return _random.below(key, iota(size * winners).reshape(size, winners), population).min(axis=0)
 
 
 def roulette(key: Key, probabilities: Float[Array, "K"], draws: int) -> Int[Array, "draws"]:

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from ..routing._network import Network
+from ..routing._network import Network, distance_table
 from ..routing._plans import Trips, genes_of, trips_of
-from ..routing._savings import distance_table, merged, single_trips, trip_length
+from ..routing._savings import merged, single_trips, trip_length
 from ..routing._split import split
 
 _RULES = range(5)

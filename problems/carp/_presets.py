@@ -33,7 +33,7 @@ def paper_presets(tasks: int) -> dict[str, Preset]:
             crossovers=("ox",),
             crossover_rate=1,
             mutations=(),
-            construct=False,
+            construction="sample",
             heuristics=_HEURISTICS,
         )
         return Preset(replace(algorithm, **changes), Stop(generations=generations))

@@ -7,6 +7,8 @@ import numpy as np
 from jaxperm._errors import whole_number
 from jaxperm._files.text import write_text
 
+from ..routing._keyword_files import node_sections
+
 _SIDE, _LARGEST_DEMAND = 1000, 20
 
 
@@ -21,10 +23,7 @@ def write_random(out: Path, seed: int, customers: int, capacity: int) -> list[Pa
         f"DIMENSION : {size + 1}",
         "EDGE_WEIGHT_TYPE : EUC_2D",
         f"CAPACITY : {whole_number('the capacity', capacity, _LARGEST_DEMAND)}",
-        "NODE_COORD_SECTION",
-        *(f"{node} {x} {y}" for node, (x, y) in enumerate(points, 1)),
-        "DEMAND_SECTION",
-        *(f"{node} {demand}" for node, demand in enumerate(demands, 1)),
+        *node_sections(points, demands),
         "DEPOT_SECTION\n1\n-1\nEOF\n",
     ]
     write_text(out, "\n".join(lines))

@@ -7,21 +7,19 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from jaxperm import Verdict
 from jaxperm._arrays import total
 from jaxperm._types import Genes
 
-from ..routing._network import Tasks, require_room
+from ..routing._customers import customer_tasks, depot_first
+from ..routing._network import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ..routing._units import decimal_scale
 from ._checker import check_plan
 from ._cvrplib import read_instance
 from ._instance import Instance, instance_from
-
-_ROWS_AT_ONCE = 32
 
 
 class CVRP(Routing):
@@ -48,19 +46,11 @@ class CVRP(Routing):
     def _load(self, instance: Instance) -> Self:
         size = len(instance.ids)
         require_room(size, instance.source)
-        # Neighbours get close numbers, so that their distances share cache lines.
-        order = KDTree(instance.geometry, leafsize=4).indices if instance.rounding else np.arange(size)
-        self._instance, self._nodes = instance, np.append(instance.depot, order[order != instance.depot])
-        distances, scale = _whole_distances(instance, self._nodes)
-        tasks = Tasks(
-            distances=distances,
-            places=np.arange(1, size).repeat(2).reshape(-1, 2),
-            service=np.zeros(size - 1, int),
-            demands=instance.demands[self._nodes[1:]],
-            capacity=instance.capacity,
-            turnable=np.zeros(size - 1, bool),
-        )
-        self._set_up(tasks, scale)
+        points = instance.geometry if instance.rounding else None
+        self._instance = instance
+        self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), points)
+        scale, longest = _scale_and_longest(instance, self._nodes)
+        self._set_up(customer_tasks(instance, self._nodes, scale, longest), scale)
         return self
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
@@ -79,16 +69,11 @@ class CVRP(Routing):
         return check_plan(self._instance, plan)
 
 
-def _whole_distances(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple[Int[np.ndarray, "N N"], int]:
+def _scale_and_longest(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple[int, float]:
     if instance.rounding is None:
         samples = instance.distances(nodes[:, None], nodes[None])
         longest = samples.max()
     else:
         longest = np.hypot(*np.ptp(instance.geometry, axis=0)) + 1
         samples = np.sqrt([2.0 if instance.rounding == "EXACT_2D" else 1.0])
-    scale = decimal_scale(samples, 2 * longest * len(nodes))
-    table = np.empty((len(nodes),) * 2, np.int32 if longest * scale < 2**31 - 1 else np.int64)
-    for first in range(0, len(nodes), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        table[rows] = np.rint(instance.distances(nodes[rows, None], nodes[None]) * scale)
-    return table, scale
+    return decimal_scale(samples, 2 * longest * len(nodes)), longest

@@ -1,6 +1,7 @@
 """Random instances, as in Michalak's experiments."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,10 +40,11 @@ def random_instance(
     return Instance(Labels(range(size)), edges, burning, worth)
 
 
-def write_instance(instance: Instance, seed: int, path: Path) -> list[Path]:
+def write_random(path: Path, seed: int, **options: Any) -> list[Path]:
     """The values go in a table beside the graph, whose format has no place for them."""
     if path.suffix.lower() == ".csv":
         raise InputError(f"{path}: the graph is written in the .in format, so give it that ending")
+    instance = random_instance(seed=seed, **options)
     fires = " ".join(map(str, instance.fires))
     head = [seed, instance.size, len(instance.edges), "gilbert", len(instance.fires), fires]
     write_text(

@@ -35,6 +35,6 @@ def paper_preset(vertices: int) -> Preset:
         mutation_floor=0.05,
         memory=1.0,
         isolate_mutation=True,
-        construct=False,
+        construction="sample",
     )
     return Preset(algorithm, Stop(generations=250))

@@ -14,10 +14,11 @@ from jaxperm._kernel import iota, loop
 from jaxperm._types import Genes, Index, Key, Share
 
 from ._draft import Draft, genes_from, outline
-from ._network import Network
+from ._network import Network, distance_table
 from ._plans import Trips
 from ._recreate import recreate
 from ._ruin import MOST_STRINGS, Reach, ruin
+from ._surcharge import Surcharge
 
 _AVERAGE_REMOVED, _LONGEST_STRING = 10, 10
 # In units of what a typical move changes.
@@ -37,15 +38,15 @@ class Tuning(NamedTuple):
 def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
     """Takes a fair plan and its cost, for their scale."""
     host: Any = network
-    size, width = network.size, round(len(network.leaving) ** 0.5)
+    size = network.size
     length = int(np.clip(round(size / len(trips)), 3, _LONGEST_STRING))
     strings = int(np.clip(round(4 * _AVERAGE_REMOVED / (1 + length) - 1), 1, MOST_STRINGS))
     ranks = [
         np.unique(key, return_inverse=True)[1] for key in (host.demands, host.round_trips, -host.round_trips)
     ]
-    starts = host.places[::2].astype(np.int64)
+    starts = host.places[::2]
     nearby = (
-        host.leaving[starts[:, None] * width + starts[host.neighbours[:, 1:4]]].mean() + host.service.mean()
+        distance_table(network)[starts[:, None], starts[host.neighbours[:, 1:4]]].mean() + host.service.mean()
     )
     # A move changes short links between neighbours, but also which trip makes the long way out.
     scale = np.sqrt(max(nearby, 0.5) * max(cost / size, 0.5))
@@ -69,6 +70,7 @@ def anneal(
     moves: int,
     span: tuple[Share, Share],
     longest: ArrayLike | None,
+    surcharge: Surcharge | None = None,
 ) -> Genes:
     """Cools through a span of the schedule, which runs from 0 to 1. No trip grows beyond `longest`.
 
@@ -93,6 +95,8 @@ def anneal(
                 network, tuning.orders, ruin(network, tuning.reach, before, words[0]), longest, words[1]
             )
             allowance = (temperature * _random.exponential(words[2])).astype(before.cost.dtype)
+            if surcharge:
+                after = surcharge.renewed(after, before.cost + allowance)
             return after.settled(after.cost - before.cost <= allowance, before)
 
         draft = loop(index * block, (index + 1) * block, attempt, draft)
@@ -103,5 +107,5 @@ def anneal(
             jnp.where(is_best, draft.cost, best_cost),
         )
 
-    draft = Draft.of(network, genes)
+    draft = surcharge.draft_of(network, genes) if surcharge else Draft.of(network, genes)
     return genes_from(network, loop(0, blocks, run_block, (draft, outline(draft.table), draft.cost))[1])

@@ -24,10 +24,10 @@ MOST_REMOVED = 32
 # BEFORE and AFTER: the adjacent task, its nearer place, and the distance to that.
 # OWN: the task's trip (n while it has none), and where it starts and ends.
 # TOTALS: the load and length of the trip with this number; for an unused trip, the next unused one.
-# Its third number is free for a further resource.
+# Its third number is the trip's surcharge, which every change to the trip sets to 0.
 BEFORE, AFTER, OWN, TOTALS = 0, 4, 8, 12
 NODE, PLACE, GAP = TRIP, START, END = range(3)
-LOAD, LENGTH = range(2)
+LOAD, LENGTH, SURCHARGE = range(3)
 _STRIDE, _RECORDS_PER_CHANGE = 16, 6
 
 Table = Int[Array, "16*(n+1)"]
@@ -71,6 +71,10 @@ class Draft(NamedTuple):
         log = jnp.zeros((2 * MOST_REMOVED, _RECORDS_PER_CHANGE, 4), dtype)
         return cls(table, _no_change(table), log, jnp.int32(0), trip_count, total(lengths))
 
+    @property
+    def depot(self) -> int:
+        return len(self.table) // _STRIDE - 1
+
     def read(self, node: Any, field: int | Array) -> Array:
         address = node * _STRIDE + field
         return gather(self.table, address) if jnp.ndim(node) else load(self.table, address)
@@ -80,6 +84,19 @@ class Draft(NamedTuple):
 
     def written(self) -> "Draft":
         return self._replace(table=_write(self.table, self.staged))
+
+    def flushed(self) -> "Draft":
+        """Written, and with nothing staged that would overwrite a later `with_field`."""
+        return self.written()._replace(staged=_no_change(self.table))
+
+    def with_field(self, node: Index, field: int, value: Array) -> "Draft":
+        """Undone only if that record is in the log."""
+        return self._replace(table=store(self.table, node * _STRIDE + field, value))
+
+    def logged_records(self, place: int) -> tuple[Array, Array, Array]:
+        """For the record at this place of each change: its node, its kind and its numbers before."""
+        address = self.log[:, place, 3]
+        return address // _STRIDE, address % _STRIDE, self.log[:, place]
 
     def staging(self, *records: tuple[Any, ...]) -> "Draft":
         """Each record is a node, a kind and three numbers. What was staged before must have been written."""

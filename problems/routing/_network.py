@@ -68,6 +68,10 @@ class Network(NamedTuple):
         )
 
 
+def distance_table(network: Network) -> Int[np.ndarray, "V V"]:
+    return np.asarray(network.leaving).reshape(math.isqrt(len(network.leaving)), -1)
+
+
 def require_room(places: int, source: object) -> None:
     if places > MOST_PLACES:
         raise InputError(

@@ -1,15 +1,14 @@
 """The part of a routing problem that does not depend on what its tasks are."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import NSGA2, Preset, Problem, Space, Stop, _random
+from jaxperm import Preset, Problem, Space, Stop, _random
 from jaxperm._arrays import count, total
-from jaxperm._cores import usable_cores
 from jaxperm._kernel import iota, take
 from jaxperm._types import Genes, Key, Share
+from jaxperm.algorithms._defaults import chains
 from jaxperm.operators._mutation import random_permutation
 
 from ._annealing import anneal, tuning_for
@@ -18,16 +17,17 @@ from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._plans import GENES_PER_TASK, Tour, encode, genes_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
+from ._surcharge import Surcharge
 
-# About a tenth of a second on a CPU core, and a few times that in kernel launches on a GPU.
-_MOVES_ON_CPU, _MOVES_ON_ACCELERATOR = 2**14, 2**8
-_CHAINS_ON_ACCELERATOR = 256
+# About a tenth of a second on a CPU core.
+_MOVES = 2**14
 
 
 class Routing(Problem):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
+    _suits_built_ins = False
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:
         """A cost of 1 for the user is `scale` in `tasks`."""
@@ -51,6 +51,9 @@ class Routing(Problem):
         )
         return *scaled, overload, tour.defects(network) + count(sequence < 0)
 
+    def _surcharge(self) -> Surcharge | None:
+        return None
+
     def construct(self, key: Key) -> Genes:
         return jnp.asarray(self._savings)
 
@@ -63,17 +66,9 @@ class Routing(Problem):
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
-        return anneal(key, self._network, self._tuning, sequence, steps, (progress, progress), None)
+        return anneal(
+            key, self._network, self._tuning, sequence, steps, (progress, progress), None, self._surcharge()
+        )
 
     def presets(self) -> dict[str, Preset]:
-        """One chain for each core. In every generation, the better chains tend to replace the worse."""
-        on_cpu = jax.default_backend() == "cpu"
-        algorithm = NSGA2(
-            population=max(2, usable_cores()) if on_cpu else _CHAINS_ON_ACCELERATOR,
-            crossovers=(),
-            mutations=(),
-            elitist=False,
-            improve_steps=_MOVES_ON_CPU if on_cpu else _MOVES_ON_ACCELERATOR,
-            improve_limit=8 * usable_cores() if on_cpu else 2**24,
-        )
-        return {"default": Preset(algorithm, Stop(generations=max(20, self._network.size), seconds=60))}
+        return {"default": Preset(chains(_MOVES), Stop(generations=max(20, self._network.size), seconds=60))}

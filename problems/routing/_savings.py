@@ -1,19 +1,13 @@
 """Clarke and Wright's merging of trips, on the host, between neighbouring tasks."""
 
-import math
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
 
-from ._network import Network
+from ._network import Network, distance_table
 from ._plans import Trips
 
 _NEAREST = 24
-
-
-def distance_table(network: Network) -> Int[np.ndarray, "V V"]:
-    return np.asarray(network.leaving).reshape(math.isqrt(len(network.leaving)), -1)
 
 
 def trip_length(network: Network, trip: list[int] | Any) -> int:

@@ -1,0 +1,110 @@
+"""Walks through a JSON file of any size, one member at a time.
+
+The standard decoder parses each value that is asked for. Unlike a parser of events, that takes one pass
+at the speed of C whatever the order of the keys, and knows the line of a fault.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError
+from jaxperm._files.text import error_at, text_pieces
+
+_SPACE = re.compile(r"[ \t\n\r]*")
+_LOOKAHEAD = 2**20
+# A value or an error this close to the end of the buffer may only look that way because it is cut off.
+_MARGIN = 64
+
+
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(members := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {next(key for key in members if keys.count(key) > 1)!r} occurs twice")
+    return members
+
+
+class JsonStream:
+    def __init__(self, path: Path) -> None:
+        self.path, self._pieces = path, text_pieces(path)
+        self._decoder = json.JSONDecoder(object_pairs_hook=_distinct)
+        self._text, self._at, self._is_last = "", 0, False
+        self._line, self._counted, self._dropped = 1, 0, 0
+
+    @property
+    def line(self) -> int:
+        self._line += self._text.count("\n", self._counted, self._at)
+        self._counted = self._at
+        return self._line
+
+    @property
+    def offset(self) -> int:
+        return self._dropped + self._at
+
+    def error(self, cause: str) -> InputError:
+        return error_at(self.path, self.line, cause)
+
+    def members(self, what: str) -> Iterator[str]:
+        """The keys of the object that comes next. The caller must take each value before going on."""
+        self._expect("{", f"{what} must be a JSON object")
+        seen: set[str] = set()
+        while self._peek() != "}":
+            if seen:
+                self._expect(",", "this is not valid JSON: expected ',' or '}'")
+            if self._peek() != '"':
+                self._expect('"', "this is not valid JSON: expected a key in double quotes")
+            if (key := self.value()) in seen:
+                raise self.error(f"{what} has the key {key!r} twice")
+            seen.add(key)
+            self._expect(":", "this is not valid JSON: expected ':'")
+            yield key
+        self._at += 1
+
+    def value(self) -> Any:
+        self._peek()
+        while True:
+            try:
+                value, end = self._decoder.raw_decode(self._text, self._at)
+                if self._is_last or end < len(self._text) - _MARGIN:
+                    self._at = end
+                    return value
+            except json.JSONDecodeError as error:
+                may_be_cut = error.pos >= len(self._text) - _MARGIN or error.msg.startswith("Unterminated")
+                if self._is_last or not may_be_cut:
+                    self._at = error.pos
+                    self._require_more()
+                    raise self.error(f"this is not valid JSON: {error.msg}") from error
+            except (ValueError, RecursionError) as error:
+                raise self.error(f"the value that starts here cannot be read: {error}") from error
+            self._fill(2 * (len(self._text) - self._at) + _MARGIN)
+
+    def finish(self) -> None:
+        if self._peek():
+            raise self.error("this is not valid JSON: more follows its end")
+
+    def _expect(self, mark: str, otherwise: str) -> None:
+        if self._peek() != mark:
+            self._require_more()
+            raise self.error(otherwise)
+        self._at += 1
+
+    def _require_more(self) -> None:
+        if not self._peek():
+            raise self.error("the file ends here, before its JSON is complete")
+
+    def _peek(self) -> str:
+        """The next mark that is not white space; empty at the end of the file."""
+        while True:
+            self._fill(_LOOKAHEAD)
+            space = _SPACE.match(self._text, self._at)
+            self._at = space.end() if space else self._at
+            if self._at < len(self._text) or self._is_last:
+                return self._text[self._at : self._at + 1]
+
+    def _fill(self, wanted: int) -> None:
+        while not self._is_last and len(self._text) - self._at < wanted:
+            self._line, piece = self.line, next(self._pieces, None)
+            self._text, self._is_last = self._text[self._at :] + (piece or ""), piece is None
+            self._dropped, self._at, self._counted = self.offset, 0, 0

@@ -1,0 +1,157 @@
+"""The algorithms as users see them: immutable parameters. Changing a float compiles nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from jaxperm._errors import InputError, real_number, require_choice, whole_number
+from jaxperm._pytree import Pytree
+from jaxperm.operators._adaptation import RULES
+from jaxperm.operators._alignment import ALIGNMENTS
+from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
+
+Operator = str | Callable[..., Any]
+AUTOMATIC = ("auto",)
+_WHOLE_RANGES = {
+    "population": (2, 2**24),
+    "tournament": (1, 256),
+    "improve_steps": (0, 2**30),
+    "improve_limit": (1, 2**24),
+    "archive": (1, 2**24),
+    "counter_base": (2, 2**16),
+    "restart_keeps": (0, 2**24),
+    "niche_capacity": (1, 2**24),
+}
+# Every other float is a share.
+_REAL_RANGES = {"penalty_factor": (1, 100)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(Pytree):
+    """What every algorithm has: how it starts, and how it makes children."""
+
+    name: ClassVar[str]
+    population: int = 256
+    crossovers: Sequence[Operator] = AUTOMATIC
+    """Names, or functions `f(key, problem, x, y)` that return one child. "auto" suits the space."""
+    mutations: Sequence[Operator] = AUTOMATIC
+    """Names, or functions `f(key, problem, x)`."""
+    alignment: str = "greedy-one-gap"
+    """How a positional crossover gives its parents the same length."""
+    crossover_rate: float = 0.5
+    mutation_rate: float = 0.8
+    tournament: int = 2
+    """Each parent is the best of this many."""
+    adaptation: str = "success-rate"
+    """How operators earn their shares: "uniform", "raw-score" or "success-rate"."""
+    crossover_floor: float = 0.02
+    """The least share of each crossover."""
+    mutation_floor: float = 0.05
+    memory: float = 0.95
+    """The weight that an operator's record keeps from one generation to the next."""
+    isolate_mutation: bool = False
+    """Also evaluates a child before it mutates, so that each operator is credited with its own effect."""
+    construction: str = "construct"
+    """The problem's `construct` or `sample`, or the name of a built-in construction."""
+    heuristics: Sequence[str] = ()
+    """Names of the problem's heuristics, whose sequences join the first population."""
+    local_search: str = "improve"
+    """The problem's `improve`, another of its local searches, or the built-in "annealing" or "descent"."""
+    temperature: Callable[[Any], Any] | None = None
+    """For the built-in annealing: an optax schedule over 1,000 steps, in units of a typical small move."""
+    improve_steps: int = 0
+    """The effort of that local search on one child. With 0 there is none."""
+    improve_rate: float = 1.0
+    """The share of children that get it."""
+    improve_limit: int = 2**24
+    """The most children of one generation that get it, which keeps a large population responsive."""
+
+    def __post_init__(self) -> None:
+        settings = vars(self)
+        for field in fields(self):
+            name, value = field.name, settings[field.name]
+            if field.type is int:
+                settings[name] = whole_number(name, value, *_WHOLE_RANGES[name])
+            elif field.type is float:
+                settings[name] = real_number(name, value, *_REAL_RANGES.get(name, (0, 1)))
+            elif field.type is bool and not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+        require_choice("adaptation rule", self.adaptation, RULES)
+        require_choice("alignment", self.alignment, ALIGNMENTS)
+        require_choice("construction", self.construction, ("construct", "sample", *CONSTRUCTION_NAMES))
+        if self.temperature is not None and not callable(self.temperature):
+            raise InputError(f"temperature must be a schedule, given from Python, not {self.temperature!r}")
+        settings["heuristics"] = _operator_list("heuristic", self.heuristics)
+        for kind in ("crossover", "mutation"):
+            operators = settings[f"{kind}s"] = _operator_list(kind, settings[f"{kind}s"])
+            if len(operators) * settings[f"{kind}_floor"] > 1 + 1e-9:
+                raise InputError(
+                    f"with {len(operators)} {kind}s, {kind}_floor can be at most 1/{len(operators)}"
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NSGA2(Algorithm):
+    """Deb et al., "A Fast and Elitist Multiobjective Genetic Algorithm: NSGA-II"."""
+
+    name = "nsga2"
+    elitist: bool = True
+    """Whether parents compete with their children. If not, only the archive remembers the best."""
+    archive: int = 256
+    """The most points that the best front keeps, if that is more than the population."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StochasticRanking(Algorithm):
+    """Runarsson and Yao, "Stochastic Ranking for Constrained Evolutionary Optimization". One objective."""
+
+    name = "stochastic-ranking"
+    objective_chance: float = 0.45
+    """How often two individuals that are not both feasible are compared by their objective."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ASCHEA(Algorithm):
+    """Adaptive penalties and segregational replacement, for one objective.
+
+    From Pažout, "Evolutionary Algorithms for Optimization Problems with Permutative Representation".
+    """
+
+    name = "aschea"
+    target_share: float = 0.5
+    """The share of the population that should satisfy each constraint."""
+    select_share: float = 0.3
+    """The share that is reserved for the best feasible individuals."""
+    penalty_factor: float = 1.1
+    """By how much the penalties and the niches' radius change in a generation."""
+    doubling: bool = False
+    """Races populations of 8, 16, 32 and so on, up to `population`."""
+    counter_base: int = 4
+    """Each of those runs about this many generations for one of the next."""
+    restart_keeps: int = 1
+    """How many individuals survive when the only or largest population stagnates."""
+    niching: bool = False
+    niche_capacity: int = 1
+    """The most leaders within the radius of one."""
+    leader_share: float = 0.4
+    """The share of leaders that the radius aims at."""
+
+
+ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (NSGA2, ASCHEA, StochasticRanking)}
+
+
+def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:
+    operators = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(operator, str) or callable(operator) for operator in operators):
+        raise InputError(f"{kind}s must be a list of names or functions, not {given!r}")
+    if len(set(operators)) < len(operators):
+        raise InputError(f"{kind}s lists an operator twice: {given!r}")
+    return operators
+
+
+def is_elitist(algorithm: Algorithm) -> bool:
+    return not isinstance(algorithm, NSGA2) or algorithm.elitist
+
+
+def operator_name(operator: Operator) -> str:
+    return operator if isinstance(operator, str) else getattr(operator, "__name__", type(operator).__name__)

@@ -1,0 +1,98 @@
+"""ASCHEA's rules for one population: mates, niches, survivors and penalties."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperm import _random
+from jaxperm._arrays import compact, count, count_before, least, pairwise_sum
+from jaxperm._kernel import iota, load, take
+from jaxperm._population import Population, Scores, is_repeat
+from jaxperm._sorting import sort_order
+from jaxperm._types import Batch, Index, Key
+from jaxperm.algorithms._parameters import ASCHEA
+from jaxperm.operators._edits import edit_distance
+from jaxperm.operators._selection import tournament
+
+Rows = Bool[Array, "N"]
+Weights = Float[Array, "C"]
+# Unclamped, a factor of 1.1 would overflow float32 within a thousand generations.
+_LIGHTEST, _HEAVIEST = 1e-12, 1e18
+_LEADER, _FOLLOWER, _REPEAT, _ABSENT = range(4)
+
+
+def mates(key: Key, algorithm: ASCHEA, is_feasible: Rows, size: Index) -> Int[Array, "pairs 2"]:
+    """By tournaments among the first `size` rows. While few are feasible, those get infeasible mates."""
+    pairs, is_present = -(-len(is_feasible) // 2), iota(len(is_feasible)) < size
+    infeasible = count(is_present & ~is_feasible)
+    first = tournament(key, size, pairs, algorithm.tournament)
+    is_seduced = take(is_feasible, first) & (size - infeasible < algorithm.target_share * size)
+    pool = jnp.where(is_seduced, infeasible, size)[None]
+    second = tournament(_random.derive(key, 0), pool, pairs, algorithm.tournament)
+    outsiders = compact(iota(len(is_feasible)), is_present & ~is_feasible)
+    return jnp.stack([first, jnp.where(is_seduced, take(outsiders, second), second)], axis=1)
+
+
+def followers(genes: Batch, competes: Rows, radius: Float[Array, ""], capacity: int) -> Rows:
+    """Clearing, on rows sorted best first: each leader admits `capacity - 1` others within the radius."""
+    rows = iota(len(genes))
+
+    def next_leader(follows: Rows, after: Index | int) -> Index:
+        return least(jnp.where(competes & ~follows & (rows > after), rows, len(rows)))
+
+    def clear(carry: tuple[Rows, Index]) -> tuple[Rows, Index]:
+        follows, leader = carry
+        distances = jax.vmap(edit_distance, (None, 0))(load(genes, leader), genes)
+        is_near = competes & ~follows & (rows > leader) & (distances < radius)
+        follows |= is_near & (count_before(is_near) + 1 >= capacity)
+        return follows, next_leader(follows, leader)
+
+    nobody = jnp.zeros(len(rows), bool)
+    return lax.while_loop(lambda carry: carry[1] < len(rows), clear, (nobody, next_leader(nobody, -1)))[0]
+
+
+def survivors(
+    algorithm: ASCHEA, rivals: Population, is_present: Rows, size: Index, weights: Weights, radius: Array
+) -> tuple[Int[Array, "N"], Float[Array, ""]]:
+    """The rows that survive, best first by penalised fitness, and the niches' next radius."""
+    rows, scores = iota(len(is_present)), rivals.scores
+    hashes = jnp.where(is_present[:, None], rivals.hashes, rows[:, None].astype(jnp.uint32))
+    standing = jnp.where(is_present, jnp.where(is_repeat(hashes), _REPEAT, _LEADER), _ABSENT).astype(
+        jnp.int32
+    )
+    order = sort_order(standing, scores.penalised(weights), scores.objectives[:, 0])
+    competes = take(standing, order) == _LEADER
+    if algorithm.niching:
+        follows = followers(take(rivals.genes, order), competes, radius, algorithm.niche_capacity)
+        is_sparse = count(competes & ~follows) > algorithm.leader_share * count(competes)
+        radius = jnp.clip(_scaled(algorithm, radius, is_sparse), 1, rivals.genes.shape[1] + 1)
+        order = take(order, sort_order(jnp.where(follows, _FOLLOWER, take(standing, order))))
+    is_feasible = competes & (take(scores.penalty, order) == 0)
+    is_safe = is_feasible & (count_before(is_feasible) < algorithm.select_share * size)
+    for violations in take(scores.violations, order).T:
+        champion = least(jnp.where(competes & (violations == 0), rows, len(rows)))
+        is_safe |= (rows == champion) & (count(is_feasible) == 0)
+    return compact(order, is_safe | (count_before(~is_safe) < size - count(is_safe))), radius
+
+
+def first_weights(scores: Scores, is_present: Rows) -> Weights:
+    """Under these, each constraint's penalty is 100 times the objective on average."""
+    counts = is_present & jnp.isfinite(scores.penalty)
+    objective = jnp.where(counts, jnp.abs(scores.objectives[:, 0].astype(jnp.float32)), 0)
+    violations = jnp.where(counts[:, None], scores.violations, 0)
+    objective, violations = pairwise_sum(objective), pairwise_sum(violations)
+    return jnp.clip(
+        jnp.where(violations * objective > 0, 100 * objective / violations, 1), _LIGHTEST, _HEAVIEST
+    )
+
+
+def next_weights(algorithm: ASCHEA, weights: Weights, scores: Scores, is_present: Rows) -> Weights:
+    satisfied = (is_present[:, None] & (scores.violations == 0)).sum(axis=0, dtype=jnp.int32)
+    is_rare = satisfied <= algorithm.target_share * count(is_present)
+    return jnp.clip(_scaled(algorithm, weights, is_rare), _LIGHTEST, _HEAVIEST)
+
+
+def _scaled(algorithm: ASCHEA, values: Array, grows: Array) -> Array:
+    factor = jnp.asarray(algorithm.penalty_factor, jnp.float32)
+    return jnp.where(grows, values * factor, values / factor)

@@ -1,0 +1,102 @@
+"""The functions behind an algorithm's names, for one problem. A problem's own come before the built-in ones."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from jaxtyping import Array, Float
+
+from jaxperm._errors import InputError, require_choice
+from jaxperm._problem import Problem
+from jaxperm._types import Genes, Index, Key, Share
+from jaxperm._user_code import score, sequence_from
+from jaxperm.algorithms._defaults import automatic_operators
+from jaxperm.algorithms._local_search import anneal, descend
+from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Operator, is_elitist
+from jaxperm.operators import _catalogue
+
+LOCAL_SEARCHES = ("annealing", "descent")
+
+
+class Toolkit(NamedTuple):
+    problem: Problem
+    algorithm: Algorithm
+    weights: Float[Array, "C"] | None = None
+    """The algorithm's penalty for each constraint, if it has any."""
+
+    def crossovers(self) -> list[Callable[..., Any]]:
+        own, known = self.problem.crossovers, _catalogue.CROSSOVER_NAMES
+        return [self._operator("crossover", one, own, known) for one in self.algorithm.crossovers]
+
+    def mutations(self) -> list[Callable[..., Any]]:
+        own, known = self.problem.mutations, _catalogue.MUTATION_NAMES
+        return [self._operator("mutation", one, own, known) for one in self.algorithm.mutations]
+
+    def construction(self, population: Index | int) -> Callable[[Key], Genes]:
+        problem, name = self.problem, self.algorithm.construction
+        own = {"construct": problem.construct, "sample": problem.sample}
+        self._require("construction", name, own, _catalogue.CONSTRUCTION_NAMES)
+        build = own.get(name) or _catalogue.construction(name, self._workshop(), population)
+        return partial(sequence_from, problem, build)
+
+    @property
+    def has_own_local_search(self) -> bool:
+        if self.algorithm.local_search == "improve":
+            return type(self.problem).improve is not Problem.improve
+        return self.algorithm.local_search in self.problem.local_searches
+
+    def local_search(self) -> Callable[[Key, Genes, Share], Genes]:
+        problem, algorithm, _ = self
+        name, steps = algorithm.local_search, algorithm.improve_steps
+        self._require("local search", name, ["improve", *problem.local_searches], LOCAL_SEARCHES)
+        if self.has_own_local_search and name == "improve":
+            return lambda key, x, progress: sequence_from(problem, problem.improve, key, x, steps, progress)
+        if self.has_own_local_search:
+            search = problem.local_searches[name]
+        else:
+            self._workshop().scorer("local search", name)
+            annealing = partial(anneal, schedule=algorithm.temperature, cools=is_elitist(algorithm))
+            search = descend if name == "descent" else annealing
+        return lambda key, x, progress: sequence_from(problem, search, key, problem, x, steps, progress)
+
+    def _workshop(self) -> _catalogue.Workshop:
+        scorer = None if type(self.problem).evaluate is Problem.evaluate else partial(score, self.problem)
+        return _catalogue.Workshop(self.problem.space, self.algorithm.alignment, scorer, self.weights)
+
+    def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
+        if name in built_in and name not in own and not self.problem._suits_built_ins:
+            raise InputError(
+                f"the {kind} {name!r} cannot serve the encoding of {type(self.problem).__name__}. "
+                f"Choose from: {', '.join(own)}"
+            )
+        require_choice(kind, name, list(dict.fromkeys([*own, *(built_in * self.problem._suits_built_ins)])))
+
+    def _operator(self, kind: str, operator: Operator, own: Any, built_in: tuple[str, ...]) -> Any:
+        if callable(operator) or operator in own:
+            return operator if callable(operator) else own[operator]
+        self._require(kind, _catalogue.stem(operator) if kind == "mutation" else operator, own, built_in)
+        return (_catalogue.mutation if kind == "mutation" else _catalogue.crossover)(
+            operator, self._workshop()
+        )
+
+
+def suited(problem: Problem, algorithm: Algorithm) -> Algorithm:
+    """With "auto" spelt out. Raises an error if any part cannot serve the problem."""
+    if len(problem.searched) > 1 and not isinstance(algorithm, NSGA2):
+        raise InputError(
+            f"{type(algorithm).__name__} searches on one objective. Choose one of {list(problem.searched)}, "
+            "with --objectives or `problem.optimising`, or use NSGA2"
+        )
+    operators = automatic_operators(problem).items()
+    chosen: dict[str, Any] = {
+        kind: names for kind, names in operators if getattr(algorithm, kind) == AUTOMATIC
+    }
+    algorithm = dataclasses.replace(algorithm, **chosen)
+    toolkit = Toolkit(problem, algorithm)
+    toolkit.crossovers(), toolkit.mutations(), toolkit.construction(algorithm.population)
+    if algorithm.improve_steps:
+        toolkit.local_search()
+    for name in algorithm.heuristics:
+        require_choice("heuristic", name, problem.heuristics)
+    return algorithm

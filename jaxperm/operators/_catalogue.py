@@ -1,0 +1,173 @@
+"""The built-in operators by name, each in the form that serves a space, or else the reason why none does."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxperm import _random
+from jaxperm._errors import InputError, whole_number
+from jaxperm._population import Scores
+from jaxperm._space import Space, bounds_of
+from jaxperm._types import Genes, Index, Key
+from jaxperm.operators import _construction, _neighbouring, _positional, _recounting, _substrings, _swapping
+from jaxperm.operators._alignment import ALIGNMENTS
+from jaxperm.operators._bounds import Bounds, fitted
+from jaxperm.operators._crossover import CROSSOVERS, Crossover
+from jaxperm.operators._mutation import MUTATIONS, Mutation
+from jaxperm.operators._uniform_like import extended_uniform_like, uniform_like
+
+_POSITIONAL: dict[str, Callable[..., Any]] = {
+    "apx": _positional.alternating_position,
+    "cx": _positional.cycle,
+    "erulx": partial(extended_uniform_like, in_random_order=True),
+    "eulx": extended_uniform_like,
+    "mpx": _positional.maximal_preservative,
+    "nbx": _positional.node_based,
+    "obx": _positional.order_based,
+    "ox": _positional.order,
+    "pbx": _positional.position_based,
+    "rulx": partial(uniform_like, in_random_order=True),
+    "spx": _swapping.swap_path,
+    "ulx": uniform_like,
+    "universal-pmx": _swapping.universal_partially_mapped,
+}
+_NEIGHBOURING: dict[str, Callable[..., Any]] = {
+    "aex": _neighbouring.alternating_edges,
+    "erx": _neighbouring.edge_recombination,
+    "hgrex": partial(_neighbouring.guided_heuristic, is_greedy=True),
+    "hprox": partial(_neighbouring.guided_heuristic, is_greedy=False),
+    "hrndx": _neighbouring.random_heuristic,
+}
+# With how many numbers each takes, as in "exchange(2,3)".
+_SEQUENCE_MUTATIONS: dict[str, tuple[Callable[..., Genes], int]] = {
+    "append": (partial(_recounting.insert, at_end=True), 0),
+    "central-exchange": (_substrings.central_exchange, 1),
+    "exchange": (_substrings.exchange, 2),
+    "exchange-ids": (_recounting.exchange_ids, 0),
+    "exchange-n-ids": (partial(_recounting.exchange_ids, only_first=True), 0),
+    "insert": (_recounting.insert, 0),
+    "move-all": (_substrings.move_all, 1),
+    "relocate": (_substrings.relocate, 1),
+    "remove": (_recounting.remove, 0),
+    "reverse-exchange": (partial(_substrings.exchange, turns=True), 2),
+    "reverse-relocate": (partial(_substrings.relocate, turns=True), 1),
+}
+_SIMPLE_MUTATIONS = {**MUTATIONS, "two-opt": MUTATIONS["inversion"]}
+CROSSOVER_NAMES = tuple(sorted({*CROSSOVERS, *_POSITIONAL, *_NEIGHBOURING}))
+MUTATION_NAMES = tuple(sorted({*_SIMPLE_MUTATIONS, *_SEQUENCE_MUTATIONS}))
+CONSTRUCTION_NAMES = ("random", "random-replicate", "greedy", "nearest-neighbor")
+NEED_SCORES = ("erulx", "eulx", "hgrex", "hprox", "spx", "greedy", "nearest-neighbor")
+_LONGEST_TABLE = 2048
+# Visits of a gene for one sequence; this many take about a minute.
+_MOST_CONSTRUCTION_WORK = 2**36
+_HEAVY_PENALTY = 1e9
+
+
+class Workshop(NamedTuple):
+    """What a built-in operator may use besides its parents."""
+
+    space: Space
+    alignment: str = "back-fill"
+    score: Callable[[Genes], Scores] | None = None
+    weights: Float[Array, "C"] | None = None
+    """The algorithm's penalty for each constraint, if it has any."""
+
+    def scorer(self, kind: str, name: str) -> Callable[[Genes], Scores]:
+        if self.score is None:
+            raise InputError(f"the {kind} {name!r} scores sequences as it goes, so it needs an `evaluate`")
+        return self.score
+
+
+def has_fixed_counts(space: Space) -> bool:
+    lower, upper = bounds_of(space)
+    return bool((lower == upper).all() or lower.sum() == space.max_length)
+
+
+def stem(name: str) -> str:
+    return name.partition("(")[0].strip()
+
+
+def crossover(name: str, workshop: Workshop) -> Crossover:
+    space = workshop.space
+    if (
+        name in CROSSOVERS
+        and space.is_permutation
+        and (workshop.alignment != "greedy-uniform" or name not in _POSITIONAL)
+    ):
+        return CROSSOVERS[name]
+    if name not in _POSITIONAL and name not in _NEIGHBOURING:
+        raise InputError(
+            f"the crossover {name!r} needs permutations, and this problem's space has other sequences. "
+            f"These serve it: {', '.join(sorted({*_POSITIONAL, *_NEIGHBOURING}))}"
+        )
+    if name in _POSITIONAL and workshop.alignment == "greedy-uniform" and space.max_length > _LONGEST_TABLE:
+        raise InputError(
+            f"the alignment 'greedy-uniform' keeps a square table, and serves sequences of up to "
+            f"{_LONGEST_TABLE:,} nodes, not {space.max_length:,}"
+        )
+    score = workshop.scorer("crossover", name) if name in NEED_SCORES else None
+
+    def fitness(x: Genes) -> Float[Array, ""]:
+        assert score is not None
+        scores = score(x)
+        heavy = jnp.full_like(scores.violations, _HEAVY_PENALTY)
+        return scores.penalised(heavy if workshop.weights is None else workshop.weights)
+
+    def cross(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
+        bounds = Bounds.of(space)
+        if name in _NEIGHBOURING:
+            return _NEIGHBOURING[name](key, bounds, x, y, *([fitness] if score else []))
+        pair = ALIGNMENTS[workshop.alignment](_random.derive(key, 2), bounds, x, y)
+        guide = [lambda nodes: fitness(fitted(bounds, nodes))] if score else []
+        return fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
+
+    return cross
+
+
+def mutation(name: str, workshop: Workshop) -> Mutation:
+    space = workshop.space
+    function, takes = _SEQUENCE_MUTATIONS.get(stem(name), (None, 0))
+    listed = re.fullmatch(r"[a-z-]+(?: *\(( *[0-9]{1,9} *(?:, *[0-9]{1,9} *)*)\))?", name)
+    numbers = [int(word) for word in listed[1].split(",")] if listed and listed[1] else []
+    if not listed or len(numbers) not in (0, takes):
+        example = f"{stem(name)}({','.join('2' * takes)})" if takes else stem(name)
+        raise InputError(f"the mutation {name!r} must be written like {example!r}")
+    if function is None:
+        return _SIMPLE_MUTATIONS[name]
+    for number in numbers:
+        whole_number(f"each number of the mutation {name!r}", number, 1, space.max_length)
+    if name in ("append", "insert", "remove") and has_fixed_counts(space):
+        raise InputError(f"the mutation {name!r} changes a sequence's length, and this problem's is fixed")
+    return lambda key, problem, x: function(key, space, x, *numbers)
+
+
+def construction(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
+    space = workshop.space
+    if construction_work(name, space) > _MOST_CONSTRUCTION_WORK:
+        raise InputError(
+            f"the construction {name!r} would take minutes for each sequence, with {space.nodes:,} nodes and "
+            f"a length of {space.max_length:,}. Use 'random'"
+        )
+    if name not in NEED_SCORES:
+        build = _construction.random_sequence if name == "random" else _construction.random_replicate
+        return lambda key: build(key, space)
+    score, seeds = workshop.scorer("construction", name), -(-population // space.nodes)
+    return lambda key: _construction.grown(key, space, score, seeds, name == "greedy")
+
+
+def construction_work(name: str, space: Space) -> int:
+    """About how many genes are visited to build one sequence."""
+    lower = bounds_of(space)[0]
+    appending = int(lower.sum()) * space.nodes * space.max_length
+    # Every copy is held at once, so it counts for more than its time.
+    replicating = 2**10 * space.nodes * int(lower.max())
+    costs = {
+        "nearest-neighbor": appending,
+        "greedy": appending * int(lower.sum()) // 3,
+        "random-replicate": replicating,
+    }
+    return costs.get(name, space.max_length)

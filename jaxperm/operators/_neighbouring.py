@@ -1,0 +1,154 @@
+"""Crossovers that walk along the parents' edges. Each step depends on the last, on both paths."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxperm import _random
+from jaxperm._arrays import count, scatter
+from jaxperm._kernel import iota, load, loop, store, take
+from jaxperm._space import PAD
+from jaxperm._types import Flag, Genes, Index, Key
+from jaxperm.operators._bounds import Bounds, Counts, Groups, Nodes, bumped
+from jaxperm.operators._uniform_like import Fitness
+
+
+class _Edges(NamedTuple):
+    sources: Nodes
+    targets: Nodes
+    twins: Int[Array, "W"] | None = None
+    """For undirected edges, where each is listed from its other end."""
+    lists: int = 1
+    """How many lists each node has. The walk uses them in turn."""
+
+
+class _Walk(NamedTuple):
+    """`node` and `slot` are written at the start of the next step, so that no array is copied."""
+
+    child: Genes
+    length: Index
+    counts: Counts
+    extras: Index
+    targets: Nodes
+    degrees: Counts
+    node: Index
+    slot: Index
+
+
+# The cost of going on to a node, given a random word. The cheapest is taken.
+_Cost = Callable[[_Walk, Index, _random.Word], Float[Array, ""]]
+
+
+def _around(x: Genes, step: int) -> Int[Array, "L"]:
+    """The neighbouring position, wrapping round. Padding stays where it is."""
+    here = iota(len(x))
+    return jnp.where(x == PAD, here, (here + step) % jnp.maximum(count(x != PAD), 1))
+
+
+def _successors(bounds: Bounds, x: Genes, y: Genes) -> _Edges:
+    targets = jnp.concatenate([take(parent, _around(parent, 1)) for parent in (x, y)])
+    return _Edges(bounds.marked(jnp.concatenate([x, y])), bounds.marked(targets))
+
+
+def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost) -> Genes:
+    """Starts where the first edge does. At a dead end it jumps to a node that is still needed."""
+    groups = Groups.of(edges.sources, edges.lists * len(bounds.lower))
+    # Behind the edges come every node once, for jumps, and a slot that is never chosen.
+    jumps, nowhere = len(edges.targets), len(edges.targets) + bounds.gap
+    targets = jnp.concatenate([scatter(edges.targets, groups.slots), iota(bounds.gap), iota(1) + bounds.end])
+    twins = None if edges.twins is None else scatter(take(groups.slots, edges.twins), groups.slots)
+
+    def written(walk: _Walk) -> _Walk:
+        is_edge, counts = walk.slot < jumps, bumped(walk.counts, walk.node)
+        child, degrees = store(walk.child, walk.length, walk.node), walk.degrees
+        targets = store(walk.targets, jnp.where(is_edge, walk.slot, nowhere), bounds.end)
+        if twins is not None:
+            targets = store(targets, jnp.where(is_edge, load(twins, walk.slot), nowhere), bounds.end)
+            for node in (walk.node, load(child, walk.length - 1)):
+                degrees = bumped(degrees, node, -is_edge.astype(jnp.int32))
+        extras = walk.extras + (load(counts, walk.node) > load(bounds.lower, walk.node))
+        return _Walk(child, walk.length + 1, counts, extras, targets, degrees, walk.node, walk.slot)
+
+    def extend(before: _Walk) -> _Walk:
+        walk = written(before)
+
+        def is_open(slot: Index) -> Flag:
+            node = load(walk.targets, slot)
+            may_add = (slot < jumps) & (walk.extras < bounds.spare)
+            return load(walk.counts, node) < jnp.where(
+                may_add, load(bounds.upper, node), load(bounds.lower, node)
+            )
+
+        def survey(slot: Index, seen: tuple[Index, Flag]) -> tuple[Index, Flag]:
+            found, has_choice = seen
+            differs = (found != nowhere) & (load(walk.targets, slot) != load(walk.targets, found))
+            return jnp.where(is_open(slot), slot, found), has_choice | (is_open(slot) & differs)
+
+        def compare(slot: Index, best: tuple[Index, Array]) -> tuple[Index, Array]:
+            def priced() -> Array:
+                word = _random.remix(_random.bits(key, walk.length), slot)
+                return jnp.nan_to_num(cost(walk, load(walk.targets, slot), word))
+
+            price = lax.cond(is_open(slot), priced, lambda: jnp.float32(jnp.inf))
+            return jnp.where(price < best[1], slot, best[0]), jnp.minimum(price, best[1])
+
+        group = walk.node * edges.lists + before.length % edges.lists
+        start = load(groups.starts, group)
+        end = start + load(groups.counts, group)
+        # Related parents mostly agree, and then nothing needs a price.
+        found, has_choice = loop(start, end, survey, (jnp.int32(nowhere), jnp.bool_(False)))
+        start = jnp.where(found == nowhere, jumps, jnp.where(has_choice, start, end))
+        end = jnp.where(found == nowhere, nowhere, end)
+        slot, _ = loop(start, end, compare, (found, jnp.float32(jnp.inf)))
+        return walk._replace(node=load(walk.targets, slot), slot=slot)
+
+    zero, first = jnp.int32(0), edges.sources[0] // edges.lists
+    start = _Walk(
+        bounds.blank, zero, jnp.zeros_like(bounds.lower), zero, targets, groups.counts, first, zero + nowhere
+    )
+    return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
+
+
+def _by_chance(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
+    return (word >> 20).astype(jnp.float32) / 2**12
+
+
+def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+    """ERX: goes on to the neighbour, on either side in either parent, that has the fewest edges left."""
+    sources, size = bounds.marked(jnp.concatenate([x, x, y, y])), len(x)
+    twins = jnp.concatenate(
+        [_around(x, 1) + size, _around(x, -1), _around(y, 1) + 3 * size, _around(y, -1) + 2 * size]
+    )
+
+    def edges_left(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
+        return load(walk.degrees, node).astype(jnp.float32) + _by_chance(walk, node, word)
+
+    return _walked(key, bounds, _Edges(sources, take(sources, twins), twins), edges_left)
+
+
+def alternating_edges(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+    """AEX: goes on to a successor in x and in y by turns."""
+    edges = _successors(bounds, x, y)
+    sources = 2 * edges.sources + (iota(2 * len(x)) >= len(x))
+    return _walked(key, bounds, edges._replace(sources=sources, lists=2), _by_chance)
+
+
+def random_heuristic(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+    """HRndX: goes on to a random successor in either parent."""
+    return _walked(key, bounds, _successors(bounds, x, y), _by_chance)
+
+
+def guided_heuristic(
+    key: Key, bounds: Bounds, x: Genes, y: Genes, fitness: Fitness, is_greedy: bool
+) -> Genes:
+    """HGreX takes the successor that gives the fittest part of a child; HProX draws in proportion to that."""
+
+    def cost(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
+        value = fitness(jnp.where(iota(len(x)) == walk.length, node, walk.child))
+        # The least of exponential times wins in proportion to its rate.
+        return value if is_greedy else _random.exponential(word) / jnp.abs(value)
+
+    return _walked(key, bounds, _successors(bounds, x, y), cost)

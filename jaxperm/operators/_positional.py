@@ -1,0 +1,144 @@
+"""Crossovers that copy parts of aligned parents. A child may hold marks, and be too long."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool
+
+from jaxperm import _random
+from jaxperm._arrays import compact, count, count_before, invert
+from jaxperm._kernel import iota, load, store, take
+from jaxperm._types import Flag, Index, Key
+from jaxperm.operators._alignment import Pair
+from jaxperm.operators._bounds import Bounds, Groups, Nodes
+
+Flags = Bool[Array, "W"]
+_LEAST_PRESERVED = 10
+
+
+def interleaved(bounds: Bounds, kept: Nodes, keep: Flags, fillers: Nodes, usable: Flags) -> Nodes:
+    """`kept` where it is kept, and the usable fillers in the other positions and beyond."""
+    keep, kept = jnp.pad(keep, (0, len(fillers))), jnp.pad(kept, (0, len(fillers)))
+    used = count_before(~keep)
+    filled = jnp.where(used < count(usable), take(compact(fillers, usable), used), bounds.end)
+    return jnp.where(keep, kept, filled)
+
+
+def _left_over(bounds: Bounds, pair: Pair, keep: Flags) -> Flags:
+    """The positions of y, without as many first occurrences of each node as are kept of x."""
+    _, kept = bounds.tally(jnp.where(keep, pair.x, bounds.end))
+    return (bounds.tally(pair.y)[0] >= take(kept, pair.y)) & (pair.y != bounds.end)
+
+
+def _within(pair: Pair, start: Index, end: Index) -> Flags:
+    return (start <= iota(len(pair.x))) & (iota(len(pair.x)) < end)
+
+
+def keep_nodes(bounds: Bounds, pair: Pair, chosen: Bool[Array, "n+2"]) -> Nodes:
+    return interleaved(bounds, pair.x, take(chosen, pair.x), pair.y, ~take(chosen, pair.y))
+
+
+def node_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """NBX: random nodes stand where they do in x, and the rest in y's order."""
+    return keep_nodes(bounds, pair, _random.chance(key, iota(len(bounds.lower)), 0.5))
+
+
+def position_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """PBX: random positions of x stay, and what is left of y fills the others."""
+    keep = _random.chance(key, iota(len(pair.x)), 0.5)
+    return interleaved(bounds, pair.x, keep, pair.y, _left_over(bounds, pair, keep))
+
+
+def reorder_nodes(bounds: Bounds, pair: Pair, chosen: Bool[Array, "n+2"]) -> Nodes:
+    return keep_nodes(bounds, Pair(pair.y, pair.x, pair.size), ~chosen)
+
+
+def order_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """OBX: random nodes, which fill as many positions in both parents, take x's order in y's places."""
+    coins = _random.chance(key, iota(len(bounds.lower)), 0.5)
+    is_even = count(take(coins, pair.x)) == count(take(coins, pair.y))
+    # Taken together, the nodes whose counts differ always fill as many positions in both.
+    is_free = is_even | (bounds.tally(pair.x)[1] == bounds.tally(pair.y)[1])
+    return reorder_nodes(bounds, pair, jnp.where(is_free, coins, coins[-1]))
+
+
+def keep_segment(bounds: Bounds, pair: Pair, start: Index, end: Index) -> Nodes:
+    x, y, size = pair
+    turned = jnp.where(iota(len(x)) < size - end, iota(len(x)) + end, iota(len(x)) + end - size)
+    usable = take(_left_over(bounds, pair, _within(pair, start, end)), turned) & (iota(len(x)) < size)
+    fillers, behind, here = compact(take(y, turned), usable), size - end, iota(2 * len(x))
+    past_front = here - (count(usable) - behind)
+    past_segment = past_front - (end - start)
+    back = jnp.where(past_segment < behind, take(fillers, past_segment), bounds.end)
+    rest = jnp.where(past_segment < 0, take(x, start + past_front), back)
+    return jnp.where(past_front < 0, take(fillers, behind + here), rest)
+
+
+def order(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """OX: a segment of x stays. What is left of y follows it from the segment's end, wrapping round."""
+    return keep_segment(bounds, pair, *_random.segment(key, pair.size))
+
+
+def maximal_preservative(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """MPX: a segment of less than half of x, and then what is left of y."""
+    shortest = jnp.where(pair.size > 2 * _LEAST_PRESERVED, _LEAST_PRESERVED, 1)
+    lengths = jnp.maximum((pair.size - 1) // 2 - shortest + 1, 1)
+    length = jnp.minimum(shortest + _random.below(key, 0, lengths), pair.size)
+    start = _random.below(key, 1, pair.size - length + 1)
+    keep = _within(pair, start, start + length)
+    usable = jnp.concatenate([keep, _left_over(bounds, pair, keep)])
+    return jnp.where(usable, jnp.concatenate([pair.x, pair.y]), bounds.end)
+
+
+def alternating_position(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """APX: the parents take turns, and a node is skipped once it occurs as often as in x."""
+    riffled = jnp.stack([pair.x, pair.y], axis=1).ravel()
+    return jnp.where(bounds.tally(riffled)[0] < take(bounds.tally(pair.x)[1], riffled), riffled, bounds.end)
+
+
+def cycle(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
+    """CX: the shortest cycle of positions through the first comes from x, and the rest from y.
+
+    Position `i` leads from node `x[i]` to node `y[i]`. Without a cycle, the child is x.
+    """
+    x, y, _ = pair
+    groups = Groups.of(x, len(bounds.lower))
+    positions, unseen = invert(groups.slots), jnp.full_like(bounds.lower, -1)
+
+    def visit(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        entries, queue, head, tail = carry
+        node = load(queue, head)
+
+        def follow(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            entries, queue, tail, slot = state
+            position = load(positions, slot)
+            target = load(y, position)
+            entries = store(
+                entries, target, jnp.where(load(entries, target) < 0, position, load(entries, target))
+            )
+            return entries, store(queue, tail, target), tail + (load(entries, target) == position), slot + 1
+
+        first = load(groups.starts, node)
+        last = first + load(groups.counts, node)
+        entries, queue, tail, _ = lax.while_loop(
+            lambda state: state[3] < last, follow, (entries, queue, tail, first)
+        )
+        return entries, queue, head + 1, tail
+
+    def searches(carry: tuple[Array, ...]) -> Flag:
+        return (carry[2] < carry[3]) & (load(carry[0], x[0]) < 0)
+
+    start: tuple[Array, ...] = (
+        store(unseen, y[0], 0),
+        jnp.full(len(unseen) + 1, y[0]),
+        jnp.int32(0),
+        jnp.int32(1),
+    )
+    entries = lax.while_loop(searches, visit, start)[0]
+
+    def copy(carry: tuple[Nodes, Index]) -> tuple[Nodes, Index]:
+        child, position = carry
+        return store(child, position, load(x, position)), load(entries, load(x, position))
+
+    closing = load(entries, x[0])
+    child, _ = lax.while_loop(lambda carry: carry[1] > 0, copy, (store(y, 0, x[0]), closing))
+    return jnp.where(closing < 0, x, child)

@@ -1,0 +1,128 @@
+"""What a trip's charging stops add to its length, by dynamic programming on the device.
+
+A label is a way to have reached a customer: its detours so far, and how far the battery still goes.
+Between two customers a vehicle drives on, stops at one station, or goes from the station nearest to the
+one to that nearest to the other. The last is always possible, so every order of customers is feasible.
+On the way from and to the depot, any chain of stations counts as one.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxperm._arrays import greatest, least
+from jaxperm._kernel import iota, load
+from jaxperm._types import Flag, Index
+
+from ..routing._draft import AFTER, BEFORE, NODE, Draft, Link
+from ..routing._surcharge import Surcharge
+from ._instance import Instance
+
+_LABEL_BITS = 4
+_FAR = 2**30
+
+
+class Chargers(NamedTuple):
+    """In whole numbers. Station 0 is the depot."""
+
+    away: Int[Array, "V S"]
+    """From each place to each station."""
+    nearest: Int[Array, "V"]
+    hops: Int[Array, "S*S"]
+    reach: Index
+
+    @property
+    def surcharge(self) -> Surcharge:
+        return Surcharge(self.reach, partial(_detours, self))
+
+
+def longest_leg(instance: Instance) -> float:
+    """No way from one customer to the next, with its stops, needs to be longer."""
+    return float(instance.grid.hops.max()) + 2 * instance.span
+
+
+def chargers_of(instance: Instance, nodes: Int[np.ndarray, "V"], scale: float) -> Chargers:
+    grid, reach = instance.grid, int(min(instance.reach * scale, _FAR))
+    away = np.rint(np.vstack([grid.hops[0], instance.distances(nodes[1:, None], grid.nodes[None])]) * scale)
+    nearest, places = away.argmin(axis=1), np.arange(len(nodes))
+    # Rounding must not put a customer out of reach.
+    away[places, nearest] = np.minimum(away[places, nearest], reach // 2)
+    parts: list[Any] = [
+        np.asarray(part, np.int32) for part in (away, nearest, np.rint(grid.hops * scale).ravel(), reach)
+    ]
+    return Chargers(*parts)
+
+
+class _Labels(NamedTuple):
+    detours: Int[Array, "K"]
+    left: Int[Array, "K"]
+    """Negative for a slot that is free."""
+
+    def cheapest_with(self, needed: Index | int) -> Index:
+        return least(jnp.where(self.left >= needed, self.detours, _FAR))
+
+    def plus(self, detour: Index, left: Index) -> "_Labels":
+        """Takes the place of a label that is spent or beaten, or else of the dearest."""
+        slots = iota(len(self.left))
+        is_free = (self.left < 0) | ((self.left <= left) & (self.detours >= detour))
+        dispensable = jnp.where(is_free, 2**26, jnp.minimum(self.detours, 2**26 - 1))
+        is_taken = (
+            (slots == greatest((dispensable << _LABEL_BITS) + slots) % len(slots))
+            & (detour < _FAR)
+            & (left >= 0)
+        )
+        return _Labels(jnp.where(is_taken, detour, self.detours), jnp.where(is_taken, left, self.left))
+
+
+def _across(chargers: Chargers, labels: _Labels, origin: Index, destination: Index, length: Index) -> _Labels:
+    leaving, arriving = load(chargers.away, origin), load(chargers.away, destination)
+
+    def stopping(onward: _Labels, first: Index, last: Index, between: Index | int) -> _Labels:
+        there, back = load(leaving, first), load(arriving, last)
+        before = labels.cheapest_with(jnp.where(origin == 0, 0, there))
+        detour = before + jnp.maximum(there + between + back - length, 0)
+        return onward.plus(detour, chargers.reach - jnp.where(destination == 0, 0, back))
+
+    def try_station(carry: tuple[_Labels, Index]) -> tuple[_Labels, Index]:
+        """Only stations that no other beats at both ends matter. They come by distance from the origin."""
+        onward, station = carry
+        is_closer = arriving < load(arriving, station)
+        following = lax.argmin(jnp.where(is_closer, leaving, _FAR), 0, jnp.int32)
+        return stopping(onward, station, station, 0), jnp.where(load(is_closer, following), following, -1)
+
+    first, last = load(chargers.nearest, origin), load(chargers.nearest, destination)
+    onward = labels._replace(left=jnp.maximum(labels.left - length, -1))
+    onward, _ = lax.while_loop(
+        lambda carry: carry[1] >= 0, try_station, (onward, jnp.where(first == last, -1, first))
+    )
+    return stopping(onward, first, last, load(chargers.hops, first * len(leaving) + last))
+
+
+def _detours(chargers: Chargers, draft: Draft, task: Index) -> Index:
+    # The steps are counted, since genes that repeat a task can link up in a ring.
+    def goes_back(carry: tuple[Index, Index]) -> Flag:
+        return (draft.read(carry[0], BEFORE + NODE) != draft.depot) & (carry[1] < draft.depot)
+
+    def go_back(carry: tuple[Index, Index]) -> tuple[Index, Index]:
+        return draft.read(carry[0], BEFORE + NODE).astype(jnp.int32), carry[1] + 1
+
+    def drive(carry: tuple[_Labels, Index, Link, Index]) -> tuple[_Labels, Index, Link, Index]:
+        labels, origin, ahead, steps = carry
+        onward = Link(*(number.astype(jnp.int32) for number in draft.link(ahead.node, AFTER)))
+        steps = jnp.where(ahead.node == draft.depot, 0, steps - 1)
+        return _across(chargers, labels, origin, ahead.place, ahead.gap), ahead.place, onward, steps
+
+    first, _ = lax.while_loop(goes_back, go_back, (task, jnp.int32(0)))
+    slots = iota(2**_LABEL_BITS)
+    full = _Labels(jnp.zeros_like(slots), jnp.where(slots == 0, chargers.reach, -1))
+    start = (
+        full,
+        jnp.int32(0),
+        Link(first, first + 1, draft.link(first, BEFORE).gap.astype(jnp.int32)),
+        jnp.int32(draft.depot + 1),
+    )
+    return lax.while_loop(lambda carry: carry[3] > 0, drive, start)[0].cheapest_with(0)

@@ -1,0 +1,119 @@
+"""Customers and charging stations on the host, with nodes numbered from 0."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from jaxperm._errors import InputError, real_number, whole_number
+
+from ..routing._units import LARGEST
+
+# A leg that uses the whole battery must survive the rounding of one division.
+_LEEWAY = 1e-13
+# The price of a stop, as a share of the span. It only decides between equally long ways.
+STOP_SHARE = 1e-12
+
+
+class Grid(NamedTuple):
+    """The depot, and then the stations that can be reached from it."""
+
+    nodes: Int[np.ndarray, "S"]
+    hops: Float[np.ndarray, "S S"]
+    """The shortest way from one to another, charging wherever needed."""
+    before: Int[np.ndarray, "S S"]
+    """The last stop on that way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    source: str
+    ids: list[int]
+    points: Float[np.ndarray, "N 2"]
+    demands: Float[np.ndarray, "N"]
+    depot: int
+    stations: Int[np.ndarray, "F"]
+    capacity: float
+    battery: float
+    consumption: float
+    vehicles: int = 1
+    """The least number; the fleet is unlimited."""
+
+    @cached_property
+    def customers(self) -> Int[np.ndarray, "n"]:
+        return np.setdiff1d(np.arange(len(self.ids)), [self.depot, *self.stations])
+
+    @cached_property
+    def span(self) -> float:
+        """No distance is longer."""
+        return float(np.hypot(*np.ptp(self.points, axis=0))) or 1.0
+
+    @property
+    def reach(self) -> float:
+        """How far a full battery goes."""
+        return self.battery / self.consumption * (1 + _LEEWAY)
+
+    def distances(self, origins: Any, destinations: Any) -> Float[np.ndarray, "..."]:
+        x, y = self.points.T
+        return np.hypot(x[origins] - x[destinations], y[origins] - y[destinations])
+
+    @cached_property
+    def grid(self) -> Grid:
+        nodes = np.append(self.depot, self.stations)
+        lengths = self.distances(nodes[:, None], nodes[None])
+        parts = connected_components(lengths <= self.reach)[1]
+        kept = np.flatnonzero(parts == parts[0])
+        # SciPy takes tiny numbers in a dense table for missing edges.
+        edges = csr_array(
+            np.where(lengths <= self.reach, lengths + STOP_SHARE * self.span, 0)[np.ix_(kept, kept)]
+        )
+        return Grid(nodes[kept], *shortest_path(edges, return_predecessors=True))
+
+    def stranded(self) -> tuple[int, str] | None:
+        """A customer that no vehicle can reach and leave again, and the reason."""
+        nearest = self.distances(self.customers[:, None], self.grid.nodes[None]).min(axis=1)
+        for at in np.flatnonzero(2 * nearest > self.reach):
+            node = int(self.customers[at])
+            return node, (
+                f"no battery can reach customer {self.ids[node]} and leave again: a full one goes {self.reach:.6g}, "
+                f"and the nearest place to charge that a vehicle can get to is {nearest[at]:.6g} away"
+            )
+        return None
+
+
+def instance_from(
+    coordinates: Any,
+    demands: Any,
+    capacity: float,
+    stations: Iterable[int],
+    battery: float,
+    consumption: float,
+    depot: int,
+) -> Instance:
+    try:
+        points, amounts, listed = np.array(coordinates, float), np.array(demands, float), list(stations)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"coordinates, demands and stations must be arrays of numbers: {error}") from error
+    if amounts.ndim != 1 or points.shape != (len(amounts), 2) or not (np.abs(points) <= LARGEST).all():
+        raise InputError(
+            f"expected N demands and N x 2 finite coordinates, not {amounts.shape} and {points.shape}"
+        )
+    depot = whole_number("depot", depot, 0, len(amounts) - 1)
+    chargers = {whole_number("a station", node, 0, len(amounts) - 1) for node in listed} - {depot}
+    capacity, amounts[depot] = real_number("the capacity", capacity, 0, LARGEST), 0
+    for node, demand in enumerate(amounts):
+        real_number(f"demands[{node}]", demand, 0, 0 if node in chargers else capacity)
+    battery = real_number("battery", battery, 1 / LARGEST, LARGEST)
+    consumption = real_number("consumption", consumption, 1 / LARGEST, LARGEST)
+    ids, nodes = list(range(len(amounts))), np.array(sorted(chargers), np.int64)
+    instance = Instance("the instance", ids, points, amounts, depot, nodes, capacity, battery, consumption)
+    if not len(instance.customers):
+        raise InputError("there must be at least one customer")
+    if fault := instance.stranded():
+        raise InputError(fault[1])
+    return instance

@@ -1,0 +1,92 @@
+"""Electric vehicle routing as the engine sees it. Sequences hold customers; the stops follow from them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from os import PathLike
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Shaped
+from numpy.typing import ArrayLike
+
+from jaxperm import Preset, Verdict
+from jaxperm._types import Genes
+
+from ..routing._customers import customer_tasks, depot_first
+from ..routing._network import require_room
+from ..routing._plans import trips_of
+from ..routing._problem import Routing
+from ..routing._surcharge import Surcharge
+from ._charging import chargers_of, longest_leg
+from ._checker import check_plan
+from ._instance import Instance, instance_from
+from ._reader import read_instance
+from ._routes import plan_of
+from ._stops import with_stops
+from ._thesis import ALGORITHM, STOP, ElectricWalk
+
+
+class EVRP(Routing):
+    """Visits every customer once, by routes on which no battery runs out. Plans name nodes by their index.
+
+    Args:
+        coordinates: A point in the plane for each node.
+        demands: One for each node; 0 for a station.
+        capacity: The most demand that one route can serve.
+        stations: The nodes at which a vehicle can charge, besides the depot.
+        battery: The energy that a full battery holds.
+        consumption: The energy for one unit of distance.
+        depot: The node at which routes start and end.
+    """
+
+    objectives = {"distance": "min"}
+    host_only = ("_instance", "_nodes")
+
+    def __init__(
+        self,
+        coordinates: ArrayLike,
+        demands: ArrayLike,
+        capacity: float,
+        *,
+        stations: Iterable[int],
+        battery: float,
+        consumption: float = 1.0,
+        depot: int = 0,
+    ) -> None:
+        self._load(instance_from(coordinates, demands, capacity, stations, battery, consumption, depot))
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """Reads an .evrp file. Plans then use its ids."""
+        return cls.__new__(cls)._load(read_instance(path))
+
+    def _load(self, instance: Instance) -> Self:
+        require_room(len(instance.ids), instance.source)
+        self._instance, self._nodes = (
+            instance,
+            depot_first(instance.depot, instance.customers, instance.points),
+        )
+        # As fine as 32 bits allow. A power of two keeps whole distances whole.
+        scale = 2.0 ** math.floor(math.log2(min(2**22, 2**29 / len(self._nodes)) / longest_leg(instance)))
+        self._set_up(customer_tasks(instance, self._nodes, scale, instance.span), 1)
+        self._chargers, self._unit = chargers_of(instance, self._nodes, scale), np.float32(1 / scale)
+        return self
+
+    def _surcharge(self) -> Surcharge:
+        return self._chargers.surcharge
+
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
+        length = self._surcharge().draft_of(self._network, sequence).cost
+        return self._scores(sequence, length.astype(jnp.float32) * self._unit)
+
+    def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
+        trips = (self._nodes[1 + np.array(trip) // 2].tolist() for trip in trips_of(np.asarray(sequence)))
+        return plan_of(self._instance, (node for trip in trips for node in with_stops(self._instance, trip)))
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, plan)
+
+    def presets(self) -> dict[str, Preset]:
+        return {**super().presets(), "paper": Preset(ALGORITHM, STOP, partial(ElectricWalk, self._instance))}

@@ -1,0 +1,155 @@
+"""Reads one intervention, and keeps of its tables only the periods in which it would be running."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxperm._errors import InputError, located
+from jaxperm._files.json_stream import JsonStream
+
+from ._instance import Decimals, Intervention, Risks, Workloads, allowed_starts
+from ._json_values import members, reals, wholes
+
+# Converting period by period is slow, and a whole intervention as Python floats can be huge.
+_CHARACTERS_AT_ONCE = 2**18
+
+
+class _Period(NamedTuple):
+    name: str
+    line: int
+    risks: Any
+
+
+class _Rows(NamedTuple):
+    """The risk in some periods."""
+
+    periods: Int[np.ndarray, "k"]
+    starts: Int[np.ndarray, "k"]
+    sizes: Int[np.ndarray, "k"]
+    values: Float[np.ndarray, "sum"]
+
+
+def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) -> Intervention:
+    """Numbers any new resource in `resources`, since the file may list those later."""
+    what, line = f"the intervention {name!r}", stream.line
+    parts: dict[str, Any] = {}
+    for key in stream.members(what):
+        parts[key] = list(_risk_rows(stream, what)) if key == "risk" else stream.value()
+    with located(f"{stream.path}, line {line}"):
+        members(what, parts, "tmax", "Delta", "workload", "risk")
+        (latest,) = wholes(f"tmax of {what}", [parts["tmax"]], 1)
+        durations = wholes(f"Delta of {what}", parts["Delta"], 0)[:latest]
+        if len(durations) < latest:
+            raise InputError(
+                f"{what} may start up to period {latest}, but its Delta has {len(durations)} entries"
+            )
+        return Intervention(
+            name,
+            durations,
+            _workloads(what, parts["workload"], durations, resources),
+            _risks(parts["risk"], durations),
+        )
+
+
+def _risk_rows(stream: JsonStream, owner: str) -> Iterator[_Rows]:
+    def converted(batch: list[_Period]) -> _Rows:
+        try:
+            return _rows_of(batch, f"the risk of {owner}")
+        except InputError:
+            # Once more, one by one, to find the place.
+            for period in batch:
+                with located(f"{stream.path}, line {period.line}"):
+                    _rows_of([period], f"the risk of {owner} in period {period.name:.20}")
+            raise
+
+    batch, first = [], stream.offset
+    for name in stream.members(f"the risk of {owner}"):
+        batch.append(_Period(name, stream.line, stream.value()))
+        if stream.offset - first > _CHARACTERS_AT_ONCE:
+            yield converted(batch)
+            batch, first = [], stream.offset
+    yield converted(batch)
+
+
+def _rows_of(batch: list[_Period], what: str) -> _Rows:
+    tables = [members(what, period.risks) for period in batch]
+    starts, rows = list(chain.from_iterable(tables)), [row for table in tables for row in table.values()]
+    for start in (start for start, row in zip(starts, rows, strict=True) if not isinstance(row, list)):
+        raise InputError(f"{what} must have a list for each start, but has none for {start:.20}")
+    periods = wholes(f"{what}, among its periods,", [period.name for period in batch], 1) - 1
+    return _Rows(
+        periods.repeat(np.array(list(map(len, tables)), int)),
+        wholes(f"{what}, among its starts,", starts, 1) - 1,
+        np.array(list(map(len, rows)), np.int32),
+        reals(what, list(chain.from_iterable(rows))),
+    )
+
+
+def _is_running(
+    periods: Int[np.ndarray, "k"], starts: Int[np.ndarray, "k"], durations: Int[np.ndarray, "tmax"]
+) -> Bool[np.ndarray, "k"]:
+    return (
+        (starts < len(durations))
+        & (starts <= periods)
+        & (periods < starts + durations.take(starts, mode="clip"))
+    )
+
+
+def _risks(table: list[_Rows], durations: Int[np.ndarray, "tmax"]) -> Risks:
+    periods, starts, sizes, values = map(np.concatenate, zip(*table, strict=True))
+    kept = _is_running(periods, starts, durations)
+    offsets = np.append(0, np.cumsum(sizes[kept])).astype(np.uint32)
+    return Risks(
+        periods[kept].astype(np.int16),
+        starts[kept].astype(np.int16),
+        offsets,
+        Decimals.of(values[kept.repeat(sizes)]),
+    )
+
+
+def _workloads(
+    owner: str, given: Any, durations: Int[np.ndarray, "tmax"], resources: dict[str, int]
+) -> Workloads:
+    columns: list[list[Any]] = [[np.zeros(0, np.int32)] * 4]
+    for resource, table in members(f"the workload of {owner}", given).items():
+        what = f"the workload of {owner} on {resource!r}"
+        rows = [
+            members(f"{what} in period {period:.20}", row) for period, row in members(what, table).items()
+        ]
+        periods = (wholes(f"{what}, among its periods,", list(table), 1) - 1).repeat(
+            np.array(list(map(len, rows)), int)
+        )
+        starts = wholes(f"{what}, among its starts,", list(chain.from_iterable(rows)), 1) - 1
+        amounts = reals(what, [amount for row in rows for amount in row.values()], 0)
+        columns.append(
+            [np.full(len(starts), resources.setdefault(resource, len(resources))), periods, starts, amounts]
+        )
+    numbers, periods, starts, amounts = map(np.concatenate, zip(*columns, strict=True))
+    kept = _is_running(periods, starts, durations) & (amounts > 0)
+    numbers, periods, starts = (column[kept].astype(np.int16) for column in (numbers, periods, starts))
+    return Workloads(numbers, periods, starts, Decimals.of(amounts[kept].astype(float)))
+
+
+def require_complete(intervention: Intervention, scenarios: Int[np.ndarray, "T"]) -> None:
+    """Every allowed start needs a risk for each scenario of each period that the work then lasts."""
+    what, risks, horizon = f"the intervention {intervention.name!r}", intervention.risks, len(scenarios)
+    allowed, periods = allowed_starts(intervention, horizon), np.arange(horizon)
+    if not allowed.any():
+        raise InputError(f"{what} would last beyond period {horizon}, whenever it started")
+    sizes, inside = np.full((len(intervention.durations), horizon), -1), risks.periods < horizon
+    sizes[risks.starts[inside], risks.periods[inside]] = np.diff(risks.offsets)[inside]
+    starts = np.flatnonzero(allowed)[:, None]
+    is_wrong = _is_running(periods[None], starts, intervention.durations) & (
+        sizes[allowed.nonzero()] != scenarios[None]
+    )
+    for row, period in np.argwhere(is_wrong):
+        start = starts[row, 0]
+        place = f"for period {period + 1} when it starts in period {start + 1}"
+        if (size := sizes[start, period]) < 0:
+            raise InputError(f"{what} has no risk {place}")
+        raise InputError(
+            f"{what} has {size} risks {place}, but that period has {scenarios[period]} scenarios"
+        )

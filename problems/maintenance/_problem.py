@@ -1,0 +1,85 @@
+"""Grid maintenance as the engine sees it. A sequence has the start of each intervention."""
+
+from collections.abc import Mapping
+from functools import partial
+from os import PathLike
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Shaped
+
+from jaxperm import Preset, Problem, Space, Stop, Verdict, _random
+from jaxperm._kernel import iota
+from jaxperm._types import Genes, Key, Share
+from jaxperm.algorithms._defaults import chains
+
+from ._annealing import anneal
+from ._checker import check_plan
+from ._guide import guide_for
+from ._instance import Instance
+from ._reader import read_instance
+from ._schedule import allowed, scores
+from ._tables import tables_of
+from ._thesis import ALGORITHM, STOP, FilledSequence, plan_of
+
+# About a fifth of a second on a CPU core, with few scenarios.
+_MOVES = 2**19
+_SCENARIOS_PER_MOVE = 32
+
+
+class Maintenance(Problem):
+    """Starts every intervention, within the limits on resources and the exclusions. Get one from `read`."""
+
+    objectives = {"risk": "min"}
+    constraints = FilledSequence.constraints
+    host_only = ("_instance",)
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._tables, size = instance, tables_of(instance), len(instance.interventions)
+        self._guide = guide_for(self._tables)
+        self.space = Space.bounded([0] * instance.periods, [size] * instance.periods, size)
+        self.wide = self._tables.workloads.dtype == np.int64
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """Reads a JSON file of the ROADEF 2020 challenge, which may be gzipped."""
+        return cls(read_instance(path))
+
+    def _starts(self, sequence: Genes) -> Genes:
+        return allowed(self._tables, iota(len(sequence)), sequence)
+
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
+        return scores(self._tables, self._starts(sequence))
+
+    def sample(self, key: Key) -> Genes:
+        rows = iota(self.space.max_length)
+        return jnp.asarray(self._guide.by_mean)[
+            rows * self.space.nodes + _random.below(key, rows, self._guide.choices)
+        ]
+
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
+        return anneal(key, self._tables, self._guide, self._starts(sequence), steps, progress)
+
+    def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
+        return plan_of(
+            self._instance, self._tables, np.pad(sequence, (0, self.space.max_length - len(sequence)))
+        )
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, plan)
+
+    def presets(self) -> dict[str, Preset]:
+        size, scenarios = (
+            self.space.max_length,
+            0 if self._tables.deviations is None else self._tables.deviations.shape[1],
+        )
+        moves = min(
+            max(_MOVES // (1 + scenarios // _SCENARIOS_PER_MOVE), 256 * size),
+            64 * size * size * self.space.nodes,
+        )
+        return {
+            "default": Preset(chains(moves), Stop(generations=max(20, 2 * size), seconds=60)),
+            "paper": Preset(ALGORITHM, STOP, partial(FilledSequence, self._instance, self._tables)),
+        }

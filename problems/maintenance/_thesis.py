@@ -1,0 +1,88 @@
+"""Pažout's encoding and tuned parameters: the interventions in a row, with a filler for each new period."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Shaped
+
+from jaxperm import ASCHEA, Problem, Space, Stop, Verdict
+from jaxperm._kernel import iota, load, loop, store, with_sequential_form
+from jaxperm._space import PAD
+from jaxperm._types import Genes, Index
+
+from ._checker import check_plan
+from ._instance import Instance
+from ._schedule import Starts, allowed, scores
+from ._tables import NEAREST_ALLOWED, Tables
+
+ALGORITHM = ASCHEA(
+    population=2048,
+    doubling=True,
+    counter_base=26,
+    select_share=0.2943,
+    target_share=0.6861,
+    tournament=18,
+    construction="random",
+    alignment="random-uniform",
+    crossovers=("erx", "obx", "ulx", "rulx", "universal-pmx", "mpx"),
+    crossover_rate=1,
+    mutations=(
+        "insert",
+        "exchange-n-ids",
+        "central-exchange(1)",
+        "central-exchange(2)",
+        "central-exchange(4)",
+        "relocate(1)",
+    ),
+    mutation_rate=0.9355,
+    adaptation="uniform",
+)
+STOP = Stop(seconds=60)
+
+
+def plan_of(instance: Instance, tables: Tables, starts: Int[np.ndarray, "I"]) -> dict[str, Any]:
+    """A start that is not allowed stands for the latest one before it that is."""
+    options = np.arange(len(starts)) * instance.periods + np.minimum(starts, instance.periods - 1)
+    periods = (np.asarray(tables.options)[options, NEAREST_ALLOWED] + 1).tolist()
+    return {"starts": {one.name: period for one, period in zip(instance.interventions, periods, strict=True)}}
+
+
+def _fillers_before_in_turn(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
+    def note(i: Index, carry: tuple[Starts, Index]) -> tuple[Starts, Index]:
+        return store(carry[0], load(nodes, i), carry[1]), carry[1] + (load(nodes, i) == len(zeros) - 2)
+
+    return loop(0, len(nodes), note, (zeros, jnp.int32(0)))[0][:-2]
+
+
+@with_sequential_form(_fillers_before_in_turn)
+def _fillers_before(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
+    """The last two nodes are the filler and the padding."""
+    return zeros.at[nodes].set(jnp.cumsum(nodes == len(zeros) - 2, dtype=jnp.int32))[:-2]
+
+
+class FilledSequence(Problem):
+    objectives = {"risk": "min"}
+    constraints = ("underuse", "overuse", "exclusions")
+    host_only = ("_instance",)
+
+    def __init__(self, instance: Instance, tables: Tables) -> None:
+        self._instance, self._tables, once = instance, tables, [1] * tables.interventions
+        self.space = Space.bounded([*once, 0], [*once, tables.periods])
+        self.wide = tables.workloads.dtype == np.int64
+
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
+        padding = self.space.nodes
+        starts = _fillers_before(
+            jnp.where(sequence == PAD, padding, sequence), jnp.zeros(padding + 1, jnp.int32)
+        )
+        return scores(self._tables, allowed(self._tables, iota(len(starts)), starts))
+
+    def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
+        is_filler = np.asarray(sequence) == self._tables.interventions
+        starts = np.cumsum(is_filler)[~is_filler][np.argsort(np.asarray(sequence)[~is_filler])]
+        return plan_of(self._instance, self._tables, starts)
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, plan)

@@ -1,0 +1,55 @@
+"""What the checkers of routes through customers share. It shares no code with the kernels."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm import InputError
+
+from .._labels import Labels
+
+
+def checked_routes(
+    instance: Any, customers: Iterable[int], plan: Mapping[str, Any], may_reload: bool = False
+) -> tuple[list[Int[np.ndarray, "length"]], list[str]]:
+    """The nodes of each route, and the faults in their ends, loads and visits.
+
+    Takes an instance with `ids`, `depot`, `demands` and `capacity`.
+    """
+    routes = plan.get("routes") if isinstance(plan, Mapping) else None
+    if not isinstance(routes, list | tuple) or not all(isinstance(route, list | tuple) for route in routes):
+        raise InputError('a plan must look like {"routes": [[depot, customer, ..., depot], ...]}')
+    labels, depot, capacity = Labels(instance.ids), instance.depot, instance.capacity
+    faults, walks = [], []
+    for number, route in enumerate(routes, 1):
+        found = [labels.find(label) for label in route]
+        faults += [
+            f"route {number} visits {label!r}, which is no node"
+            for label, node in zip(route, found, strict=True)
+            if node is None
+        ]
+        nodes = np.array([node for node in found if node is not None], np.int64)
+        if (
+            len(nodes) < 2
+            or nodes[0] != depot
+            or nodes[-1] != depot
+            or (depot in nodes[1:-1] and not may_reload)
+        ):
+            ending = "" if may_reload else " and nowhere else"
+            faults.append(f"route {number} must have the depot, {instance.ids[depot]}, at both ends{ending}")
+        load = max(map(math.fsum, np.split(instance.demands[nodes], np.flatnonzero(nodes == depot))))
+        # Decimal demands that fill a vehicle exactly can add up to a hair more in binary.
+        if load > capacity + 2 * math.ulp(capacity):
+            faults.append(f"route {number} carries {load:.15g}, above the capacity of {capacity:.15g}")
+        walks.append(nodes)
+    visits = Counter(node for nodes in walks for node in nodes.tolist())
+    faults += [
+        f"customer {instance.ids[node]} is visited {visits[node]} times"
+        for node in customers
+        if visits[node] != 1
+    ]
+    return walks, faults
