@@ -1,6 +1,6 @@
 """Rearrangements of one array, each in a data-parallel and a sequential form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 from jax import lax
@@ -94,3 +94,11 @@ def _reduce(
 def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:
     """True for the first row, and for each that is not a copy of the one above."""
     return (iota(len(rows)) == 0) | (rows != jnp.roll(rows, 1, axis=0)).any(axis=1)
+
+
+def precedes(one: Sequence[Array], other: Sequence[Array]) -> Bool[Array, ""]:
+    """As `one < other` for tuples."""
+    is_less = jnp.bool_(False)
+    for mine, theirs in reversed(list(zip(one, other, strict=True))):
+        is_less = (mine < theirs) | ((mine == theirs) & is_less)
+    return is_less

@@ -17,6 +17,7 @@ from jaxperm.algorithms._defaults import memetic
 from jaxperm.algorithms._local_search import anneal
 from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.operators._construction import random_sequence
+from jaxperm.operators._prefixes import Prefixes
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,10 @@ class Problem(Pytree):
 
     def check(self, plan: Mapping[str, Any]) -> Verdict | None:
         """Scores a plan independently, on the host. Results then report this in place of `evaluate`."""
+        return None
+
+    def _prefixes(self) -> Prefixes | None:
+        """A faster way than `evaluate` to score a sequence with one more node."""
         return None
 
     def presets(self) -> dict[str, Preset]:

@@ -79,15 +79,22 @@ def test_replacement_and_niches_agree_with_a_plain_version(algorithm, path):
         assert radius == pytest.approx(changed if algorithm.niching else settings[3])
 
 
+def test_a_sequence_that_ties_with_another_in_every_score_comes_last():
+    scores = Scores(jnp.array([[3], [3], [3], [5]]), jnp.array([[0.0], [0], [1], [0]]))
+    people = jax.vmap(Population.of)(jnp.arange(4)[:, None], scores)
+    order, _ = _segregation.survivors(ASCHEA(), people, jnp.ones(4, bool), 4, jnp.ones(1), jnp.float32(1))
+    assert order.tolist() == [0, 2, 3, 1]
+
+
 def test_penalties_start_from_the_scores_follow_the_target_and_never_overflow():
     scores = Scores(
         jnp.array([[-4.0], [2], [6], [99]]), jnp.array([[1.0, 0, 0], [2, 0, 3], [0, 0, 0], [9, 9, 9]])
     )
     present = jnp.arange(4) < 3
     weights = _segregation.first_weights(scores, present)
-    assert weights.tolist() == [400, 1, 400]
+    assert weights.tolist() == [400, 1200, 400]
     np.testing.assert_allclose(
-        _segregation.next_weights(ASCHEA(), weights, scores, present), [440, 1 / 1.1, 400 / 1.1], 1e-6
+        _segregation.next_weights(ASCHEA(), weights, scores, present), [440, 1200 / 1.1, 400 / 1.1], 1e-6
     )
     weights = jax.lax.fori_loop(
         0, 3000, lambda _, w: _segregation.next_weights(ASCHEA(), w, scores, present), weights

@@ -122,7 +122,9 @@ def test_both_presets_reach_the_brute_force_optimum():
 
 def test_a_generated_instance_is_feasible_and_solved_into_the_official_format(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(["generate", "maintenance", "--out", "p.json", "--interventions", "30", "--periods", "20"]) == 0
+    assert (
+        main(["generate", "maintenance", "--out", "p.json", "--interventions", "30", "--periods", "20"]) == 0
+    )
     assert main(["solve", "maintenance", "p.json", "--generations", "4", "--out", "found.txt"]) == 0
     capsys.readouterr()
     assert [main(["check", "maintenance", "p.json", name]) for name in ("found.txt", "p.plan.txt")] == [0, 0]

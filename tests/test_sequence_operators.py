@@ -18,6 +18,7 @@ from jaxperm.operators import _catalogue, _positional, _recounting, _substrings
 from jaxperm.operators._alignment import ALIGNMENTS, GAP_COST, MISMATCH_COST, Pair
 from jaxperm.operators._bounds import Bounds, fitted
 from jaxperm.operators._edits import edit_distance
+from jaxperm.operators._prefixes import Prefixes
 
 NODES, LENGTH, CASES = 6, 11, 240
 GAP, END = NODES, NODES + 1
@@ -92,8 +93,9 @@ def all_positional(key, bounds, pair):
 
 
 def all_neighbouring(key, bounds, x, y):
+    pricing = [Prefixes.scored_whole(LENGTH, fitness), lambda value: (value, 0.0)]
     return {
-        name: cross(key, bounds, x, y, *[fitness] * (name in _catalogue.NEED_SCORES))
+        name: cross(key, bounds, x, y, *pricing * (name in _catalogue.NEED_SCORES))
         for name, cross in _catalogue._NEIGHBOURING.items()
     }
 

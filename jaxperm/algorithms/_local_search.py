@@ -20,13 +20,11 @@ if TYPE_CHECKING:
 
 Schedule = Callable[[Any], Any]
 SCHEDULE_STEPS = 1000
-import os
-
-_HOT, _COLD = float(os.environ.get("HOT", 0.4)), float(os.environ.get("COLD", 0.01))
+_HOT, _COLD = 0.4, 0.01
 _NEIGHBOURS_AT_ONCE = 32
 # Penalties adapt after each block of moves.
 _BLOCK, _FEWEST_BLOCKS = 128, 32
-_FIRST_PENALTY, _TIGHTEN, _RELAX = float(os.environ.get("PEN", 2.0)), 1.04, 0.99
+_FIRST_PENALTY, _TIGHTEN, _RELAX = 2.0, 1.04, 0.99
 # However short the annealing, a penalty can grow by this factor. It starts that much higher if it has to.
 _LEAST_GROWTH = 100
 _HEAVIEST = 1e30

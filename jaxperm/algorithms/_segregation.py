@@ -62,12 +62,16 @@ def survivors(
         jnp.int32
     )
     order = sort_order(standing, scores.penalised(weights), scores.objectives[:, 0])
-    competes = take(standing, order) == _LEADER
+    standing = take(standing, order)
+    standing = jnp.where((standing == _LEADER) & _ties_with_last(scores, order), _REPEAT, standing)
+    moved = sort_order(standing)
+    order, standing = take(order, moved), take(standing, moved)
+    competes = standing == _LEADER
     if algorithm.niching:
         follows = followers(take(rivals.genes, order), competes, radius, algorithm.niche_capacity)
         is_sparse = count(competes & ~follows) > algorithm.leader_share * count(competes)
         radius = jnp.clip(_scaled(algorithm, radius, is_sparse), 1, rivals.genes.shape[1] + 1)
-        order = take(order, sort_order(jnp.where(follows, _FOLLOWER, take(standing, order))))
+        order = take(order, sort_order(jnp.where(follows, _FOLLOWER, standing)))
     is_feasible = competes & (take(scores.penalty, order) == 0)
     is_safe = is_feasible & (count_before(is_feasible) < algorithm.select_share * size)
     for violations in take(scores.violations, order).T:
@@ -76,15 +80,24 @@ def survivors(
     return compact(order, is_safe | (count_before(~is_safe) < size - count(is_safe))), radius
 
 
+def _ties_with_last(scores: Scores, order: Int[Array, "N"]) -> Rows:
+    """Many sequences can spell one plan, and would crowd out the rest. Only their scores give them away."""
+    objectives, violations = take(scores.objectives, order), take(scores.violations, order)
+    ties = (objectives[1:] == objectives[:-1]).all(axis=1) & (violations[1:] == violations[:-1]).all(axis=1)
+    return jnp.pad(ties, (1, 0))
+
+
 def first_weights(scores: Scores, is_present: Rows) -> Weights:
-    """Under these, each constraint's penalty is 100 times the objective on average."""
+    """Under these, each constraint's penalty is 100 times the objective on average.
+
+    A constraint that all satisfy counts as violated by 1. With a light weight, all would soon violate it.
+    """
     counts = is_present & jnp.isfinite(scores.penalty)
     objective = jnp.where(counts, jnp.abs(scores.objectives[:, 0].astype(jnp.float32)), 0)
     violations = jnp.where(counts[:, None], scores.violations, 0)
     objective, violations = pairwise_sum(objective), pairwise_sum(violations)
-    return jnp.clip(
-        jnp.where(violations * objective > 0, 100 * objective / violations, 1), _LIGHTEST, _HEAVIEST
-    )
+    weights = jnp.where(objective > 0, 100 * objective / jnp.where(violations > 0, violations, 1), 1)
+    return jnp.clip(weights, _LIGHTEST, _HEAVIEST)
 
 
 def next_weights(algorithm: ASCHEA, weights: Weights, scores: Scores, is_present: Rows) -> Weights:

@@ -61,8 +61,9 @@ class Toolkit(NamedTuple):
         return lambda key, x, progress: sequence_from(problem, search, key, problem, x, steps, progress)
 
     def _workshop(self) -> _catalogue.Workshop:
-        scorer = None if type(self.problem).evaluate is Problem.evaluate else partial(score, self.problem)
-        return _catalogue.Workshop(self.problem.space, self.algorithm.alignment, scorer, self.weights)
+        problem, algorithm, weights = self
+        scorer = None if type(problem).evaluate is Problem.evaluate else partial(score, problem)
+        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, problem._prefixes())
 
     def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
         if name in built_in and name not in own and not self.problem._suits_built_ins:

@@ -18,6 +18,7 @@ from jaxperm.operators._alignment import ALIGNMENTS
 from jaxperm.operators._bounds import Bounds, fitted
 from jaxperm.operators._crossover import CROSSOVERS, Crossover
 from jaxperm.operators._mutation import MUTATIONS, Mutation
+from jaxperm.operators._prefixes import Prefixes
 from jaxperm.operators._uniform_like import extended_uniform_like, uniform_like
 
 _POSITIONAL: dict[str, Callable[..., Any]] = {
@@ -75,6 +76,16 @@ class Workshop(NamedTuple):
     score: Callable[[Genes], Scores] | None = None
     weights: Float[Array, "C"] | None = None
     """The algorithm's penalty for each constraint, if it has any."""
+    own_prefixes: Prefixes | None = None
+
+    def prefixes(self, kind: str, name: str) -> Prefixes:
+        return self.own_prefixes or Prefixes.scored_whole(self.space.max_length, self.scorer(kind, name))
+
+    def price(self, scores: Scores) -> _neighbouring.Price:
+        """Beside a heavy penalty the objective is lost in rounding, so it also comes alone."""
+        heavy = jnp.full_like(scores.violations, _HEAVY_PENALTY)
+        weights = heavy if self.weights is None else self.weights
+        return scores.penalised(weights), scores.penalised(jnp.zeros_like(heavy))
 
     def scorer(self, kind: str, name: str) -> Callable[[Genes], Scores]:
         if self.score is None:
@@ -111,18 +122,13 @@ def crossover(name: str, workshop: Workshop) -> Crossover:
         )
     score = workshop.scorer("crossover", name) if name in NEED_SCORES else None
 
-    def fitness(x: Genes) -> Float[Array, ""]:
-        assert score is not None
-        scores = score(x)
-        heavy = jnp.full_like(scores.violations, _HEAVY_PENALTY)
-        return scores.penalised(heavy if workshop.weights is None else workshop.weights)
-
     def cross(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
         bounds = Bounds.of(space)
         if name in _NEIGHBOURING:
-            return _NEIGHBOURING[name](key, bounds, x, y, *([fitness] if score else []))
+            pricing = [workshop.prefixes("crossover", name), workshop.price] if score else []
+            return _NEIGHBOURING[name](key, bounds, x, y, *pricing)
         pair = ALIGNMENTS[workshop.alignment](_random.derive(key, 2), bounds, x, y)
-        guide = [lambda nodes: fitness(fitted(bounds, nodes))] if score else []
+        guide = [lambda nodes: workshop.price(score(fitted(bounds, nodes)))[0]] if score else []
         return fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
 
     return cross
@@ -156,7 +162,8 @@ def construction(name: str, workshop: Workshop, population: Index | int) -> Call
         build = _construction.random_sequence if name == "random" else _construction.random_replicate
         return lambda key: build(key, space)
     score, seeds = workshop.scorer("construction", name), -(-population // space.nodes)
-    return lambda key: _construction.grown(key, space, score, seeds, name == "greedy")
+    guide = score if name == "greedy" else workshop.prefixes("construction", name)
+    return lambda key: _construction.grown(key, space, guide, seeds)
 
 
 def construction_work(name: str, space: Space) -> int:

@@ -1,7 +1,7 @@
 """Ways to build a sequence from nothing but its space, and its scores."""
 
 from collections.abc import Callable
-from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,16 +9,17 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxperm import _random
-from jaxperm._arrays import count, total
+from jaxperm._arrays import count, precedes, total
 from jaxperm._kernel import iota, load, loop, take
 from jaxperm._population import Scores
 from jaxperm._space import PAD, Space, bounds_of
 from jaxperm._types import Flag, Genes, Index, Key
-from jaxperm.operators._bounds import Bounds, fitted
+from jaxperm.operators._bounds import Bounds, Counts, bumped, fitted
 from jaxperm.operators._mutation import random_permutation
+from jaxperm.operators._prefixes import Prefixes
 from jaxperm.operators._recounting import inserted
 
-# What is compared, in order, and then the node and its position.
+# What is compared, in order, then the node and its position, and whether the objective had to decide.
 _Choice = tuple[Array, ...]
 
 
@@ -37,50 +38,59 @@ def random_replicate(key: Key, space: Space) -> Genes:
     return fitted(Bounds.of(space), jnp.tile(random_permutation(key, space.nodes), copies))
 
 
-def grown(
-    key: Key, space: Space, score: Callable[[Genes], Scores], seeds: Index | int, anywhere: bool
-) -> Genes:
-    """From some random nodes, adds the best node at the end, or anywhere, until every lower bound is met.
+class _Growth(NamedTuple):
+    x: Genes
+    prefix: Any
+    counts: Counts
+    may_add_spare: Flag
+    seeded: Index
 
-    Best is the least violation, then a node that is needed, then the least objective. As that alone would
-    pile up nodes that cost nothing, a node avoids standing beside itself, and no two spare ones are added
-    in a row.
+
+def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], seeds: Index | int) -> Genes:
+    """Adds the best node until every lower bound is met: at the end if it has only prefixes, else anywhere.
+
+    Best is the least violation, then a node that is needed and new, then the least objective. The first `seeds`
+    times that the objective would decide, chance does. As those rules would pile up nodes that cost
+    nothing, a node avoids standing beside itself, and no two spare ones are added in a row.
     """
-    bounds = Bounds.of(space)
+    bounds, prefixes = Bounds.of(space), guide if isinstance(guide, Prefixes) else None
 
-    def add_best(carry: tuple[Genes, Flag]) -> tuple[Genes, Flag]:
-        x, may_add_spare = carry
-        size, counts = count(x != PAD), bounds.tally(bounds.marked(x))[1]
+    def scores_with(growth: _Growth, position: Index, node: Index) -> Scores:
+        if isinstance(guide, Prefixes):
+            return guide.score(guide.longer(growth.prefix, node))
+        return guide(inserted(growth.x, position, node))
+
+    def add_best(growth: _Growth) -> _Growth:
+        x, prefix, counts, may_add_spare, seeded = growth
+        size = count(x != PAD)
         may_add_spare &= size + total(jnp.maximum(bounds.lower - counts, 0)) < len(x)
 
         def try_node(node: Index, best: _Choice) -> _Choice:
             is_spare = load(counts, node) >= load(bounds.lower, node)
+            luck = (_random.remix(_random.bits(key, size), node) >> 8).astype(jnp.float32)
 
             def try_position(position: Index, best: _Choice) -> _Choice:
-                scores = score(inserted(x, position, node))
+                scores = scores_with(growth, position, node)
                 doubles = (load(x, position - 1) == node) | (load(x, position) == node)
                 objective = jnp.nan_to_num(scores.objectives.astype(jnp.float32).sum())
-                choice = (doubles.astype(jnp.int32), scores.penalty, is_spare, objective, node, position)
-                return tuple(
-                    jnp.where(_precedes(choice, best), *pair) for pair in zip(choice, best, strict=True)
-                )
+                standing = doubles.astype(jnp.int32), scores.penalty, is_spare | (load(counts, node) > 0)
+                choice = (*standing, jnp.where(seeded < seeds, luck, objective), node, position)
+                wins = precedes(choice, best[:-1])
+                has_rival = ~precedes(standing, best[:3]) & (best[-1] | ~precedes(best[:3], standing))
+                return *(jnp.where(wins, *pair) for pair in zip(choice, best, strict=False)), has_rival
 
             is_open = ~is_spare | (may_add_spare & (load(counts, node) < load(bounds.upper, node)))
-            return loop(0 if anywhere else size, jnp.where(is_open, size + 1, 0), try_position, best)
+            return loop(size if prefixes else 0, jnp.where(is_open, size + 1, 0), try_position, best)
 
-        worst: _Choice = (jnp.int32(2), jnp.float32(0), jnp.bool_(True), jnp.float32(0), size, size)
-        _, _, is_spare, _, node, position = loop(0, space.nodes, try_node, worst)
-        return inserted(x, position, node), ~is_spare
+        yes, zero = jnp.bool_(True), jnp.float32(0)
+        worst: _Choice = (jnp.int32(2), zero, yes, zero, size, size, yes)
+        *_, node, position, has_rival = loop(0, space.nodes, try_node, worst)
+        is_spare = load(counts, node) >= load(bounds.lower, node)
+        prefix = prefixes.longer(prefix, node) if prefixes else None
+        return _Growth(
+            inserted(x, position, node), prefix, bumped(counts, node), ~is_spare, seeded + has_rival
+        )
 
-    def is_incomplete(carry: tuple[Genes, Flag]) -> Flag:
-        return count(bounds.tally(bounds.marked(carry[0]))[1] < bounds.lower) > 0
-
-    start = jnp.where(iota(space.max_length) < seeds, random_sequence(_random.derive(key, 0), space), PAD)
-    return lax.while_loop(is_incomplete, add_best, (start, jnp.bool_(True)))[0]
-
-
-def _precedes(one: _Choice, other: _Choice) -> Flag:
-    pairs = reversed(list(zip(one, other, strict=True)))
-    return reduce(
-        lambda later, pair: (pair[0] < pair[1]) | ((pair[0] == pair[1]) & later), pairs, jnp.bool_(False)
-    )
+    empty = prefixes.empty if prefixes else None
+    start = _Growth(bounds.blank, empty, jnp.zeros_like(bounds.lower), jnp.bool_(True), jnp.int32(0))
+    return lax.while_loop(lambda growth: count(growth.counts < bounds.lower) > 0, add_best, start).x

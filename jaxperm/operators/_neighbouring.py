@@ -1,19 +1,21 @@
 """Crossovers that walk along the parents' edges. Each step depends on the last, on both paths."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm import _random
-from jaxperm._arrays import count, scatter
+from jaxperm._arrays import count, precedes, scatter
 from jaxperm._kernel import iota, load, loop, store, take
+from jaxperm._population import Scores
 from jaxperm._space import PAD
 from jaxperm._types import Flag, Genes, Index, Key
 from jaxperm.operators._bounds import Bounds, Counts, Groups, Nodes, bumped
-from jaxperm.operators._uniform_like import Fitness
+from jaxperm.operators._prefixes import Prefixes
 
 
 class _Edges(NamedTuple):
@@ -36,10 +38,13 @@ class _Walk(NamedTuple):
     degrees: Counts
     node: Index
     slot: Index
+    prefix: Any
 
 
-# The cost of going on to a node, given a random word. The cheapest is taken.
-_Cost = Callable[[_Walk, Index, _random.Word], Float[Array, ""]]
+# Two numbers, of which the second breaks ties.
+Price = tuple[Float[Array, ""], Float[Array, ""]]
+# The price of going on to a node, given a random word. The cheapest is taken.
+_Cost = Callable[[_Walk, Index, _random.Word], Price]
 
 
 def _around(x: Genes, step: int) -> Int[Array, "L"]:
@@ -53,7 +58,7 @@ def _successors(bounds: Bounds, x: Genes, y: Genes) -> _Edges:
     return _Edges(bounds.marked(jnp.concatenate([x, y])), bounds.marked(targets))
 
 
-def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost) -> Genes:
+def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Prefixes | None = None) -> Genes:
     """Starts where the first edge does. At a dead end it jumps to a node that is still needed."""
     groups = Groups.of(edges.sources, edges.lists * len(bounds.lower))
     # Behind the edges come every node once, for jumps, and a slot that is never chosen.
@@ -70,7 +75,8 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost) -> Genes:
             for node in (walk.node, load(child, walk.length - 1)):
                 degrees = bumped(degrees, node, -is_edge.astype(jnp.int32))
         extras = walk.extras + (load(counts, walk.node) > load(bounds.lower, walk.node))
-        return _Walk(child, walk.length + 1, counts, extras, targets, degrees, walk.node, walk.slot)
+        prefix = prefixes.longer(walk.prefix, walk.node) if prefixes else None
+        return _Walk(child, walk.length + 1, counts, extras, targets, degrees, walk.node, walk.slot, prefix)
 
     def extend(before: _Walk) -> _Walk:
         walk = written(before)
@@ -87,13 +93,13 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost) -> Genes:
             differs = (found != nowhere) & (load(walk.targets, slot) != load(walk.targets, found))
             return jnp.where(is_open(slot), slot, found), has_choice | (is_open(slot) & differs)
 
-        def compare(slot: Index, best: tuple[Index, Array]) -> tuple[Index, Array]:
-            def priced() -> Array:
+        def compare(slot: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
+            def priced() -> tuple[Array, ...]:
                 word = _random.remix(_random.bits(key, walk.length), slot)
-                return jnp.nan_to_num(cost(walk, load(walk.targets, slot), word))
+                price = tuple(map(jnp.nan_to_num, cost(walk, load(walk.targets, slot), word)))
+                return tuple(map(partial(jnp.where, precedes(price, best[1:])), (slot, *price), best))
 
-            price = lax.cond(is_open(slot), priced, lambda: jnp.float32(jnp.inf))
-            return jnp.where(price < best[1], slot, best[0]), jnp.minimum(price, best[1])
+            return lax.cond(is_open(slot), priced, lambda: best)
 
         group = walk.node * edges.lists + before.length % edges.lists
         start = load(groups.starts, group)
@@ -102,18 +108,17 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost) -> Genes:
         found, has_choice = loop(start, end, survey, (jnp.int32(nowhere), jnp.bool_(False)))
         start = jnp.where(found == nowhere, jumps, jnp.where(has_choice, start, end))
         end = jnp.where(found == nowhere, nowhere, end)
-        slot, _ = loop(start, end, compare, (found, jnp.float32(jnp.inf)))
+        slot = loop(start, end, compare, (found, *[jnp.float32(jnp.inf)] * 2))[0]
         return walk._replace(node=load(walk.targets, slot), slot=slot)
 
     zero, first = jnp.int32(0), edges.sources[0] // edges.lists
-    start = _Walk(
-        bounds.blank, zero, jnp.zeros_like(bounds.lower), zero, targets, groups.counts, first, zero + nowhere
-    )
+    counts, prefix = jnp.zeros_like(bounds.lower), prefixes.empty if prefixes else None
+    start = _Walk(bounds.blank, zero, counts, zero, targets, groups.counts, first, zero + nowhere, prefix)
     return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
 
 
-def _by_chance(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
-    return (word >> 20).astype(jnp.float32) / 2**12
+def _by_chance(walk: _Walk, node: Index, word: _random.Word) -> Price:
+    return jnp.float32(0), (word >> 8).astype(jnp.float32)
 
 
 def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
@@ -123,8 +128,8 @@ def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
         [_around(x, 1) + size, _around(x, -1), _around(y, 1) + 3 * size, _around(y, -1) + 2 * size]
     )
 
-    def edges_left(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
-        return load(walk.degrees, node).astype(jnp.float32) + _by_chance(walk, node, word)
+    def edges_left(walk: _Walk, node: Index, word: _random.Word) -> Price:
+        return load(walk.degrees, node).astype(jnp.float32), _by_chance(walk, node, word)[1]
 
     return _walked(key, bounds, _Edges(sources, take(sources, twins), twins), edges_left)
 
@@ -142,13 +147,19 @@ def random_heuristic(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
 
 
 def guided_heuristic(
-    key: Key, bounds: Bounds, x: Genes, y: Genes, fitness: Fitness, is_greedy: bool
+    key: Key,
+    bounds: Bounds,
+    x: Genes,
+    y: Genes,
+    prefixes: Prefixes,
+    price: Callable[[Scores], Price],
+    is_greedy: bool,
 ) -> Genes:
     """HGreX takes the successor that gives the fittest part of a child; HProX draws in proportion to that."""
 
-    def cost(walk: _Walk, node: Index, word: _random.Word) -> Float[Array, ""]:
-        value = fitness(jnp.where(iota(len(x)) == walk.length, node, walk.child))
+    def cost(walk: _Walk, node: Index, word: _random.Word) -> Price:
+        value, tie_break = price(prefixes.score(prefixes.longer(walk.prefix, node)))
         # The least of exponential times wins in proportion to its rate.
-        return value if is_greedy else _random.exponential(word) / jnp.abs(value)
+        return value if is_greedy else _random.exponential(word) / jnp.abs(value), tie_break
 
-    return _walked(key, bounds, _successors(bounds, x, y), cost)
+    return _walked(key, bounds, _successors(bounds, x, y), cost, prefixes)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,9 +11,12 @@ from jaxtyping import Array, Bool, Int, Shaped
 
 from jaxperm import ASCHEA, Problem, Space, Stop, Verdict
 from jaxperm._arrays import count, total
-from jaxperm._kernel import gather, load, loop, store, with_sequential_form
+from jaxperm._kernel import gather, iota, load, loop, with_sequential_form
+from jaxperm._population import Scores
 from jaxperm._space import PAD
 from jaxperm._types import Genes, Index
+from jaxperm._user_code import as_scores
+from jaxperm.operators._prefixes import Prefixes
 
 from ..routing._units import whole_loads
 from ._checker import check_plan
@@ -21,11 +24,13 @@ from ._instance import Instance
 from ._routes import plan_of
 
 ALGORITHM = ASCHEA(
-    population=2048,
+    population=256,
     doubling=True,
     counter_base=18,
     select_share=0.3,
     target_share=0.5,
+    # The thesis gives none for this problem. This is the one that it tuned for maintenance.
+    tournament=18,
     construction="nearest-neighbor",
     alignment="greedy-one-gap",
     crossovers=("nbx", "pbx", "erx", "aex", "ox", "obx", "cx", "hgrex", "hrndx", "hprox"),
@@ -37,15 +42,73 @@ ALGORITHM = ASCHEA(
 STOP = Stop(seconds=60)
 
 
-def _since_reset_in_turn(amounts: Int[Array, "L"], resets: Bool[Array, "L"]) -> Int[Array, "L"]:
-    def add(i: Index, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        so_far = jnp.where(load(resets, i), 0, carry[1]) + load(amounts, i)
-        return store(carry[0], i, so_far), so_far
+class _Roads(NamedTuple):
+    """In whole numbers."""
 
-    return loop(0, len(amounts), add, (amounts, jnp.zeros((), amounts.dtype)))[0]
+    distances: Int[Array, "V*V"]
+    demands: Int[Array, "V"]
+    charges: Bool[Array, "V"]
+    depot: Index
+    capacity: Int[Array, ""]
+    reach: Index
 
 
-@with_sequential_form(_since_reset_in_turn)
+class _Totals(NamedTuple):
+    length: Index
+    unserved: Int[Array, ""]
+    uncharged: Index
+    visits: Index
+    """To customers and to the depot."""
+
+
+class _Drive(NamedTuple):
+    """The state after some nodes."""
+
+    totals: _Totals
+    carried: Int[Array, ""]
+    used: Index
+    first: Index
+    last: Index
+
+    @classmethod
+    def unstarted(cls) -> "_Drive":
+        zero, empty, nowhere = jnp.int32(0), jnp.zeros((), int), jnp.int32(PAD)
+        return cls(_Totals(zero, empty, zero, zero), empty, zero, nowhere, nowhere)
+
+    def to(self, roads: _Roads, node: Index) -> "_Drive":
+        first, last = (jnp.where(end == PAD, node, end) for end in (self.first, self.last))
+        leg = load(roads.distances, last * len(roads.demands) + node)
+        demand, charges = load(roads.demands, node), load(roads.charges, node)
+        carried, used = jnp.where(node == roads.depot, 0, self.carried + demand), self.used + leg
+        totals = _Totals(*map(jnp.add, self.totals, _gains(roads, node, leg, demand, charges, carried, used)))
+        return _Drive(totals, carried, jnp.where(charges, 0, used), first, node)
+
+
+def _driven_in_turn(roads: _Roads, walk: Genes, size: Index) -> _Totals:
+    return loop(0, size, lambda i, drive: drive.to(roads, load(walk, i)), _Drive.unstarted()).totals
+
+
+@with_sequential_form(_driven_in_turn)
+def _driven(roads: _Roads, walk: Genes, size: Index) -> _Totals:
+    nodes, is_node = jnp.maximum(walk, 0), iota(len(walk)) < size
+    origins = jnp.pad(nodes[:-1], (1, 0), constant_values=nodes[0])
+    legs, demands = (
+        gather(roads.distances, origins * len(roads.demands) + nodes),
+        gather(roads.demands, nodes),
+    )
+    carried = _since_reset(demands, nodes == roads.depot)
+    used = _since_reset(legs, gather(roads.charges, origins))
+    gains = _gains(roads, nodes, legs, demands, gather(roads.charges, nodes), carried, used)
+    return _Totals(*(total(jnp.where(is_node, gain, 0)) for gain in gains))
+
+
+def _gains(roads: _Roads, node: Array, leg: Array, demand: Array, charges: Array, *so_far: Array) -> _Totals:
+    """What arriving at a node adds, given the load and the distance since they were last reset."""
+    carried, used = so_far
+    visits = (~charges | (node == roads.depot)).astype(jnp.int32)
+    return _Totals(leg, demand * (carried > roads.capacity), jnp.clip(used - roads.reach, 0, leg), visits)
+
+
 def _since_reset(amounts: Int[Array, "L"], resets: Bool[Array, "L"]) -> Int[Array, "L"]:
     """Running sums that start again at each reset."""
     sums = jnp.cumsum(amounts, dtype=amounts.dtype)
@@ -61,37 +124,42 @@ class ElectricWalk(Problem):
 
     def __init__(self, instance: Instance) -> None:
         self._instance, nodes, customers = instance, np.arange(len(instance.ids)), len(instance.customers)
-        self._demands, capacity = whole_loads(instance.demands, instance.capacity)
-        fleet = min(max(instance.vehicles, math.ceil(self._demands.sum() / max(capacity, 1)), 1), customers)
+        demands, capacity = whole_loads(instance.demands, instance.capacity)
+        fleet = min(max(instance.vehicles, math.ceil(demands.sum() / max(capacity, 1)), 1), customers)
         lower = np.where(nodes == instance.depot, fleet + 1, np.isin(nodes, instance.customers))
         self.space = Space.bounded(
             lower, np.where(lower, lower, 2 * customers), lower.sum() + _room(instance, fleet)
         )
         scale = 2.0 ** math.floor(math.log2(2**30 / self.space.max_length / instance.span))
         # Rounded against the search, so that what is feasible here is so for the checker.
-        self._distances = (
-            np.ceil(instance.distances(nodes[:, None], nodes[None]) * scale).astype(np.int32).ravel()
-        )
-        self._reach, self._unit = np.int32(min(instance.reach * scale, 2**30)), np.float32(1 / scale)
-        self.wide = bool(max(self._demands.sum(), capacity) >= 2**31)
-        self._capacity, self._depot, self._customers = np.int64(capacity), np.int32(instance.depot), customers
-        self._charges = ~np.isin(nodes, instance.customers)
+        distances = np.ceil(instance.distances(nodes[:, None], nodes[None]) * scale).astype(np.int32)
+        self.wide = bool(max(demands.sum(), capacity) >= 2**31)
+        parts: list[Any] = [
+            distances.ravel(),
+            demands.astype(np.int64),
+            ~np.isin(nodes, instance.customers),
+            np.int32(instance.depot),
+            np.int64(capacity),
+            np.int32(min(instance.reach * scale, 2**30)),
+        ]
+        self._roads, self._unit, self._visits = _Roads(*parts), np.float32(1 / scale), int(lower.sum())
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
         """Also scores the start of a walk, as some operators ask it to."""
-        is_node, nodes = sequence != PAD, jnp.maximum(sequence, 0)
-        following = jnp.pad(sequence[1:], (0, 1), constant_values=PAD)
-        legs = gather(
-            self._distances, nodes * self.space.nodes + jnp.where(following == PAD, nodes, following)
-        )
-        charges, demands = gather(self._charges, nodes), jnp.where(is_node, gather(self._demands, nodes), 0)
-        uncharged = jnp.clip(_since_reset(legs, charges) - self._reach, 0, legs)
-        unserved = jnp.where(_since_reset(demands, sequence == self._depot) > self._capacity, demands, 0)
-        is_complete = count(is_node & ~charges) == self._customers
-        ends = (sequence[0] != self._depot).astype(jnp.int32) + (
-            is_complete & (load(nodes, count(is_node) - 1) != self._depot)
-        )
-        return total(legs) * self._unit, ends, total(unserved), total(uncharged) * self._unit
+        size = count(sequence != PAD)
+        return self._values(_driven(self._roads, sequence, size), sequence[0], load(sequence, size - 1))
+
+    def _values(self, totals: _Totals, first: Index, last: Index) -> tuple[Shaped[Array, ""], ...]:
+        ends_away = (totals.visits == self._visits) & (last != self._roads.depot)
+        ends = (first != self._roads.depot).astype(jnp.int32) + ends_away
+        return totals.length * self._unit, ends, totals.unserved, totals.uncharged * self._unit
+
+    def _prefixes(self) -> Prefixes:
+        def score(drive: _Drive) -> Scores:
+            values = self._values(drive.totals, drive.first, drive.last)
+            return as_scores(self, dict(zip([*self.objectives, *self.constraints], values, strict=True)))
+
+        return Prefixes(_Drive.unstarted(), lambda drive, node: drive.to(self._roads, node), score)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, np.asarray(sequence).tolist())

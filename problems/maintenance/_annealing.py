@@ -4,7 +4,6 @@ After every block of moves, the penalties of what is broken rise. If the block s
 all the others fall. So each settles near the least price at which its constraint holds.
 """
 
-import os
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -20,11 +19,11 @@ from ._moves import Change, Ledger, Move, Penalties, applied, attempted, beyond
 from ._schedule import Starts, Window, allowed, overlaps
 from ._tables import ROOM, Tables
 
-_FIRST_PENALTY = float(os.environ.get("PEN", 4.0))
-_TIGHTEN, _RELAX = float(os.environ.get("UP", 1.2)), float(os.environ.get("DOWN", 0.95))
-_EASE = float(os.environ.get("EASE", 0.998))
+_FIRST_PENALTY = 4.0
+_TIGHTEN, _RELAX = 1.2, 0.95
+_EASE = 0.998
 _LIGHTEST, _HEAVIEST = 1e-4, 1e9
-_MOVES_PER_INTERVENTION = int(os.environ.get("BLOCK", 8))
+_MOVES_PER_INTERVENTION = 8
 _RIVALS = 8
 
 
@@ -80,7 +79,9 @@ def anneal(key: Key, tables: Tables, guide: Guide, starts: Starts, moves: int, p
             allowance = temperature * _random.exponential(_random.remix(word, 0))
             change = attempted(tables, guide, chain.ledger, penalties, move, chain.owed, allowance)
             # A loop of no trips costs less than choosing between two sets of arrays.
-            return loop(0, change.happens.astype(jnp.int32), lambda _, c: c.after(tables, move, change), chain)
+            return loop(
+                0, change.happens.astype(jnp.int32), lambda _, c: c.after(tables, move, change), chain
+            )
 
         # Earlier schedules count only while nothing later is as close to feasible.
         best = chain.best._replace(risk=jnp.where(index <= blocks // 2, ROOM, chain.best.risk))

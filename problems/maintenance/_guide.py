@@ -1,6 +1,5 @@
 """What the annealing derives from an instance, on the host."""
 
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ LEVELS = 1024
 # What is at stake differs between interventions by many orders of magnitude. The annealing starts at the
 # scale of the dearer ones, and ends well below that of the cheaper ones.
 _DEARER, _CHEAPER = 0.75, 0.25
-_HOT, _COLD = float(os.environ.get("HOT", 0.3)), float(os.environ.get("COLD", 0.003))
+_HOT, _COLD = 0.3, 0.003
 _SAMPLED_CELLS = 2**16
 
 

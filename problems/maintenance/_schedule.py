@@ -30,7 +30,9 @@ class Window(NamedTuple):
     def of(cls, tables: Tables, intervention: Array, start: Array) -> "Window":
         read = take if jnp.ndim(start) else load
         option = read(tables.options, intervention * tables.periods + start)
-        return cls(start, start + option[..., DURATION], *(option[..., column] for column in (CELL, MEAN, SWING)))
+        return cls(
+            start, start + option[..., DURATION], *(option[..., column] for column in (CELL, MEAN, SWING))
+        )
 
     def cell_at(self, period: Array) -> Array:
         return jnp.where((self.start <= period) & (period < self.end), self.cell + period - self.start, 0)
