@@ -18,5 +18,5 @@ class TSP(jaxperm.Problem):
 
 
 cities = np.random.default_rng(0).random((50, 2))
-result = jaxperm.solve(TSP(cities), jaxperm.Stop(generations=500), seed=1)
+result = jaxperm.solve(TSP(cities), jaxperm.Stop(generations=50), seed=1)
 print(result.best.objectives, result.best.plan)

@@ -21,9 +21,8 @@ def main() -> None:
         timed_command("generate", "maintenance", "--out", path, *_A_GIGABYTE)
         seconds = timed_command("check", "maintenance", path, path.with_suffix(".plan.txt"))
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-        print(
-            f"{path.stat().st_size / 1e9:.2f} GB: read and checked in {seconds:.0f} s, within {peak / 1e9:.2f} GB"
-        )
+        size = path.stat().st_size
+        print(f"{size / 1e9:.2f} GB: read and checked in {seconds:.0f} s, within {peak / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":

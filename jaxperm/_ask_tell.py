@@ -68,7 +68,7 @@ class AskTell:
         self._asked: tuple[Batch, Matings | None] | None = None
 
     def ask(self) -> Int[np.ndarray, "P L"]:
-        """One sequence in each row, padded at the end with -1. Asking again before `tell` gives the same ones."""
+        """One sequence in each row, padded at the end with -1. Until `tell`, it gives the same ones."""
         if self._asked is None:
             fixed = self._search, _chunks.seed_words(self._seed)
             with jax.enable_x64():

@@ -65,7 +65,7 @@ class Problem(Pytree):
     """Whether the search must run with JAX's 64-bit types."""
     _searched: tuple[str, ...] = ()
     _suits_built_ins: ClassVar[bool] = True
-    """False if only some sequences of the space mean anything, so that operators must be the problem's own."""
+    """False if only some sequences of the space mean anything, so that it needs operators of its own."""
 
     def evaluate(self, sequence: Genes) -> Any:
         """Scores one sequence in JAX: each objective, then how far each constraint is exceeded.

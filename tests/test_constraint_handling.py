@@ -57,7 +57,7 @@ def plain_survivors(algorithm, people, present, size, weights, radius):
         None
     }
     others = [row for row in rows if row not in safe][: size - len(safe)]
-    return [row for row in rows if row in safe or row in others], 1 - len(followers) / len(rows)
+    return [row for row in rows if row in safe] + others, 1 - len(followers) / len(rows)
 
 
 @both_paths
@@ -83,7 +83,7 @@ def test_a_sequence_that_ties_with_another_in_every_score_comes_last():
     scores = Scores(jnp.array([[3], [3], [3], [5]]), jnp.array([[0.0], [0], [1], [0]]))
     people = jax.vmap(Population.of)(jnp.arange(4)[:, None], scores)
     order, _ = _segregation.survivors(ASCHEA(), people, jnp.ones(4, bool), 4, jnp.ones(1), jnp.float32(1))
-    assert order.tolist() == [0, 2, 3, 1]
+    assert order.tolist() == [0, 3, 2, 1]
 
 
 def test_penalties_start_from_the_scores_follow_the_target_and_never_overflow():

@@ -224,6 +224,21 @@ def test_the_generator_leaves_no_customer_out_of_reach(tmp_path, battery):
     assert len(read_instance(tmp_path / "r.evrp").customers) == 300
 
 
+def test_a_walk_scores_the_same_node_by_node_as_whole():
+    walks = region(1, battery=80).presets()["paper"].encoding()
+    walk = np.random.default_rng(0).permutation([*np.repeat(range(22), walks.space.lower), 14, 20])
+    rows = np.where(np.tri(len(walk), dtype=bool), walk, -1).astype(np.int32)
+
+    @jax.jit
+    def in_turn(walks):
+        prefixes = walks._prefixes()
+        states = jax.lax.scan(lambda now, node: (prefixes.longer(now, node),) * 2, prefixes.empty, rows[-1])
+        return jax.vmap(prefixes.score)(states[1])
+
+    expected = np.stack(on_rows(type(walks).evaluate, "vmap")(walks, rows), axis=1)
+    np.testing.assert_allclose(np.hstack(in_turn(walks)), expected, rtol=1e-6)
+
+
 def test_the_paper_preset_solves_the_sample_and_check_accepts_that(tmp_path):
     path, out = sample("evrp", "valley.evrp"), tmp_path / "r.json"
     assert (

@@ -55,7 +55,10 @@ def followers(genes: Batch, competes: Rows, radius: Float[Array, ""], capacity: 
 def survivors(
     algorithm: ASCHEA, rivals: Population, is_present: Rows, size: Index, weights: Weights, radius: Array
 ) -> tuple[Int[Array, "N"], Float[Array, ""]]:
-    """The rows that survive, best first by penalised fitness, and the niches' next radius."""
+    """The rows in order of merit, of which the first `size` survive, and the niches' next radius.
+
+    The protected rows lead. By fitness alone, light penalties would keep every feasible one from mating.
+    """
     rows, scores = iota(len(is_present)), rivals.scores
     hashes = jnp.where(is_present[:, None], rivals.hashes, rows[:, None].astype(jnp.uint32))
     standing = jnp.where(is_present, jnp.where(is_repeat(hashes), _REPEAT, _LEADER), _ABSENT).astype(
@@ -77,7 +80,7 @@ def survivors(
     for violations in take(scores.violations, order).T:
         champion = least(jnp.where(competes & (violations == 0), rows, len(rows)))
         is_safe |= (rows == champion) & (count(is_feasible) == 0)
-    return compact(order, is_safe | (count_before(~is_safe) < size - count(is_safe))), radius
+    return take(order, sort_order((~is_safe).astype(jnp.int32))), radius
 
 
 def _ties_with_last(scores: Scores, order: Int[Array, "N"]) -> Rows:

@@ -1,4 +1,4 @@
-"""The functions behind an algorithm's names, for one problem. A problem's own come before the built-in ones."""
+"""The functions behind an algorithm's names, for one problem. Its own come before the built-in ones."""
 
 import dataclasses
 from collections.abc import Callable

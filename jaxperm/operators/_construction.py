@@ -49,8 +49,8 @@ class _Growth(NamedTuple):
 def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], seeds: Index | int) -> Genes:
     """Adds the best node until every lower bound is met: at the end if it has only prefixes, else anywhere.
 
-    Best is the least violation, then a node that is needed and new, then the least objective. The first `seeds`
-    times that the objective would decide, chance does. As those rules would pile up nodes that cost
+    Best is the least violation, then a node that is needed and new, then the least objective. The first
+    `seeds` times that the objective would decide, chance does. As those rules would pile up nodes that cost
     nothing, a node avoids standing beside itself, and no two spare ones are added in a row.
     """
     bounds, prefixes = Bounds.of(space), guide if isinstance(guide, Prefixes) else None

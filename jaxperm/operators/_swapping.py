@@ -33,7 +33,7 @@ def universal_partially_mapped(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
 
 
 def swap_path(key: Key, bounds: Bounds, pair: Pair, fitness: Fitness) -> Nodes:
-    """SPX: where the parents differ, each swaps to agree, and the fitter goes on. The best seen is the child."""
+    """SPX: where the parents differ, each swaps to agree, and the fitter goes on. Gives the best seen."""
     size = jnp.maximum(pair.size, 1)
     start = _random.below(key, 0, size)
     turns = (iota(len(pair.x)) - start) % size

@@ -80,8 +80,9 @@ class Instance:
         for at in np.flatnonzero(2 * nearest > self.reach):
             node = int(self.customers[at])
             return node, (
-                f"no battery can reach customer {self.ids[node]} and leave again: a full one goes {self.reach:.6g}, "
-                f"and the nearest place to charge that a vehicle can get to is {nearest[at]:.6g} away"
+                f"no battery can reach customer {self.ids[node]} and leave again: a full one goes "
+                f"{self.reach:.6g}, and the nearest place to charge that a vehicle can get to is "
+                f"{nearest[at]:.6g} away"
             )
         return None
 

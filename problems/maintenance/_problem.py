@@ -23,7 +23,7 @@ from ._schedule import allowed, scores
 from ._tables import tables_of
 from ._thesis import ALGORITHM, STOP, FilledSequence, plan_of
 
-# About a fifth of a second on a CPU core, with few scenarios.
+# About half a second on a CPU core, with few scenarios.
 _MOVES = 2**19
 _SCENARIOS_PER_MOVE = 32
 

@@ -109,7 +109,8 @@ def _limits(file: _File, name: str, horizon: int) -> Float[np.ndarray, "2 T"]:
             _require_length(f"{key} of {what}", values, horizon)
         for period in np.flatnonzero(least > most + 2 * TOLERANCE):
             raise InputError(
-                f"{what} has a min of {least[period]:g} in period {period + 1}, above its max of {most[period]:g}"
+                f"{what} has a min of {least[period]:g} in period {period + 1}, "
+                f"above its max of {most[period]:g}"
             )
     return np.stack([least, most])
 
