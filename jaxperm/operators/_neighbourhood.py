@@ -59,15 +59,14 @@ def _recounting(word: Word, space: Space, x: Genes, size: Index, otherwise: _Mov
     flexible = np.flatnonzero(is_flexible).astype(np.int32)
     new, anywhere = load(jnp.asarray(flexible), _below(word, 4, len(flexible))), _below(word, 5, size + 1)
     holds_flexible = take(jnp.asarray(is_flexible), x) & (x != PAD)
-    at = least(jnp.where(holds_flexible, jnp.where(here < anywhere, here + len(x), here), 2 * len(x))) % len(
-        x
-    )
+    onward = jnp.where(here < anywhere, here + len(x), here)
+    at = least(jnp.where(holds_flexible, onward, 2 * len(x))) % len(x)
     can_add = count(x == new) < load(bounds.upper, new)
     can_drop = load(holds_flexible, at) & (count(x == load(x, at)) > load(bounds.lower, load(x, at)))
     elsewhere = _below(word, 6, size)
     goes_back = (elsewhere < at).astype(jnp.int32)
     moving = jnp.minimum(at, elsewhere), jnp.maximum(at, elsewhere) + 1, 1 - goes_back, goes_back
-    moves = [
+    moves: list[tuple[Array, tuple[Array | int, ...]]] = [
         (can_add & (size < len(x)), (size, new, anywhere, size + 1, 0, 1)),
         (can_drop, (at, PAD, at, size, 1, 0)),
         (can_add & can_drop, (at, new, 0, 0, 0, 0)),
@@ -76,5 +75,5 @@ def _recounting(word: Word, space: Space, x: Genes, size: Index, otherwise: _Mov
     kind = _below(word, 7, len(moves))
     for number, (is_allowed, move) in enumerate(moves):
         is_chosen = is_allowed & (kind == number)
-        otherwise = tuple(jnp.where(is_chosen, *pair) for pair in zip(move, otherwise, strict=True))
+        otherwise = tuple(jnp.where(is_chosen, a, b) for a, b in zip(move, otherwise, strict=True))
     return otherwise

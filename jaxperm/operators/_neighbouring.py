@@ -1,7 +1,6 @@
 """Crossovers that walk along the parents' edges. Each step depends on the last, on both paths."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -97,7 +96,8 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Pref
             def priced() -> tuple[Array, ...]:
                 word = _random.remix(_random.bits(key, walk.length), slot)
                 price = tuple(map(jnp.nan_to_num, cost(walk, load(walk.targets, slot), word)))
-                return tuple(map(partial(jnp.where, precedes(price, best[1:])), (slot, *price), best))
+                wins = precedes(price, best[1:])
+                return tuple(jnp.where(wins, a, b) for a, b in zip((slot, *price), best, strict=True))
 
             return lax.cond(is_open(slot), priced, lambda: best)
 

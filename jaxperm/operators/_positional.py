@@ -108,7 +108,7 @@ def cycle(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
         entries, queue, head, tail = carry
         node = load(queue, head)
 
-        def follow(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def follow(state: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
             entries, queue, tail, slot = state
             position = load(positions, slot)
             target = load(y, position)

@@ -1,7 +1,7 @@
 """Named ways to solve arc routing problems."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from jaxperm import NSGA2, Preset, Stop
 
@@ -15,7 +15,7 @@ def for_makespan(chains: Preset) -> Preset:
     """Keeps a front, and anneals as many of its plans in each generation as there would be chains."""
     count = chains.algorithm.population
     algorithm = replace(
-        chains.algorithm,
+        cast(NSGA2, chains.algorithm),
         population=count * -(-_FRONT_POPULATION // count),
         elitist=True,
         local_search="under-limit",

@@ -67,8 +67,8 @@ def _starts(instance: Instance, plan: Mapping[str, Any]) -> tuple[dict[int, int]
             faults.append(
                 f"{name!r} starts at {start!r}, but must start in a period from 1 to {len(durations)}"
             )
-        elif (end := int(start) - 1 + durations[int(start) - 1]) > instance.periods:
+        elif (end := (first := int(float(start)) - 1) + durations[first]) > instance.periods:
             faults.append(f"{name!r} lasts until period {end}, but there are only {instance.periods}")
         else:
-            starts[number] = int(start) - 1
+            starts[number] = first
     return starts, faults

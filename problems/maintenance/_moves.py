@@ -1,7 +1,7 @@
 """Moves of one or two interventions, priced and carried out in the periods that they touch."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -135,7 +135,7 @@ def _exclusion_change(
                 tables,
                 season,
                 Window.of(tables, partner, start),
-                Window(*map(partial(jnp.where, is_second), side[1], side[0])),
+                Window(*(jnp.where(is_second, b, a) for a, b in zip(*side, strict=True))),
             )
             for side in (move.old, move.new)
         )

@@ -32,7 +32,8 @@ class Surcharge(NamedTuple):
         draft = draft.flushed()
         (before, _, _), (after, _, _), (task, kind, _) = map(draft.logged_records, range(3))
         counts, is_removal, depot = iota(len(task)) < draft.logged, kind == OWN, draft.depot
-        paid = jnp.where(is_removal, *(draft.logged_records(place)[2][:, SURCHARGE] for place in (3, 5)))
+        if_removed, if_inserted = (draft.logged_records(place)[2][:, SURCHARGE] for place in (3, 5))
+        paid = jnp.where(is_removal, if_removed, if_inserted)
         # A trip that has only lost tasks still holds a neighbour of the last one.
         witnesses = jnp.where(is_removal, jnp.where(before == depot, after, before), task)
         draft = draft._replace(cost=draft.cost - total(jnp.where(counts, paid, 0)))
