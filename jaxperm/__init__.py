@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxperm._stop import Stop
     from jaxperm.algorithms._parameters import ASCHEA, NSGA2, StochasticRanking
     from jaxperm.pareto._indicators import hypervolume, igd_plus
+    from jaxperm.repair._policy import Repair
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Progress",
+    "Repair",
     "Result",
     "Solution",
     "Space",
@@ -53,6 +55,7 @@ __getattr__, __dir__ = _lazy.exports(
         "._stop": ["Stop"],
         ".algorithms._parameters": ["ASCHEA", "NSGA2", "StochasticRanking"],
         ".pareto._indicators": ["hypervolume", "igd_plus"],
+        ".repair._policy": ["Repair"],
     },
 )
 

@@ -45,6 +45,10 @@ class Batching:
         except RuntimeError as error:
             raise InputError(f"the native path needs JAX's CPU backend: {error}") from error
 
+    def sparing(self, cores: int) -> "Batching":
+        """Leaves these to others. Every core waits for the slowest, so sharing one would hold up all."""
+        return Batching(self.native, self.devices[: max(1, len(self.devices) - cores)])
+
     @property
     def path(self) -> str:
         return "native" if self.native else "vmap"

@@ -12,6 +12,7 @@ from jaxperm import _random
 from jaxperm._kernel import load, store
 from jaxperm._target import Target
 from jaxperm._types import Batch, Flag, Index, Key, Share
+from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State, init, shares, step
 
 LONGEST_CHUNK = 256
@@ -70,26 +71,29 @@ def begin(search: Search, seed: Seed, given: Batch, given_rows: Index) -> tuple[
 
 
 def advance(
-    search: Search, seed: Seed, state: State, limits: Limits, target: Target
-) -> tuple[State, Summary, Index]:
-    """Runs generations until a limit is reached. Returns their summaries and their number."""
-    return search.batching.run(_advance, search, seed, state, limits, target)
+    search: Search, seed: Seed, state: State, limits: Limits, target: Target, arrivals: Arrivals | None = None
+) -> tuple[State, Offspring | None, Summary, Index]:
+    """Runs generations until a limit is reached. Returns their summaries and their number.
+
+    Any arrivals join each of them. With room for arrivals, the last generation's offspring is returned too.
+    """
+    return search.batching.run(_advance, search, seed, state, limits, target, arrivals)
 
 
 def _advance(
-    search: Search, seed: Seed, state: State, limits: Limits, target: Target
-) -> tuple[State, Summary, Index]:
+    search: Search, seed: Seed, state: State, limits: Limits, target: Target, arrivals: Arrivals | None
+) -> tuple[State, Offspring | None, Summary, Index]:
     def generation(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        state, log, done, evaluations, stalled = carry
+        state, _, log, done, evaluations, stalled = carry
         key = generation_key(seed, limits.generation + done + 1)
-        state, info = step(key, search, state, _progress(limits, done + 1))
+        state, info, offspring = step(key, search, state, _progress(limits, done + 1), arrivals)
         summary = summarise(search, state, info)
         log = jax.tree.map(lambda rows, row: store(rows, done, row), log, summary)
         stalled = jnp.where(info.advanced, 0, stalled + 1)
-        return state, log, done + 1, evaluations + info.evaluations, stalled
+        return state, offspring if arrivals else None, log, done + 1, evaluations + info.evaluations, stalled
 
     def goes_on(carry: tuple[Any, ...]) -> Flag:
-        state, log, done, evaluations, stalled = carry
+        state, _, log, done, evaluations, stalled = carry
         # The host has sized the chunk for breeding, so it must see the clock after anything slower.
         is_timely = (done == 0) | ~load(log.info.built, done - 1)
         in_budget = is_timely & (done < limits.generations) & (evaluations < limits.evaluations)
@@ -98,7 +102,9 @@ def _advance(
     zero = jnp.int32(0)
     now = summarise(search, state, Info(zero, zero, jnp.bool_(False), jnp.bool_(False)))
     log = jax.tree.map(lambda row: jnp.broadcast_to(row, (LONGEST_CHUNK, *row.shape)), now)
-    return lax.while_loop(goes_on, generation, (state, log, zero, zero, limits.stalled))[:3]
+    rows = jax.tree.map(lambda column: column[: search.algorithm.population], state.population)
+    unborn = Offspring(rows, jnp.zeros(len(rows.genes), bool)) if arrivals else None
+    return lax.while_loop(goes_on, generation, (state, unborn, log, zero, zero, limits.stalled))[:4]
 
 
 def _progress(limits: Limits, ahead: Index) -> Share:

@@ -15,12 +15,13 @@ from jaxperm._chunks import Summary
 from jaxperm._disk_cache import cache_folder, fetch, keep
 from jaxperm._fingerprint import fingerprint
 from jaxperm._population import Population, Scores
+from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._race import Race
 from jaxperm.operators._adaptation import Record
 from jaxperm.pareto._archive import Archive
 
-for _output in (Archive, Info, Population, Race, Record, Scores, State, Summary):
+for _output in (Archive, Info, Offspring, Population, Race, Record, Scores, State, Summary):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 
 _KEPT_IN_MEMORY = 32

@@ -9,15 +9,17 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxperm._errors import InputError, ProblemError, require_choice
+from jaxperm._proof import Proof
 from jaxperm._pytree import Pytree
 from jaxperm._space import Space
 from jaxperm._stop import Stop
-from jaxperm._types import Genes, Key, Share
+from jaxperm._types import Flag, Genes, Index, Key, Share
 from jaxperm.algorithms._defaults import memetic
 from jaxperm.algorithms._local_search import anneal
 from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.operators._construction import random_sequence
 from jaxperm.operators._prefixes import Prefixes
+from jaxperm.repair._policy import Repair
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Preset:
     stop: Stop
     encoding: "Callable[[], Problem] | None" = None
     """Gives the same instance as other sequences, if the preset searches those."""
+    repair: Repair | None = None
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,13 @@ class Problem(Pytree):
     """Alternatives to `improve` by name, as `f(key, problem, sequence, steps, progress)`."""
     heuristics: ClassVar[Mapping[str, Callable[..., Any]]] = {}
     """Functions `f(problem)` by name, each of which builds one sequence on the host."""
+    repairs: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+    """Alternatives to `repair` by name, as `f(problem, sequence, solve)`."""
     wide: bool = False
     """Whether the search must run with JAX's 64-bit types."""
     _searched: tuple[str, ...] = ()
+    _tuning: Any = None
+    """Arrays of parameters for the problem's own mutations, which `_retuned` adapts during a search."""
     _suits_built_ins: ClassVar[bool] = True
     """False if only some sequences of the space mean anything, so that it needs operators of its own."""
 
@@ -90,6 +97,14 @@ class Problem(Pytree):
         """
         return anneal(key, self, sequence, steps, progress)
 
+    def repair(self, sequence: Int[np.ndarray, "length"], solve: Callable[..., Any]) -> Any:
+        """Mends or betters an unpadded sequence, in a worker process. Returns one, yields several, or neither.
+
+        `solve(model, gap=0, seconds=inf)` solves a CVXPY problem within the call's time. Its result is
+        true if the variables now hold values that satisfy the constraints.
+        """
+        raise ProblemError(f"{type(self).__name__} has no `repair`")
+
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         """Turns an unpadded sequence into a plan that JSON can hold, on the host."""
         return {"sequence": sequence.tolist()}
@@ -102,9 +117,23 @@ class Problem(Pytree):
         """A faster way than `evaluate` to score a sequence with one more node."""
         return None
 
+    def _proof(self) -> Proof:
+        """What is known before any search."""
+        return Proof()
+
+    def _tuned_by(self, tuning: Any) -> Self:
+        tuned = copy.copy(self)
+        vars(tuned)["_tuning"] = tuning
+        return self if tuning is None else tuned
+
+    def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
+        """After a generation in which this many mutations made this many improvements."""
+        return self._tuning
+
     def presets(self) -> dict[str, Preset]:
         """Must include "default"."""
-        return {"default": Preset(*memetic(self, type(self).improve is not Problem.improve))}
+        repair = None if type(self).repair is Problem.repair else Repair()
+        return {"default": Preset(*memetic(self, type(self).improve is not Problem.improve), repair=repair)}
 
     @property
     def searched(self) -> dict[str, str]:

@@ -4,6 +4,7 @@ import dataclasses
 import platform
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -19,28 +20,37 @@ from jaxperm._result import Result, Solution, plain_number
 from jaxperm._space import PAD, defect
 from jaxperm._stop import Stop
 from jaxperm._user_code import measure
+from jaxperm._validation import padded_sequences
 from jaxperm.algorithms._parameters import operator_name
 from jaxperm.pareto._archive import Archive
 
 _SIGNS = {"min": 1, "max": -1}
 
 
-def solutions_in(problem: Problem, archive: Archive, limit: int | None = None) -> tuple[Solution, ...]:
+def solutions_in(
+    problem: Problem, archive: Archive, limit: int | None = None, late: Sequence[Any] = ()
+) -> tuple[Solution, ...]:
+    """`late` sequences never joined a generation. They are scored here, and count only if feasible."""
     members = jax.device_get(archive.members)
     rows = range(min(int(archive.size), limit or len(members.genes)))
     measured_once = jax.jit(measure)
 
+    def measured(genes: Int[np.ndarray, "L"]) -> dict[str, Any]:
+        return jax.device_get(measured_once(problem, genes))
+
     def solution(row: int) -> Solution:
         def scores() -> dict[str, Any]:
             if len(problem.searched) < len(problem.objectives):
-                return jax.device_get(measured_once(problem, members.genes[row]))
+                return measured(members.genes[row])
             signed = zip(problem.searched.items(), members.scores.objectives[row], strict=True)
             objectives = {name: _SIGNS[direction] * value for (name, direction), value in signed}
             return objectives | dict(zip(problem.constraints, members.scores.violations[row], strict=True))
 
         return _solution(problem, members.genes[row], scores)
 
-    return _non_dominated(problem, [solution(row) for row in rows])
+    padded, _ = padded_sequences(problem.space, late, 0)
+    others = (_solution(problem, genes, partial(measured, genes)) for genes in padded)
+    return _non_dominated(problem, [*map(solution, rows), *(one for one in others if one.feasible)])
 
 
 def _solution(
@@ -93,6 +103,7 @@ def result_of(
     reason: str,
     seed: int,
     notes: Sequence[str] = (),
+    late: Sequence[Any] = (),
 ) -> Result:
     problem, algorithm, batching = history.search
     notes = list(notes)
@@ -101,7 +112,7 @@ def result_of(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
             "those sequences were ranked last"
         )
-        warnings.warn(notes[-1], RuntimeWarning, stacklevel=3)
+        warnings.warn(notes[-1], RuntimeWarning, stacklevel=4)
     settings = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
     settings |= {
         kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations", "heuristics")
@@ -110,7 +121,7 @@ def result_of(
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
-        solutions=solutions_in(problem, archive),
+        solutions=solutions_in(problem, archive, late=late),
         objectives=problem.searched,
         stop_reason=reason,
         generations=history.generation,

@@ -45,12 +45,18 @@ class Result:
     objectives: dict[str, str]
     """The objectives that were searched, and their directions."""
     stop_reason: str
-    """The limit that was reached, or "callback", "interrupted" or "asked"."""
+    """The limit that was reached, or "optimal", "callback", "interrupted" or "asked"."""
     generations: int
     evaluations: int
     seconds: float
     seed: int
     notes: tuple[str, ...] = ()
+    optimal: bool = False
+    """Whether the solutions are proven to be the whole optimal front."""
+    lower_bound: float | None = None
+    """A proven bound on the only objective, for problems that have one."""
+    repair: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The calls, their seconds and what came of them. Empty without repair."""
     configuration: dict[str, Any] = field(repr=False)
     instance: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)

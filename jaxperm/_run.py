@@ -1,7 +1,7 @@
 """One search in progress: its compiled functions, its state on the device and its history."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
@@ -13,6 +13,7 @@ from jaxperm._history import History
 from jaxperm._stop import Stop
 from jaxperm._target import Target
 from jaxperm._validation import padded_sequences
+from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._race import first_size
 from jaxperm.operators._catalogue import construction_work
@@ -24,12 +25,19 @@ _FEW_GENES = 2**16
 
 class Run:
     def __init__(
-        self, search: Search, stop: Stop, seed: int, initial: Iterable[Any], clock: Callable[[], float]
+        self,
+        search: Search,
+        stop: Stop,
+        seed: int,
+        initial: Iterable[Any],
+        clock: Callable[[], float],
+        takes_arrivals: bool = False,
     ) -> None:
         """Makes the first population, while the step compiles in the background."""
         self.stop, self.clock, self.history = stop, clock, History(search)
         problem, sharding = search.problem, search.batching.sharding
         self._seconds_searched = 0.0
+        self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
         initial = [*initial, *(problem.heuristics[name](problem) for name in search.algorithm.heuristics)]
         given, given_rows = padded_sequences(
             problem.space, initial, first_size(search.algorithm, problem.space)
@@ -42,12 +50,14 @@ class Run:
         state, summary = begin.outputs
         self._target = Target.of(problem, stop, summary.best.dtype)
         if stop.generations != 0:
-            later = (*self._fixed, state, self._limits(1, math.inf), self._target)
+            later = (*self._fixed, state, self._limits(1, math.inf), self._target, self._arrivals(()))
             self._advance = compiler.start(_chunks.advance, later).executable
         executable, start = begin.executable.result(), clock()
         self.state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
         self.seconds_per_generation = clock() - start
         self.history.record_one(summary, clock())
+        is_filled = np.arange(len(self.state.population.genes)) < first_size(search.algorithm, problem.space)
+        self.offspring = Offspring(self.state.population, is_filled)
 
     def is_compiled(self) -> bool:
         """Waits a moment for the step, and raises what compiling it raised."""
@@ -56,11 +66,11 @@ class Run:
         except TimeoutError:
             return False
 
-    def advance(self, generations: int, seconds_left: float) -> None:
-        """Runs at most this many generations."""
-        start = self.clock()
-        arguments = (*self._fixed, self.state, self._limits(generations, seconds_left), self._target)
-        self.state, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
+    def advance(self, generations: int, seconds_left: float, arrivals: Sequence[Any] = ()) -> None:
+        """Runs at most this many generations, or just one if sequences are to join it."""
+        start, limits = self.clock(), self._limits(1 if arrivals else generations, seconds_left)
+        arguments = (*self._fixed, self.state, limits, self._target, self._arrivals(arrivals))
+        self.state, self.offspring, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
         log, done = jax.device_get(summaries)
         self.history.record(log, int(done), start, self.clock())
         elapsed = self.clock() - start
@@ -83,6 +93,12 @@ class Run:
             if (limit := getattr(self.stop, name)) is not None and amount >= limit
         )
         return next(spent, None)
+
+    def _arrivals(self, sequences: Sequence[Any]) -> Arrivals | None:
+        if not self.most_arrivals:
+            return None
+        genes, size = padded_sequences(self.history.search.problem.space, sequences, self.most_arrivals)
+        return Arrivals(genes, np.int32(size))
 
     def _limits(self, generations: int, seconds_left: float) -> _chunks.Limits:
         stop, history = self.stop, self.history

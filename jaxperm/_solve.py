@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from threading import Event
 from typing import Any
@@ -14,6 +15,7 @@ from jaxperm._files.results import to_json
 from jaxperm._interrupt import deferred_interrupt
 from jaxperm._problem import Preset, Problem
 from jaxperm._progress_bar import Show, progress_display
+from jaxperm._proof import Proof
 from jaxperm._report import result_of, solutions_in
 from jaxperm._result import Progress, Result
 from jaxperm._run import Run
@@ -22,6 +24,8 @@ from jaxperm._validation import precision_for, validate
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._toolkit import suited
+from jaxperm.repair._dispatcher import Dispatcher, dispatching
+from jaxperm.repair._policy import Repair
 
 _CHUNK_SECONDS = 0.1
 Callback = Callable[[Progress], Any]
@@ -37,6 +41,7 @@ def solve(
     callback: Callback | None = None,
     progress: bool = False,
     batching: str = "auto",
+    repair: Repair | bool = True,
 ) -> Result:
     """Searches until a limit in `stop`, or Ctrl-C, and returns the best front found.
 
@@ -47,62 +52,112 @@ def solve(
         callback: Gets a `Progress` after every generation, and ends the search by returning True.
         progress: Whether to show progress on standard error.
         batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto".
+        repair: A policy for the problem's `repair`; True for the preset's, if it has one; or False.
     """
     started = time.perf_counter()
     validate(problem)
-    preset = _preset(problem, algorithm, stop)
-    encoded = preset.encoding() if preset.encoding else problem
+    preset = _preset(problem, algorithm, stop, repair)
+    encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
     validate(encoded)
-    search = Search(encoded, suited(encoded, preset.algorithm), Batching.named(batching))
+    spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
+    search = Search(encoded, suited(encoded, preset.algorithm), Batching.named(batching).sparing(spared))
     seed = whole_number("seed", seed, 0, 2**64 - 1)
+
+    def clock() -> float:
+        return time.perf_counter() - started
+
     with (
         precision_for(encoded),
         deferred_interrupt() as interrupted,
         progress_display(preset.stop, progress) as show,
+        dispatching(encoded, policy, seed, clock, _deadline(preset.stop)) as dispatcher,
     ):
-        run = Run(search, preset.stop, seed, initial, lambda: time.perf_counter() - started)
-        reason = _search(run, callback, show, interrupted)
-        is_late = reason == "seconds" and run.history.generation == 0
-        notes = ["start-up used all the time, so this is the best of the first population"] if is_late else []
-        result = result_of(
-            run.history, run.state.archive, stop=run.stop, reason=reason, seed=seed, notes=notes
-        )
-    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=round(run.clock(), 4))
+        run = Run(search, preset.stop, seed, initial, clock, takes_arrivals=policy is not None)
+        result = _result(run, dispatcher, _search(run, dispatcher, callback, show, interrupted), seed)
+    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=round(clock(), 4))
 
 
-def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None) -> Preset:
+def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, repair: Repair | bool) -> Preset:
     if not isinstance(stop, Stop | None):
         raise InputError(f"stop must be a jaxperm.Stop, such as Stop(seconds=10), not {stop!r}")
+    if not isinstance(repair, Repair | bool):
+        raise InputError(f"repair must be a jaxperm.Repair, True or False, not {repair!r}")
     if isinstance(algorithm, Algorithm):
-        return Preset(algorithm, stop or problem.presets()["default"].stop)
-    presets = problem.presets()
-    require_choice("preset", algorithm, presets)
-    return dataclasses.replace(presets[algorithm], stop=stop or presets[algorithm].stop)
+        inherits = repair is True and (problem.repairs or type(problem).repair is not Problem.repair)
+        default = Preset(algorithm, stop) if stop and not inherits else problem.presets()["default"]
+        preset = Preset(algorithm, default.stop, repair=default.repair)
+    else:
+        presets = problem.presets()
+        require_choice("preset", algorithm, presets)
+        preset = presets[algorithm]
+    policy = preset.repair if repair is True else repair or None
+    return dataclasses.replace(preset, stop=stop or preset.stop, repair=policy)
 
 
-def _search(run: Run, callback: Callback | None, show: Show, interrupted: Event) -> str:
+def _deadline(stop: Stop) -> float:
+    return math.inf if stop.seconds is None else stop.seconds
+
+
+def _search(
+    run: Run, dispatcher: Dispatcher | None, callback: Callback | None, show: Show, interrupted: Event
+) -> str:
     """Returns why the search ended."""
-    deadline = math.inf if run.stop.seconds is None else run.stop.seconds
-    seconds_per_solution = _seconds_to_report_one(run)
-    chunk = 0
+    seconds_per_solution, chunk = _seconds_to_report_one(run), 0
+    is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
+
+    def seconds_left() -> float:
+        return _deadline(run.stop) - run.clock() - seconds_per_solution * run.history.latest.front_size
+
     while True:
-        show(run.history.latest)
-        wish = callback(run.history.latest) if callback else None
+        now = run.history.latest
+        show(now)
+        wish = callback(now) if callback else None
         if reason := run.limit_reached() or ("callback" if wish else None):
             return reason
+        if dispatcher:
+            dispatcher.send(run.offspring, run.state.archive)
         # Even with no time left, since the step then reaches the cache and the next run starts quickly.
         while not (interrupted.is_set() or run.is_compiled()):
             continue
+        answers = dispatcher.awaited(interrupted, seconds_left)[: run.most_arrivals] if dispatcher else []
         if interrupted.is_set():
             return "interrupted"
-        left = deadline - run.clock() - seconds_per_solution * run.history.latest.front_size
-        if left <= run.seconds_per_generation:
+        if _proof(run, dispatcher).shows_optimal(
+            next(iter(now.best.values())) if now.violation == 0 else None
+        ):
+            return "optimal"
+        if (left := seconds_left()) <= run.seconds_per_generation:
             return "seconds"
-        affordable = (
-            int(min(left, _CHUNK_SECONDS) / run.seconds_per_generation) if chunk and not callback else 1
-        )
-        chunk = max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
-        run.advance(chunk, left)
+        affordable = int(min(left, _CHUNK_SECONDS) / run.seconds_per_generation) if chunk else 1
+        chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
+        run.advance(chunk, left, answers)
+        if dispatcher:
+            dispatcher.credit(run.offspring, len(answers))
+        # A generation of arrivals says little about the time that the next will take.
+        chunk *= not answers
+
+
+def _proof(run: Run, dispatcher: Dispatcher | None) -> Proof:
+    return run.history.search.problem._proof().joined(dispatcher.proof if dispatcher else Proof())
+
+
+def _result(run: Run, dispatcher: Dispatcher | None, reason: str, seed: int) -> Result:
+    late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
+    for note in notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+    if reason == "seconds" and run.history.generation == 0 and not late:
+        notes.append("start-up used all the time, so this is the best of the first population")
+    result = result_of(
+        run.history, run.state.archive, stop=run.stop, reason=reason, seed=seed, notes=notes, late=late
+    )
+    proof = _proof(run, dispatcher)
+    return dataclasses.replace(
+        result,
+        optimal=proof.shows_optimal(result.front[0, 0].item() if result.feasible else None),
+        lower_bound=proof.lower_bound,
+        repair=dispatcher.account() if dispatcher else {},
+        configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
+    )
 
 
 def _seconds_to_report_one(run: Run) -> float:

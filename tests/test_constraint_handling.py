@@ -195,7 +195,8 @@ def test_ask_and_tell_gives_as_many_sequences_as_the_race_needs():
 def test_a_configuration_can_choose_another_algorithm(tmp_path):
     path = tmp_path / "c.toml"
     path.write_text('[algorithm]\nname = "aschea"\nniching = true\n[stop]\nfeasible = true\n')
-    _, algorithm, stop = read_configuration(path).applied_to(Packing())
+    _, preset = read_configuration(path).applied_to(Packing())
+    algorithm, stop = preset.algorithm, preset.stop
     assert (algorithm.name, algorithm.niching, stop) == ("aschea", True, Stop(feasible=True))
     assert (
         dataclasses.asdict(algorithm)["improve_steps"]

@@ -10,14 +10,16 @@ from jaxperm._batching import PATHS
 from jaxperm._errors import InputError, located, require_choice, whole_number
 from jaxperm._files.results import require_format
 from jaxperm._files.text import read_text
-from jaxperm._problem import Problem
+from jaxperm._problem import Preset, Problem
 from jaxperm._stop import Stop
 from jaxperm._target import Target
 from jaxperm.algorithms._parameters import ALGORITHMS, NSGA2, Algorithm
 from jaxperm.algorithms._toolkit import suited
+from jaxperm.repair._dispatcher import method_of
+from jaxperm.repair._policy import Repair
 
 FORMAT = 1
-_KEYS = ("format", "preset", "seed", "batching", "objectives", "algorithm", "stop")
+_KEYS = ("format", "preset", "seed", "batching", "objectives", "algorithm", "stop", "repair")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Configuration:
     """Changes to the preset's parameters."""
     stop: dict[str, Any] = field(default_factory=dict)
     """If there are any limits here, the preset's do not apply."""
+    repair: dict[str, Any] | bool = True
+    """Changes to the preset's policy, or whether it applies at all."""
     origins: dict[str, str] = field(default_factory=dict)
     """Where each setting stands in a file, for errors that only show once the instance is known."""
 
@@ -44,7 +48,7 @@ class Configuration:
         merged = {"algorithm": self.algorithm | algorithm, "stop": self.stop | stop, "origins": origins}
         return dataclasses.replace(self, **settings, **merged)  # type: ignore[arg-type]
 
-    def applied_to(self, problem: Problem) -> tuple[Problem, Algorithm, Stop]:
+    def applied_to(self, problem: Problem) -> tuple[Problem, Preset]:
         with located(self.origins.get("objectives")):
             problem = problem if self.objectives is None else problem.optimising(*self.objectives)
         presets = problem.presets()
@@ -57,7 +61,12 @@ class Configuration:
         with located(self.origins.get("stop")):
             stop = Stop(**self.stop) if self.stop else preset.stop
             Target.of(problem, stop, float)
-        return problem, algorithm, stop
+        repair = preset.repair if self.repair else None
+        if isinstance(self.repair, dict):
+            with located(self.origins.get("repair")):
+                repair = dataclasses.replace(preset.repair or Repair(), **self.repair)
+                method_of(problem, repair)
+        return problem, Preset(algorithm, stop, repair=repair)
 
 
 def _names(*kinds: Any) -> list[str]:
@@ -83,7 +92,11 @@ def read_configuration(path: Path) -> Configuration:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid TOML: {error}") from error
     require_format(path, stored.pop("format", FORMAT), FORMAT)
-    sections = {"algorithm": ["name", *_names(*ALGORITHMS.values())], "stop": _names(Stop)}
+    sections = {
+        "algorithm": ["name", *_names(*ALGORITHMS.values())],
+        "stop": _names(Stop),
+        "repair": _names(Repair),
+    }
     origins = {key: f"{path}, [{key}]" if key in sections else f"{path}, {key}" for key in stored}
     for key, value in stored.items():
         with located(origins[key]):
@@ -96,7 +109,7 @@ def _validate(key: str, value: Any, sections: dict[str, list[str]]) -> None:
         if key in settings:
             raise InputError(f"this setting belongs under [{section}]")
     require_choice("setting", key, _KEYS)
-    if key in sections:
+    if key in sections and not (key == "repair" and isinstance(value, bool)):
         if not isinstance(value, dict):
             raise InputError(f"expected a table of settings, not {value!r}")
         for setting in value:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,15 +33,27 @@ def write_result(result: Result, path: str | PathLike[str]) -> None:
 
 
 def read_json(path: Path) -> Any:
-    text = read_text(path)
+    return parse_json(path, read_text(path))
+
+
+def parse_json(path: Path, text: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=_with_distinct_keys)
     except json.JSONDecodeError as error:
         raise error_at(
             path, error.lineno, f"this is not valid JSON at column {error.colno}: {error.msg}"
         ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this JSON cannot be read: {error}") from error
+
+
+def _with_distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Python would silently keep the last."""
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        (key, _), *_ = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"an object has the key {key!r} twice")
+    return members
 
 
 def require_format(path: Path, found: Any, known: int) -> None:
@@ -73,7 +86,7 @@ def _build(kind: type, stored: Any, place: str) -> Any:
     values = {}
     for field in dataclasses.fields(kind):
         if field.name not in stored:
-            if field.default is dataclasses.MISSING:
+            if field.default is field.default_factory is dataclasses.MISSING:
                 raise InputError(f"{place} lacks `{field.name}`")
             continue
         value = stored[field.name]

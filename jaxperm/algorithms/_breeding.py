@@ -15,7 +15,7 @@ from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.operators._selection import roulette
 
 PARENTS, _CROSSOVER_CHOICE, _MUTATION_CHOICE, _IMPROVE_CHOICE, _CROSSING, _MUTATING, _IMPROVING = range(7)
-BUILDING, RANKING = 7, 8
+BUILDING, RANKING, TUNING = 7, 8, 9
 
 
 class Matings(NamedTuple):

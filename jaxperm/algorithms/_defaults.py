@@ -1,7 +1,7 @@
 """Parameters that suit a problem and the hardware, when nobody has chosen any."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -24,6 +24,8 @@ _WORK_PER_CHILD = 2**28
 _MOST_MOVES = 2**15
 # With fewer, measuring the scale of a move costs more than the moves gain.
 _LEAST_MOVES = 64
+IDLE: dict[str, Any] = {"population": 2, "crossovers": (), "mutations": ()}
+"""Parameters for when a worker does all the searching, and the population only takes in its answers."""
 
 
 def automatic_operators(problem: "Problem") -> dict[str, tuple[str, ...]]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm import _random
-from jaxperm._arrays import count
+from jaxperm._arrays import count, total
 from jaxperm._batching import Batching
 from jaxperm._kernel import iota, take
 from jaxperm._population import Population, Scores, concatenate, pick
@@ -16,14 +16,15 @@ from jaxperm._problem import Problem
 from jaxperm._types import Batch, Flag, Genes, Index, Key, Share
 from jaxperm._user_code import score
 from jaxperm.algorithms import _race
-from jaxperm.algorithms._breeding import PARENTS, RANKING, Breeder, Matings, Odds, draw_matings
+from jaxperm.algorithms._arrivals import Arrivals, Offspring
+from jaxperm.algorithms._breeding import PARENTS, RANKING, TUNING, Breeder, Matings, Odds, draw_matings
 from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
 from jaxperm.algorithms._race import Race, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import best_first
 from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.operators._adaptation import Record, improvements
-from jaxperm.operators._selection import tournament
+from jaxperm.operators._selection import rank_roulette, tournament
 from jaxperm.pareto._archive import Archive
 
 
@@ -43,6 +44,8 @@ class State(NamedTuple):
     mutations: Record
     race: Race | None
     """ASCHEA's populations, which share the rows of `population`."""
+    tuning: Any
+    """What the problem's own operators have learnt."""
 
 
 class Info(NamedTuple):
@@ -64,12 +67,15 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     return settle(key, search, search.batching.spread(make, iota(len(given))))
 
 
-def step(key: Key, search: Search, state: State, progress: Share) -> tuple[State, Info]:
+def step(
+    key: Key, search: Search, state: State, progress: Share, arrivals: Arrivals | None = None
+) -> tuple[State, Info, Offspring]:
+    search = search._replace(problem=search.problem._tuned_by(state.tuning))
     problem, algorithm, batching = search
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
         crossed, genes = offspring(key, search, state, matings, progress)
-        children = _scored(search, genes, matings.is_wanted)
+        children = _scored(search, arrivals.placed(matings, genes) if arrivals else genes, matings.is_wanted)
         if not algorithm.isolate_mutation:
             return children, None
         branches = [lambda genes, known: known, lambda genes, known: score(problem, genes)]
@@ -77,7 +83,10 @@ def step(key: Key, search: Search, state: State, progress: Share) -> tuple[State
         return children, batching.switch(branches, mutated, crossed, children.scores)
 
     matings = select(key, search, state)
-    return absorb(key, search, state, matings, *batching.spread(make, matings))
+    matings = arrivals.make_room(algorithm, matings) if arrivals else matings
+    children, unmutated = batching.spread(make, matings)
+    is_born = jnp.ones(algorithm.population, bool) if matings.is_wanted is None else matings.is_wanted
+    return *absorb(key, search, state, matings, children, unmutated), Offspring(children, is_born)
 
 
 def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows: Int[Array, "p"]) -> Batch:
@@ -95,7 +104,7 @@ def settle(key: Key, search: Search, first: Population) -> tuple[State, Info]:
     records = Record.empty(len(algorithm.crossovers)), Record.empty(len(algorithm.mutations))
     # Competing with its own copy gives it the shapes of later generations, so that code is traced once.
     population, race = _race.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
-    state = State(population, Archive.empty(first, capacity), *records, race)
+    state = State(population, Archive.empty(first, capacity), *records, race, search.problem._tuning)
     return _compete(key, search, state, first, jnp.int32(len(first.genes)))
 
 
@@ -115,6 +124,8 @@ def select(key: Key, search: Search, state: State) -> Matings:
     choosing = _random.derive(key, PARENTS)
     if turn and isinstance(algorithm, ASCHEA):
         parents = _race.parents(choosing, algorithm, state.population, turn)
+    elif isinstance(algorithm, NSGA2) and algorithm.selection == "rank-roulette":
+        parents = rank_roulette(choosing, size, size + size % 2).reshape(-1, 2)
     else:
         parents = tournament(choosing, size, size + size % 2, algorithm.tournament).reshape(-1, 2)
     improve_rate = jnp.minimum(
@@ -156,7 +167,12 @@ def absorb(
         wanted = jnp.minimum(iota(algorithm.population), born - 1)
         children = _rows(children, wanted * (algorithm.population // born))
     state, info = _compete(key, search, state, children, born)
-    extra = 0 if unmutated is None else count(_is_mutated(algorithm, matings))
+    is_mutated = _is_mutated(algorithm, matings)
+    if state.tuning is not None:
+        wins = total(jnp.where(is_mutated, mutation_wins, 0).astype(jnp.int32))
+        tuning = search.problem._retuned(_random.derive(key, TUNING), wins, count(is_mutated), info.advanced)
+        state = state._replace(tuning=tuning)
+    extra = 0 if unmutated is None else count(is_mutated)
     return state, info._replace(evaluations=born + extra, built=turn.builds if turn else info.built)
 
 

@@ -99,6 +99,12 @@ class NSGA2(Algorithm):
     """Whether parents compete with their children. If not, only the archive remembers the best."""
     archive: int = 256
     """The most points that the best front keeps, if that is more than the population."""
+    selection: str = "tournament"
+    """Or "rank-roulette", which draws each parent in proportion to its rank from the worst."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("selection", self.selection, ("tournament", "rank-roulette"))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from jaxperm._plugins import plan_format
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._solve import solve
-from jaxperm._text import comma_list, counted, named_numbers, printable
+from jaxperm._text import comma_list, counted, named_numbers, number, printable
 
 _SHOWN_SOLUTIONS = 10
 _SECONDS_TO_EXIT = 0.1
@@ -32,17 +32,19 @@ def run(options: Namespace) -> int:
         problem: Problem = options.plugin.read(options.file, **options.own)
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
-    problem, algorithm, stop = settings.applied_to(problem)
+    problem, preset = settings.applied_to(problem)
+    stop = preset.stop
     instance = {"file": options.file.name, "sha256": _file_hash(options.file), "options": options.own}
     reading = time.perf_counter() - options.started
     left = None if stop.seconds is None else max(0, stop.seconds - reading - _SECONDS_TO_EXIT)
     result = solve(
         problem,
         dataclasses.replace(stop, seconds=left),
-        algorithm=algorithm,
+        algorithm=preset.algorithm,
         seed=settings.seed,
         progress=True,
         batching=settings.batching,
+        repair=preset.repair or False,
     )
     # Someone who presses Ctrl-C just as the search ends still gets the result.
     with deferred_interrupt():
@@ -113,6 +115,12 @@ def _summary(result: Result, path: Path | None) -> str:
     if len(shown) < len(result.solutions):
         lines.append(f"  and {len(result.solutions) - len(shown):,} more")
     lines += [f"  fault: {printable(fault)}" for fault in result.best.faults]
+    if result.optimal or result.lower_bound is not None:
+        bound = "" if result.lower_bound is None else f"; the lower bound is {number(result.lower_bound)}"
+        lines.append(f"{'proven' if result.optimal else 'not proven'} optimal{bound}")
+    if account := result.repair:
+        calls, gains = counted(account["calls"], "call"), counted(account["improvements"], "improvement")
+        lines.append(f"repair: {calls} in {account['seconds']:.1f} s, {gains}")
     lines += [f"note: {printable(note)}" for note in result.notes]
     lines.append(f"written to {printable(path)}" if path else "add --out RESULT.json to keep the plans")
     return "\n".join(lines)

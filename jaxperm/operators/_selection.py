@@ -13,6 +13,13 @@ def tournament(key: Key, population: Index | int, winners: int, size: int) -> In
     return _random.below(key, iota(size * winners).reshape(size, winners), population).min(axis=0)
 
 
+def rank_roulette(key: Key, population: int, winners: int) -> Int[Array, "winners"]:
+    """Each row with a chance in proportion to its rank from the end."""
+    rows = _random.below(key, iota(winners), population)
+    stays = rows < _random.below(key, winners + iota(winners), population + 1)
+    return jnp.where(stays, rows, population - 1 - rows)
+
+
 def roulette(key: Key, probabilities: Float[Array, "K"], draws: int) -> Int[Array, "draws"]:
     edges = jnp.cumsum(probabilities)
     spins = _random.uniform(key, iota(draws)) * edges[-1]

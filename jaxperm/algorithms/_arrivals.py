@@ -1,0 +1,46 @@
+"""How sequences from the host enter a generation, and how its children are shown to the host."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Int
+
+from jaxperm._kernel import take
+from jaxperm._population import Population
+from jaxperm._types import Batch, Index
+from jaxperm.algorithms._breeding import Matings
+from jaxperm.algorithms._parameters import Algorithm, is_elitist
+
+_MOST_AT_ONCE = 256
+
+
+class Offspring(NamedTuple):
+    children: Population
+    is_born: Bool[Array | np.ndarray, "P"]
+    """The other rows mean nothing. Arrivals come first among these."""
+
+
+class Arrivals(NamedTuple):
+    """They take the place of a generation's first children, and are scored like them."""
+
+    genes: Int[Array | np.ndarray, "K L"]
+    size: Index | np.int32
+
+    @staticmethod
+    def capacity(algorithm: Algorithm) -> int:
+        """Without elitism, they would otherwise be all that is left."""
+        return min(algorithm.population // (1 if is_elitist(algorithm) else 2), _MOST_AT_ONCE)
+
+    def make_room(self, algorithm: Algorithm, matings: Matings) -> Matings:
+        """No operator runs for their rows, or is credited with them."""
+        breeds = matings.child >= self.size
+        return matings._replace(
+            crossover=jnp.where(breeds, matings.crossover, len(algorithm.crossovers)),
+            mutation=jnp.where(breeds, matings.mutation, len(algorithm.mutations)),
+            improves=matings.improves & breeds,
+        )
+
+    def placed(self, matings: Matings, genes: Batch) -> Batch:
+        own = take(jnp.asarray(self.genes), matings.child)
+        return jnp.where((matings.child < self.size)[:, None], own, genes)

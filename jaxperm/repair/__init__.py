@@ -1,0 +1,1 @@
+"""Repair of selected offspring by MILPs, in worker processes. Only those import CVXPY."""

@@ -1,0 +1,162 @@
+"""Sends a run's offspring out for repair, and keeps account of what comes back."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from operator import itemgetter
+from threading import Event
+from typing import Any, NamedTuple
+
+import cloudpickle
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm._errors import InputError, ProblemError, require_choice
+from jaxperm._kernel import load
+from jaxperm._population import Population, Scores
+from jaxperm._problem import Problem
+from jaxperm._proof import Proof
+from jaxperm._space import PAD, defect
+from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.pareto._archive import Archive
+from jaxperm.repair._messages import Answer, Job, Mishap
+from jaxperm.repair._policy import DEFAULT_SOLVER, Repair
+from jaxperm.repair._pool import Pool
+from jaxperm.repair._selection import deserving, improves
+
+_COUNTS = ("answers", "improvements", "cached", "rejected", "timeouts", "failures")
+
+
+class _Source(NamedTuple):
+    digest: bytes
+    scores: Scores
+
+
+def method_of(problem: Problem, policy: Repair) -> Callable[..., Any]:
+    """Raises an error if the policy cannot serve the problem."""
+    own = {"repair": type(problem).repair} if type(problem).repair is not Problem.repair else {}
+    if not (methods := own | dict(problem.repairs)):
+        raise InputError(f"{type(problem).__name__} has no `repair`")
+    require_choice("repair method", policy.method, methods)
+    if policy.solver != DEFAULT_SOLVER:
+        # Imported only now, as CVXPY takes a second to load.
+        from jaxperm.repair._solver import require_installed
+
+        require_installed(policy.solver)
+    return methods[policy.method]
+
+
+@contextmanager
+def dispatching(
+    problem: Problem, policy: Repair | None, seed: int, clock: Callable[[], float], deadline: float
+) -> Iterator["Dispatcher | None"]:
+    """No worker outlives this."""
+    if policy is None:
+        yield None
+        return
+    setup = problem, method_of(problem, policy), policy.solver
+    try:
+        pickled = cloudpickle.dumps(setup)
+    except Exception as error:
+        raise ProblemError(
+            f"{type(problem).__name__} cannot be sent to a worker for repair: {error}. Keep open files, "
+            "locks and connections out of its attributes, and out of the globals that its methods use."
+        ) from error
+    pool = Pool(pickled, policy, clock, deadline)
+    try:
+        yield Dispatcher(problem, policy, pool, seed)
+    finally:
+        pool.close()
+
+
+class Dispatcher:
+    def __init__(self, problem: Problem, policy: Repair, pool: Pool, seed: int) -> None:
+        self.policy, self._space, self._pool = policy, problem.space, pool
+        self._rng, self._counts = np.random.default_rng(seed), Counter[str]()
+        self._sources: list[_Source] = []
+        self._seen: set[bytes] = set()
+        self._waiting: deque[tuple[int, Int[np.ndarray, "length"]]] = deque()
+        self._causes: dict[str, str] = {}
+        self._last_taken, self.proof = 0, Proof()
+
+    def send(self, offspring: Offspring, archive: Archive) -> None:
+        """Selects from the latest generation, in place of any earlier choice that still waits."""
+        rows = np.flatnonzero(offspring.is_born)
+        for job in self._pool.withdraw():
+            self._seen.discard(self._sources[job.number].digest)
+        if self._pool.is_staffed and not (self.policy.synchronous and self._waiting):
+            groups = [(offspring.children, rows[self._last_taken :])]
+            groups += [(archive.members, np.arange(archive.size))] * (self.policy.select == "best")
+            self._pool.submit(self._selected(groups, math.ceil(self.policy.share * len(rows))))
+
+    def awaited(
+        self, interrupted: Event, seconds_left: Callable[[], float]
+    ) -> list[Int[np.ndarray, "length"]]:
+        """The answers that no generation has taken in yet. A synchronous policy waits for all."""
+        while self.policy.synchronous and not self._pool.wait_until_idle(0.05):
+            if interrupted.is_set() or seconds_left() <= 0:
+                break
+        return self._answers()
+
+    def _answers(self) -> list[Int[np.ndarray, "length"]]:
+        for number, message in self._pool.collect():
+            if isinstance(message, Answer):
+                sequence = np.array(message.sequence, np.int64)
+                if fault := defect(self._space, sequence):
+                    message = Mishap("rejected", f"an answer lies outside the space: {fault}")
+                else:
+                    self._counts["answers"] += 1
+                    self._waiting.append((number, sequence))
+            if isinstance(message, Proof):
+                self.proof = self.proof.joined(message)
+            elif isinstance(message, Mishap):
+                self._counts[message.kind] += 1
+                self._causes.setdefault(message.kind, message.cause)
+        return [sequence for _, sequence in self._waiting]
+
+    def credit(self, offspring: Offspring, offered: int) -> None:
+        """Accounts for the answers that the latest generation took in, by the scores that it gave them."""
+        rows = np.flatnonzero(offspring.is_born)[:offered]
+        self._last_taken = len(rows)
+        for row in rows:
+            source = self._sources[self._waiting.popleft()[0]]
+            answer = Scores(*(np.asarray(table)[row] for table in offspring.children.scores))
+            self._counts["improvements"] += improves(answer, source.scores)
+
+    def finish(self) -> list[Int[np.ndarray, "length"]]:
+        """Ends the workers, and gives the answers that came too late for the last generation."""
+        self._pool.close()
+        return self._answers()
+
+    def account(self) -> dict[str, Any]:
+        effort = {"calls": self._pool.calls, "seconds": round(self._pool.seconds, 4)}
+        return effort | {name: self._counts[name] for name in _COUNTS}
+
+    def complaints(self) -> list[str]:
+        return [
+            f"repair had {self._counts[kind]:,} under `{kind}`, and the search went on. The first: {cause}"
+            for kind, cause in self._causes.items()
+        ]
+
+    def _selected(self, groups: list[tuple[Population, Int[np.ndarray, "k"]]], quota: int) -> list[Job]:
+        """Only the genes of the chosen few leave the device."""
+        parts = [
+            jax.tree.map(itemgetter(rows), jax.device_get((one.hashes, one.scores))) for one, rows in groups
+        ]
+        hashes, scores = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+        jobs: list[Job] = []
+        for place in deserving(self.policy.select, scores, self._rng):
+            if len(jobs) == quota:
+                break
+            if (digest := hashes[place].tobytes()) in self._seen:
+                self._counts["cached"] += 1
+                continue
+            own = len(groups[0][1])
+            (group, rows), at = (groups[0], place) if place < own else (groups[1], place - own)
+            genes = np.asarray(load(group.genes, np.int32(rows[at])))
+            jobs.append(Job(len(self._sources), genes[genes != PAD].tolist()))
+            self._seen.add(digest)
+            self._sources.append(_Source(digest, Scores(*(table[place].copy() for table in scores))))
+        return jobs

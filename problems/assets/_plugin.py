@@ -1,0 +1,25 @@
+"""Asset protection on the command line. Nothing heavy is imported until it is needed."""
+
+from pathlib import Path
+
+from jaxperm import Option, Plugin
+from jaxperm._lazy import deferred
+
+PLUGIN = Plugin(
+    summary="Reroute vehicles that protect assets from a wildfire",
+    files="a JSON file, a CSV table of the assets, or a folder of tables",
+    presets=("default", "paper", "exact"),
+    read=deferred(__package__, "._problem", "Assets.read"),
+    options=tuple(
+        Option(name, f"the table of {what}, if it is not {name}.csv beside the assets", Path, "FILE.csv")
+        for name, what in (("vehicles", "vehicles"), ("depots", "depots"), ("travel", "travel times"))
+    ),
+    generate=deferred(__package__, "._generator", "write_random"),
+    generate_options=(
+        Option("assets", "the number of assets", int, "N", default=30),
+        Option("vehicles", "the number of vehicles; by default two more than a quarter of N", int, "V"),
+        Option("breakdowns", "how many of them break down", int, "B", default=1),
+        Option("shift", "by how many hours a change of wind moves a window at most", float, "H", default=0.0),
+        Option("closed_roads", "how many roads of the old routes close", int, "R", default=0),
+    ),
+)

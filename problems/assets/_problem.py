@@ -1,0 +1,140 @@
+"""Asset protection as the engine sees it. A sequence is every available vehicle's route, padded alike."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int, Shaped
+
+from jaxperm import NSGA2, Preset, Problem, Repair, Space, Stop, Verdict
+from jaxperm._lazy import deferred
+from jaxperm._space import PAD
+from jaxperm._types import Flag, Genes, Index, Key, Share
+from jaxperm.algorithms._defaults import IDLE
+from jaxperm.repair._policy import one_long_call
+
+from .._records import AnyPath
+from . import _paper_operators
+from ._annealing import anneal
+from ._checker import check_plan
+from ._instance import Instance
+from ._plans import driven, plan_of, sequence_of
+from ._reader import read_instance
+from ._simulation import Routes, simulate
+from ._tables import longest_route, old_visits, tables_of, value_scale
+from ._tuning import Tuning
+
+_PAPER = NSGA2(
+    population=50,
+    construction="sample",
+    heuristics=("old-routes", "no-routes"),
+    crossovers=("cxtim",),
+    crossover_rate=1,
+    mutations=("multi-change",),
+    mutation_rate=0.6,
+)
+_PAPER_REPAIR = Repair(method="as-published", select="random", share=1, time_share=1, synchronous=True)
+
+
+class Assets(Problem):
+    """Protects the most value, with the fewest changes to the old routes. Get one from `read`."""
+
+    objectives = {"value": "max", "deviation": "min"}
+    crossovers = {"cxtim": _paper_operators.time_crossover, "cxval": _paper_operators.valid_crossover}
+    mutations = {
+        "multi-change": _paper_operators.multi_change,
+        "single-change": _paper_operators.single_change,
+    }
+    heuristics = {
+        "old-routes": lambda problem: problem._old,
+        "no-routes": lambda problem: np.full_like(problem._old, problem._tables.nowhere),
+    }
+    repairs = {
+        "asset-penalization": deferred(__package__, "._repairs", "drop_assets"),
+        "assignment-penalization": deferred(__package__, "._repairs", "drop_visits"),
+        "local-search": deferred(__package__, "._repairs", "local_search"),
+        "stretch-search": deferred(__package__, "._repairs", "stretch_search"),
+        "as-published": deferred(__package__, "._repairs", "as_published"),
+        "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
+    }
+    host_only = ("_instance",)
+    _suits_built_ins = False
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._tables, self._tuning = instance, tables_of(instance), Tuning()
+        tables, self._width = self._tables, longest_route(self._tables)
+        old = (instance.old_routes[vehicle] for vehicle in np.flatnonzero(instance.is_available))
+        self._old = sequence_of(tables, self._width, old).astype(np.int32)
+        # Old visits that closed roads now bar are lost in every plan.
+        self._barred = np.int32(old_visits(instance).sum() - tables.is_old.sum())
+        self._unit = None if (scale := value_scale(instance)) == 1 else np.float32(1 / scale)
+        size = len(self._old)
+        self.space = Space.bounded(
+            [0] * len(tables.values), [tables.vehicles] * tables.nowhere + [size], size
+        )
+        if not any(instance.old_routes):
+            self._searched = ("value",)
+        self.k = np.array([150, 4, 128, 8, 6, 240, 512, 32, 100, 32, 300, 64], np.int32)
+
+    @classmethod
+    def read(
+        cls,
+        path: AnyPath,
+        *,
+        vehicles: AnyPath | None = None,
+        depots: AnyPath | None = None,
+        travel: AnyPath | None = None,
+    ) -> Self:
+        """Reads JSON, or a CSV table of assets. The other tables lie beside that, unless named here."""
+        return cls(read_instance(path, vehicles, depots, travel))
+
+    def _routes(self, sequence: Genes) -> Routes:
+        return jnp.where(sequence == PAD, self._tables.nowhere, sequence).reshape(-1, self._width)
+
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], Index]:
+        *_, value, deviation = simulate(self._tables, self._routes(sequence))
+        return value if self._unit is None else value * self._unit, deviation + self._barred
+
+    def construct(self, key: Key) -> Genes:
+        return jnp.asarray(self._old)
+
+    def sample(self, key: Key) -> Genes:
+        """The old routes, with many changes."""
+        return _paper_operators.multi_change(key, self, self._old, max(1, self._tables.nowhere // 2))
+
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        limit = None if len(self.searched) > 1 else 0 if "deviation" in self.searched else self._old.size * 2
+        return anneal(key, self._tables, self._routes(sequence), steps, limit, self.k).ravel()
+
+    def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Tuning:
+        return self._tuning.after(key, wins, mutations, advanced, self._tables.nowhere)
+
+    def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
+        return plan_of(self._instance, self._tables, *driven(self._tables, self._width, sequence))
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, plan)
+
+    def presets(self) -> dict[str, Preset]:
+        size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"
+        memetic = NSGA2(
+            population=max(32, 2 * size) if on_cpu else 1024,
+            archive=max(256, 3 * size),
+            heuristics=_PAPER.heuristics,
+            crossovers=("cxtim",),
+            crossover_rate=0.2,
+            mutations=(),
+            improve_steps=400 if on_cpu else 32,
+            improve_limit=max(16, 2048 // size) if on_cpu else 2**24,
+        )
+        return {
+            "default": Preset(memetic, Stop(stagnation=max(100, 10 * size), seconds=60)),
+            "paper": Preset(_PAPER, Stop(seconds=300), repair=_PAPER_REPAIR),
+            "exact": Preset(
+                NSGA2(**IDLE, archive=memetic.archive, heuristics=_PAPER.heuristics),
+                Stop(seconds=300),
+                repair=one_long_call("epsilon-constraint"),
+            ),
+        }

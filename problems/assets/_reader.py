@@ -1,0 +1,178 @@
+"""Reads an instance from JSON or from CSV tables."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
+
+from jaxperm._errors import InputError
+
+from .._labels import Labels, plain_id
+from .._records import (
+    AnyPath,
+    Cell,
+    Link,
+    Record,
+    json_document,
+    labels_of,
+    listed,
+    nested_links,
+    table_links,
+    table_path,
+    table_records,
+)
+from ._instance import Instance
+
+_LARGEST, _LATEST = 1e12, 1e6
+_MOST_VEHICLES = 4096
+_ASSET_FIELDS = ("x", "y", "value", "service", "open", "close")
+
+
+def read_instance(
+    path: AnyPath,
+    vehicles: AnyPath | None = None,
+    depots: AnyPath | None = None,
+    travel: AnyPath | None = None,
+) -> Instance:
+    path = Path(path)
+    if document := json_document(path, (vehicles, depots, travel)):
+        parts = [listed(document, name) for name in ("assets", "vehicles", "depots")]
+        links = _json_links(document, parts[2] + parts[0])
+    else:
+        parts = [
+            table_records(path / "assets.csv" if path.is_dir() else path, "asset", *_ASSET_FIELDS),
+            table_records(table_path(path, "vehicles", vehicles), "vehicle", "depot", "speed"),
+            table_records(table_path(path, "depots", depots), "depot", "x", "y"),
+        ]
+        times = table_path(path, "travel", travel)
+        links = table_links(times, "from", "to") if travel or times.exists() else iter(())
+    instance = instance_of(*parts, links=links)
+    if not instance.is_available.any():
+        raise InputError(f"{path}: no vehicle is available")
+    for asset, cause in instance.obstacles().items():
+        name = instance.assets.ids[asset]
+        warnings.warn(f"{path}: no set of vehicles can protect the asset {name!r}: {cause}", stacklevel=3)
+    return instance
+
+
+def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
+    """From the assets, the vehicles and the depots."""
+    assets, vehicles, depots = parts
+    asset_ids, depot_ids = labels_of(assets), labels_of(depots)
+    if len(vehicles) > _MOST_VEHICLES:
+        raise vehicles[_MOST_VEHICLES].error(f"there can be at most {_MOST_VEHICLES:,} vehicles")
+    opens, closes = (_column(assets, name, -_LATEST, _LATEST) for name in ("open", "close"))
+    for at in np.flatnonzero(closes < opens):
+        raise assets[at].error(f"its window closes at {closes[at]:g}, before it opens at {opens[at]:g}")
+    for vehicle in vehicles[: 1 if ", line " in vehicles[0].place else None]:
+        vehicle.warn_of_misspelt("available", "route")
+    requirements, capabilities = _resources(assets, vehicles)
+    speeds, paces = np.unique(_column(vehicles, "speed", 1e-6, _LARGEST), return_inverse=True)
+    return Instance(
+        assets=asset_ids,
+        values=_column(assets, "value", 0, _LARGEST),
+        requirements=requirements,
+        services=_column(assets, "service", 0, _LATEST),
+        opens=opens,
+        closes=closes,
+        vehicles=labels_of(vehicles),
+        capabilities=capabilities,
+        is_available=np.array([vehicle.flag("available", True) for vehicle in vehicles]),
+        old_routes=[_route(vehicle, asset_ids) for vehicle in vehicles],
+        depots=len(assets)
+        + np.array([one.member(one.label("depot"), depot_ids, "depot") for one in vehicles]),
+        paces=paces,
+        hours=_hours(assets + depots, speeds, list(links)),
+    )
+
+
+def _column(records: list[Record], name: str, least: float, most: float) -> Float[np.ndarray, "k"]:
+    return np.array([record.number(name, least, most) for record in records])
+
+
+def _resources(assets: list[Record], vehicles: list[Record]) -> tuple[Float[np.ndarray, "_ K"], ...]:
+    amounts = [_amounts(one, "requirement") for one in assets] + [
+        _amounts(one, "capability") for one in vehicles
+    ]
+    for record, own in zip(assets + vehicles, amounts, strict=True):
+        if own.keys() != amounts[0].keys():
+            raise record.error(
+                f"it has the resources {', '.join(own)}, but {assets[0].place} has {', '.join(amounts[0])}"
+            )
+    table = np.array([[own[name] for name in amounts[0]] for own in amounts])
+    return table[: len(assets)], table[len(assets) :]
+
+
+def _amounts(record: Record, field: str) -> dict[str, float]:
+    """By resource: from a list, or from columns such as `requirement_water`, where empty means none."""
+    columns = {name: found[1] for name in record.fields if (found := re.fullmatch(f"{field}_?(.+)", name))}
+    if columns and field not in record.fields:
+        return {
+            own: record.number(name, 0, _LATEST) if record.has(name) else 0 for name, own in columns.items()
+        }
+    items = record.plain(field)
+    if isinstance(cell := record.fields[field], Cell):
+        # With another separator in the cell, or in a table of semicolons, a comma is a decimal mark.
+        words = re.split(r"\s*[;|]\s*|,?\s+" + "|," * (cell.table.delimiter != ";"), items.strip("[]() "))
+        items = [Cell(cell.table, cell.row._replace(cells=words), at) for at in range(len(words))]
+    if not isinstance(items, list) or not items:
+        raise record.error(f"`{field}` must list an amount for each resource, not {items!r:.60}")
+    return {
+        str(at): Record(record.place, {field: x}).number(field, 0, _LATEST) for at, x in enumerate(items, 1)
+    }
+
+
+def _route(vehicle: Record, assets: Labels) -> list[int]:
+    stops = vehicle.plain("route") if vehicle.has("route") else []
+    if isinstance(vehicle.fields.get("route"), Cell):
+        marks = r"\s*(?:-?>|[;,|])\s*" if re.search("[>;,|]", stops) else r"\s+"
+        words = [stops] if assets.find(stops) is not None else re.split(marks, stops.strip("[] "))
+        stops = [plain_id(word.strip("'\"")) for word in words if word]
+    if not isinstance(stops, list):
+        raise vehicle.error(f"`route` must be a list of assets, not {stops!r:.60}")
+    route = [vehicle.member(stop, assets, "asset") for stop in stops]
+    for at, asset in enumerate(route):
+        if asset in route[:at]:
+            raise vehicle.error(f"its route visits {assets.ids[asset]!r} twice")
+    return route
+
+
+def _json_links(document: Record, places: list[Record]) -> Iterator[Link]:
+    for name in document.fields:
+        if name != "travel" and re.search("travel|matrix|road", name.lower()):
+            raise document.error(f"`{name}` is not known. Travel times and closed roads go under `travel`")
+    rows: Any = document.fields.get("travel") or {}
+    if isinstance(rows, list):
+        ids = [place.label("id") for place in places]
+        if len(rows) != len(ids) or any(not isinstance(row, list) or len(row) != len(ids) for row in rows):
+            raise document.error(f"`travel` needs {len(ids)} rows and columns: the depots, then the assets")
+        rows = {origin: dict(zip(ids, row, strict=True)) for origin, row in zip(ids, rows, strict=True)}
+    if not isinstance(rows, dict):
+        raise document.error(f"`travel` must be a matrix, or hours by pairs of ids, not {rows!r:.60}")
+    for origin, times in rows.items():
+        yield from nested_links(document, origin, times)
+
+
+def _hours(
+    places: list[Record], speeds: Float[np.ndarray, "C"], links: list[Link]
+) -> Float[np.ndarray, "C m m"]:
+    x, y = (_column(places, name, -_LARGEST, _LARGEST) for name in "xy")
+    hours = np.hypot(x[:, None] - x[None], y[:, None] - y[None])[None] / speeds[:, None, None]
+    if not links:
+        return hours
+    ids, given = labels_of(places), np.full(hours.shape[1:], np.nan)
+    for origin, destination, record, field in links:
+        pair = tuple(record.member(end, ids, "asset or depot") for end in (origin, destination))
+        if not np.isnan(given[pair]):
+            raise record.error(f"the {field} is given twice")
+        is_closed = not record.has(field) or str(record.plain(field)).lower() in ("closed", "inf")
+        given[pair] = math.inf if is_closed else record.number(field, 0, _LARGEST)
+    given = np.where(np.isnan(given) | np.isinf(given.T), given.T, given)
+    direct = np.where(np.isnan(given)[None], hours, given[None])
+    return np.stack([floyd_warshall(csgraph_from_dense(table, null_value=math.inf)) for table in direct])

@@ -1,0 +1,89 @@
+"""What the workers do: the paper's repairs and local search, and a search of one stretch of time."""
+
+import zlib
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm.repair._solver import Solver
+
+from ._models import Model
+from ._plans import driven, sequence_of
+from ._tables import FAR
+
+if TYPE_CHECKING:
+    from ._problem import Assets
+
+Sequence = Int[np.ndarray, "length"]
+_PAPER_SEARCH_SHARE, _PAPER_GAP = 0.05, 0.05
+_FREED_ASSETS = 12
+
+
+def _luck(sequence: Sequence) -> np.random.Generator:
+    return np.random.default_rng(zlib.crc32(sequence.tobytes()))
+
+
+def _best(problem: "Assets", model: Model, solve: Solver, *more: Any, gap: float = 0) -> Sequence | None:
+    """The most value, and for that the least deviation."""
+    if model.is_empty:
+        return None
+    aim = cp.Maximize((problem._tables.is_old.size + 1) * model.value - model.deviation())
+    if solve(cp.Problem(aim, [*model.constraints, *more]), gap=gap):
+        return sequence_of(problem._tables, problem._width, model.routes())
+    return None
+
+
+def _subroutes(
+    problem: "Assets", sequence: Sequence, solve: Solver, drops_whole_assets: bool
+) -> Sequence | None:
+    tables = problem._tables
+    distinct = (dict.fromkeys(route.tolist()) for route in driven(tables, problem._width, sequence)[0])
+    routes = sequence_of(tables, problem._width, map(list, distinct)).reshape(tables.vehicles, -1)
+    model = Model(tables, (routes[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2))
+    if not model.is_empty:
+        model.keep_order(routes, drops_whole_assets)
+    return _best(problem, model, solve)
+
+
+def drop_assets(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
+    return _subroutes(problem, sequence, solve, drops_whole_assets=True)
+
+
+def drop_visits(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
+    return _subroutes(problem, sequence, solve, drops_whole_assets=False)
+
+
+def _bettered(
+    problem: "Assets", sequence: Sequence, solve: Solver, freed: int, gap: float
+) -> Sequence | None:
+    """More value at no more deviation. Only the assets nearest to a random time may get other teams."""
+    tables, luck = problem._tables, _luck(sequence)
+    routes, timetable = driven(tables, problem._width, sequence)
+    kept = np.where(timetable.turns < FAR, routes, tables.nowhere)
+    allowed = (kept[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2)
+    times = tables.opens[:-1] + luck.normal(0, tables.usual_gap / 2, tables.nowhere)
+    allowed[np.argsort(np.abs(times - luck.choice(times)))[:freed]] = True
+    model = Model(tables, allowed)
+    if model.is_empty:
+        return None
+    model.choose_order()
+    limits = [model.deviation() <= timetable.deviation] * ("deviation" in problem.searched)
+    # CVXPY cannot hand a solver a start, so the plan's value serves as a cut-off instead.
+    return _best(problem, model, solve, model.value >= timetable.value + 1, *limits, gap=gap)
+
+
+def local_search(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
+    return _bettered(problem, sequence, solve, problem._tables.nowhere, _PAPER_GAP)
+
+
+def stretch_search(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
+    return _bettered(problem, sequence, solve, _FREED_ASSETS, 0)
+
+
+def as_published(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
+    repaired = drop_visits(problem, sequence, solve)
+    searches = _luck(sequence).random() < _PAPER_SEARCH_SHARE
+    better = local_search(problem, sequence if repaired is None else repaired, solve) if searches else None
+    return repaired if better is None else better

@@ -1,0 +1,136 @@
+"""Evacuation as the engine sees it. A sequence has the municipality of each vehicle, fleet by fleet."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int
+
+from jaxperm import NSGA2, InputError, Preset, Problem, Space, Stop, Verdict
+from jaxperm._arrays import total
+from jaxperm._lazy import deferred
+from jaxperm._proof import Proof
+from jaxperm._types import Genes, Key, Share
+from jaxperm.algorithms._defaults import IDLE, chains
+from jaxperm.repair._policy import one_long_call
+
+from .._records import AnyPath
+from ._annealing import anneal
+from ._checker import check_plan
+from ._first_plan import finishing_time, greedy_plan, simple_bound
+from ._instance import Counts, Instance
+from ._reader import read_instance
+from ._tables import Tables
+
+_MOST_VEHICLES = 2**22
+_MOVES_PER_VEHICLE, _MOST_MOVES = 4096, 2**23
+_METHODS = {
+    "default": ("columns", "by_columns"),
+    "paper": ("genetic-branching", "by_evolved_rounding"),
+    "rounding": ("rounding-branching", "by_rounding"),
+    "exact": ("milp", "by_milp"),
+}
+
+
+class Evacuation(Problem):
+    """Sends each vehicle to one municipality, so that the last person is out soonest. Get one from `read`."""
+
+    objectives = {"time": "min"}
+    constraints = ("later_than_first_plan",)
+    repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
+    host_only = ("_instance",)
+    _suits_built_ins = False
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, first = instance, greedy_plan(instance)
+        full = instance.loads(instance.horizon) > 0
+        useful = (full * -(-instance.people[None] // instance.capacities[:, None])).sum(axis=1)
+        self._sizes = np.minimum(instance.vehicles, np.maximum(useful, 1))
+        if (size := max(int(self._sizes.sum()), 1)) > _MOST_VEHICLES:
+            raise InputError(
+                f"{size:,} vehicles could be of use, and at most {_MOST_VEHICLES:,} can be planned"
+            )
+        fleets = np.resize(np.repeat(np.arange(len(self._sizes)), self._sizes), size).astype(np.int32)
+        times = np.int64(simple_bound(instance)), np.int64(finishing_time(instance, first))
+        columns = instance.people, instance.refuge_times, instance.capacities, instance.travel
+        self._tables = Tables(*columns, fleets, *times)
+        self._first = self._sequence(first).astype(np.int32)
+        self.space = Space.bounded([0] * len(instance.people), [size] * len(instance.people), size)
+        self.wide = max(int(instance.people.max()) * max(size, 2**10) * 32, int(times[1])) >= 2**30
+
+    @classmethod
+    def read(cls, path: AnyPath, *, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Self:
+        """Reads JSON, or a CSV table of municipalities. The other tables lie beside that, unless named here."""
+        return cls(read_instance(path, fleets, travel))
+
+    def _sequence(self, counts: Counts) -> Int[np.ndarray, "W"]:
+        """Vehicles that are not needed count as going to the first municipality."""
+        counts = self._trimmed(counts)
+        counts[:, 0] += self._sizes - counts.sum(axis=1)
+        towns = np.tile(np.arange(counts.shape[1]), len(counts))
+        return np.resize(np.repeat(towns, counts.ravel()), len(self._tables.fleets))
+
+    def _counts(self, sequence: Int[np.ndarray, "length"]) -> Counts:
+        counts = np.zeros_like(self._instance.travel)
+        np.add.at(
+            counts, (self._tables.fleets, np.pad(sequence, (0, self.space.max_length - len(sequence)))), 1
+        )
+        return counts
+
+    def _trimmed(self, counts: Counts) -> Counts:
+        """Without the vehicles that could stay at home and delay nobody's end beyond the last."""
+        loads = self._instance.loads(finishing_time(self._instance, counts))
+        counts, towns = counts * (loads > 0), np.arange(loads.shape[1])
+        surplus = np.maximum((loads * counts).sum(axis=0) - self._instance.people, 0)
+        for fleets in np.argsort(loads, axis=0, kind="stable"):
+            spared = np.minimum(counts[fleets, towns], surplus // np.maximum(loads[fleets, towns], 1))
+            counts[fleets, towns] -= spared
+            surplus -= spared * loads[fleets, towns]
+        return counts
+
+    def evaluate(self, sequence: Genes) -> tuple[Int[Array, ""], Int[Array, ""]]:
+        tables, towns = self._tables, jnp.maximum(sequence, 0)
+        waiting = jnp.maximum(tables.people - tables.evacuated(towns, tables.horizon), 0)
+        return tables.finishing_time(towns), total(waiting)
+
+    def sample(self, key: Key) -> Genes:
+        return jnp.asarray(self._first)
+
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        return anneal(key, self._tables, jnp.maximum(sequence, 0), steps)
+
+    def _proof(self) -> Proof:
+        return Proof(int(self._tables.lower_bound))
+
+    def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
+        counts, fleets, towns = (
+            self._trimmed(self._counts(sequence)),
+            self._instance.fleets,
+            self._instance.municipalities,
+        )
+        return {
+            "assignments": [
+                {
+                    "fleet": fleets.ids[fleet],
+                    "municipality": towns.ids[town],
+                    "vehicles": int(counts[fleet, town]),
+                }
+                for fleet, town in np.argwhere(counts)
+            ]
+        }
+
+    def check(self, plan: Mapping[str, Any]) -> Verdict:
+        return check_plan(self._instance, plan)
+
+    def presets(self) -> dict[str, Preset]:
+        annealing = chains(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))
+        presets = {
+            name: Preset(NSGA2(**IDLE), Stop(seconds=60), repair=one_long_call(method))
+            for name, (method, _) in _METHODS.items()
+        }
+        beside = one_long_call(_METHODS["default"][0], synchronous=False)
+        return presets | {
+            "default": Preset(dataclasses.replace(annealing, elitist=True), Stop(seconds=60), repair=beside)
+        }
