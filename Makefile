@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SAMPLE := problems/firefighter/samples/woods.in
 
-.PHONY: demo test
+.PHONY: demo test test-all
 
 demo: .venv/installed
 	$(BIN)/jaxperm solve firefighter $(SAMPLE) --firefighters 2 --out .venv/demo.json
@@ -10,6 +10,9 @@ demo: .venv/installed
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-all: .venv/installed-for-tests
+	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m ''
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxperm needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -1,7 +1,9 @@
 """Rearrangements of one array, each in a data-parallel and a sequential form."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Integer, Shaped
@@ -94,6 +96,11 @@ def _reduce(
 def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:
     """True for the first row, and for each that is not a copy of the one above."""
     return (iota(len(rows)) == 0) | (rows != jnp.roll(rows, 1, axis=0)).any(axis=1)
+
+
+def either(flag: Bool[Array, ""], one: Any, other: Any) -> Any:
+    """The first of two pytrees if the flag is set, and else the second."""
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
 
 
 def precedes(one: Sequence[Array], other: Sequence[Array]) -> Bool[Array, ""]:

@@ -98,7 +98,7 @@ class Problem(Pytree):
         return anneal(key, self, sequence, steps, progress)
 
     def repair(self, sequence: Int[np.ndarray, "length"], solve: Callable[..., Any]) -> Any:
-        """Mends or betters an unpadded sequence, in a worker process. Returns one, yields several, or neither.
+        """Mends or betters an unpadded sequence, in a worker process. Returns one or None, or yields some.
 
         `solve(model, gap=0, seconds=inf)` solves a CVXPY problem within the call's time. Its result is
         true if the variables now hold values that satisfy the constraints.

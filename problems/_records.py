@@ -51,7 +51,7 @@ class Record:
         label = self.plain(name)
         if isinstance(label, bool) or not isinstance(label, int | str) or label == "":
             raise self.error(f"`{name}` must be a name or a whole number, not {label!r:.60}")
-        return plain_id(label) if isinstance(self.fields[name], Cell) else label
+        return plain_id(str(label)) if isinstance(self.fields[name], Cell) else label
 
     def number(self, name: str, least: float, most: float) -> float:
         value, given = self.plain(name), self.fields[name]

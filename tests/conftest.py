@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -5,8 +6,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Most tests spend longer compiling than running. JAX reads this when it is imported.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+gc.set_threshold(200_000)
+
 # Imported before JAX computes anything, so that each core becomes a device.
-import jaxperm  # noqa: F401
+from jaxperm._disk_cache import cache_folder  # noqa: E402
 
 # For `experiments`. It comes last, so that the installed jaxperm is the one under test.
 sys.path.append(str(Path(__file__).parents[1]))
@@ -17,6 +22,9 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
+    """Only other processes use it. This one keeps its programs in memory, which is quicker."""
+    os.environ["JAXPERM_CACHE_DIR"] = ""
+    cache_folder()
     os.environ["JAXPERM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 

@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxperm.problems.assets import Assets
+from jaxperm.problems.evacuation import Evacuation
 from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.firefighter import Firefighter
 from jaxperm.problems.maintenance import Maintenance
@@ -15,6 +17,7 @@ from jaxperm import _batching, _chunks
 from jaxperm._batching import Batching
 from jaxperm._cores import usable_cores
 from jaxperm._target import Target
+from jaxperm.algorithms._arrivals import Arrivals
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._race import first_size
 from jaxperm.operators._crossover import CROSSOVERS
@@ -114,6 +117,12 @@ SEARCHES = {
     ),
     "charging": lambda: briefly(EVRP.read(sample("evrp", "valley.evrp"))),
     "maintenance": lambda: briefly(Maintenance.read(sample("maintenance", "grid.json"))),
+    "assets": lambda: briefly(Assets.read(sample("assets", "ridge.json"))),
+    "asset operators": lambda: (
+        ridge := Assets.read(sample("assets", "ridge.json")),
+        ridge.presets()["paper"].algorithm,
+    ),
+    "evacuation": lambda: briefly(Evacuation.read(sample("evacuation", "coast.json"))),
     "annealing": lambda: (
         fire := Firefighter.random(40, edge_probability=0.1, seed=2),
         fire.presets()["default"].algorithm,
@@ -121,11 +130,19 @@ SEARCHES = {
 }
 
 
-@pytest.mark.parametrize("name", SEARCHES)
+# The kernels of the others are compared on both paths in their own files.
+QUICK = ("all operators", "aschea", "evacuation")
+
+
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in SEARCHES]
+)
 def test_both_paths_give_the_same_run(name):
     problem, algorithm = SEARCHES[name]()
     native, vectorised = (
-        jaxperm.solve(problem, jaxperm.Stop(generations=12), algorithm=algorithm, seed=5, batching=path)
+        jaxperm.solve(
+            problem, jaxperm.Stop(generations=12), algorithm=algorithm, seed=5, batching=path, repair=False
+        )
         for path in ("native", "vmap")
     )
     assert (native.device["batching"], vectorised.device["batching"]) == ("native", "vmap")
@@ -147,7 +164,8 @@ def test_the_step_lowers_for_cuda(name):
         _chunks.Limits(*np.ones(8, np.int32)),
         Target.of(problem, jaxperm.Stop(seconds=1), summary.best.dtype),
     )
-    for traced in (begin, jax.jit(_chunks.advance).trace(*fixed, state, limits, target)):
+    arrivals = Arrivals(np.zeros((1, problem.space.max_length), state.population.genes.dtype), np.int32(0))
+    for traced in (begin, jax.jit(_chunks.advance).trace(*fixed, state, limits, target, arrivals)):
         program = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo.sort" in program
         assert "xla_cpu" not in program

@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxperm import _random
+from jaxperm._arrays import either
 from jaxperm._kernel import iota, loop, with_sequential_form
 from jaxperm._population import Scores
 from jaxperm._types import Flag, Genes, Index, Key, Share
@@ -76,7 +77,7 @@ def anneal(
         temperature = jnp.asarray(cooling(jnp.round(share * SCHEDULE_STEPS).astype(jnp.int32)), jnp.float32)
         # Earlier sequences count only while nothing later is feasible.
         forgets = (index <= blocks // 2) & (chain.current.scores.penalty <= chain.best.scores.penalty)
-        chain = _either(forgets, _Chain(chain.current, chain.current), chain)
+        chain = either(forgets, _Chain(chain.current, chain.current), chain)
         terms = _Terms(key, importance, penalties, temperature)
         chain = _moved(problem, terms, chain, index * block, jnp.minimum((index + 1) * block, steps))
         factors = jnp.where(chain.current.scores.violations > 0, tighten, jnp.float32(_RELAX))
@@ -154,18 +155,14 @@ def _tried(problem: "Problem", terms: _Terms, current: _Point, move: Index) -> t
     return _Point(x, new), (is_allowed & jnp.isfinite(new.penalty)) | jnp.isinf(old.penalty)
 
 
-def _either(flag: Flag, one: Any, other: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
-
-
 def _accepted(terms: _Terms, chain: _Chain, point: _Point) -> _Chain:
-    return _Chain(point, _either(_is_no_worse(terms, point.scores, chain.best.scores), point, chain.best))
+    return _Chain(point, either(_is_no_worse(terms, point.scores, chain.best.scores), point, chain.best))
 
 
 def _moved_in_turn(problem: "Problem", terms: _Terms, chain: _Chain, first: Index, end: Index) -> _Chain:
     def attempt(move: Index, chain: _Chain) -> _Chain:
         point, is_accepted = _tried(problem, terms, chain.current, move)
-        return _either(is_accepted, _accepted(terms, chain, point), chain)
+        return either(is_accepted, _accepted(terms, chain, point), chain)
 
     return loop(first, end, attempt, chain)
 
@@ -181,6 +178,6 @@ def _moved(problem: "Problem", terms: _Terms, chain: _Chain, first: Index, end: 
         accepted &= moves < end
         at = lax.argmax(accepted, 0, jnp.int32)
         onward = _accepted(terms, chain, jax.tree.map(lambda rows: rows[at], points))
-        return _either(accepted[at], (onward, moves[at] + 1), (chain, moves[-1] + 1))
+        return either(accepted[at], (onward, moves[at] + 1), (chain, moves[-1] + 1))
 
     return lax.while_loop(lambda carry: carry[1] < end, attempt, (chain, first))[0]

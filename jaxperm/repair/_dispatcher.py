@@ -88,7 +88,7 @@ class Dispatcher:
             self._seen.discard(self._sources[job.number].digest)
         if self._pool.is_staffed and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
-            groups += [(archive.members, np.arange(archive.size))] * (self.policy.select == "best")
+            groups += [(archive.members, np.arange(int(archive.size)))] * (self.policy.select == "best")
             self._pool.submit(self._selected(groups, math.ceil(self.policy.share * len(rows))))
 
     def awaited(

@@ -86,7 +86,7 @@ def _holds(model: cp.Problem) -> bool:
             return False
     for one in variables:
         if one.attributes["boolean"] is True or one.attributes["integer"] is True:
-            whole = np.rint(one.value)
+            whole = np.rint(np.asarray(one.value))
             if np.abs(one.value - whole).max(initial=0) > 10 * _TOLERANCE:
                 return False
             one.save_value(whole)

@@ -34,7 +34,7 @@ def check_plan(instance: Instance, plan: Any) -> Verdict:
     )
     deviation = sum(
         len(set(instance.old_routes[vehicle]) ^ set(routes.get(vehicle, ())))
-        for vehicle in np.flatnonzero(instance.is_available)
+        for vehicle in np.flatnonzero(instance.is_available).tolist()
     )
     is_whole = (instance.values == np.rint(instance.values)).all()
     return Verdict({"value": int(value) if is_whole else value, "deviation": deviation}, faults)

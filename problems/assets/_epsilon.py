@@ -34,10 +34,11 @@ def epsilon_constraint(problem: "Assets", sequence: Any, solve: Solver) -> Itera
         return max(value for value, deviation in points if deviation <= limit)
 
     def limits() -> Iterator[int]:
-        """No limit, and then from 0 up while a plan with more value is known, or the last one gained."""
+        """No limit, and then from 0 up to the best known plan's, or further while that may be beaten."""
         yield unlimited
         for limit in range(unlimited if "deviation" in searched else 0):
-            if limit > 1 and most_value(limit - 2) == most_value(unlimited):
+            beyond = 0 if unlimited in settled else tables.nowhere // 3
+            if limit >= beyond and most_value(limit - beyond) == most_value(unlimited):
                 break
             yield limit
 
@@ -47,14 +48,14 @@ def epsilon_constraint(problem: "Assets", sequence: Any, solve: Solver) -> Itera
             milp = cp.Problem(cp.Maximize(model.value), model.constraints + cuts)
             if outcome := solve(milp, seconds=_FIRST_SECONDS * _GROWTH**turn):
                 yield (answer := sequence_of(tables, problem._width, model.routes()))
-                timetable = driven(tables, problem._width, answer)[1]
-                points.add((int(timetable.value), int(timetable.deviation)))
+                value, deviation = map(int, driven(tables, problem._width, answer)[1][2:])
+                points.add((value, deviation))
                 # Within its tolerances, a solver may squeeze in what does not quite fit.
-                is_sound &= timetable.value >= round(model.value.value) and timetable.deviation <= limit
+                is_sound &= value >= round(model.value.value) and deviation <= limit
             if outcome.proven:
                 settled.add(limit)
             if not solve.seconds_left:
                 return
         if settled.issuperset(limits()):
-            yield Proof(is_complete=bool(is_sound))
+            yield Proof(is_complete=is_sound)
             return

@@ -37,9 +37,9 @@ class Model:
         self._numbers = np.full(allowed.shape, -1)
         self._numbers[self.assets, self.vehicles] = np.arange(len(self.assets))
         # One more, which nothing depends on, as CVXPY has no empty variables.
-        self.visits = cp.Variable(len(self.assets) + 1, boolean=True)[:-1]
+        self.visits: Any = cp.Variable(len(self.assets) + 1, boolean=True)[:-1]
         self.protects = cp.Variable(size, boolean=True)
-        self._starts = cp.Variable(size, bounds=[self._clock.opens, self._clock.closes])
+        self._starts: Any = cp.Variable(size, bounds=[self._clock.opens, self._clock.closes])
         self.value = tables.values[:-1] @ self.protects
         self.constraints: list[Any] = []
 

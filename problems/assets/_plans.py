@@ -45,6 +45,6 @@ def plan_of(instance: Instance, tables: Tables, routes: Int[np.ndarray, "V R"], 
             for vehicle in team:
                 stops[vehicle].append(instance.assets.ids[asset])
     return {
-        "routes": {str(instance.vehicles.ids[v]): own for v, own in zip(crew, stops, strict=True)},
+        "routes": {str(instance.vehicles.ids[v]): own for v, own in zip(crew.tolist(), stops, strict=True)},
         "starts": starts,
     }

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm import NSGA2, Preset, Problem, Repair, Space, Stop, Verdict
+from jaxperm._cores import usable_cores
 from jaxperm._lazy import deferred
 from jaxperm._space import PAD
 from jaxperm._types import Flag, Genes, Index, Key, Share
@@ -35,6 +36,8 @@ _PAPER = NSGA2(
     mutations=("multi-change",),
     mutation_rate=0.6,
 )
+_MOST_MOVES = 3000
+_DEFAULT_REPAIR = Repair(method="stretch-search", seconds=2, time_share=0.1)
 _PAPER_REPAIR = Repair(method="as-published", select="random", share=1, time_share=1, synchronous=True)
 
 
@@ -76,7 +79,6 @@ class Assets(Problem):
         )
         if not any(instance.old_routes):
             self._searched = ("value",)
-        self.k = np.array([150, 4, 128, 8, 6, 240, 512, 32, 100, 32, 300, 64], np.int32)
 
     @classmethod
     def read(
@@ -102,11 +104,13 @@ class Assets(Problem):
 
     def sample(self, key: Key) -> Genes:
         """The old routes, with many changes."""
-        return _paper_operators.multi_change(key, self, self._old, max(1, self._tables.nowhere // 2))
+        return _paper_operators.multi_change(
+            key, self, self.construct(key), max(1, self._tables.nowhere // 2)
+        )
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         limit = None if len(self.searched) > 1 else 0 if "deviation" in self.searched else self._old.size * 2
-        return anneal(key, self._tables, self._routes(sequence), steps, limit, self.k).ravel()
+        return anneal(key, self._tables, self._routes(sequence), steps, limit).ravel()
 
     def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Tuning:
         return self._tuning.after(key, wins, mutations, advanced, self._tables.nowhere)
@@ -120,17 +124,16 @@ class Assets(Problem):
     def presets(self) -> dict[str, Preset]:
         size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"
         memetic = NSGA2(
-            population=max(32, 2 * size) if on_cpu else 1024,
+            population=max(32, size) if on_cpu else 1024,
             archive=max(256, 3 * size),
             heuristics=_PAPER.heuristics,
-            crossovers=("cxtim",),
-            crossover_rate=0.2,
+            crossovers=(),
             mutations=(),
-            improve_steps=400 if on_cpu else 32,
-            improve_limit=max(16, 2048 // size) if on_cpu else 2**24,
+            improve_steps=min(150 * size, _MOST_MOVES) if on_cpu else 32,
+            improve_limit=max(8, 2 * usable_cores()) if on_cpu else 2**24,
         )
         return {
-            "default": Preset(memetic, Stop(stagnation=max(100, 10 * size), seconds=60)),
+            "default": Preset(memetic, Stop(stagnation=5 * size + 20, seconds=60), repair=_DEFAULT_REPAIR),
             "paper": Preset(_PAPER, Stop(seconds=300), repair=_PAPER_REPAIR),
             "exact": Preset(
                 NSGA2(**IDLE, archive=memetic.archive, heuristics=_PAPER.heuristics),

@@ -129,7 +129,7 @@ def _amounts(record: Record, field: str) -> dict[str, float]:
 
 
 def _route(vehicle: Record, assets: Labels) -> list[int]:
-    stops = vehicle.plain("route") if vehicle.has("route") else []
+    stops: Any = vehicle.plain("route") if vehicle.has("route") else []
     if isinstance(vehicle.fields.get("route"), Cell):
         marks = r"\s*(?:-?>|[;,|])\s*" if re.search("[>;,|]", stops) else r"\s+"
         words = [stops] if assets.find(stops) is not None else re.split(marks, stops.strip("[] "))

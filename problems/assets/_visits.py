@@ -109,7 +109,8 @@ def neighbours(tables: Tables, visits: Visits, is_before: Marks) -> Int[Array, "
 def _slack_in_turn(tables: Tables, visits: Visits) -> tuple[Times, Times]:
     def push(side: tuple[Array, ...], place: Index, step: int) -> tuple[Array, ...]:
         (times, lasts, other), (asset, vehicle) = side, visits.at(place)
-        gap = tables.gap(*(other, asset)[::step], load(tables.offsets, vehicle))
+        origin, destination = (other, asset)[::step]
+        gap = tables.gap(origin, destination, load(tables.offsets, vehicle))
         times = store(times, asset, jnp.maximum(load(times, asset), load(times, other) + gap))
         lasts = store(lasts, vehicle, asset)
         return times, lasts, load(lasts, visits.at(place + step)[1])

@@ -18,7 +18,7 @@ from ._models import Decision, Reduced
 # A vehicle that a fleet does not have costs this many times one that it has.
 _OVERDRAFT = 1000
 _MOST_ROUNDS, _TOLERANCE = 40, 1e-4
-_ENDGAME = 12
+_ENDGAME = 6
 
 
 class Columns:
@@ -109,4 +109,4 @@ class Columns:
             return None, np.inf
         self._prices = self._costs + np.maximum(affords.dual_value, 0)
         mix = np.bincount(usable, shares.value, len(self._sets))
-        return mix if overdraft.value.sum() < _TOLERANCE else None, cost.value
+        return mix if np.asarray(overdraft.value).sum() < _TOLERANCE else None, cost.value

@@ -12,7 +12,7 @@ _MOST_PEOPLE = 4096
 def cheapest_covers(
     loads: Int[np.ndarray, "I J"], people: Int[np.ndarray, "J"], prices: Float[np.ndarray, "I"]
 ) -> tuple[Counts, Float[np.ndarray, "J"]]:
-    """Also a lower bound on each cost, which is exact for a small municipality. Some fleet must reach each."""
+    """Also a lower bound on each cost, exact for a small municipality. Some fleet must reach each."""
     towns, counts = np.arange(len(people)), np.zeros_like(loads)
     rates = np.where(loads > 0, prices[:, None] / np.maximum(loads, 1), np.inf)
     bulk = rates.argmin(axis=0)

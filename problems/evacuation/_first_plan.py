@@ -20,7 +20,7 @@ def one_vehicle_each(instance: Instance) -> Counts:
     """Given time, that suffices. Raises an error that names the municipalities if it cannot be done."""
     reaches = instance.loads(instance.horizon) > 0
     (fleets, towns), is_inhabited = reaches.shape, instance.people > 0
-    for town in np.flatnonzero(is_inhabited & ~reaches.any(axis=0)):
+    for town in np.flatnonzero(is_inhabited & ~reaches.any(axis=0)).tolist():
         name = instance.municipalities.ids[town]
         raise InputError(f"too few vehicles: no fleet that has any can reach the municipality {name!r}")
     # From a source through the municipalities and the fleets to a sink.

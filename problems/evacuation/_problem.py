@@ -62,7 +62,7 @@ class Evacuation(Problem):
 
     @classmethod
     def read(cls, path: AnyPath, *, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Self:
-        """Reads JSON, or a CSV table of municipalities. The other tables lie beside that, unless named here."""
+        """Reads JSON, or a CSV table of municipalities. The others lie beside that, unless named here."""
         return cls(read_instance(path, fleets, travel))
 
     def _sequence(self, counts: Counts) -> Int[np.ndarray, "W"]:

@@ -50,6 +50,10 @@ class Rounding(Problem):
     mutations = {"transpose": partial(_partwise, lambda key, x: swap(x, *_random.two_positions(key, len(x))))}
     wide = True
     _suits_built_ins = False
+    _loads: Int[Any, "I J"]
+    _pairs: Int[Any, "I+J"]
+    """Those with a fraction of a vehicle, which is in `_parts`."""
+    _parts: Float[Any, "I+J"]
 
     def __init__(self, instance: Instance, limit: int, fractional: Float[np.ndarray, "I J"]) -> None:
         self._loads, nodes = instance.loads(limit), sum(fractional.shape)
@@ -82,7 +86,7 @@ class Rounding(Problem):
             goes_up = is_needed & (load(spare, fleet) >= 1 - part - SLACK)
             return _sent(counts, spare, surplus, fleet, town, goes_up - part, each, goes_up)
 
-        start = self._whole.ravel(), self._spare, self._surplus
+        start: tuple[Any, ...] = self._whole.ravel(), self._spare, self._surplus
         counts, *rests = loop(0, len(pairs), round_one, start)
         spare, surplus = (jnp.round(rest).astype(int) for rest in rests)
         return self._topped_up(counts, spare, surplus, ranks[:fleets])

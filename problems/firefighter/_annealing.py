@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxperm import _random
-from jaxperm._arrays import count, greatest
+from jaxperm._arrays import count, either, greatest
 from jaxperm._kernel import iota, load, loop
 from jaxperm._types import Genes, Index, Key
 
@@ -61,16 +61,12 @@ def anneal(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, mo
         barrier = barrier & (steps > 0)
         # A small price on each vertex keeps turns free, which later moves need.
         cost = loss + count(barrier) * (unit // 32)
-        plan = _either(cost <= limit, _Plan(barrier, steps, cost), plan)
-        return plan, _either(plan.cost <= best.cost, plan, best)
+        plan = either(cost <= limit, _Plan(barrier, steps, cost), plan)
+        return plan, either(plan.cost <= best.cost, plan, best)
 
     first = _Plan(spread(graph, sequence).defended, jnp.zeros(size, jnp.int32), jnp.int32(TOO_LATE // 2))
     best = loop(0, moves, attempt, (first, first))[1]
     return as_sequence(graph, best.barrier, best.steps)
-
-
-def _either(condition: Array, chosen: _Plan, other: _Plan) -> _Plan:
-    return _Plan(*(jnp.where(condition, *pair) for pair in zip(chosen, other, strict=True)))
 
 
 def _blend(key: Key, graph: Graph, worth: Int[Array, "M n"]) -> Weights:
