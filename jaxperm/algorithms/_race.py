@@ -25,8 +25,6 @@ from jaxperm.operators._catalogue import construction_work
 _SMALLEST = 8
 # Visits of a gene while constructing in one generation, which keeps the clock responsive.
 _BUILDING_WORK = 2**27
-# The largest of a race stands in for all that would follow it, so it gets this many children to move on.
-_PATIENCE = 2**14
 
 
 class Race(NamedTuple):
@@ -40,8 +38,6 @@ class Race(NamedTuple):
     """The mean objective of its feasible members."""
     turn: Index
     counter: Index
-    fruitless: Index
-    """How many children the largest has had since one entered it."""
 
 
 class Turn(NamedTuple):
@@ -108,7 +104,6 @@ def empty(algorithm: ASCHEA, like: Population) -> tuple[Population, Race]:
         averages=jnp.full(entries, jnp.inf, jnp.float32),
         turn=jnp.int32(0),
         counter=jnp.int32(0),
-        fruitless=jnp.int32(0),
     )
 
 
@@ -141,13 +136,6 @@ def admit(
         averages=store(race.averages, race.turn, jnp.where(now_filled < size, jnp.inf, average)),
     )
     is_stagnant = (filled == size) & (total(new.hashes[:, 0]) == total(old.hashes[:, 0]))
-    if algorithm.doubling:
-        is_last = race.turn == len(race.filled) - 1
-        fruitless = jnp.where(is_last, is_stagnant * (race.fruitless + born), race.fruitless)
-        race, is_stagnant = (
-            race._replace(fruitless=fruitless),
-            is_stagnant & (~is_last | (fruitless >= _PATIENCE)),
-        )
     everyone = jax.tree.map(
         lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, offset, 0), everyone, new
     )

@@ -18,7 +18,7 @@ from ._schedule import Starts, allowed, scores
 from ._tables import NEAREST_ALLOWED, Tables
 
 ALGORITHM = ASCHEA(
-    population=32,
+    population=64,
     doubling=True,
     counter_base=26,
     select_share=0.2943,
