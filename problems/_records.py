@@ -17,6 +17,7 @@ from jaxperm._files.text import read_text
 from ._labels import Labels, plain_id
 
 AnyPath = str | PathLike[str]
+_SUMS, _TIMES = ("total", "totals", "sum"), ("hours", "minutes", "time", "travel", "travel_time")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
 
@@ -157,6 +158,8 @@ def table_records(path: Path, kind: str, *required: str) -> list[Record]:
             raise table.error(header, f"there are two columns `{name}`")
     if not rows:
         raise table.error(header, "there is no row below the header")
+    if (last := rows[-1].cells[names.index("id")]).lower().rstrip(":") in _SUMS:
+        raise table.error(rows[-1], f"{last!r} would count as one more {kind}. Remove the row of sums")
     return [_row_record(table, row, dict(enumerate(names))) for row in rows]
 
 
@@ -167,6 +170,8 @@ def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
     names = [field_name(cell) for cell in header.cells]
     is_long = {origin, destination} <= set(names)
     times = [at for at, name in enumerate(names) if name and name not in (origin, destination)]
+    times = [at for at in times if names[at] in _TIMES] or times
+    side = next((names.index(name) for name in (origin, destination) if name in names), 0)
     if is_long and len(times) != 1:
         raise table.error(header, f"expected the columns `{origin}`, `{destination}` and one for the time")
     for row in rows:
@@ -174,7 +179,8 @@ def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
             record = _row_record(table, row, dict(enumerate(names)))
             entries = [(record.label(origin), record.label(destination), times[0])]
         else:
-            entries = [(plain_id(row.cells[0]), plain_id(to), at) for at, to in enumerate(header.cells) if at]
+            ends = [(plain_id(to), at) for at, to in enumerate(header.cells) if at != side]
+            entries = [(plain_id(row.cells[side]), to, at) for to, at in ends]
         for start, end, column in entries:
             if row.cells[column]:
                 field = f"travel from {start} to {end}"

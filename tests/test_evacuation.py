@@ -226,3 +226,9 @@ def test_bad_input_is_named(tmp_path, changes, message):
     (tmp_path / "e.json").write_text(json.dumps(stored))
     with pytest.raises(InputError, match=f"e.json.*{message}"):
         Evacuation.read(tmp_path / "e.json")
+
+
+def test_a_row_of_sums_is_not_taken_for_a_fleet(tmp_path):
+    (tmp_path / "f.csv").write_text((COAST.parent / "fleets.csv").read_text() + "Total,20,140\n")
+    with pytest.raises(InputError, match=r"f.csv, line 5: 'Total' would count as one more fleet"):
+        Evacuation.read(COAST.parent, fleets=tmp_path / "f.csv")

@@ -70,7 +70,8 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
     opens, closes = (_column(assets, name, -_LATEST, _LATEST) for name in ("open", "close"))
     for at in np.flatnonzero(closes < opens):
         raise assets[at].error(f"its window closes at {closes[at]:g}, before it opens at {opens[at]:g}")
-    for vehicle in vehicles[: 1 if ", line " in vehicles[0].place else None]:
+    # One of each layout, so that a table gets one warning.
+    for vehicle in {tuple(vehicle.fields): vehicle for vehicle in reversed(vehicles)}.values():
         vehicle.warn_of_misspelt("available", "route")
     requirements, capabilities = _resources(assets, vehicles)
     speeds, paces = np.unique(_column(vehicles, "speed", 1e-6, _LARGEST), return_inverse=True)
