@@ -200,7 +200,6 @@ def test_the_paper_preset_repairs_every_child_and_check_accepts_its_result(tmp_p
     assert main(["check", "assets", str(RIDGE.parent), str(out)]) == 0
 
 
-@pytest.mark.slow
 def test_the_shared_example_gives_its_published_front(shared_data):
     result = solve(Assets.read(shared_data / "assets" / "fire-12.json"), Stop(generations=40))
     values, deviations = [22, 23, 26, 29, 31, 32, 33, 35, 36, 37], [0, 1, 2, 4, 6, 8, 9, 10, 11, 16]

@@ -130,13 +130,7 @@ SEARCHES = {
 }
 
 
-# The kernels of the others are compared on both paths in their own files.
-QUICK = ("all operators", "aschea", "evacuation")
-
-
-@pytest.mark.parametrize(
-    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in SEARCHES]
-)
+@pytest.mark.parametrize("name", SEARCHES)
 def test_both_paths_give_the_same_run(name):
     problem, algorithm = SEARCHES[name]()
     native, vectorised = (

@@ -40,7 +40,8 @@ def test_solve_writes_the_contract_and_check_accepts_it(cli, tmp_path):
 def test_a_stored_result_of_format_1_opens_whole(cli, tmp_path):
     stored = ROOT / "tests" / "stored" / "result-format-1.json"
     Result.load(stored).save("again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+    again, original = (json.loads(path.read_text()) for path in (tmp_path / "again.json", stored))
+    assert again == {"optimal": False, "lower_bound": None, "repair": {}} | original
     assert cli(f"check {VALLEY} {stored}")[0] == 0
 
 
