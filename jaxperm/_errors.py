@@ -3,8 +3,11 @@
 import difflib
 import math
 import sys
+import traceback
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from numbers import Integral, Real
 from typing import Any
 
@@ -49,3 +52,10 @@ def real_number(what: str, value: Any, least: float = -math.inf, most: float = m
         span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
         raise InputError(f"{what} must be a finite number{span if least > -math.inf else ''}, not {value!r}")
     return float(value)
+
+
+def warn_caller(message: str) -> None:
+    """Points at the first line outside jaxperm, however deep the call."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    depth = sum(1 for _ in takewhile(lambda module: module.startswith("jaxperm."), frames))
+    warnings.warn(message, RuntimeWarning, stacklevel=depth + 1)

@@ -14,7 +14,6 @@ from jax import export
 
 from jaxperm import _random
 from jaxperm._chunks import Seed, generation_key, seed_words
-from jaxperm._problem import Problem
 from jaxperm._user_code import score, sequence_from
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._toolkit import Toolkit
@@ -58,9 +57,7 @@ def _use_all_code(search: Search, seed: Seed) -> list[Any]:
             else sequence_from(problem, function, key, problem, *parents)
             for function in functions
         ]
-    has_own_start = (
-        type(problem).construct is not Problem.construct or type(problem).sample is not Problem.sample
-    )
+    has_own_start = problem._overrides("construct") or problem._overrides("sample")
     if has_own_start and algorithm.construction in ("construct", "sample"):
         results.append(toolkit.construction(algorithm.population)(key))
     if algorithm.improve_steps and toolkit.has_own_local_search:

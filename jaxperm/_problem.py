@@ -113,6 +113,12 @@ class Problem(Pytree):
         """Scores a plan independently, on the host. Results then report this in place of `evaluate`."""
         return None
 
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Problem, method)
+
+    def _repair_methods(self) -> dict[str, Callable[..., Any]]:
+        return ({"repair": type(self).repair} if self._overrides("repair") else {}) | dict(self.repairs)
+
     def _prefixes(self) -> Prefixes | None:
         """A faster way than `evaluate` to score a sequence with one more node."""
         return None
@@ -122,9 +128,11 @@ class Problem(Pytree):
         return Proof()
 
     def _tuned_by(self, tuning: Any) -> Self:
+        if tuning is None:
+            return self
         tuned = copy.copy(self)
         vars(tuned)["_tuning"] = tuning
-        return self if tuning is None else tuned
+        return tuned
 
     def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
         """After a generation in which this many mutations made this many improvements."""
@@ -132,8 +140,8 @@ class Problem(Pytree):
 
     def presets(self) -> dict[str, Preset]:
         """Must include "default"."""
-        repair = None if type(self).repair is Problem.repair else Repair()
-        return {"default": Preset(*memetic(self, type(self).improve is not Problem.improve), repair=repair)}
+        repair = Repair() if self._overrides("repair") else None
+        return {"default": Preset(*memetic(self), repair=repair)}
 
     @property
     def searched(self) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import platform
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from jaxtyping import Int
 
 import jaxperm
-from jaxperm._errors import ProblemError
+from jaxperm._errors import ProblemError, warn_caller
 from jaxperm._history import History
 from jaxperm._problem import Problem
 from jaxperm._result import Result, Solution, plain_number
@@ -112,7 +111,7 @@ def result_of(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
             "those sequences were ranked last"
         )
-        warnings.warn(notes[-1], RuntimeWarning, stacklevel=4)
+        warn_caller(notes[-1])
     settings = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
     settings |= {
         kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations", "heuristics")

@@ -3,14 +3,13 @@
 import dataclasses
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from threading import Event
 from typing import Any
 
 from jaxperm._batching import Batching
 from jaxperm._chunks import LONGEST_CHUNK
-from jaxperm._errors import InputError, require_choice, whole_number
+from jaxperm._errors import InputError, require_choice, warn_caller, whole_number
 from jaxperm._files.results import to_json
 from jaxperm._interrupt import deferred_interrupt
 from jaxperm._problem import Preset, Problem
@@ -83,7 +82,7 @@ def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, rep
     if not isinstance(repair, Repair | bool):
         raise InputError(f"repair must be a jaxperm.Repair, True or False, not {repair!r}")
     if isinstance(algorithm, Algorithm):
-        inherits = repair is True and (problem.repairs or type(problem).repair is not Problem.repair)
+        inherits = repair is True and problem._repair_methods()
         default = Preset(algorithm, stop) if stop and not inherits else problem.presets()["default"]
         preset = Preset(algorithm, default.stop, repair=default.repair)
     else:
@@ -144,7 +143,7 @@ def _proof(run: Run, dispatcher: Dispatcher | None) -> Proof:
 def _result(run: Run, dispatcher: Dispatcher | None, reason: str, seed: int) -> Result:
     late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
     for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=3)
+        warn_caller(note)
     if reason == "seconds" and run.history.generation == 0 and not late:
         notes.append("start-up used all the time, so this is the best of the first population")
     result = result_of(

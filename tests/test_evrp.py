@@ -91,7 +91,7 @@ def test_the_stops_of_a_route_are_the_cheapest(seed):
 
 
 def random_walk(problem, key, moves):
-    network, tuning, surcharge = problem._network, problem._tuning, problem._surcharge()
+    network, tuning, surcharge = problem._network, problem._moves, problem._surcharge()
 
     def attempt(move, before):
         words = _random.bits(key, 3 * move + iota(3))

@@ -48,7 +48,7 @@ def test_split_equals_brute_force(path, seed):
 
 def random_walk(problem, genes, moves, limit):
     """Keeps two moves in three, whatever they cost. Returns the plan, and what the draft believes of it."""
-    network, tuning = problem._network, problem._tuning
+    network, tuning = problem._network, problem._moves
 
     def attempt(move, before):
         words = _random.remix(genes[0].astype(jnp.uint32), 3 * move + iota(3))

@@ -49,9 +49,9 @@ def chains(moves_on_cpu: int) -> NSGA2:
     )
 
 
-def memetic(problem: "Problem", has_own_improve: bool) -> tuple[NSGA2, Stop]:
+def memetic(problem: "Problem") -> tuple[NSGA2, Stop]:
     length, until_stagnant = problem.space.max_length, Stop(stagnation=500, seconds=60)
-    if has_own_improve:
+    if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=length), until_stagnant
     with jax.enable_x64(problem.wide or jax.config.values["jax_enable_x64"]):
         program = jax.make_jaxpr(lambda problem, x: score(problem, x))(problem, np.zeros(length, np.int32))

@@ -43,7 +43,7 @@ class Toolkit(NamedTuple):
     @property
     def has_own_local_search(self) -> bool:
         if self.algorithm.local_search == "improve":
-            return type(self.problem).improve is not Problem.improve
+            return self.problem._overrides("improve")
         return self.algorithm.local_search in self.problem.local_searches
 
     def local_search(self) -> Callable[[Key, Genes, Share], Genes]:

@@ -1,5 +1,6 @@
 """Sends a run's offspring out for repair, and keeps account of what comes back."""
 
+import itertools
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -36,8 +37,7 @@ class _Source(NamedTuple):
 
 def method_of(problem: Problem, policy: Repair) -> Callable[..., Any]:
     """Raises an error if the policy cannot serve the problem."""
-    own = {"repair": type(problem).repair} if type(problem).repair is not Problem.repair else {}
-    if not (methods := own | dict(problem.repairs)):
+    if not (methods := problem._repair_methods()):
         raise InputError(f"{type(problem).__name__} has no `repair`")
     require_choice("repair method", policy.method, methods)
     if policy.solver != DEFAULT_SOLVER:
@@ -75,7 +75,8 @@ class Dispatcher:
     def __init__(self, problem: Problem, policy: Repair, pool: Pool, seed: int) -> None:
         self.policy, self._space, self._pool = policy, problem.space, pool
         self._rng, self._counts = np.random.default_rng(seed), Counter[str]()
-        self._sources: list[_Source] = []
+        self._sources: dict[int, _Source] = {}
+        self._numbers = itertools.count()
         self._seen: set[bytes] = set()
         self._waiting: deque[tuple[int, Int[np.ndarray, "length"]]] = deque()
         self._causes: dict[str, str] = {}
@@ -85,7 +86,7 @@ class Dispatcher:
         """Selects from the latest generation, in place of any earlier choice that still waits."""
         rows = np.flatnonzero(offspring.is_born)
         for job in self._pool.withdraw():
-            self._seen.discard(self._sources[job.number].digest)
+            self._seen.discard(self._sources.pop(job.number).digest)
         if self._pool.is_staffed and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
             groups += [(archive.members, np.arange(int(archive.size)))] * (self.policy.select == "best")
@@ -156,7 +157,7 @@ class Dispatcher:
             own = len(groups[0][1])
             (group, rows), at = (groups[0], place) if place < own else (groups[1], place - own)
             genes = np.asarray(load(group.genes, np.int32(rows[at])))
-            jobs.append(Job(len(self._sources), genes[genes != PAD].tolist()))
+            jobs.append(Job(number := next(self._numbers), genes[genes != PAD].tolist()))
             self._seen.add(digest)
-            self._sources.append(_Source(digest, Scores(*(table[place].copy() for table in scores))))
+            self._sources[number] = _Source(digest, Scores(*(table[place].copy() for table in scores)))
         return jobs

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxperm._kernel import gather
 
+from .._units import first_whole_scale
 from ._instance import TOLERANCE, Instance
 
 FAR = 2**29
@@ -50,14 +51,10 @@ class Tables(NamedTuple):
         return gather(self.gaps, own + places)
 
 
-def decimal_scale(amounts: Float[np.ndarray, "..."], most: float) -> float:
+def fitting_scale(amounts: Float[np.ndarray, "..."], most: float) -> float:
     """The least power of ten that makes them all whole, or else the greatest that keeps `most` in range."""
     finest = math.floor(math.log10(FAR / 2 / max(most, 1e-6)))
-    scales = (10.0**power for power in range(min(0, finest), finest + 1))
-    is_whole = (
-        one for one in scales if np.allclose(amounts * one, np.rint(amounts * one), rtol=1e-12, atol=0)
-    )
-    return next(is_whole, 10.0**finest)
+    return first_whole_scale(amounts, [10.0**power for power in range(min(0, finest), finest + 1)])
 
 
 def _rounded_up(amounts: Float[np.ndarray, "..."], scale: float) -> Int[np.ndarray, "..."]:
@@ -66,7 +63,7 @@ def _rounded_up(amounts: Float[np.ndarray, "..."], scale: float) -> Int[np.ndarr
 
 
 def value_scale(instance: Instance) -> float:
-    return decimal_scale(instance.values, instance.values.sum())
+    return fitting_scale(instance.values, instance.values.sum())
 
 
 def old_visits(instance: Instance) -> Bool[np.ndarray, "n V"]:
@@ -86,7 +83,7 @@ def tables_of(instance: Instance) -> Tables:
         )
         own[size, :size] = _rounded_up(instance.hours[pace, depot, :size], ticks)
     amounts = np.concatenate([instance.requirements, instance.capabilities[crew]])
-    units = decimal_scale(amounts, max(instance.requirements.max(), instance.capabilities.sum(axis=0).max()))
+    units = fitting_scale(amounts, max(instance.requirements.max(), instance.capabilities.sum(axis=0).max()))
     needs = np.pad(_rounded_up(instance.requirements, units), ((0, 1), (0, 1)), constant_values=1)
     capabilities = np.pad(
         -_rounded_up(-instance.capabilities[crew], units), ((0, 0), (0, 1)), constant_values=1

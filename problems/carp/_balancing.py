@@ -38,5 +38,5 @@ def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progres
     heat = min(1.0, steps / network.size / _MOVES_FOR_FULL_HEAT) ** 0.25
     span = 1 - heat * jnp.sqrt(_random.uniform(key, 2)), jnp.float32(1)
     return anneal(
-        _random.derive(key, 0), network, problem._tuning, split(network, genes, limit), steps, span, limit
+        _random.derive(key, 0), network, problem._moves, split(network, genes, limit), steps, span, limit
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxperm import InputError, Verdict
 
-from ..routing._units import in_user_units
+from .._units import in_user_units
 from ._instance import Instance
 
 

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from jaxperm._errors import InputError
 
 from .._labels import Labels
-from ..routing._units import LARGEST, decimal_scale
+from .._units import LARGEST, decimal_scale
 
 _SOURCES_AT_ONCE = 256
 

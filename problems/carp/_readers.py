@@ -12,7 +12,7 @@ from jaxperm._files.tables import Row, Table, parse_table
 from jaxperm._files.text import content_lines, read_text
 
 from .._labels import Labels, labelled_edges, portable
-from ..routing._units import LARGEST
+from .._units import LARGEST
 from ._benchmark_format import read_benchmark
 from ._instance import Instance, depot_in
 

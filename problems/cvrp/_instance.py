@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxperm._errors import InputError, real_number, whole_number
 
-from ..routing._units import LARGEST
+from .._units import LARGEST
 
 ROUNDINGS: dict[str, Callable[..., Any]] = {
     "EUC_2D": lambda length: np.floor(length + 0.5),

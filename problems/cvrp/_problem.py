@@ -12,11 +12,11 @@ from jaxperm import Verdict
 from jaxperm._arrays import total
 from jaxperm._types import Genes
 
+from .._units import decimal_scale
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
-from ..routing._units import decimal_scale
 from ._checker import check_plan
 from ._cvrplib import read_instance
 from ._instance import Instance, instance_from

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 
 from jaxperm._errors import InputError, real_number, whole_number
 
-from ..routing._units import LARGEST
+from .._units import LARGEST
 
 # A leg that uses the whole battery must survive the rounding of one division.
 _LEEWAY = 1e-13

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxperm._files.text import error_at
 
+from .._units import LARGEST
 from ..routing._keyword_files import KeywordFile
 from ..routing._network import require_room
-from ..routing._units import LARGEST
 from ._instance import Instance
 
 _STATIONS = "STATIONS_COORD_SECTION"

@@ -18,7 +18,7 @@ from jaxperm._types import Genes, Index
 from jaxperm._user_code import as_scores
 from jaxperm.operators._prefixes import Prefixes
 
-from ..routing._units import whole_loads
+from .._units import whole_loads
 from ._checker import check_plan
 from ._instance import Instance
 from ._routes import plan_of

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxperm._errors import located, require_choice
 from jaxperm._files.text import content_lines, error_at, read_text
 
-from ._units import LARGEST
+from .._units import LARGEST
 
 Line = tuple[int, Float[np.ndarray, "k"]]
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxperm._errors import InputError
 from jaxperm._kernel import gather
 
-from ._units import whole_loads
+from .._units import whole_loads
 
 NEIGHBOURS = 48
 MOST_PLACES = 40_000

@@ -38,7 +38,7 @@ class Routing(Problem):
         self.space = Space.bounded([0] * nodes, [1] * nodes, network.size)
         trips = merged(network, single_trips(network))
         self._savings = genes_of(trips)
-        self._tuning = tuning_for(network, trips, sum(trip_length(network, trip) for trip in trips))
+        self._moves = tuning_for(network, trips, sum(trip_length(network, trip) for trip in trips))
 
     def _scores(self, sequence: Genes, *objectives: Int[Array, ""]) -> tuple[Shaped[Array, ""], ...]:
         """The objectives in the user's units, and then the constraints."""
@@ -67,7 +67,7 @@ class Routing(Problem):
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
         return anneal(
-            key, self._network, self._tuning, sequence, steps, (progress, progress), None, self._surcharge()
+            key, self._network, self._moves, sequence, steps, (progress, progress), None, self._surcharge()
         )
 
     def presets(self) -> dict[str, Preset]:
