@@ -33,3 +33,12 @@ def solved(*arguments: Any) -> Result:
     with tempfile.TemporaryDirectory() as scratch:
         timed_command("solve", *arguments, "--out", Path(scratch) / "result.json")
         return Result.load(Path(scratch) / "result.json")
+
+
+def table_row(*cells: Any) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def table_head(*names: str) -> None:
+    table_row(*names)
+    table_row(*["---"] * len(names))

@@ -6,6 +6,7 @@ from jaxperm import _cores, _lazy
 
 if TYPE_CHECKING:
     from jaxperm._ask_tell import AskTell
+    from jaxperm._checkpoint import Checkpoint
     from jaxperm._errors import InputError, ProblemError
     from jaxperm._plugins import Option, PlanFormat, Plugin
     from jaxperm._problem import Preset, Problem, Verdict
@@ -22,6 +23,7 @@ __all__ = [
     "ASCHEA",
     "NSGA2",
     "AskTell",
+    "Checkpoint",
     "InputError",
     "Option",
     "PlanFormat",
@@ -46,6 +48,7 @@ __getattr__, __dir__ = _lazy.exports(
     __name__,
     {
         "._ask_tell": ["AskTell"],
+        "._checkpoint": ["Checkpoint"],
         "._errors": ["InputError", "ProblemError"],
         "._plugins": ["Option", "PlanFormat", "Plugin"],
         "._problem": ["Preset", "Problem", "Verdict"],

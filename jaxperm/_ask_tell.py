@@ -16,6 +16,7 @@ from jaxperm._disk_cache import cache_folder
 from jaxperm._errors import InputError, whole_number
 from jaxperm._history import History
 from jaxperm._kernel import iota
+from jaxperm._memory import fitted
 from jaxperm._population import Population, Scores
 from jaxperm._problem import Problem
 from jaxperm._report import result_of
@@ -58,9 +59,11 @@ class AskTell:
         algorithm = suited(problem, algorithm or NSGA2())
         if algorithm.isolate_mutation:
             raise InputError("isolate_mutation needs an `evaluate` of its own, so AskTell cannot use it")
+        if algorithm.islands > 1:
+            raise InputError("AskTell has one population, so islands must be 1")
         cache_folder()
         batching = Batching.named("auto")
-        self._search = Search(problem, algorithm, Batching(batching.native, batching.devices[:1]))
+        self._search = fitted(Search(problem, algorithm, Batching(batching.native, batching.devices[:1])))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
         self._given = padded_sequences(space, initial, first_size(algorithm, space))
         self._history, self._started = History(self._search), time.perf_counter()

@@ -34,6 +34,8 @@ class Batching:
 
     native: bool
     devices: tuple[Any, ...]
+    has_islands: bool = False
+    """If so, each device has populations of its own. Otherwise all share the work on one."""
 
     @classmethod
     def named(cls, path: str) -> "Batching":
@@ -49,6 +51,17 @@ class Batching:
         """Leaves these to others. Every core waits for the slowest, so sharing one would hold up all."""
         return Batching(self.native, self.devices[: max(1, len(self.devices) - cores)])
 
+    def for_islands(self, islands: int, spared: int = 0) -> "Batching":
+        """As many devices of each host as can take equal numbers of islands."""
+        hosts = jax.process_count()
+        if islands % hosts:
+            raise InputError(f"with {hosts} hosts, islands must be a multiple of {hosts}, not {islands}")
+        offered = jax.devices("cpu" if self.native else None)
+        by_host = [[device for device in offered if device.process_index == host] for host in range(hosts)]
+        most = max(1, min(map(len, by_host)) - spared * self.native)
+        each = max(number for number in range(1, most + 1) if islands // hosts % number == 0)
+        return Batching(self.native, tuple(device for own in by_host for device in own[:each]), True)
+
     @property
     def path(self) -> str:
         return "native" if self.native else "vmap"
@@ -58,24 +71,45 @@ class Batching:
         """Where a run's arrays live: every core holds all of them."""
         return NamedSharding(Mesh(np.array(self.devices), (_CORES,)), PartitionSpec())
 
-    def run(self, function: Callable[..., Any], *args: Any) -> Any:
-        """Runs `function` on every core, so that it may call `spread`."""
+    @property
+    def state_sharding(self) -> NamedSharding:
+        """Where the state lives: islands are dealt out along its first axis."""
+        return NamedSharding(self.sharding.mesh, PartitionSpec(_CORES)) if self.has_islands else self.sharding
+
+    def run(self, function: Callable[..., Any], state: Any, *args: Any) -> tuple[Any, Any]:
+        """Runs `function(state, *args)` on every device. It returns a state, and what all agree on."""
         if len(self.devices) == 1:
-            return function(*args)
-        sharding = self.sharding
-        whole = sharding.spec
-        return jax.shard_map(function, mesh=sharding.mesh, in_specs=whole, out_specs=whole, check_vma=False)(
-            *args
+            return function(state, *args)
+        specs = self.state_sharding.spec, self.sharding.spec
+        return jax.shard_map(
+            lambda state, args: function(state, *args),
+            mesh=self.sharding.mesh,
+            in_specs=specs,
+            out_specs=specs,
+            check_vma=False,
+        )(state, args)
+
+    def device_number(self) -> Int[Array, ""]:
+        return jnp.int32(0) if len(self.devices) == 1 else lax.axis_index(_CORES)
+
+    def joined(self, parts: Any) -> Any:
+        """The rows of all devices, one below the other."""
+        return parts if len(self.devices) == 1 else jax.tree.map(_join, parts)
+
+    def from_previous_device(self, part: Array) -> Array:
+        size = len(self.devices)
+        return (
+            part if size == 1 else lax.ppermute(part, _CORES, [(at, (at + 1) % size) for at in range(size)])
         )
 
     def spread(self, function: Callable[..., Any], *batch: Any) -> Any:
         """Gives each core a share of the rows of `batch`, and every core all the results."""
-        if len(self.devices) == 1:
+        if len(self.devices) == 1 or self.has_islands:
             return function(*batch)
         size = _rows(batch)
         share = -(-size // len(self.devices))
-        mine = function(*_select(batch, lax.axis_index(_CORES) * share + iota(share)))
-        return jax.tree.map(lambda part: _join(part)[:size], mine)
+        mine = function(*_select(batch, self.device_number() * share + iota(share)))
+        return jax.tree.map(lambda whole: whole[:size], self.joined(mine))
 
     def once(self, function: Callable[..., Any], *args: Any) -> Any:
         """Calls a function of whole populations, with its kernels in the form that suits this path."""

@@ -4,14 +4,14 @@ import hashlib
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock, Thread
 from typing import Any, NamedTuple
 
 import jax
 from jax import export
 
-from jaxperm._chunks import Summary
+from jaxperm._chunks import Chunk, Summary
 from jaxperm._disk_cache import cache_folder, fetch, keep
 from jaxperm._fingerprint import fingerprint
 from jaxperm._population import Population, Scores
@@ -21,7 +21,7 @@ from jaxperm.algorithms._race import Race
 from jaxperm.operators._adaptation import Record
 from jaxperm.pareto._archive import Archive
 
-for _output in (Archive, Info, Offspring, Population, Race, Record, Scores, State, Summary):
+for _output in (Archive, Chunk, Info, Offspring, Population, Race, Record, Scores, State, Summary):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 
 _KEPT_IN_MEMORY = 32
@@ -44,10 +44,13 @@ _lock = Lock()
 
 
 class Compiler:
-    """Compiles functions whose first argument is one given search."""
+    """Compiles functions of one search that return a state and something more.
+
+    A state that comes as the first argument is donated: its buffers hold the next one.
+    """
 
     def __init__(self, search: Search) -> None:
-        self._search, self._sharding = search, search.batching.sharding
+        self._search = search
         self._on_cpu = search.batching.devices[0].platform == "cpu"
 
     def start(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Compiling:
@@ -62,8 +65,10 @@ class Compiler:
             if signature in _compiled:
                 _compiled.move_to_end(signature)
                 return _compiled[signature]
-        program = self._jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
-        lowered = self._through_disk(function.__name__, program, shapes).lower(*shapes)
+        jit = partial(self._jit, len(jax.tree.leaves(args[0])) * isinstance(args[0], State), len(leaves))
+        program = jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
+        stored = self._through_disk(function.__name__, program, shapes)
+        lowered = (jit(stored.call) if stored else program).lower(*shapes)
         options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
         compiling = Compiling(lowered.out_info, Future())
         Thread(target=_compile, args=(lowered, options, compiling.executable)).start()
@@ -73,17 +78,23 @@ class Compiler:
                 _compiled.popitem(last=False)
         return compiling
 
-    def _jit(self, function: Callable[..., Any]) -> Any:
-        return jax.jit(function, in_shardings=self._sharding, out_shardings=self._sharding)
+    def _jit(self, of_state: int, arguments: int, function: Callable[..., Any]) -> Any:
+        owned, shared = self._search.batching.state_sharding, self._search.batching.sharding
+        return jax.jit(
+            function,
+            in_shardings=(owned,) * of_state + (shared,) * (arguments - of_state),
+            out_shardings=(owned, shared),
+            donate_argnums=range(of_state),
+        )
 
     @cached_property
     def _fingerprint(self) -> str:
         return fingerprint(self._search)
 
-    def _through_disk(self, name: str, program: Any, shapes: tuple[Any, ...]) -> Any:
+    def _through_disk(self, name: str, program: Any, shapes: tuple[Any, ...]) -> export.Exported | None:
         """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
         if (folder := cache_folder()) is None:
-            return program
+            return None
         try:
             path = folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
             if (stored := fetch(path)) is None:
@@ -92,8 +103,8 @@ class Compiler:
                 keep(path, stored)
         except (NotImplementedError, ValueError):
             # Host callbacks and some library calls cannot be stored. Any other fault shows again.
-            return program
-        return self._jit(export.deserialize(bytearray(stored)).call)
+            return None
+        return export.deserialize(bytearray(stored))
 
 
 def _compile(lowered: Any, options: dict[str, int] | None, executable: Future[Callable[..., Any]]) -> None:

@@ -20,6 +20,10 @@ class ProblemError(TypeError):
     """A problem class that does not follow the protocol. The message says how to mend it."""
 
 
+class HostLostError(ConnectionError):
+    """Another process of a search over several hosts has stopped."""
+
+
 @contextmanager
 def located(place: str | None) -> Iterator[None]:
     """Puts the place in front of an InputError's message."""

@@ -1,6 +1,5 @@
 """The host's record of a run."""
 
-import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +7,14 @@ import jax
 import numpy as np
 
 from jaxperm._chunks import Summary
-from jaxperm._problem import Problem
+from jaxperm._identity import data_hash
 from jaxperm._result import Progress, plain_number
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import operator_name
 
 _KEPT_WHOLE = 1024
 _KEPT_PER_DOUBLING = 128
+_COUNTERS = ("generation", "evaluations", "unusable", "stalled")
 
 
 @dataclass
@@ -24,11 +24,13 @@ class History:
     evaluations: int = 0
     unusable: int = 0
     stalled: int = 0
+    earlier_seconds: float = 0.0
+    """What the run had taken before it was resumed."""
     _kept: list[Progress] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # Hashed now, as large data would take the search past its deadline.
-        self.data_hash = _data_hash(self.search.problem)
+        self.data_hash = data_hash(self.search.problem)
 
     @property
     def latest(self) -> Progress:
@@ -53,6 +55,14 @@ class History:
     def record_one(self, summary: Summary, seconds: float) -> None:
         self.record(jax.tree.map(lambda row: np.asarray(row)[None], summary), 1, seconds, seconds)
 
+    def memory(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COUNTERS} | {"entries": list(map(vars, self._kept))}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        vars(self).update({name: memory[name] for name in _COUNTERS})
+        self._kept = [Progress(**entry) for entry in memory["entries"]]
+        self.earlier_seconds = self.latest.seconds
+
     def _entry(self, log: Summary, row: int, seconds: float) -> Progress:
         problem, algorithm, _ = self.search
         violation = plain_number(log.violation[row])
@@ -71,21 +81,13 @@ class History:
         return Progress(
             self.generation,
             self.evaluations,
-            round(seconds, 4),
+            round(self.earlier_seconds + seconds, 4),
             best,
             violation,
             front_size,
             crossovers,
             mutations,
         )
-
-
-def _data_hash(problem: Problem) -> str:
-    digest = hashlib.sha256(repr(problem.space).encode())
-    for leaf in jax.tree.leaves(problem):
-        is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-        digest.update(np.ravel(jax.random.key_data(leaf) if is_key else leaf).view(np.uint8).data)
-    return digest.hexdigest()
 
 
 def _is_kept(generation: int) -> bool:

@@ -71,6 +71,8 @@ class Problem(Pytree):
     _searched: tuple[str, ...] = ()
     _tuning: Any = None
     """Arrays of parameters for the problem's own mutations, which `_retuned` adapts during a search."""
+    _data_as_read: ClassVar[tuple[str, ...]] = ()
+    """Attributes that identify the instance. Tables derived from them may change between releases."""
     _suits_built_ins: ClassVar[bool] = True
     """False if only some sequences of the space mean anything, so that it needs operators of its own."""
 

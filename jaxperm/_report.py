@@ -1,6 +1,5 @@
 """Turns the archive into a result whose solutions have been through the problem's checker."""
 
-import dataclasses
 import platform
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -20,7 +19,7 @@ from jaxperm._space import PAD, defect
 from jaxperm._stop import Stop
 from jaxperm._user_code import measure
 from jaxperm._validation import padded_sequences
-from jaxperm.algorithms._parameters import operator_name
+from jaxperm.algorithms._parameters import settings_of
 from jaxperm.pareto._archive import Archive
 
 _SIGNS = {"min": 1, "max": -1}
@@ -112,11 +111,6 @@ def result_of(
             "those sequences were ranked last"
         )
         warn_caller(notes[-1])
-    settings = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
-    settings |= {
-        kind: list(map(operator_name, settings[kind])) for kind in ("crossovers", "mutations", "heuristics")
-    }
-    settings["temperature"] = algorithm.temperature and operator_name(algorithm.temperature)
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
@@ -128,7 +122,7 @@ def result_of(
         seconds=history.latest.seconds,
         seed=seed,
         notes=tuple(notes),
-        configuration={"algorithm": {"name": algorithm.name, **settings}, "stop": limits},
+        configuration={"algorithm": settings_of(algorithm), "stop": limits},
         instance={"data_sha256": history.data_hash},
         versions={
             "jaxperm": jaxperm.__version__,

@@ -2,62 +2,103 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Int
 
-from jaxperm import _chunks
+from jaxperm import _chunks, _hosts, _islands
 from jaxperm._compilation import Compiler
 from jaxperm._history import History
 from jaxperm._stop import Stop
 from jaxperm._target import Target
 from jaxperm._validation import padded_sequences
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._generation import Search, State
 from jaxperm.algorithms._race import first_size
 from jaxperm.operators._catalogue import construction_work
+from jaxperm.pareto._archive import Archive
 
 _UNLIMITED = 2**30
 # Optimising the code of so small a first population takes longer than it saves.
 _FEW_GENES = 2**16
+# Any number of initial sequences up to this shares one compiled start.
+_ROOM_FOR_INITIAL = 256
+
+
+class Pace(NamedTuple):
+    seconds_searched: float
+    seconds_per_generation: float
 
 
 class Run:
+    """Either `begin` or `resume` comes first. Both leave the step compiling in the background."""
+
+    state: State
+    offspring: Offspring
+    pace: Pace
+
     def __init__(
-        self,
-        search: Search,
-        stop: Stop,
-        seed: int,
-        initial: Iterable[Any],
-        clock: Callable[[], float],
-        takes_arrivals: bool = False,
+        self, search: Search, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
     ) -> None:
-        """Makes the first population, while the step compiles in the background."""
         self.stop, self.clock, self.history = stop, clock, History(search)
-        problem, sharding = search.problem, search.batching.sharding
-        self._seconds_searched = 0.0
+        self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
-        initial = [*initial, *(problem.heuristics[name](problem) for name in search.algorithm.heuristics)]
-        given, given_rows = padded_sequences(
-            problem.space, initial, first_size(search.algorithm, problem.space)
-        )
-        self._fixed = jax.device_put((search, _chunks.seed_words(seed)), sharding)
-        compiler = Compiler(search)
-        first = (*self._fixed, given, np.int32(given_rows))
-        visits = len(given) * construction_work(search.algorithm.construction, problem.space)
-        begin = compiler.start(_chunks.begin, first, optimise=visits > _FEW_GENES)
-        state, summary = begin.outputs
-        self._target = Target.of(problem, stop, summary.best.dtype)
-        if stop.generations != 0:
-            later = (*self._fixed, state, self._limits(1, math.inf), self._target, self._arrivals(()))
-            self._advance = compiler.start(_chunks.advance, later).executable
-        executable, start = begin.executable.result(), clock()
-        self.state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
-        self.seconds_per_generation = clock() - start
-        self.history.record_one(summary, clock())
-        is_filled = np.arange(len(self.state.population.genes)) < first_size(search.algorithm, problem.space)
-        self.offspring = Offspring(self.state.population, is_filled)
+        self._first_size = first_size(search.algorithm, search.problem.space)
+        self._fixed = self._placed((search, _chunks.seed_words(seed)))
+        self._no_arrivals = self._arrivals(())
+
+    def begin(self, initial: Iterable[Any]) -> None:
+        problem, algorithm, _ = self.history.search
+        first = self._first([*initial, *(problem.heuristics[name](problem) for name in algorithm.heuristics)])
+        visits = self._first_size * construction_work(algorithm.construction, problem.space)
+        begin = self._compiler.start(_chunks.begin, first, optimise=visits > _FEW_GENES)
+        self.pace = Pace(0.0, 0.0)
+        self._compile_step(begin.outputs[0])
+        executable, start = begin.executable.result(), self.clock()
+        state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
+        self.pace = Pace(0.0, self.clock() - start)
+        self.history.record_one(summary, self.clock())
+        self._take(state)
+
+    def state_shapes(self) -> State:
+        return jax.eval_shape(_chunks.begin, *self._first([]))[0]
+
+    def resume(self, state: State, pace: dict[str, float]) -> None:
+        self.pace = Pace(**pace)
+        self._take(_hosts.placed(state, self.batching.state_sharding))
+        self._compile_step(self.state)
+
+    @property
+    def archive(self) -> Archive:
+        """All hosts must ask for it together."""
+        if self.batching.has_islands:
+            return _islands.common_front(_hosts.fetched(self.batching, self.state.archive))
+        return self.state.archive
+
+    def _placed(self, tree: Any) -> Any:
+        return _hosts.placed(tree, self.batching.sharding)
+
+    def _first(self, initial: list[Any]) -> tuple[Any, ...]:
+        space = self.history.search.problem.space
+        given, rows = padded_sequences(space, initial, min(self._first_size, _ROOM_FOR_INITIAL))
+        return *self._fixed, *self._placed((given, np.int32(rows)))
+
+    def _take(self, state: State) -> None:
+        self.state = state
+        if self.most_arrivals:
+            own = state.population
+            own = _islands.first_of(jax.device_get(own)) if self.batching.has_islands else own
+            self.offspring = Offspring(own, np.arange(len(own.genes)) < self._first_size)
+
+    def _compile_step(self, state: State) -> None:
+        dtype = state.population.scores.objectives.dtype
+        self._target = Target.of(self.history.search.problem, self.stop, dtype)
+        self._placed_target = self._placed(self._target)
+        if self.stop.generations is None or self.stop.generations > max(self.history.generation, 0):
+            later = (state, *self._fixed, self._limits(1, math.inf), self._placed_target, self._no_arrivals)
+            self._advance = self._compiler.start(_chunks.advance, later).executable
 
     def is_compiled(self) -> bool:
         """Waits a moment for the step, and raises what compiling it raised."""
@@ -69,17 +110,17 @@ class Run:
     def advance(self, generations: int, seconds_left: float, arrivals: Sequence[Any] = ()) -> None:
         """Runs at most this many generations, or just one if sequences are to join it."""
         start, limits = self.clock(), self._limits(1 if arrivals else generations, seconds_left)
-        arguments = (*self._fixed, self.state, limits, self._target, self._arrivals(arrivals))
-        self.state, self.offspring, *summaries = self._advance.result()(*jax.tree.leaves(arguments))
+        joining = self._arrivals(arrivals) if arrivals else self._no_arrivals
+        arguments = (self.state, *self._fixed, limits, self._placed_target, joining)
+        self.state, (self.offspring, *summaries) = self._advance.result()(*jax.tree.leaves(arguments))
         log, done = jax.device_get(summaries)
         self.history.record(log, int(done), start, self.clock())
         elapsed = self.clock() - start
-        self._seconds_searched += elapsed
-        self.seconds_per_generation = elapsed / max(int(done), 1)
+        self.pace = Pace(self.pace.seconds_searched + elapsed, elapsed / max(int(done), 1))
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""
-        if self._target.is_set and self._target.is_met_by(jax.device_get(self.state.archive.members.scores)):
+        if self._target.is_set and self._target.is_met_by(jax.device_get(self.archive.members.scores)):
             return "feasible" if self.stop.feasible else "target"
         history = self.history
         used = {
@@ -98,9 +139,9 @@ class Run:
         if not self.most_arrivals:
             return None
         genes, size = padded_sequences(self.history.search.problem.space, sequences, self.most_arrivals)
-        return Arrivals(genes, np.int32(size))
+        return self._placed(Arrivals(genes, np.int32(size)))
 
-    def _limits(self, generations: int, seconds_left: float) -> _chunks.Limits:
+    def _limits(self, generations: int, seconds_left: float) -> Int[np.ndarray, "8"]:
         stop, history = self.stop, self.history
         if stop.generations is not None:
             generations = min(generations, stop.generations - history.generation)
@@ -108,16 +149,16 @@ class Run:
             min(stop.evaluations - history.evaluations, _UNLIMITED) if stop.evaluations else _UNLIMITED
         )
         stalled, stagnation = (history.stalled, stop.stagnation) if stop.stagnation else (0, _UNLIMITED)
-        by_evaluations = stop.evaluations and -(-stop.evaluations // history.search.algorithm.population) - 1
+        per_generation = history.search.algorithm.population * history.search.algorithm.islands
+        by_evaluations = stop.evaluations and -(-stop.evaluations // per_generation) - 1
         horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
         counts = [history.generation, stalled, generations, evaluations, stagnation, min(horizon, _UNLIMITED)]
-        return _chunks.Limits(*np.array([*counts, *self._time_shares(seconds_left)], np.int32))
+        return np.array(_chunks.Limits(*counts, *self._time_shares(seconds_left)), np.int32)
 
     def _time_shares(self, seconds_left: float) -> tuple[float, float]:
         """Only time spent searching counts, so that a slow start does not skip the start of a schedule."""
         if math.isinf(seconds_left):
             return -1, 0
-        whole = (
-            max(self._seconds_searched + seconds_left, self.seconds_per_generation, 1e-9) / _chunks.WHOLE_TIME
-        )
-        return self._seconds_searched / whole, self.seconds_per_generation / whole
+        searched, per_generation = self.pace
+        whole = max(searched + seconds_left, per_generation, 1e-9) / _chunks.WHOLE_TIME
+        return searched / whole, per_generation / whole

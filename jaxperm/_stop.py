@@ -1,5 +1,6 @@
 """When a search ends."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ class Stop:
     """Limits on a search, which ends at the first one reached. A `Stop` keeps no state between runs."""
 
     seconds: float | None = None
-    """Wall time of the whole call, compiling included."""
+    """Wall time of the whole call, compiling included. Other limits count earlier runs of a checkpoint."""
     generations: int | None = None
     evaluations: int | None = None
     """The generation that reaches this count is completed."""
@@ -21,6 +22,10 @@ class Stop:
     """Generations in a row that add nothing to the best front."""
     feasible: bool | None = None
     """If true, the first feasible solution ends the search."""
+
+    @property
+    def _deadline(self) -> float:
+        return math.inf if self.seconds is None else self.seconds
 
     def __post_init__(self) -> None:
         settings = vars(self)

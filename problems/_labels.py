@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +15,11 @@ from jaxperm._files.tables import Row, Table
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
+@dataclass(eq=False)
 class Labels:
     """The user's ids of the vertices."""
 
-    def __init__(self, ids: Sequence[Hashable]) -> None:
-        self.ids = ids
+    ids: Sequence[Hashable]
 
     def __len__(self) -> int:
         return len(self.ids)

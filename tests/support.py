@@ -1,5 +1,6 @@
 """Problems and helpers that several test files use."""
 
+import dataclasses
 import functools
 import itertools
 from importlib.resources import files
@@ -51,6 +52,10 @@ class Assignment(jaxperm.Problem):
 
     def all_values(self):
         return np.array([self.plain(order) for order in itertools.permutations(range(self.space.nodes))])
+
+
+def briefly(problem):
+    return problem, dataclasses.replace(problem.presets()["default"].algorithm, improve_steps=20)
 
 
 def sample(problem, name):

@@ -10,7 +10,7 @@ from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.firefighter import Firefighter
 from jaxperm.problems.maintenance import Maintenance
 from routing_support import Town
-from support import SMALL, Assignment, Packing, both_paths, mapped, sample, tables
+from support import SMALL, Assignment, Packing, both_paths, briefly, mapped, sample, tables
 
 import jaxperm
 from jaxperm import _batching, _chunks
@@ -91,13 +91,10 @@ def constrained():
     )
 
 
-def briefly(problem):
-    return problem, dataclasses.replace(problem.presets()["default"].algorithm, improve_steps=20)
-
-
 SEARCHES = {
     "all operators": lambda: (constrained(), everything()),
     "four objectives": lambda: (Assignment(tables(4, 9, dtype=int), dict.fromkeys("abcd", "min")), SMALL),
+    "islands": lambda: (Assignment(tables()), dataclasses.replace(SMALL, islands=4, migration_interval=3)),
     "arc routing": lambda: briefly(Town(0, tasks=20).problem),
     "aschea": lambda: (
         Packing(),
@@ -149,17 +146,21 @@ def test_both_paths_give_the_same_run(name):
 @pytest.mark.parametrize("name", SEARCHES)
 def test_the_step_lowers_for_cuda(name):
     problem, algorithm = SEARCHES[name]()
-    fixed = Search(problem, algorithm, Batching.named("vmap")), _chunks.seed_words(0)
+    batching = Batching.named("vmap")
+    batching = batching.for_islands(algorithm.islands) if algorithm.islands > 1 else batching
+    fixed = Search(problem, algorithm, batching), _chunks.seed_words(0)
     begin = jax.jit(_chunks.begin).trace(
         *fixed, np.zeros((first_size(algorithm, problem.space), problem.space.max_length), np.int8), 0
     )
     state, summary = begin.out_info
+    # Otherwise the traced step could not be kept in the cache.
+    assert jax.export.export(jax.jit(lambda state: state))(state).serialize()
     limits, target = (
-        _chunks.Limits(*np.ones(8, np.int32)),
+        np.ones(8, np.int32),
         Target.of(problem, jaxperm.Stop(seconds=1), summary.best.dtype),
     )
     arrivals = Arrivals(np.zeros((1, problem.space.max_length), state.population.genes.dtype), np.int32(0))
-    for traced in (begin, jax.jit(_chunks.advance).trace(*fixed, state, limits, target, arrivals)):
+    for traced in (begin, jax.jit(_chunks.advance).trace(state, *fixed, limits, target, arrivals)):
         program = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo.sort" in program
         assert "xla_cpu" not in program

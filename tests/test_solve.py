@@ -13,6 +13,7 @@ from support import SMALL, Assignment, tables
 
 import jaxperm
 from jaxperm import NSGA2, Stop, solve
+from jaxperm._files.checkpoints import read_checkpoint
 
 TWO = {"cost": "min", "gain": "max"}
 
@@ -286,15 +287,27 @@ class Clocked(jaxperm.Problem):
 @pytest.mark.parametrize(
     ("limit", "eighths"),
     [
-        ({"generations": 4}, [2, 4, 6, 8]),
-        ({"evaluations": 6}, [4, 8]),
-        ({"target": 8}, [1, 2, 3, 4, 5, 6, 7, 8]),
+        ({"generations": 4, "seconds": 1e6}, [2, 4, 6, 8]),
+        ({"evaluations": 6, "seconds": 1e6}, [4, 8]),
+        ({"generations": 10}, [8, 8, 4, 8, 2, 4, 6, 8, 1, 2]),
     ],
 )
-def test_progress_follows_the_budget(limit, eighths):
-    algorithm = NSGA2(population=2, crossovers=[], mutations=[], improve_steps=1)
-    result = solve(Clocked(), Stop(**limit), algorithm=algorithm, initial=[range(9)] * 2)
-    assert [now.best["eighths"] for now in result.history[1:]] == eighths
+def test_progress_follows_the_budget_or_without_a_clock_doubling_rounds(limit, eighths, tmp_path):
+    algorithm = NSGA2(population=2, crossovers=[], mutations=[], improve_steps=1, elitist=False)
+    checkpoint, seen = jaxperm.Checkpoint(tmp_path / "c", seconds=0), []
+
+    def look():
+        seen.append(read_checkpoint(checkpoint.path).arrays["state.population.genes"][0, 0])
+
+    solve(
+        Clocked(),
+        Stop(**limit),
+        algorithm=algorithm,
+        checkpoint=checkpoint,
+        callback=lambda now: now.generation > 1 and look(),
+    )
+    look()
+    assert seen == eighths
 
 
 @pytest.mark.parametrize(("elitist", "best"), [(True, 4), (False, 8)])

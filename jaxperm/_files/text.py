@@ -8,6 +8,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
         data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: this is a zip archive or a workbook. Unpack it, or save the sheet as CSV")
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
@@ -66,10 +67,10 @@ def text_pieces(path: Path) -> Iterator[str]:
             f"{path}: this is not text in a known encoding. Unpack it, or save it as UTF-8"
         ) from error
     except (OSError, EOFError, zlib.error) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
 
 
-def _unreadable(path: Path, error: Exception) -> InputError:
+def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}")
 
 
@@ -82,14 +83,27 @@ def content_lines(path: Path, text: str) -> list[tuple[int, str]]:
     return lines
 
 
-def require_writable(path: Path) -> None:
-    """Fails before a long search, rather than after it."""
+def require_writable(path: Path, in_place: bool = True) -> None:
+    """Fails before a long search, rather than after it. A file that is to be replaced needs its folder."""
     if path.is_dir():
         raise InputError(f"{path}: cannot be written: it is a folder")
     if not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
+    if not in_place and path.exists() and not path.is_file():
+        raise InputError(f"{path}: cannot be written: it is not a plain file")
+    if not os.access(path if in_place and path.exists() else path.resolve().parent, os.W_OK):
         raise InputError(f"{path}: cannot be written: permission denied")
+
+
+@contextmanager
+def replacing(target: Path, label: str) -> Iterator[Path]:
+    """Gives the path of a draft, which takes the target's place unless the block fails."""
+    draft = target.with_name(f".jaxperm-{label}.tmp")
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _write(path: Path, text: str | Iterable[str]) -> None:
@@ -101,16 +115,12 @@ def write_text(path: Path, text: str | Iterable[str]) -> None:
     """Takes the text whole, or in pieces if it is too long for that."""
     require_writable(path)
     target = path.resolve()
-    draft = target.with_name(f".jaxperm-{os.getpid()}.tmp")
     try:
         # A device or a pipe must not be replaced by a file.
         if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
             _write(path, text)
             return
-        try:
+        with replacing(target, str(os.getpid())) as draft:
             _write(draft, text)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error

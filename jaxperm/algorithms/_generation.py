@@ -27,6 +27,9 @@ from jaxperm.operators._adaptation import Record, improvements
 from jaxperm.operators._selection import rank_roulette, tournament
 from jaxperm.pareto._archive import Archive
 
+# Every point of the front is decoded and checked on the host.
+_LARGEST_USUAL_FRONT = 2**14
+
 
 class Search(NamedTuple):
     """What stays the same through a run."""
@@ -64,7 +67,7 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     def make(rows: Int[Array, "p"]) -> Population:
         return _scored(search, first_genes(key, search, given, given_rows, rows))
 
-    return settle(key, search, search.batching.spread(make, iota(len(given))))
+    return settle(key, search, search.batching.spread(make, first_rows(search, given)))
 
 
 def step(
@@ -89,6 +92,10 @@ def step(
     return *absorb(key, search, state, matings, children, unmutated), Offspring(children, is_born)
 
 
+def first_rows(search: Search, given: Batch) -> Int[Array, "P"]:
+    return iota(max(len(given), _race.first_size(search.algorithm, search.problem.space)))
+
+
 def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows: Int[Array, "p"]) -> Batch:
     build = Toolkit(search.problem, search.algorithm).construction(_race.sizes(search.algorithm)[0])
     built = search.batching.map(lambda row: build(_random.derive(key, row)), rows)
@@ -100,7 +107,7 @@ def settle(key: Key, search: Search, first: Population) -> tuple[State, Info]:
     algorithm = search.algorithm
     capacity = 1
     if isinstance(algorithm, NSGA2) and len(search.problem.searched) > 1:
-        capacity = max(algorithm.archive, algorithm.population)
+        capacity = max(algorithm.archive, min(algorithm.population, _LARGEST_USUAL_FRONT))
     records = Record.empty(len(algorithm.crossovers)), Record.empty(len(algorithm.mutations))
     # Competing with its own copy gives it the shapes of later generations, so that code is traced once.
     population, race = _race.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
@@ -114,6 +121,12 @@ def shares(algorithm: Algorithm, state: State) -> tuple[Float[Array, "K"], Float
         state.crossovers.probabilities(algorithm.adaptation, algorithm.crossover_floor),
         state.mutations.probabilities(algorithm.adaptation, algorithm.mutation_floor),
     )
+
+
+def leaders(search: Search, state: State, size: int) -> Batch:
+    """The best of the population that runs next."""
+    turn = _turn(search, state)
+    return take(state.population.genes, (turn.offset if turn else 0) + iota(size))
 
 
 def select(key: Key, search: Search, state: State) -> Matings:

@@ -13,7 +13,11 @@ from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
 _WHOLE_RANGES = {
-    "population": (2, 2**24),
+    # What is too large for a search is refused later, with the size that would fit.
+    "population": (2, 10**15),
+    "islands": (1, 2**16),
+    "migrants": (1, 2**16),
+    "migration_interval": (1, 2**30),
     "tournament": (1, 256),
     "improve_steps": (0, 2**30),
     "improve_limit": (1, 2**24),
@@ -32,6 +36,13 @@ class Algorithm(Pytree):
 
     name: ClassVar[str]
     population: int = 256
+    """Of each island."""
+    islands: int = 1
+    """Populations that evolve apart, spread over all devices and hosts."""
+    migrants: int = 4
+    """How many of its best each island sends to the next, up to half of its population."""
+    migration_interval: int = 10
+    """The generations from one migration to the next."""
     crossovers: Sequence[Operator] = AUTOMATIC
     """Names, or functions `f(key, problem, x, y)` that return one child. "auto" suits the space."""
     mutations: Sequence[Operator] = AUTOMATIC
@@ -98,7 +109,7 @@ class NSGA2(Algorithm):
     elitist: bool = True
     """Whether parents compete with their children. If not, only the archive remembers the best."""
     archive: int = 256
-    """The most points that the best front keeps, if that is more than the population."""
+    """The most points that the best front keeps, if that is more than the population or 16,384."""
     selection: str = "tournament"
     """Or "rank-roulette", which draws each parent in proportion to its rank from the worst."""
 
@@ -157,6 +168,15 @@ def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:
 
 def is_elitist(algorithm: Algorithm) -> bool:
     return not isinstance(algorithm, NSGA2) or algorithm.elitist
+
+
+def settings_of(algorithm: Algorithm) -> dict[str, Any]:
+    """As JSON holds them, with functions by their names."""
+    settings = {field.name: getattr(algorithm, field.name) for field in fields(algorithm)}
+    for kind in ("crossovers", "mutations", "heuristics"):
+        settings[kind] = list(map(operator_name, settings[kind]))
+    settings["temperature"] = algorithm.temperature and operator_name(algorithm.temperature)
+    return {"name": algorithm.name, **settings}
 
 
 def operator_name(operator: Operator) -> str:

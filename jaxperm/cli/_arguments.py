@@ -83,6 +83,22 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="FILE.toml", help="further settings, which flags override")
     add("--objectives", metavar="A,B", help="search on these alone")
     add("--out", type=Path, metavar="RESULT.json", help="where to write the plans")
+    add = solve.add_argument_group("long runs").add_argument
+    add(
+        "--checkpoint", type=Path, metavar="PATH", help="save the search there now and then, and when it ends"
+    )
+    add("--checkpoint-seconds", type=float, metavar="S", help="between saves (default: 5, or more if slow)")
+    add("--resume", action="store_true", help="go on from the checkpoint, if it exists")
+    add = solve.add_argument_group("several devices and hosts").add_argument
+    add(
+        "--islands",
+        type=int,
+        metavar="K",
+        help="populations (default: 1, or with --hosts one for each device)",
+    )
+    add("--hosts", type=int, metavar="N", help="how many processes run this same command together")
+    add("--host", type=int, metavar="I", help="which of them this is, from 0. Only 0 reports and writes")
+    add("--coordinator", metavar="ADDRESS:PORT", help="where host 0 listens for the others")
 
 
 def _add_own(group: Any, options: Sequence[Option]) -> None:

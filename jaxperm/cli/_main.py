@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from jaxperm._errors import InputError, ProblemError
+from jaxperm._errors import HostLostError, InputError, ProblemError
 from jaxperm._text import printable
 from jaxperm.cli._arguments import parse
 
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+BAD_INPUT, HOST_LOST, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,6 +48,9 @@ def _run(arguments: Sequence[str], started: float) -> int:
         return early.code if isinstance(early.code, int) else BAD_INPUT
     except (InputError, ProblemError) as error:
         _say("error", error)
+    except HostLostError as error:
+        _say("error", error)
+        return HOST_LOST
     except KeyboardInterrupt:
         _say("stopped", "interrupted before there was anything to write")
         return INTERRUPTED

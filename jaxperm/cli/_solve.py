@@ -7,26 +7,36 @@ import time
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from signal import SIGINT, SIGTERM
 
+import jax
+
+from jaxperm._checkpoint import Checkpoint
 from jaxperm._errors import InputError
 from jaxperm._files.configuration import Configuration, read_configuration
 from jaxperm._files.results import result_text
 from jaxperm._files.text import require_writable, write_text
-from jaxperm._interrupt import deferred_interrupt
+from jaxperm._interrupt import deferred_signals
 from jaxperm._plugins import plan_format
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._solve import solve
 from jaxperm._text import comma_list, counted, named_numbers, number, printable
+from jaxperm.cli._cluster import joined
 
 _SHOWN_SOLUTIONS = 10
 _SECONDS_TO_EXIT = 0.1
 
 
 def run(options: Namespace) -> int:
-    settings = _settings(options)
-    if options.out:
+    checkpoint = _checkpoint(options)
+    if options.out and not options.host:
         _require_fresh_output(options)
+    with joined(options):
+        return _solve(options, _settings(options), checkpoint)
+
+
+def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint | None) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         problem: Problem = options.plugin.read(options.file, **options.own)
@@ -37,33 +47,47 @@ def run(options: Namespace) -> int:
     instance = {"file": options.file.name, "sha256": _file_hash(options.file), "options": options.own}
     reading = time.perf_counter() - options.started
     left = None if stop.seconds is None else max(0, stop.seconds - reading - _SECONDS_TO_EXIT)
-    result = solve(
-        problem,
-        dataclasses.replace(stop, seconds=left),
-        algorithm=preset.algorithm,
-        seed=settings.seed,
-        progress=True,
-        batching=settings.batching,
-        repair=preset.repair or False,
-    )
-    # Someone who presses Ctrl-C just as the search ends still gets the result.
-    with deferred_interrupt():
-        limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
-        result = dataclasses.replace(
-            result,
-            problem=options.problem,
-            seconds=round(time.perf_counter() - options.started, 4),
-            notes=(*(str(warning.message) for warning in caught), *result.notes),
-            configuration={"preset": settings.preset, **result.configuration, "stop": limits},
-            instance=instance | result.instance,
-            history=tuple(
-                dataclasses.replace(now, seconds=round(now.seconds + reading, 4)) for now in result.history
-            ),
+    with deferred_signals(SIGTERM):
+        result = solve(
+            problem,
+            dataclasses.replace(stop, seconds=left),
+            algorithm=preset.algorithm,
+            seed=settings.seed,
+            progress=not options.host,
+            batching=settings.batching,
+            repair=preset.repair or False,
+            checkpoint=checkpoint,
         )
-        if options.out:
-            _write(result, problem, options)
-    print(_summary(result, options.out))
+        limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
+        # Someone who presses Ctrl-C just as the search ends still gets the result.
+        with deferred_signals(SIGINT):
+            result = dataclasses.replace(
+                _delayed(result, reading),
+                problem=options.problem,
+                notes=(*(str(warning.message) for warning in caught), *result.notes),
+                configuration={"preset": settings.preset, **result.configuration, "stop": limits},
+                instance=instance | result.instance,
+            )
+            if not options.host:
+                if options.out:
+                    _write(result, problem, options)
+                print(_summary(result, options.out), flush=True)
     return 0 if result.feasible else 1
+
+
+def _delayed(result: Result, seconds: float) -> Result:
+    history = (dataclasses.replace(now, seconds=round(now.seconds + seconds, 4)) for now in result.history)
+    return dataclasses.replace(result, seconds=round(result.seconds + seconds, 4), history=tuple(history))
+
+
+def _checkpoint(options: Namespace) -> Checkpoint | None:
+    if options.checkpoint is None:
+        if options.resume or options.checkpoint_seconds is not None:
+            raise InputError("--resume and --checkpoint-seconds need --checkpoint PATH")
+        return None
+    if options.out and options.out.resolve() == options.checkpoint.resolve():
+        raise InputError(f"{options.out}: --out and --checkpoint must be different files")
+    return Checkpoint(options.checkpoint, resume=options.resume, seconds=options.checkpoint_seconds)
 
 
 def _settings(options: Namespace) -> Configuration:
@@ -75,7 +99,13 @@ def _settings(options: Namespace) -> Configuration:
     flags = given("preset", "seed")
     if options.objectives is not None:
         flags["objectives"] = comma_list(options.objectives)
-    return stored.overridden(flags, given("population"), given("seconds", "generations"))
+    algorithm = given("population", "islands")
+    if options.hosts and "islands" not in algorithm | stored.algorithm:
+        algorithm["islands"] = jax.device_count()
+    settings = stored.overridden(flags, algorithm, given("seconds", "generations"))
+    if options.hosts and options.hosts > 1 and settings.algorithm["islands"] == 1:
+        raise InputError(f"{options.hosts} hosts need at least as many islands")
+    return settings
 
 
 def _require_fresh_output(options: Namespace) -> None:

@@ -20,6 +20,7 @@ from jaxperm._population import Population, Scores
 from jaxperm._problem import Problem
 from jaxperm._proof import Proof
 from jaxperm._space import PAD, defect
+from jaxperm._stop import Stop
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.pareto._archive import Archive
 from jaxperm.repair._messages import Answer, Job, Mishap
@@ -50,7 +51,7 @@ def method_of(problem: Problem, policy: Repair) -> Callable[..., Any]:
 
 @contextmanager
 def dispatching(
-    problem: Problem, policy: Repair | None, seed: int, clock: Callable[[], float], deadline: float
+    problem: Problem, policy: Repair | None, seed: int, clock: Callable[[], float], stop: Stop
 ) -> Iterator["Dispatcher | None"]:
     """No worker outlives this."""
     if policy is None:
@@ -64,7 +65,7 @@ def dispatching(
             f"{type(problem).__name__} cannot be sent to a worker for repair: {error}. Keep open files, "
             "locks and connections out of its attributes, and out of the globals that its methods use."
         ) from error
-    pool = Pool(pickled, policy, clock, deadline)
+    pool = Pool(pickled, policy, clock, stop._deadline)
     try:
         yield Dispatcher(problem, policy, pool, seed)
     finally:
@@ -74,23 +75,26 @@ def dispatching(
 class Dispatcher:
     def __init__(self, problem: Problem, policy: Repair, pool: Pool, seed: int) -> None:
         self.policy, self._space, self._pool = policy, problem.space, pool
-        self._rng, self._counts = np.random.default_rng(seed), Counter[str]()
+        self._seed, self._counts = seed, Counter[str]()
         self._sources: dict[int, _Source] = {}
         self._numbers = itertools.count()
-        self._seen: set[bytes] = set()
+        self._seen: dict[bytes, None] = {}
         self._waiting: deque[tuple[int, Int[np.ndarray, "length"]]] = deque()
         self._causes: dict[str, str] = {}
         self._last_taken, self.proof = 0, Proof()
+        self._earlier_effort = Counter[str]()
+        self.mark()
 
-    def send(self, offspring: Offspring, archive: Archive) -> None:
+    def send(self, generation: int, offspring: Offspring, archive: Archive) -> None:
         """Selects from the latest generation, in place of any earlier choice that still waits."""
         rows = np.flatnonzero(offspring.is_born)
         for job in self._pool.withdraw():
-            self._seen.discard(self._sources.pop(job.number).digest)
+            self._seen.pop(self._sources.pop(job.number).digest, None)
         if self._pool.is_staffed and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
             groups += [(archive.members, np.arange(int(archive.size)))] * (self.policy.select == "best")
-            self._pool.submit(self._selected(groups, math.ceil(self.policy.share * len(rows))))
+            rng = np.random.default_rng([self._seed, generation])
+            self._pool.submit(self._selected(groups, math.ceil(self.policy.share * len(rows)), rng))
 
     def awaited(
         self, interrupted: Event, seconds_left: Callable[[], float]
@@ -132,8 +136,32 @@ class Dispatcher:
         return self._answers()
 
     def account(self) -> dict[str, Any]:
-        effort = {"calls": self._pool.calls, "seconds": round(self._pool.seconds, 4)}
-        return effort | {name: self._counts[name] for name in _COUNTS}
+        totals = Counter({"calls": self._pool.calls, "seconds": self._pool.seconds, **self._counts})
+        totals.update(self._earlier_effort)
+        return {name: round(totals[name], 4) for name in ("calls", "seconds", *_COUNTS)}
+
+    def mark(self) -> None:
+        """Notes what a checkpoint of the latest generation needs, before selecting from it changes that."""
+        self._mark = len(self._seen), list(self._waiting), self._last_taken, self.proof, self.account()
+
+    def memory(self) -> dict[str, Any]:
+        seen, waiting, last_taken, proof, account = self._mark
+        return {
+            # An asynchronous run loses the calls that are under way, and must be free to repeat them.
+            "seen": [digest.hex() for digest in itertools.islice(self._seen, seen * self.policy.synchronous)],
+            "waiting": [[sequence, *self._sources[number].scores] for number, sequence in waiting],
+            "last_taken": last_taken,
+            "proof": proof._asdict(),
+            "account": account,
+        }
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._seen = dict.fromkeys(map(bytes.fromhex, memory["seen"]))
+        for sequence, *scores in memory["waiting"]:
+            self._sources[number := next(self._numbers)] = _Source(b"", Scores(*map(np.array, scores)))  # type: ignore[arg-type]
+            self._waiting.append((number, np.array(sequence, np.int64)))
+        self._last_taken, self.proof = memory["last_taken"], Proof(**memory["proof"])
+        self._earlier_effort = Counter(memory["account"])
 
     def complaints(self) -> list[str]:
         return [
@@ -141,14 +169,16 @@ class Dispatcher:
             for kind, cause in self._causes.items()
         ]
 
-    def _selected(self, groups: list[tuple[Population, Int[np.ndarray, "k"]]], quota: int) -> list[Job]:
+    def _selected(
+        self, groups: list[tuple[Population, Int[np.ndarray, "k"]]], quota: int, rng: np.random.Generator
+    ) -> list[Job]:
         """Only the genes of the chosen few leave the device."""
         parts = [
             jax.tree.map(itemgetter(rows), jax.device_get((one.hashes, one.scores))) for one, rows in groups
         ]
         hashes, scores = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
         jobs: list[Job] = []
-        for place in deserving(self.policy.select, scores, self._rng):
+        for place in deserving(self.policy.select, scores, rng):
             if len(jobs) == quota:
                 break
             if (digest := hashes[place].tobytes()) in self._seen:
@@ -158,6 +188,6 @@ class Dispatcher:
             (group, rows), at = (groups[0], place) if place < own else (groups[1], place - own)
             genes = np.asarray(load(group.genes, np.int32(rows[at])))
             jobs.append(Job(number := next(self._numbers), genes[genes != PAD].tolist()))
-            self._seen.add(digest)
+            self._seen[digest] = None
             self._sources[number] = _Source(digest, Scores(*(table[place].copy() for table in scores)))
         return jobs

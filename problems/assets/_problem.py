@@ -62,7 +62,7 @@ class Assets(Problem):
         "as-published": deferred(__package__, "._repairs", "as_published"),
         "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
     }
-    host_only = ("_instance",)
+    host_only = _data_as_read = ("_instance",)
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:

@@ -1,7 +1,7 @@
 """A street network on the host, with vertices numbered from 0."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import SupportsIndex
 
@@ -20,7 +20,7 @@ _SOURCES_AT_ONCE = 256
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    source: str
+    source: str = field(compare=False)
     labels: Labels
     ends: Int[np.ndarray, "m 2"]
     costs: Float[np.ndarray, "m"]
@@ -30,7 +30,7 @@ class Instance:
     """The edges that need service, in the file's order."""
     depot: int
     capacity: float
-    origins: Sequence[str]
+    origins: Sequence[str] = field(compare=False)
     """Where each edge was given, such as "line 12"."""
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """Customers on the host, with nodes numbered from 0."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ ROUNDINGS: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    source: str
+    source: str = field(compare=False)
     ids: list[int]
     demands: Float[np.ndarray, "N"]
     capacity: float
@@ -29,6 +29,10 @@ class Instance:
     geometry: Float[np.ndarray, "N 2"] | Float[np.ndarray, "N N"]
     rounding: str | None
     """How distances come from coordinates, or None if `geometry` is a matrix of them."""
+
+    @property
+    def points(self) -> Float[np.ndarray, "N 2"] | None:
+        return self.geometry if self.rounding else None
 
     def distances(
         self, origins: Int[np.ndarray, "..."], destinations: Int[np.ndarray, "..."]

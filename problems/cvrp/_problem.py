@@ -45,10 +45,9 @@ class CVRP(Routing):
 
     def _load(self, instance: Instance) -> Self:
         size = len(instance.ids)
-        require_room(size, instance.source)
-        points = instance.geometry if instance.rounding else None
+        require_room(size, instance.source, has_points=instance.points is not None)
         self._instance = instance
-        self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), points)
+        self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), instance.points)
         scale, longest = _scale_and_longest(instance, self._nodes)
         self._set_up(customer_tasks(instance, self._nodes, scale, longest), scale)
         return self

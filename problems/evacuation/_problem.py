@@ -40,7 +40,7 @@ class Evacuation(Problem):
     objectives = {"time": "min"}
     constraints = ("later_than_first_plan",)
     repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
-    host_only = ("_instance",)
+    host_only = _data_as_read = ("_instance",)
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:

@@ -1,9 +1,9 @@
 """Customers and charging stations on the host, with nodes numbered from 0."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    source: str
+    source: str = field(compare=False)
     ids: list[int]
     points: Float[np.ndarray, "N 2"]
     demands: Float[np.ndarray, "N"]
@@ -43,6 +43,7 @@ class Instance:
     consumption: float
     vehicles: int = 1
     """The least number; the fleet is unlimited."""
+    rounding: ClassVar[str] = "EXACT_2D"
 
     @cached_property
     def customers(self) -> Int[np.ndarray, "n"]:

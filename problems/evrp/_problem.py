@@ -63,7 +63,7 @@ class EVRP(Routing):
         return cls.__new__(cls)._load(read_instance(path))
 
     def _load(self, instance: Instance) -> Self:
-        require_room(len(instance.ids), instance.source)
+        require_room(len(instance.ids), instance.source, has_points=True)
         self._instance, self._nodes = (
             instance,
             depot_first(instance.depot, instance.customers, instance.points),

@@ -19,6 +19,7 @@ from jaxperm._user_code import as_scores
 from jaxperm.operators._prefixes import Prefixes
 
 from .._units import whole_loads
+from ..routing._network import require_room
 from ._checker import check_plan
 from ._instance import Instance
 from ._routes import plan_of
@@ -120,9 +121,10 @@ class ElectricWalk(Problem):
 
     objectives = {"distance": "min"}
     constraints = ("ends", "unserved", "uncharged")
-    host_only = ("_instance",)
+    host_only = _data_as_read = ("_instance",)
 
     def __init__(self, instance: Instance) -> None:
+        require_room(len(instance.ids), instance.source)
         self._instance, nodes, customers = instance, np.arange(len(instance.ids)), len(instance.customers)
         demands, capacity = whole_loads(instance.demands, instance.capacity)
         fleet = min(max(instance.vehicles, math.ceil(demands.sum() / max(capacity, 1)), 1), customers)

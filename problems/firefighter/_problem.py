@@ -43,7 +43,7 @@ class Firefighter(Problem):
     """
 
     mutations = {"early-swap": early_swap}
-    host_only = ("_instance", "_firefighters")
+    host_only = _data_as_read = ("_instance", "_firefighters")
 
     def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
         self._set_up(instance_from(graph, fires, values), firefighters)

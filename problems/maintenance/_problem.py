@@ -33,7 +33,7 @@ class Maintenance(Problem):
 
     objectives = {"risk": "min"}
     constraints = FilledSequence.constraints
-    host_only = ("_instance",)
+    host_only = _data_as_read = ("_instance",)
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self._tables, size = instance, tables_of(instance), len(instance.interventions)

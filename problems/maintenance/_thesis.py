@@ -65,7 +65,7 @@ def _fillers_before(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
 class FilledSequence(Problem):
     objectives = {"risk": "min"}
     constraints = ("underuse", "overuse", "exclusions")
-    host_only = ("_instance",)
+    host_only = _data_as_read = ("_instance",)
 
     def __init__(self, instance: Instance, tables: Tables) -> None:
         self._instance, self._tables, once = instance, tables, [1] * tables.interventions

@@ -11,9 +11,12 @@ from jaxperm._errors import InputError
 from jaxperm._kernel import gather
 
 from .._units import whole_loads
+from ._plane import Plane
 
 NEIGHBOURS = 48
-MOST_PLACES = 40_000
+_MOST_IN_A_TABLE = 40_000
+# The order in which tasks are put back packs a task's rank into 18 bits.
+_MOST_IN_A_PLANE = 250_000
 # An insertion's cost shares a word with the number of its position.
 POSITION_BITS = 8
 _ROWS_AT_ONCE = 256
@@ -22,7 +25,7 @@ _ROWS_AT_ONCE = 256
 class Tasks(NamedTuple):
     """On the host."""
 
-    distances: Int[np.ndarray, "V V"]
+    distances: Int[np.ndarray, "V V"] | Plane
     places: Int[np.ndarray, "n 2"]
     """Where each task starts and ends, unless it is turned."""
     service: Int[np.ndarray, "n"]
@@ -34,7 +37,7 @@ class Tasks(NamedTuple):
 class Network(NamedTuple):
     """On the device; in 64 bits if any sum could overflow 32."""
 
-    leaving: Int[Array, "V*V"]
+    leaving: Int[Array, "V*V"] | Plane
     arriving: Int[Array, "V*V"] | None
     """The transpose, so that distances to one place are adjacent too. None if they are the same."""
     places: Int[Array, "2*n"]
@@ -57,6 +60,8 @@ class Network(NamedTuple):
         return int(jnp.iinfo(self.service.dtype).max) // 2
 
     def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
+        if isinstance(self.leaving, Plane):
+            return self.leaving.between(origin, destination).astype(self.service.dtype)
         return gather(
             jnp.asarray(self.leaving), jnp.asarray(origin * math.isqrt(len(self.leaving)) + destination)
         )
@@ -68,54 +73,66 @@ class Network(NamedTuple):
         )
 
 
-def distance_table(network: Network) -> Int[np.ndarray, "V V"]:
+def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Plane:
+    if isinstance(network.leaving, Plane):
+        return network.leaving
     return np.asarray(network.leaving).reshape(math.isqrt(len(network.leaving)), -1)
 
 
-def require_room(places: int, source: object) -> None:
-    if places > MOST_PLACES:
-        raise InputError(
-            f"{source}: there are {places:,} places, and the table of distances holds {MOST_PLACES:,}"
-        )
+def require_room(places: int, source: object, has_points: bool = False) -> None:
+    most, holder = (_MOST_IN_A_PLANE, "search") if has_points else (_MOST_IN_A_TABLE, "table of distances")
+    if places > most:
+        raise InputError(f"{source}: there are {places:,} places, and the {holder} holds {most:,}")
 
 
 def network_of(tasks: Tasks) -> Network:
     distances, places, service = tasks.distances, tasks.places, tasks.service.astype(np.int64)
     demands, capacity = whole_loads(tasks.demands, tasks.capacity)
-    farthest = distances.max(axis=1)[places].max(axis=1).astype(float)
-    longest_plan = (farthest + service + distances[0, places].max(axis=1)).sum()
-    if longest_plan >= 2**61 or distances.max() >= 2**52:
+    farthest = distances.farthest() if isinstance(distances, Plane) else distances.max(axis=1).astype(float)
+    longest_plan = (farthest[places].max(axis=1) + service + distances[0, places].max(axis=1)).sum()
+    if longest_plan >= 2**61 or farthest.max() >= 2**52:
         raise InputError("the costs are too large to add up exactly. Give them in a larger unit")
     is_narrow = (
         max(longest_plan / 2, 2.0 * capacity, demands.sum() / 2) < 2**30 - 1
-        and distances.max() < 2 ** (30 - POSITION_BITS)
+        and farthest.max() < 2 ** (30 - POSITION_BITS)
         and longest_plan / len(service) < 2**24
     )
     dtype = np.int32 if is_narrow else np.int64
-    arriving = None if np.array_equal(distances, distances.T) else np.ascontiguousarray(distances.T, dtype)
+    kept, leaving, arriving = min(len(places), NEIGHBOURS), distances, None
+    if isinstance(distances, Plane):
+        nearest = distances.nearest(places[:, 0], kept)
+    else:
+        leaving = distances.astype(dtype, copy=False).ravel()
+        arriving = (
+            None if np.array_equal(distances, distances.T) else np.ascontiguousarray(distances.T, dtype)
+        )
+        nearest = _nearest(distances, arriving, places, kept)
     alone = distances[0, places].astype(np.int64) + distances[places[:, ::-1], 0] + service[:, None]
     parts: list[Any] = [
-        distances.astype(dtype, copy=False).ravel(),
+        leaving,
         None if arriving is None else arriving.ravel(),
         places.astype(np.int32).ravel(),
         service.astype(dtype),
         demands.astype(dtype),
         dtype(capacity),
         tasks.turnable if tasks.turnable.any() else None,
-        _nearest(distances, arriving, places),
+        # With few tasks, the list goes round again.
+        nearest[:, np.arange(NEIGHBOURS) % kept].astype(np.int32),
         np.where(tasks.turnable, alone.min(axis=1), alone[:, 0]).astype(dtype),
     ]
     return Network(*parts)
 
 
 def _nearest(
-    distances: Int[np.ndarray, "V V"], arriving: Int[np.ndarray, "V V"] | None, places: Int[np.ndarray, "n 2"]
-) -> Int[np.ndarray, "n NEIGHBOURS"]:
-    """By the closest two ends, in either direction. With few tasks, the list goes round again."""
+    distances: Int[np.ndarray, "V V"],
+    arriving: Int[np.ndarray, "V V"] | None,
+    places: Int[np.ndarray, "n 2"],
+    kept: int,
+) -> Int[np.ndarray, "n kept"]:
+    """By the closest two ends, in either direction."""
     size, lists = len(places), []
     ends = places.T[:1] if (places[:, 0] == places[:, 1]).all() else places.T
     tables = [distances] if arriving is None else [distances, arriving]
-    kept = min(size, NEIGHBOURS)
     for first in range(0, size, _ROWS_AT_ONCE):
         tasks = np.arange(first, min(first + _ROWS_AT_ONCE, size))
         to_places = np.minimum.reduce([table[end[tasks]] for table in tables for end in ends])
@@ -125,4 +142,4 @@ def _nearest(
         keys = np.minimum(to_tasks, 2**62 // size) * size + (np.arange(size) - tasks[:, None]) % size
         nearest = np.sort(np.partition(keys, kept - 1, axis=1)[:, :kept], axis=1)
         lists.append((nearest + tasks[:, None]) % size)
-    return np.concatenate(lists)[:, np.arange(NEIGHBOURS) % kept].astype(np.int32)
+    return np.concatenate(lists)

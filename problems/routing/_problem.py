@@ -14,6 +14,7 @@ from jaxperm.operators._mutation import random_permutation
 from ._annealing import anneal, tuning_for
 from ._network import Tasks, network_of
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
+from ._plane import Plane
 from ._plans import GENES_PER_TASK, Tour, encode, genes_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
@@ -27,13 +28,14 @@ class Routing(Problem):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
+    _data_as_read = ("_instance",)
     _suits_built_ins = False
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:
         """A cost of 1 for the user is `scale` in `tasks`."""
         self._network = network = network_of(tasks)
         self._scale = scale
-        self.wide = scale > 1 or network.service.dtype == np.int64
+        self.wide = scale > 1 or network.service.dtype == np.int64 or isinstance(network.leaving, Plane)
         nodes = GENES_PER_TASK * network.size
         self.space = Space.bounded([0] * nodes, [1] * nodes, network.size)
         trips = merged(network, single_trips(network))

@@ -1,0 +1,117 @@
+"""Runs compiled chunks of generations, short enough to watch the clock, signals, repair and checkpoints."""
+
+import dataclasses
+from collections.abc import Callable
+from threading import Event
+from typing import Any
+
+from jaxperm._chunks import LONGEST_CHUNK
+from jaxperm._errors import warn_caller
+from jaxperm._files.results import to_json
+from jaxperm._hosts import greatest_anywhere
+from jaxperm._keeper import Keeper
+from jaxperm._progress_bar import Show
+from jaxperm._proof import Proof
+from jaxperm._report import result_of, solutions_in
+from jaxperm._result import Progress, Result
+from jaxperm._run import Run
+from jaxperm.repair._dispatcher import Dispatcher
+
+_CHUNK_SECONDS = 0.1
+Callback = Callable[[Progress], Any]
+
+
+class HostLoop:
+    def __init__(
+        self, run: Run, dispatcher: Dispatcher | None, keeper: Keeper | None, interrupted: Event
+    ) -> None:
+        self._run, self._dispatcher, self._keeper, self._interrupted = run, dispatcher, keeper, interrupted
+        self._seconds_per_solution = self._seconds_to_report_one()
+
+    def result(self, callback: Callback | None, show: Show, seed: int) -> Result:
+        run, dispatcher, reason = self._run, self._dispatcher, self._search(callback, show)
+        if self._keeper:
+            self._keeper.save()
+        late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
+        for note in notes:
+            warn_caller(note)
+        notes += self._keeper.notes if self._keeper else []
+        if reason == "seconds" and run.history.generation == 0 and not late:
+            notes.append("start-up used all the time, so this is the best of the first population")
+        result = result_of(
+            run.history, run.archive, stop=run.stop, reason=reason, seed=seed, notes=notes, late=late
+        )
+        return dataclasses.replace(
+            result,
+            optimal=self._proof.shows_optimal(result.front[0, 0].item() if result.feasible else None),
+            lower_bound=self._proof.lower_bound,
+            repair=dispatcher.account() if dispatcher else {},
+            configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
+        )
+
+    def _search(self, callback: Callback | None, show: Show) -> str:
+        """Returns why the search ended."""
+        run, dispatcher, keeper, chunk = self._run, self._dispatcher, self._keeper, 0
+        is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
+        while True:
+            if dispatcher:
+                dispatcher.mark()
+            show(now := run.history.latest)
+            wish = callback and greatest_anywhere(run.batching, bool(callback(now)))[0]
+            if reason := run.limit_reached() or ("callback" if wish else None):
+                return reason
+            answers = self._awaited_step_and_answers()
+            own = self._interrupted.is_set(), bool(keeper and keeper.is_due), -self._seconds_left()
+            is_interrupted, is_due, overdue, per_generation = greatest_anywhere(
+                run.batching, *own, run.pace.seconds_per_generation
+            )
+            if is_interrupted:
+                return "interrupted"
+            if self._proof.shows_optimal(next(iter(now.best.values())) if now.violation == 0 else None):
+                return "optimal"
+            if (left := -overdue) <= per_generation:
+                return "seconds"
+            if keeper and is_due:
+                keeper.save()
+            affordable = int(min(left, _CHUNK_SECONDS) / per_generation) if chunk else 1
+            chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
+            run.advance(chunk, left, answers)
+            if dispatcher:
+                dispatcher.credit(run.offspring, len(answers))
+            # A generation of arrivals says little about the time that the next will take.
+            chunk *= not answers
+
+    def _awaited_step_and_answers(self) -> list[Any]:
+        run, dispatcher = self._run, self._dispatcher
+        if dispatcher:
+            dispatcher.send(run.history.generation, run.offspring, run.archive)
+        # Even with no time left, since the step then reaches the cache and the next run starts quickly.
+        while not (self._interrupted.is_set() or run.is_compiled()):
+            continue
+        return (
+            dispatcher.awaited(self._interrupted, self._seconds_left)[: run.most_arrivals]
+            if dispatcher
+            else []
+        )
+
+    def _seconds_left(self) -> float:
+        run, keeper = self._run, self._keeper
+        solutions = run.history.latest.front_size * run.history.search.algorithm.islands
+        saving = keeper.seconds_to_save * (1 + keeper.is_due) if keeper else 0
+        return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
+
+    @property
+    def _proof(self) -> Proof:
+        found = self._dispatcher.proof if self._dispatcher else Proof()
+        return self._run.history.search.problem._proof().joined(found)
+
+    def _seconds_to_report_one(self) -> float:
+        """Also shows a fault in `decode` or `check` before the search, rather than after it."""
+        run, archive, timings = self._run, self._run.archive, []
+        # The first time may include imports and compilation.
+        for _ in range(2):
+            start = run.clock()
+            (solution,) = solutions_in(run.history.search.problem, archive, limit=1)
+            to_json(vars(solution))
+            timings.append(run.clock() - start)
+        return min(timings)

@@ -1,0 +1,48 @@
+"""Distances that are computed from coordinates when needed, where a table of them would be large."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+from scipy.spatial import KDTree
+
+from jaxperm._kernel import gather
+from jaxperm._pytree import Pytree
+
+# A whole distance is |floor(length * scale * sign + offset)|.
+_SIGN_AND_OFFSET = {"CEIL_2D": (-1, 0.0), "FLOOR_2D": (1, 0.0)}
+
+
+class Plane(Pytree):
+    """Indexed like a table on the host. It computes in float64, so that it rounds as the checker does."""
+
+    def __init__(self, points: Float[np.ndarray, "V 2"], scale: float, rounding: str) -> None:
+        sign, offset = _SIGN_AND_OFFSET.get(rounding, (1, 0.5))
+        self.x, self.y = np.array(points.T, np.float64)
+        self.factor, self.offset = np.float64(scale * sign), np.float64(offset)
+
+    def _whole(self, across: Any, up: Any, numbers: Any) -> Any:
+        return abs(numbers.floor(numbers.sqrt(across * across + up * up) * self.factor + self.offset))
+
+    def __getitem__(self, pair: tuple[Any, Any]) -> Int[np.ndarray, "..."]:
+        return self._whole(*(axis[pair[0]] - axis[pair[1]] for axis in (self.x, self.y)), np).astype(np.int64)
+
+    def between(self, origin: ArrayLike, destination: ArrayLike) -> Float[Array, "..."]:
+        ends = jnp.asarray(origin), jnp.asarray(destination)
+        steps = (jnp.subtract(*(gather(jnp.asarray(axis), end) for end in ends)) for axis in (self.x, self.y))
+        return self._whole(*steps, jnp)
+
+    def farthest(self) -> Float[np.ndarray, "V"]:
+        """No distance from each place is longer."""
+        return self._whole(
+            *(np.maximum(axis - axis.min(), axis.max() - axis) for axis in (self.x, self.y)), np
+        )
+
+    def nearest(self, places: Int[np.ndarray, "n"], count: int) -> Int[np.ndarray, "n count"]:
+        """For each of these places: its own position among them, and then those of the nearest others."""
+        points, own = np.column_stack([self.x[places], self.y[places]]), np.arange(len(places))[:, None]
+        found = KDTree(points).query(points, range(1, count + 1))[1]
+        # Where places coincide, a place need not be found first, or at all.
+        others = np.take_along_axis(found, np.argsort(found == own, axis=1, kind="stable"), axis=1)
+        return np.hstack([own, others[:, :-1]])
