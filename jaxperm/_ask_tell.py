@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,6 +18,7 @@ from jaxperm._errors import InputError, whole_number
 from jaxperm._history import History
 from jaxperm._kernel import iota
 from jaxperm._memory import fitted
+from jaxperm._native import COMPILER_OPTIONS
 from jaxperm._population import Population, Scores
 from jaxperm._problem import Problem
 from jaxperm._report import result_of
@@ -30,6 +32,8 @@ from jaxperm.algorithms._generation import Search, State
 from jaxperm.algorithms._parameters import NSGA2, Algorithm
 from jaxperm.algorithms._race import first_size
 from jaxperm.algorithms._toolkit import suited
+
+_compiled = partial(jax.jit, compiler_options=COMPILER_OPTIONS)
 
 
 class External(Problem):
@@ -141,21 +145,21 @@ def _table(what: str, given: ArrayLike, rows: int, names: Sequence[str]) -> Floa
     return table.reshape(rows, len(names))
 
 
-@jax.jit
+@_compiled
 def _first(search: Search, seed: _chunks.Seed, given: Batch, given_rows: Index) -> Batch:
     return _generation.first_genes(
         _chunks.generation_key(seed, 0), search, given, given_rows, iota(len(given))
     )
 
 
-@jax.jit
+@_compiled
 def _children(search: Search, seed: _chunks.Seed, generation: Index, state: State) -> tuple[Batch, Matings]:
     key = _chunks.generation_key(seed, generation)
     matings = _generation.select(key, search, state)
     return _generation.offspring(key, search, state, matings, jnp.float32(1))[1], matings
 
 
-@jax.jit
+@_compiled
 def _absorb(
     search: Search,
     seed: _chunks.Seed,

@@ -14,6 +14,7 @@ from jax import export
 from jaxperm._chunks import Chunk, Summary
 from jaxperm._disk_cache import cache_folder, fetch, keep
 from jaxperm._fingerprint import fingerprint
+from jaxperm._native import COMPILER_OPTIONS
 from jaxperm._population import Population, Scores
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._generation import Info, Search, State
@@ -26,7 +27,7 @@ for _output in (Archive, Chunk, Info, Offspring, Population, Race, Record, Score
 
 _KEPT_IN_MEMORY = 32
 # Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
-_CPU_OPTIONS = {
+_CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
@@ -107,7 +108,7 @@ class Compiler:
         return export.deserialize(bytearray(stored))
 
 
-def _compile(lowered: Any, options: dict[str, int] | None, executable: Future[Callable[..., Any]]) -> None:
+def _compile(lowered: Any, options: dict[str, Any] | None, executable: Future[Callable[..., Any]]) -> None:
     try:
         executable.set_result(lowered.compile(options))
     except Exception as error:

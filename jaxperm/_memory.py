@@ -15,8 +15,8 @@ from jaxperm.algorithms._parameters import ASCHEA
 
 LARGEST_POPULATION = 2**24
 # Fitted to XLA's own account of its buffers: parents, children, and the stages between them.
-_COPIES_OF_GENES, _MORE_FOR_ASCHEA = 6, 6
-_BYTES_TO_RANK, _BYTES_PER_SCORE = 200, 64
+_COPIES_OF_GENES, _MORE_FOR_ASCHEA = 4, 1
+_BYTES_TO_RANK, _BYTES_PER_SCORE = 120, 40
 # With three objectives, the vmap path ranks on every level of a merge sort at once.
 _BYTES_TO_RANK_IN_LEVELS = 1600
 # Compiled code on a CPU, and the blocks of the vmap path on an accelerator.

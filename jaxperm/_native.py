@@ -11,6 +11,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
+# jax 0.10 hands reductions of 4,096 floats or more to a library, which a native call cannot reach.
+COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _CONTROL_FLOW = frozenset({"cond", "scan", "while"})
 _CALLBACK_WORK = 2**22
 
@@ -28,7 +30,10 @@ _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
 
 
 def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Unmarked, jax 0.10 interprets the body of a CPU loop one operation at a time."""
+    """Unmarked, jax 0.10 interprets the body of a CPU loop one operation at a time.
+
+    Compile what holds such a call with `COMPILER_OPTIONS`.
+    """
 
     def call(*args: Any) -> Any:
         program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)

@@ -4,14 +4,15 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
 from jaxperm._arrays import count, differs_from_previous, scatter, total
-from jaxperm._kernel import iota, take
+from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
 from jaxperm._random import mix
 from jaxperm._sorting import sort_order
 from jaxperm._space import PAD
-from jaxperm._types import Genes
+from jaxperm._types import Flag, Genes, Index
 
 Digest: TypeAlias = UInt32[Array, "*P 2"]
 
@@ -60,6 +61,28 @@ def _digest(genes: Genes) -> Digest:
     return jnp.stack([total(words), total((words >> 7) * (salt | 1))])
 
 
+def _repeats_by_table(hashes: Digest) -> Bool[Array, "P"]:
+    """Open addressing. Each slot holds the first row with some hash."""
+    size = len(hashes)
+    slots = 2 << size.bit_length()
+
+    def enter(row: Index, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        firsts, repeats = carry
+        own = load(hashes, row)
+
+        def is_anothers(slot: Index) -> Flag:
+            other = load(hashes, load(firsts, slot))
+            return (load(firsts, slot) < size) & ((other[0] != own[0]) | (other[1] != own[1]))
+
+        start = (mix(own[0]) % slots).astype(jnp.int32)
+        slot = lax.while_loop(is_anothers, lambda slot: (slot + 1) & (slots - 1), start)
+        firsts = store(firsts, slot, jnp.minimum(load(firsts, slot), row))
+        return firsts, store(repeats, row, load(firsts, slot) != row)
+
+    return loop(0, size, enter, (jnp.full(slots, size, jnp.int32), jnp.zeros(size, bool)))[1]
+
+
+@with_sequential_form(_repeats_by_table)
 def is_repeat(hashes: Digest) -> Bool[Array, "P"]:
     """True for each individual that has an identical one above it."""
     order = sort_order(hashes[:, 0], hashes[:, 1])

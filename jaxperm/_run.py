@@ -37,7 +37,7 @@ class Run:
 
     state: State
     offspring: Offspring
-    pace: Pace
+    pace = Pace(0.0, 0.0)
 
     def __init__(
         self, search: Search, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
@@ -54,7 +54,6 @@ class Run:
         first = self._first([*initial, *(problem.heuristics[name](problem) for name in algorithm.heuristics)])
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
         begin = self._compiler.start(_chunks.begin, first, optimise=visits > _FEW_GENES)
-        self.pace = Pace(0.0, 0.0)
         self._compile_step(begin.outputs[0])
         executable, start = begin.executable.result(), self.clock()
         state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))

@@ -107,8 +107,11 @@ def hosts():
 
 def test_when_a_host_dies_the_other_stops_and_any_number_of_hosts_resumes(hosts, tmp_path):
     path, out = tmp_path / "c", tmp_path / "r.json"
-    saving = ["--checkpoint", str(path), "--checkpoint-seconds", "0", "--resume"]
-    first, second = hosts(*saving, "--generations", 99999)
+    (config := tmp_path / "light.toml").write_text(
+        '[algorithm]\nimprove_steps = 0\nmutations = ["inversion"]'
+    )
+    saving = ["--config", str(config), "--checkpoint", str(path), "--checkpoint-seconds", "0", "--resume"]
+    first, second = hosts(*saving, "--generations", 10**9)
     for _ in range(3):
         wait_for_a_new(path, first)
     second.kill()
@@ -117,7 +120,7 @@ def test_when_a_host_dies_the_other_stops_and_any_number_of_hosts_resumes(hosts,
     limit = ["--generations", str(read_checkpoint(path).facts["history"]["generation"] + 11)]
     for process in hosts(*saving, *limit, "--out", out):
         assert process.wait(timeout=300) == 0, process.stderr.read()
-    assert main([*WOODS, *limit, "--islands", "4", "--out", str(tmp_path / "alone.json")]) == 0
+    assert main([*WOODS, *limit, *saving[:2], "--islands", "4", "--out", str(tmp_path / "alone.json")]) == 0
     assert Result.load(out).device["count"] == 4
     assert course(Result.load(out)) == course(Result.load(tmp_path / "alone.json"))
     assert main([*WOODS, *limit, *saving, "--islands", "4"]) == 0

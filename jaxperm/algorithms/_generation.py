@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm import _random
@@ -65,7 +66,7 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     """The first `given_rows` rows of `given` join the first population."""
 
     def make(rows: Int[Array, "p"]) -> Population:
-        return _scored(search, first_genes(key, search, given, given_rows, rows))
+        return scored(search, first_genes(key, search, given, given_rows, rows))
 
     return settle(key, search, search.batching.spread(make, first_rows(search, given)))
 
@@ -78,7 +79,7 @@ def step(
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
         crossed, genes = offspring(key, search, state, matings, progress)
-        children = _scored(search, arrivals.placed(matings, genes) if arrivals else genes, matings.is_wanted)
+        children = scored(search, arrivals.placed(matings, genes) if arrivals else genes, matings.is_wanted)
         if not algorithm.isolate_mutation:
             return children, None
         branches = [lambda genes, known: known, lambda genes, known: score(problem, genes)]
@@ -214,7 +215,7 @@ def _rows(table: Any, rows: Int[Array, "k"]) -> Any:
     return jax.tree.map(partial(take, indices=rows), table)
 
 
-def _scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = None) -> Population:
+def scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = None) -> Population:
     # Each row is hashed while it is in the cache. Returning its genes too would copy them.
     @jax.jit
     def described(row: Genes) -> Any:
@@ -232,6 +233,16 @@ def _scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = N
 
 def _is_mutated(algorithm: Algorithm, matings: Matings) -> Bool[Array, "P"]:
     return matings.mutation < len(algorithm.mutations)
+
+
+def contenders(
+    algorithm: Algorithm, archive: Archive, survivors: Population, children: Population
+) -> Population:
+    """Who may enter the archive. NSGA-II has put its best first, so a small archive need not rank all."""
+    capacity = len(archive.members.genes)
+    if isinstance(algorithm, NSGA2) and capacity < algorithm.population:
+        return jax.tree.map(lambda column: column[:capacity], survivors)
+    return children
 
 
 def _compete(key: Key, search: Search, state: State, children: Population, born: Index) -> tuple[State, Info]:
@@ -252,7 +263,12 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
         else:
             order = batching.once(best_first, *rivals)
         population = pick(children, population, order[: algorithm.population])
-    archive, advanced = state.archive.offer(children, batching)
-    unusable = count(jnp.isinf(children.scores.penalty) & (iota(len(children.genes)) < born))
+    archive, advanced = state.archive.offer(
+        contenders(algorithm, state.archive, population, children), batching
+    )
+    # The penalty can be a constant, which XLA would take seconds to sum while compiling.
+    unusable = count(
+        jnp.isinf(lax.optimization_barrier(children.scores.penalty)) & (iota(len(children.genes)) < born)
+    )
     info = Info(born, unusable, advanced, jnp.bool_(False))
     return state._replace(population=population, archive=archive, race=race), info

@@ -1,0 +1,64 @@
+"""Generated problems of any size, each with the algorithm that it is measured under."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+from jaxperm.problems.firefighter import Firefighter
+from jaxtyping import Array, Int
+
+from jaxperm import NSGA2, Problem, Space
+from jaxperm._batching import Batching
+from jaxperm._plugins import load_plugin
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._toolkit import suited
+
+# For each objective, which table of costs it sums and with which sign.
+SHAPES_OF_FRONTS = {
+    "2 objectives": [[1, 0], [0, 1]],
+    "2 objectives, one front": [[1], [-1]],
+    "2 objectives, a front each": [[1], [1]],
+    "3 objectives": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "3 objectives, one front": [[1, 0], [0, 1], [-1, -1]],
+    "3 objectives, a front each": [[1], [1], [1]],
+}
+
+
+class Placement(Problem):
+    """Every node has a cost in every position. The costs are large, so that few sequences tie."""
+
+    def __init__(self, size: int, signs: list[list[int]]) -> None:
+        self.space, self.signs = Space.permutation(size), np.array(signs, np.int32)
+        self.objectives = {f"cost{number}": "min" for number in range(len(signs))}
+        shape = len(signs[0]), size * size
+        self.costs = np.random.default_rng(0).integers(0, 2**30 // size, shape, np.int32)
+
+    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, "M"]:
+        cells = jnp.arange(len(sequence)) * len(sequence) + sequence
+        return self.signs @ jnp.stack([costs[cells].sum() for costs in self.costs])
+
+
+def _generated(name: str, size: int) -> Problem:
+    """The size is the generator's first option."""
+    if name == "firefighter":
+        return Firefighter.random(size, values=0)
+    plugin = load_plugin(name)
+    assert plugin.generate
+    options = {option.name: option.default for option in plugin.generate_options}
+    with tempfile.TemporaryDirectory() as scratch:
+        ending = {"carp": "dat", "cvrp": "vrp", "evrp": "evrp"}.get(name, "json")
+        written = plugin.generate(
+            Path(scratch) / f"instance.{ending}", 0, **options | {next(iter(options)): size}
+        )
+        return plugin.read(written[0])
+
+
+def search_for(workload: str, size: int, population: int | None, path: str = "auto") -> Search:
+    """NSGA-II with its default operators, or a built-in problem's default preset."""
+    is_built_in = workload not in SHAPES_OF_FRONTS
+    problem = _generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
+    algorithm = problem.presets()["default"].algorithm if is_built_in else NSGA2()
+    algorithm = dataclasses.replace(algorithm, population=population or algorithm.population)
+    return Search(problem, suited(problem, algorithm), Batching.named(path))
