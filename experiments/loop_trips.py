@@ -18,6 +18,7 @@ from jax.extend.core import Literal
 from experiments._machine import table_head, table_row
 from experiments._workloads import search_for
 from jaxperm import Stop, _chunks
+from jaxperm._batching import Batching
 from jaxperm._run import Run
 from jaxperm._validation import precision_for
 from jaxperm.algorithms._generation import step
@@ -35,11 +36,19 @@ _SIZES = {
 _MOST_LOOPS = 64
 
 
+@jax.tree_util.register_static
+class AsOnAccelerator(Batching):
+    """Chooses the size of blocks as for a GPU."""
+
+    is_on_cpu = False
+
+
 class Counter:
     """Evaluates a program, and adds up the trips of its loops by the function that made them."""
 
     def __init__(self) -> None:
         self.names: dict[str, int] = {}
+        self._within = ""
 
     def run(self, program: Any, values: Sequence[Any], trips: Any) -> tuple[list[Any], Any]:
         jaxpr = getattr(program, "jaxpr", program)
@@ -92,6 +101,9 @@ class Counter:
                 row, start, inputs[fixed + carried :], settings["length"], settings["reverse"]
             )
             return [*carry, *rows], trips
+        self._within = (
+            settings["name"] if name == "jit" and "while[" in str(settings["jaxpr"]) else self._within
+        )
         if name in ("jit", "closed_call", "custom_vmap_call"):
             return self.run(
                 settings.get("jaxpr") or settings.get("call") or settings["call_jaxpr"], inputs, trips
@@ -100,9 +112,11 @@ class Counter:
         return outputs if equation.primitive.multiple_results else [outputs], trips
 
     def _place(self, equation: Any) -> int:
-        frames = (frame for frame in equation.source_info.traceback.frames if "/jax/" not in frame.file_name)
-        frame = next(frame for frame in frames if not frame.file_name.endswith("_kernel.py"))
-        name = f"{Path(frame.file_name).stem}.{frame.function_name.rpartition('<locals>.')[2]}"
+        frames = equation.source_info.traceback.frames
+        own = (one for one in frames if "/jax/" not in one.file_name and "_kernel.py" not in one.file_name)
+        name = next(
+            (f"{Path(one.file_name).stem}.{one.function_name.split('.<')[0]}" for one in own), self._within
+        )
         return self.names.setdefault(name, len(self.names))
 
 
@@ -131,7 +145,13 @@ def main() -> None:
             run = Run(search, Stop(generations=0), 0, lambda: 0.0, takes_arrivals=False)
             run.begin(())
             key = _chunks.generation_key(_chunks.seed_words(0), 1)
-            trips = counted(step, key, search, run.state, jnp.float32(0.5))
+            trips = counted(
+                step,
+                key,
+                search._replace(batching=AsOnAccelerator(False, search.batching.devices)),
+                run.state,
+                jnp.float32(0.5),
+            )
         worst = sorted(trips, key=trips.__getitem__, reverse=True)[:3]
         table_row(
             workload,

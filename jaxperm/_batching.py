@@ -21,7 +21,7 @@ _CORES = "cores"
 # How many elements a block's largest array may have: a share of a card's memory, or of a CPU's cache.
 _ACCELERATOR_BLOCK = 2**26
 _CPU_BLOCK = 2**20
-# With K operators, the vmap path does at most 1 + K / 16 times the work of one.
+# With K operators, the vmap path on a CPU does at most 1 + K / 16 times the work of one.
 _BLOCKS_PER_SWITCH = 16
 # Splitting fewer rows than this would only add kernel launches.
 _LEAST_ACCELERATOR_ROWS = 256
@@ -61,6 +61,10 @@ class Batching:
         most = max(1, min(map(len, by_host)) - spared * self.native)
         each = max(number for number in range(1, most + 1) if islands // hosts % number == 0)
         return Batching(self.native, tuple(device for own in by_host for device in own[:each]), True)
+
+    @property
+    def is_on_cpu(self) -> bool:
+        return bool(self.devices[0].platform == "cpu")
 
     @property
     def path(self) -> str:
@@ -141,8 +145,9 @@ class Batching:
             return self.map(chosen, choice, *batch)
         limit = min(self._block_limit(branch, batch) for branch in branches)
         block = -(-len(choice) // _BLOCKS_PER_SWITCH)
-        if self.devices[0].platform != "cpu":
-            block = max(block, min(len(choice), _LEAST_ACCELERATOR_ROWS))
+        if not self.is_on_cpu:
+            # Blocks run in turn, so each repeats all the loop trips. One of the functions is a mere copy.
+            block = max(-(-len(choice) // (len(functions) - 1)), min(len(choice), _LEAST_ACCELERATOR_ROWS))
         return _switch_in_blocks(branches, choice, batch, min(limit, block))
 
     def _suits_a_loop(self, function: Callable[..., Any], batch: Any) -> bool:
@@ -151,7 +156,7 @@ class Batching:
 
     def _block_limit(self, function: Callable[..., Any], batch: Any) -> int:
         jaxpr = jax.make_jaxpr(jax.vmap(function))(*_one_row(batch, keep_axis=True)).jaxpr
-        budget = _CPU_BLOCK if self.devices[0].platform == "cpu" else _ACCELERATOR_BLOCK
+        budget = _CPU_BLOCK if self.is_on_cpu else _ACCELERATOR_BLOCK
         return max(1, budget // max(1, _native.largest_intermediate(jaxpr)))
 
 

@@ -52,7 +52,7 @@ class Compiler:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._on_cpu = search.batching.devices[0].platform == "cpu"
+        self._on_cpu = search.batching.is_on_cpu
 
     def start(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Compiling:
         """Traces now, so that a problem's errors are raised here. The executable takes `args` flattened."""

@@ -40,7 +40,7 @@ def bytes_per_individual(search: Search) -> int:
 def largest_population(search: Search, free: float) -> int:
     """What fits in this many bytes: those of the host for a CPU, and else those of each device."""
     problem, algorithm, batching = search
-    on_cpu = batching.devices[0].platform == "cpu"
+    on_cpu = batching.is_on_cpu
     sharers = len(batching.sharding.addressable_devices) if on_cpu else 1
     data = sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(problem))
     room = (free - (_OVERHEAD_ON_CPU if on_cpu else _OVERHEAD_ON_ACCELERATOR)) / sharers - data

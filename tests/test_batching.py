@@ -13,6 +13,7 @@ from routing_support import Town
 from support import SMALL, Assignment, Packing, both_paths, briefly, mapped, sample, tables
 
 import jaxperm
+from experiments.loop_trips import AsOnAccelerator
 from jaxperm import _batching, _chunks
 from jaxperm._batching import Batching
 from jaxperm._cores import usable_cores
@@ -77,6 +78,13 @@ def test_a_native_call_survives_a_parameter_that_is_optimised_away():
         )
 
     assert mapped(count_up, "native")(np.arange(3), np.ones((3, 2), int)).tolist() == [0, 3, 6]
+
+
+def test_blocks_sized_for_an_accelerator_give_the_same_rows():
+    choice, rows = np.random.default_rng(0).integers(0, 4, (2, 1000), np.int32)
+    branches = [lambda x, factor=factor: factor * x for factor in range(4)]
+    batching = AsOnAccelerator(False, Batching.named("vmap").devices)
+    assert (jax.jit(lambda *given: batching.switch(branches, *given))(choice, rows) == choice * rows).all()
 
 
 def everything():

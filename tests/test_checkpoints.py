@@ -240,3 +240,28 @@ def test_sigterm_takes_its_course_in_a_script_once_the_search_is_saved(tmp_path,
     ((number, stored),) = saved
     assert (number, stored.facts["history"]["generation"]) == (signal.SIGTERM, 3)
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
+def test_twenty_kills_at_random_moments_lose_nothing(tmp_path):
+    path, rng, drafts = tmp_path / "c", np.random.default_rng(0), 0
+    (config := tmp_path / "large.toml").write_text(
+        '[algorithm]\nimprove_steps = 0\nmutations = ["inversion"]'
+    )
+    search = [*WOODS, "--config", str(config), "--population", "20000"]
+    saving = ["--checkpoint", str(path), "--resume", "--checkpoint-seconds", "0"]
+    for kill in range(20):
+        with subprocess.Popen(
+            [sys.executable, "-m", "jaxperm", *search, *saving, "--generations", "9999"]
+        ) as process:
+            if kill % 4:
+                wait_for_a_new(path, process)
+            time.sleep(rng.uniform(0, 0.3 if kill % 4 else 4))
+            while kill % 2 and len(list(tmp_path.iterdir())) < 3:
+                assert process.poll() is None
+            process.kill()
+        assert process.returncode == -signal.SIGKILL
+        drafts += kill % 2 and len(list(tmp_path.iterdir())) == 3
+    assert drafts >= 3
+    search += ["--generations", str(read_checkpoint(path).facts["history"]["generation"] + 2), "--out"]
+    assert main([*search, str(tmp_path / "a"), *saving]) == main([*search, str(tmp_path / "b")]) == 0
+    assert course(Result.load(tmp_path / "a")) == course(Result.load(tmp_path / "b"))

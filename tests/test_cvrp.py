@@ -1,10 +1,12 @@
 import dataclasses
 import itertools
 
+import jax
 import numpy as np
 import pytest
 from jaxperm.problems.cvrp import CVRP
 from jaxperm.problems.cvrp._cvrplib import read_instance
+from jaxperm.problems.routing import _customers
 
 from jaxperm import InputError, Stop, solve
 from jaxperm.cli import main
@@ -124,3 +126,27 @@ def test_published_solutions_score_what_they_claim(shared_data):
     paths = [path for path in (shared_data / "cvrp").glob("*.vrp") if len(read_instance(path).ids) < 2000]
     assert paths
     assert all(main(["check", "cvrp", str(path), str(path.with_suffix(".sol"))]) == 0 for path in paths)
+
+
+@pytest.mark.parametrize("rounding", ["EUC_2D", "CEIL_2D", "FLOOR_2D", "EXACT_2D"])
+def test_distances_from_coordinates_equal_the_table(rounding, tmp_path, monkeypatch):
+    points = np.random.default_rng(0).integers(0, 12, (70, 2)) * [1, 0.5]
+    lines = [f"DIMENSION: 70\nCAPACITY: 5\nEDGE_WEIGHT_TYPE: {rounding}\nNODE_COORD_SECTION"]
+    lines += [f"{node} {x} {y}" for node, (x, y) in enumerate(points, 1)]
+    lines += ["DEMAND_SECTION", *(f"{node} {int(node > 1)}" for node in range(1, 71)), "DEPOT_SECTION\n1\n-1"]
+    tabled = read(tmp_path, "\n".join(lines))._network
+    monkeypatch.setattr(_customers, "FEW_PLACES", 0)
+    network, table, places = (
+        read(tmp_path, "\n".join(lines))._network,
+        tabled.leaving.reshape(70, 70),
+        np.arange(70),
+    )
+    origins, destinations = np.broadcast_arrays(places[:, None], places[None])
+    assert (network.leaving[origins, destinations] == table).all()
+    with jax.enable_x64():
+        assert (jax.jit(type(network).distance)(network, origins, destinations) == table).all()
+    assert (network.leaving.farthest() >= table.max(axis=1)).all()
+    assert network.neighbours[:, 0].tolist() == list(range(69))
+    assert all(len(set(row)) == len(row) for row in network.neighbours.tolist())
+    ours, theirs = (np.take_along_axis(table[1:, 1:], one.neighbours, axis=1) for one in (network, tabled))
+    assert (ours == theirs).all()

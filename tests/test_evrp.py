@@ -11,11 +11,12 @@ import pytest
 from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.evrp._reader import read_instance
 from jaxperm.problems.evrp._stops import with_stops
+from jaxperm.problems.routing import _customers
 from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._recreate import recreate
 from jaxperm.problems.routing._ruin import ruin
 from routing_support import on_rows
-from support import both_paths, sample
+from support import both_paths, briefly, sample
 
 from jaxperm import NSGA2, InputError, Stop, _random, solve
 from jaxperm._kernel import iota, loop
@@ -254,3 +255,14 @@ def test_both_public_sets_are_read(shared_data):
     for path in (shared_data / "evrp").rglob("*.evrp"):
         instance, size = read_instance(path), int(path.stem.split("-")[1][1:])
         assert size == (len(instance.ids) if path.parent.name == "cec2020" else len(instance.customers) + 1)
+
+
+def test_a_search_without_a_table_of_distances_agrees_with_the_checker(monkeypatch):
+    monkeypatch.setattr(_customers, "FEW_PLACES", 0)
+    problem, algorithm = briefly(EVRP.read(sample("evrp", "valley.evrp")))
+    result = solve(
+        problem, Stop(generations=8), algorithm=dataclasses.replace(algorithm, construction="sample")
+    )
+    assert (problem.wide, result.feasible) == (True, True)
+    assert result.front[0, 0] == pytest.approx(result.history[-1].best["distance"], rel=1e-3)
+    assert result.history[-1].best["distance"] < result.history[0].best["distance"]

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperm._arrays import count, invert, scatter, sum_before, total
-from jaxperm._kernel import gather, iota, load, loop, store, take
+from jaxperm._kernel import gather, iota, load, loop, store, take, with_sequential_form
 from jaxperm._types import Flag, Genes, Index
 
 from ._network import Network
@@ -108,11 +108,7 @@ class Draft(NamedTuple):
 
     def settled(self, keep: Flag, before: "Draft") -> "Draft":
         """Keeps or undoes every change since `before`."""
-
-        def undo(turn: Index, table: Table) -> Table:
-            return _write(table, load(self.log, self.logged - 1 - turn))
-
-        table = loop(0, jnp.where(keep, 0, self.logged), undo, self.written().table)
+        table = _undone(self.written().table, self.log, jnp.where(keep, 0, self.logged))
         unused_trip, cost = (
             jnp.where(keep, self.unused_trip, before.unused_trip),
             jnp.where(keep, self.cost, before.cost),
@@ -124,6 +120,21 @@ def _write(table: Table, change: Change) -> Table:
     for record in change:
         table = lax.dynamic_update_slice_in_dim(table, record, record[3], 0, allow_negative_indices=False)
     return table
+
+
+def _undone_in_turn(table: Table, log: Int[Array, "K 6 4"], changes: Index) -> Table:
+    return loop(0, changes, lambda turn, table: _write(table, load(log, changes - 1 - turn)), table)
+
+
+@with_sequential_form(_undone_in_turn)
+def _undone(table: Table, log: Int[Array, "K 6 4"], changes: Index) -> Table:
+    """Each record gets back the numbers of its oldest entry in the log."""
+    records, entries = table.reshape(-1, 4), log.reshape(-1, 4)
+    oldest = jnp.full(len(records), len(entries), jnp.int32)
+    oldest = oldest.at[entries[:, 3] // 4].min(iota(len(entries)), mode="drop")
+    return jnp.where(
+        (oldest < changes * _RECORDS_PER_CHANGE)[:, None], take(entries, oldest), records
+    ).ravel()
 
 
 def _no_change(table: Table) -> Change:
