@@ -90,7 +90,7 @@ class Counter:
             ]
             return lax.switch(inputs[0], branches, trips)
         if name == "scan":
-            fixed, carried = settings["num_consts"], settings["num_carry"]
+            fixed, carried = _constants_and_carries(equation)
 
             def row(state: Any, rows: list[Any]) -> Any:
                 outputs, trips = self.run(settings["jaxpr"], [*inputs[:fixed], *state[0], *rows], state[1])
@@ -118,6 +118,13 @@ class Counter:
             (f"{Path(one.file_name).stem}.{one.function_name.split('.<')[0]}" for one in own), self._within
         )
         return self.names.setdefault(name, len(self.names))
+
+
+def _constants_and_carries(scan: Any) -> tuple[int, int]:
+    if "ft_in" in scan.params:
+        constants, carries, _ = scan.params["ft_in"].update(scan.invars).unpack()
+        return len(constants), len(carries)
+    return scan.params["num_consts"], scan.params["num_carry"]
 
 
 def counted(function: Any, *args: Any) -> dict[str, int]:

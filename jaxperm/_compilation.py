@@ -1,6 +1,7 @@
 """Compiles a run's functions in the background, and keeps them in memory and on disk."""
 
 import hashlib
+import itertools
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -25,7 +26,9 @@ from jaxperm.pareto._archive import Archive
 for _output in (Archive, Chunk, Info, Offspring, Population, Race, Record, Scores, State, Summary):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 
-_KEPT_IN_MEMORY = 32
+_KEPT_IN_MEMORY = 16
+# JAX keeps the traces of every size that it has seen, some megabytes for each.
+_DROPPED_BEFORE_CLEARING = 32
 # Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
 _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
@@ -41,7 +44,7 @@ class Compiling(NamedTuple):
 
 
 _compiled: OrderedDict[Any, Compiling] = OrderedDict()
-_lock = Lock()
+_lock, _dropped = Lock(), itertools.count(1)
 
 
 class Compiler:
@@ -77,6 +80,8 @@ class Compiler:
             _compiled[signature] = compiling
             if len(_compiled) > _KEPT_IN_MEMORY:
                 _compiled.popitem(last=False)
+                if next(_dropped) % _DROPPED_BEFORE_CLEARING == 0:
+                    jax.clear_caches()
         return compiling
 
     def _jit(self, of_state: int, arguments: int, function: Callable[..., Any]) -> Any:

@@ -26,7 +26,8 @@ def cache_folder() -> Path | None:
         return None
     if not os.access(folder, os.W_OK):
         return None
-    if not jax.config.values["jax_compilation_cache_dir"]:
+    # With jax 0.12, code for several hosts hangs if it comes from that cache.
+    if not jax.config.values["jax_compilation_cache_dir"] and jax.process_count() == 1:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
         # JAX looks for a cache only once, which may have been before now.

@@ -119,7 +119,7 @@ def test_when_a_host_dies_the_other_stops_and_any_number_of_hosts_resumes(hosts,
     assert first.returncode == 3
     limit = ["--generations", str(read_checkpoint(path).facts["history"]["generation"] + 11)]
     for process in hosts(*saving, *limit, "--out", out):
-        assert process.wait(timeout=300) == 0, process.stderr.read()
+        assert process.wait(timeout=120) == 0, process.stderr.read()
     assert main([*WOODS, *limit, *saving[:2], "--islands", "4", "--out", str(tmp_path / "alone.json")]) == 0
     assert Result.load(out).device["count"] == 4
     assert course(Result.load(out)) == course(Result.load(tmp_path / "alone.json"))

@@ -116,13 +116,15 @@ def _detours(chargers: Chargers, draft: Draft, task: Index) -> Index:
         steps = jnp.where(ahead.node == draft.depot, 0, steps - 1)
         return _across(chargers, labels, origin, ahead.place, ahead.gap), ahead.place, onward, steps
 
-    first, _ = lax.while_loop(goes_back, go_back, (task, jnp.int32(0)))
+    # Under vmap, rows with nothing to price come here too. From the depot they would hold up all others.
+    is_idle = task == draft.depot
+    first, _ = lax.while_loop(goes_back, go_back, (task, is_idle * jnp.int32(draft.depot)))
     slots = iota(2**_LABEL_BITS)
     full = _Labels(jnp.zeros_like(slots), jnp.where(slots == 0, chargers.reach, -1))
     start = (
         full,
         jnp.int32(0),
         Link(first, first + 1, draft.link(first, BEFORE).gap.astype(jnp.int32)),
-        jnp.int32(draft.depot + 1),
+        ~is_idle * jnp.int32(draft.depot + 1),
     )
     return lax.while_loop(lambda carry: carry[3] > 0, drive, start)[0].cheapest_with(0)
