@@ -37,7 +37,7 @@ class Placement(Problem):
 
     def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, "M"]:
         cells = jnp.arange(len(sequence)) * len(sequence) + sequence
-        return self.signs @ jnp.stack([costs[cells].sum() for costs in self.costs])
+        return jnp.dot(self.signs, jnp.stack([costs[cells].sum() for costs in self.costs]))
 
 
 def _generated(name: str, size: int) -> Problem:

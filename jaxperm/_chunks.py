@@ -18,7 +18,7 @@ from jaxperm.algorithms._generation import Info, Search, State, init, shares, st
 
 LONGEST_CHUNK = 256
 WHOLE_TIME = 10**6
-Seed = UInt32[Array, "2"]
+Seed = UInt32[Array | np.ndarray, "2"]
 
 
 class Limits(NamedTuple):

@@ -5,6 +5,7 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -75,7 +76,7 @@ def _refusal(search: Search, free: float, most: int) -> str:
     )
 
 
-def _free_bytes(device: jax.Device) -> float:  # type: ignore[valid-type]
+def _free_bytes(device: Any) -> float:
     if chosen := os.environ.get("JAXPERM_MEMORY_GB"):
         if not re.fullmatch(r"\d*\.?\d+|inf", chosen):
             raise InputError(f"JAXPERM_MEMORY_GB must be a number such as 7.5, or inf, not {chosen!r}")

@@ -141,6 +141,7 @@ class Run:
         return self._placed(Arrivals(genes, np.int32(size)))
 
     def _limits(self, generations: int, seconds_left: float) -> Int[np.ndarray, "8"]:
+        """In the order of `_chunks.Limits`."""
         stop, history = self.stop, self.history
         if stop.generations is not None:
             generations = min(generations, stop.generations - history.generation)
@@ -152,7 +153,7 @@ class Run:
         by_evaluations = stop.evaluations and -(-stop.evaluations // per_generation) - 1
         horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
         counts = [history.generation, stalled, generations, evaluations, stagnation, min(horizon, _UNLIMITED)]
-        return np.array(_chunks.Limits(*counts, *self._time_shares(seconds_left)), np.int32)
+        return np.array([*counts, *self._time_shares(seconds_left)], np.int32)
 
     def _time_shares(self, seconds_left: float) -> tuple[float, float]:
         """Only time spent searching counts, so that a slow start does not skip the start of a schedule."""

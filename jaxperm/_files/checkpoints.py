@@ -33,7 +33,7 @@ def write_checkpoint(path: Path, stored: Stored) -> None:
     digest, target = hashlib.sha256(), path.resolve()
     # The draft's name is the same each time, so that killed runs do not pile up drafts.
     with replacing(target, f"{zlib.crc32(os.fsencode(target.name)):x}") as draft, draft.open("wb") as file:
-        for piece in (head, *(np.ravel(array).view(np.uint8).data for array in arrays.values())):
+        for piece in (memoryview(head), *(np.ravel(array).view(np.uint8).data for array in arrays.values())):
             digest.update(piece)
             file.write(piece)
         file.write(digest.digest())

@@ -1,5 +1,6 @@
 """Distances that are computed from coordinates when needed, where a table of them would be large."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import jax.numpy as jnp
@@ -22,21 +23,22 @@ class Plane(Pytree):
         self.x, self.y = np.array(points.T, np.float64)
         self.factor, self.offset = np.float64(scale * sign), np.float64(offset)
 
-    def _whole(self, across: Any, up: Any, numbers: Any) -> Any:
+    def _whole(self, steps: Iterable[Any], numbers: Any) -> Any:
+        across, up = steps
         return abs(numbers.floor(numbers.sqrt(across * across + up * up) * self.factor + self.offset))
 
     def __getitem__(self, pair: tuple[Any, Any]) -> Int[np.ndarray, "..."]:
-        return self._whole(*(axis[pair[0]] - axis[pair[1]] for axis in (self.x, self.y)), np).astype(np.int64)
+        return self._whole((axis[pair[0]] - axis[pair[1]] for axis in (self.x, self.y)), np).astype(np.int64)
 
     def between(self, origin: ArrayLike, destination: ArrayLike) -> Float[Array, "..."]:
         ends = jnp.asarray(origin), jnp.asarray(destination)
         steps = (jnp.subtract(*(gather(jnp.asarray(axis), end) for end in ends)) for axis in (self.x, self.y))
-        return self._whole(*steps, jnp)
+        return self._whole(steps, jnp)
 
     def farthest(self) -> Float[np.ndarray, "V"]:
         """No distance from each place is longer."""
         return self._whole(
-            *(np.maximum(axis - axis.min(), axis.max() - axis) for axis in (self.x, self.y)), np
+            (np.maximum(axis - axis.min(), axis.max() - axis) for axis in (self.x, self.y)), np
         )
 
     def nearest(self, places: Int[np.ndarray, "n"], count: int) -> Int[np.ndarray, "n count"]:
