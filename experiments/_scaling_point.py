@@ -7,6 +7,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -31,10 +32,10 @@ _SECONDS, _LEAST_ROUNDS = 2.0, 3
 _SECONDS_LEFT = 1e6
 
 
-def _seconds_each(work: Callable[[int], Any], most: int = 1) -> float:
+def _seconds_each(work: Callable[[int], Any], most: int = 1, seconds: float = _SECONDS) -> float:
     """The median over rounds, each of which asks for so many repeats as take about a tenth of a second."""
     timings: list[float] = []
-    deadline, repeats = time.perf_counter() + _SECONDS, 1
+    deadline, repeats = time.perf_counter() + seconds, 1
     while len(timings) < _LEAST_ROUNDS or time.perf_counter() < deadline:
         start = time.perf_counter()
         jax.block_until_ready(work(repeats))
@@ -49,17 +50,19 @@ def _peak_bytes(device: Any) -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def generations(search: Search) -> dict[str, Any]:
+def generations(search: Search, duration: float = _SECONDS) -> dict[str, Any]:
     start = time.perf_counter()
     run = Run(fitted(search), Stop(seconds=_SECONDS_LEFT), 0, time.perf_counter, takes_arrivals=False)
     run.begin(())
     while not run.is_compiled():
         continue
     start_up = time.perf_counter() - start
-    seconds = _seconds_each(lambda repeats: run.advance(repeats, _SECONDS_LEFT), _chunks.LONGEST_CHUNK)
+    seconds = _seconds_each(
+        lambda repeats: run.advance(repeats, _SECONDS_LEFT), _chunks.LONGEST_CHUNK, duration
+    )
     solutions_in(search.problem, run.archive)
     return {
-        "population": search.algorithm.population,
+        "population": search.algorithm.population * search.algorithm.islands,
         "devices": len(run.batching.devices),
         "start_up": start_up,
         "seconds": seconds,
@@ -117,6 +120,14 @@ if __name__ == "__main__":
     chosen = search_for(*point)
     try:
         with precision_for(chosen.problem):
-            print(json.dumps({"generations": generations, "kernels": kernels}[measure](chosen)))
+            print(
+                json.dumps(
+                    {
+                        "generations": generations,
+                        "steadily": partial(generations, duration=10),
+                        "kernels": kernels,
+                    }[measure](chosen)
+                )
+            )
     except InputError as refusal:
         print(json.dumps({"refused": str(refusal)}))

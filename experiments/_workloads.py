@@ -55,10 +55,17 @@ def _generated(name: str, size: int) -> Problem:
         return plugin.read(written[0])
 
 
-def search_for(workload: str, size: int, population: int | None, path: str = "auto") -> Search:
-    """NSGA-II with its default operators, or a built-in problem's default preset."""
+def search_for(
+    workload: str, size: int, population: int | None, path: str = "auto", islands: int = 1
+) -> Search:
+    """Plain NSGA-II, or a built-in problem's default preset. Islands share the population."""
     is_built_in = workload not in SHAPES_OF_FRONTS
     problem = _generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
     algorithm = problem.presets()["default"].algorithm if is_built_in else NSGA2()
-    algorithm = dataclasses.replace(algorithm, population=population or algorithm.population)
-    return Search(problem, suited(problem, algorithm), Batching.named(path))
+    algorithm = dataclasses.replace(
+        algorithm, population=(population or algorithm.population) // islands, islands=islands
+    )
+    batching = Batching.named(path)
+    return Search(
+        problem, suited(problem, algorithm), batching.for_islands(islands) if islands > 1 else batching
+    )

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from experiments._machine import describe, table_head, table_row
+from jaxperm._cores import usable_cores
 
 _PLAIN, _MILLION = "2 objectives", 10**6
 _HARD_FRONTS = [
@@ -36,10 +37,10 @@ class Bench(NamedTuple):
     path: str
 
     def measured(
-        self, point: Point, measure: str = "generations", cores: int | None = None
+        self, point: Point, measure: str = "generations", cores: int | None = None, islands: int = 1
     ) -> dict[str, Any]:
         """Without the cache, so that start-up is that of a first run."""
-        request = [measure, *point, self.path]
+        request = [measure, *point, self.path, *[islands] * (islands > 1)]
         kept = self.folder / f"{'-'.join(map(str, [*request, cores]))}.json"
         if not kept.exists():
             settings = {"JAXPERM_CACHE_DIR": "", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
@@ -75,15 +76,14 @@ class Bench(NamedTuple):
         return found
 
     def cores(self, points: list[Point]) -> None:
-        table_head("Workload", "Size", "Population", "One core, s", "All cores, s", "Ratio")
-        for point in points:
-            one, every = self.measured(point, cores=1), self.measured(point)
+        table_head("Workload", "Size", "Population", "Islands", "One core, s", "All cores, s", "Ratio")
+        for point, islands in [*((point, 1) for point in points), (points[0], usable_cores())]:
+            one, every = (self.measured(point, "steadily", cores, islands) for cores in (1, None))
             if "refused" not in one | every:
                 ratio = every["population"] / every["seconds"] / (one["population"] / one["seconds"])
                 times = (f"{run['seconds']:.3g}" for run in (one, every))
-                table_row(
-                    point.workload, f"{point.size:,}", f"{every['population']:,}", *times, f"{ratio:.2f}"
-                )
+                sizes = f"{point.size:,}", f"{every['population']:,}", islands
+                table_row(point.workload, *sizes, *times, f"{ratio:.2f}")
 
     def kernels(self, points: list[Point]) -> None:
         table_head("Workload, ms on one device", *map(str.capitalize, _STAGES))
@@ -111,6 +111,7 @@ def _draw(curves: dict[str, dict[Point, dict[str, Any]]], path: Path) -> None:
                 )
             ax.set(xlabel=across, ylabel=label)
             ax.grid(alpha=0.3)
+        axes[1].set(yscale="linear", ylim=(0, None))
         axes[1].legend()
     figure.savefig(path, dpi=110)
 
