@@ -60,7 +60,7 @@ def seed_words(seed: int) -> UInt32[np.ndarray, "2"]:
 
 
 def generation_key(seed: Seed, generation: Index | int) -> Key:
-    return _random.derive(jax.random.wrap_key_data(seed, impl="threefry2x32"), generation)
+    return _random.derive(jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32"), generation)
 
 
 def summarise(search: Search, state: State, info: Info) -> Summary:
