@@ -115,19 +115,17 @@ def kernels(search: Search) -> dict[str, float]:
     return timings
 
 
+_MEASURES: dict[str, Callable[[Search], Any]] = {
+    "generations": generations,
+    "steadily": partial(generations, duration=10),
+    "kernels": kernels,
+}
+
 if __name__ == "__main__":
     measure, *point = json.loads(sys.argv[1])
     chosen = search_for(*point)
     try:
         with precision_for(chosen.problem):
-            print(
-                json.dumps(
-                    {
-                        "generations": generations,
-                        "steadily": partial(generations, duration=10),
-                        "kernels": kernels,
-                    }[measure](chosen)
-                )
-            )
+            print(json.dumps(_MEASURES[measure](chosen)))
     except InputError as refusal:
         print(json.dumps({"refused": str(refusal)}))
