@@ -32,10 +32,12 @@ def test_the_native_path_has_a_device_for_each_core():
 @both_paths
 def test_spreading_keeps_the_order_of_an_odd_number_of_rows(path):
     batching = Batching.named(path)
-    doubled = jax.jit(
-        lambda rows: batching.run(lambda rows: batching.spread(lambda mine: 2 * mine, rows), rows)
-    )
-    assert doubled(np.arange(7)).tolist() == list(range(0, 14, 2))
+
+    def doubled(state, rows):
+        return state, batching.spread(lambda mine: 2 * mine, rows)
+
+    _, rows = jax.jit(lambda rows: batching.run(doubled, None, rows))(np.arange(7))
+    assert rows.tolist() == list(range(0, 14, 2))
 
 
 def test_vmap_works_in_blocks_that_fit_the_budget(monkeypatch):
