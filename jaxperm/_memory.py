@@ -51,11 +51,8 @@ def largest_population(search: Search, free: float) -> int:
 
 def fitted(search: Search) -> Search:
     """Gives up cores if need be, since each holds the whole population. Refuses what still cannot fit."""
-    free, wanted = (
-        _free_bytes(next(iter(search.batching.sharding.addressable_devices))),
-        search.algorithm.population,
-    )
-    while (most := largest_population(search, free)) < wanted:
+    free = _free_bytes(next(iter(search.batching.sharding.addressable_devices)))
+    while (most := largest_population(search, free)) < search.algorithm.population:
         if search.batching.has_islands or len(search.batching.devices) == 1:
             raise InputError(_refusal(search, free, most))
         search = search._replace(batching=search.batching.sparing(1))
@@ -68,7 +65,8 @@ def _refusal(search: Search, free: float, most: int) -> str:
         return f"a population of {population:,} is too large. A population of {most} would fit"
     needed = islands * population * bytes_per_individual(search)
     # Rounded down, so that it still fits when a little less is free.
-    advised = int(f"{0.95 * most:.0f}"[:2].ljust(len(f"{0.95 * most:.0f}"), "0"))
+    digits = str(int(0.95 * most))
+    advised = int(digits[:2].ljust(len(digits), "0"))
     return (
         f"a population of {population:,}{f' on each of {islands} islands' * (islands > 1)} needs about "
         f"{needed / 1e9:,.1f} GB of memory besides the instance, and {free / 1e9:,.1f} GB are free. "
