@@ -48,9 +48,8 @@ def _generated(name: str, size: int) -> Problem:
     assert plugin.generate
     options = {option.name: option.default for option in plugin.generate_options}
     with tempfile.TemporaryDirectory() as scratch:
-        ending = {"carp": "dat", "cvrp": "vrp", "evrp": "evrp"}.get(name, "json")
         written = plugin.generate(
-            Path(scratch) / f"instance.{ending}", 0, **options | {next(iter(options)): size}
+            Path(scratch) / f"instance{plugin.ending}", 0, **options | {next(iter(options)): size}
         )
         return plugin.read(written[0])
 

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from jaxperm._solve import solve
     from jaxperm._space import Space
     from jaxperm._stop import Stop
+    from jaxperm._study._results import StudyResult
+    from jaxperm._study._study import run_study
+    from jaxperm._study._tuning import tune
     from jaxperm.algorithms._parameters import ASCHEA, NSGA2, StochasticRanking
     from jaxperm.pareto._indicators import hypervolume, igd_plus
     from jaxperm.repair._policy import Repair
@@ -38,10 +41,13 @@ __all__ = [
     "Space",
     "StochasticRanking",
     "Stop",
+    "StudyResult",
     "Verdict",
     "hypervolume",
     "igd_plus",
+    "run_study",
     "solve",
+    "tune",
 ]
 
 __getattr__, __dir__ = _lazy.exports(
@@ -56,6 +62,9 @@ __getattr__, __dir__ = _lazy.exports(
         "._solve": ["solve"],
         "._space": ["Space"],
         "._stop": ["Stop"],
+        "._study._results": ["StudyResult"],
+        "._study._study": ["run_study"],
+        "._study._tuning": ["tune"],
         ".algorithms._parameters": ["ASCHEA", "NSGA2", "StochasticRanking"],
         ".pareto._indicators": ["hypervolume", "igd_plus"],
         ".repair._policy": ["Repair"],

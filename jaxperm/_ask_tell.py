@@ -128,7 +128,10 @@ class AskTell:
         """The best front so far. The search can go on afterwards."""
         if self._state is None:
             raise InputError("there is no result before the first tell()")
-        return result_of(self._history, self._state.archive, stop=None, reason="asked", seed=self._seed)
+        state = self._state
+        return result_of(
+            self._history, state.archive, state.tallies, stop=None, reason="asked", seed=self._seed
+        )
 
 
 def _table(what: str, given: ArrayLike, rows: int, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:

@@ -14,7 +14,7 @@ from jaxperm._kernel import store
 from jaxperm._target import Target
 from jaxperm._types import Batch, Flag, Index, Key, Share
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import Info, Search, State, init, shares, step
+from jaxperm.algorithms._generation import Info, Search, State, init, penalty_weights, shares, step
 
 LONGEST_CHUNK = 256
 WHOLE_TIME = 10**6
@@ -46,6 +46,7 @@ class Summary(NamedTuple):
     front_size: Int[Array, ""]
     crossover_shares: Float[Array, "K"]
     mutation_shares: Float[Array, "J"]
+    penalty_weights: Float[Array, "C"]
 
 
 class Chunk(NamedTuple):
@@ -66,18 +67,19 @@ def generation_key(seed: Seed, generation: Index | int) -> Key:
 def summarise(search: Search, state: State, info: Info) -> Summary:
     scores = state.archive.members.scores
     best = scores.objectives.min(axis=0)
-    return Summary(info, best, scores.penalty[0], state.archive.size, *shares(search.algorithm, state))
+    adapted = *shares(search.algorithm, state), penalty_weights(search, state)
+    return Summary(info, best, scores.penalty[0], state.archive.size, *adapted)
 
 
 def _of_all_islands(search: Search, own: Summary) -> Summary:
-    info, best, violation, front_size, *shares = search.batching.joined(own)
+    info, best, violation, front_size, *adapted = search.batching.joined(own)
     is_leading = violation == violation.min()
     return Summary(
         Info(total(info.evaluations), total(info.unusable), info.advanced.any(), info.built.any()),
         jnp.where(is_leading[:, None], best, best[violation.argmin()][None]).min(axis=0),
         violation.min(),
         jnp.where(is_leading, front_size, 0).max(),
-        *(pairwise_sum(share) / len(share) for share in shares),
+        *(pairwise_sum(rows) / len(rows) for rows in adapted),
     )
 
 

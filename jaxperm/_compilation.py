@@ -20,10 +20,24 @@ from jaxperm._population import Population, Scores
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._race import Race
-from jaxperm.operators._adaptation import Record
+from jaxperm.operators._adaptation import Record, Tally
+from jaxperm.operators._policy_gradient import Policy
 from jaxperm.pareto._archive import Archive
 
-for _output in (Archive, Chunk, Info, Offspring, Population, Race, Record, Scores, State, Summary):
+for _output in (
+    Archive,
+    Chunk,
+    Info,
+    Offspring,
+    Policy,
+    Population,
+    Race,
+    Record,
+    Scores,
+    State,
+    Summary,
+    Tally,
+):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 
 _KEPT_IN_MEMORY = 16

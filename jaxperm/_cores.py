@@ -6,14 +6,17 @@ import os
 import sys
 from pathlib import Path
 
+SHARE_VARIABLE = "JAXPERM_CORES"
+
 
 def usable_cores() -> int:
-    """The cores that this process may run on, within its container's quota."""
+    """The cores that this process may run on, within its container's quota and its share of a study."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with contextlib.suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+    share = os.environ.get(SHARE_VARIABLE, "")
+    return int(share) if share.isdecimal() and int(share) else cores
 
 
 def request_one_device_per_core() -> None:

@@ -7,13 +7,22 @@ import traceback
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import takewhile
 from numbers import Integral, Real
+from types import ModuleType
 from typing import Any
+
+USERS_MODULES = "_jaxperm_user_"
+"""How the names start under which the Python files of users are imported."""
 
 
 class InputError(ValueError):
     """A file, option or argument that cannot be used. The message names the place and the cause."""
+
+
+class NewerFormatError(InputError):
+    """A file that a later release has written."""
 
 
 class ProblemError(TypeError):
@@ -40,7 +49,8 @@ def require_choice(what: str, name: Any, known: Collection[str]) -> None:
         return
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
-    raise InputError(f"unknown {what} {name!r}. {hint}Choose from: {', '.join(known)}")
+    choices = f"Choose from: {', '.join(known)}" if known else "There are none"
+    raise InputError(f"unknown {what} {name!r}. {hint}{choices}")
 
 
 def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
@@ -56,6 +66,30 @@ def real_number(what: str, value: Any, least: float = -math.inf, most: float = m
         span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
         raise InputError(f"{what} must be a finite number{span if least > -math.inf else ''}, not {value!r}")
     return float(value)
+
+
+def described(error: BaseException, place: str | None = None) -> str:
+    """In one line. For a fault in the user's own code, with the line that raised it."""
+    if isinstance(error, InputError | ProblemError):
+        return str(error)
+    text = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    frames = [
+        (frame.f_globals.get("__name__", ""), frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    for module, frame, line in reversed(frames):
+        if module.startswith(USERS_MODULES):
+            text += f" ({frame.f_code.co_filename}, line {line})"
+            break
+    return f"{place}: {text}" if place else text
+
+
+def extra(module: str, name: str, purpose: str) -> ModuleType:
+    """Imports a library that only one of jaxperm's extras installs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(f"{purpose} needs {module}. Install jaxperm with its extra [{name}]") from error
 
 
 def warn_caller(message: str) -> None:

@@ -78,6 +78,7 @@ class History:
             )
         )
         front_size = int(log.front_size[row])
+        weights = zip(problem.constraints, log.penalty_weights[row], strict=False)
         return Progress(
             self.generation,
             self.evaluations,
@@ -87,6 +88,7 @@ class History:
             front_size,
             crossovers,
             mutations,
+            {name: float(f"{weight:.4g}") for name, weight in weights},
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from jaxperm._chunks import LONGEST_CHUNK
 from jaxperm._errors import warn_caller
 from jaxperm._files.results import to_json
-from jaxperm._hosts import greatest_anywhere
+from jaxperm._hosts import fetched, greatest_anywhere
 from jaxperm._keeper import Keeper
 from jaxperm._progress_bar import Show
 from jaxperm._proof import Proof
@@ -38,8 +38,9 @@ class HostLoop:
         notes += self._keeper.notes if self._keeper else []
         if reason == "seconds" and run.history.generation == 0 and not late:
             notes.append("start-up used all the time, so this is the best of the first population")
+        tallies = fetched(run.batching, run.state.tallies)
         result = result_of(
-            run.history, run.archive, stop=run.stop, reason=reason, seed=seed, notes=notes, late=late
+            run.history, run.archive, tallies, stop=run.stop, reason=reason, seed=seed, notes=notes, late=late
         )
         return dataclasses.replace(
             result,

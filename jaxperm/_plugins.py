@@ -6,7 +6,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxperm._errors import ProblemError, require_choice
+from jaxperm._errors import InputError, ProblemError, require_choice
+from jaxperm._user_files import users_object
 
 if TYPE_CHECKING:
     from jaxperm._problem import Problem
@@ -49,7 +50,12 @@ class Plugin:
     generate: Callable[..., Sequence[Path]] | None = None
     """Called as `generate(out, seed, **generate_options)`. Returns the files that it wrote."""
     generate_options: Sequence[Option] = ()
+    ending: str = ".json"
+    """That of the files that a study has `generate` write."""
     plan_formats: Sequence[PlanFormat] = ()
+    _random: Callable[..., "Problem"] | None = None
+    """Called as `random(seed=seed, **options)`, for a problem that has no files."""
+    _takes_any_options: bool = False
 
 
 def plan_format(plugin: Plugin, path: Path) -> PlanFormat | None:
@@ -60,7 +66,25 @@ def plugin_names() -> list[str]:
     return sorted(entry_points(group=_GROUP).names)
 
 
-def load_plugin(name: str) -> Plugin:
+def problem_label(name: str) -> str:
+    """What results call the problem. That never names code, so that no result can have any run."""
+    return name.rpartition(":")[2].lower()
+
+
+def load_plugin(name: str, folder: Path = Path()) -> Plugin:
+    """By its entry point, or as "FILE.py:NAME": a `Plugin`, a class with `read`, or a function of a path."""
+    if ":" in name:
+        own = users_object(name, folder)
+        if not isinstance(own, Plugin) and not callable(own):
+            raise InputError(
+                f"{name} must be a problem class, a function that reads one, or a jaxperm.Plugin"
+            )
+        read, random = getattr(own, "read", own), getattr(own, "random", None)
+        return (
+            own
+            if isinstance(own, Plugin)
+            else Plugin(summary=name, read=read, _random=random, _takes_any_options=True)
+        )
     require_choice("problem", name, plugin_names())
     entry = entry_points(group=_GROUP)[name]
     try:

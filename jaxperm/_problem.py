@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from jaxtyping import Int
@@ -20,6 +20,9 @@ from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.operators._construction import random_sequence
 from jaxperm.operators._prefixes import Prefixes
 from jaxperm.repair._policy import Repair
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,13 @@ class Problem(Pytree):
     def check(self, plan: Mapping[str, Any]) -> Verdict | None:
         """Scores a plan independently, on the host. Results then report this in place of `evaluate`."""
         return None
+
+    def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
+        """Draws a plan on Matplotlib axes, for `jaxperm.plot.solution`. By default, the bare sequence."""
+        if "sequence" not in plan:
+            raise ProblemError(f"{type(self).__name__} has a `decode` of its own, so it needs a `draw` too")
+        ax.plot(plan["sequence"], ".")
+        ax.set(xlabel="position", ylabel="node")
 
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Problem, method)

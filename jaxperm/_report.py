@@ -19,7 +19,8 @@ from jaxperm._space import PAD, defect
 from jaxperm._stop import Stop
 from jaxperm._user_code import measure
 from jaxperm._validation import padded_sequences
-from jaxperm.algorithms._parameters import settings_of
+from jaxperm.algorithms._parameters import Operator, operator_name, settings_of
+from jaxperm.operators._adaptation import Tally
 from jaxperm.pareto._archive import Archive
 
 _SIGNS = {"min": 1, "max": -1}
@@ -93,9 +94,19 @@ def _non_dominated(problem: Problem, solutions: list[Solution]) -> tuple[Solutio
     return tuple(distinct[point] for point, kept in zip(points, keep, strict=False) if kept)
 
 
+def _achievements(operators: Sequence[Operator], tally: Tally) -> dict[str, dict[str, int]]:
+    """Summed over any islands."""
+    sums = [np.atleast_2d(np.asarray(column, float)).sum(axis=0).astype(int).tolist() for column in tally]
+    return {
+        operator_name(operator): {"children": children, "improvements": wins, "work": work}
+        for operator, children, wins, work in zip(operators, *sums, strict=True)
+    }
+
+
 def result_of(
     history: History,
     archive: Archive,
+    tallies: tuple[Tally, Tally],
     *,
     stop: Stop | None,
     reason: str,
@@ -122,6 +133,10 @@ def result_of(
         seconds=history.latest.seconds,
         seed=seed,
         notes=tuple(notes),
+        operators={
+            "crossovers": _achievements(algorithm.crossovers, tallies[0]),
+            "mutations": _achievements(algorithm.mutations, tallies[1]),
+        },
         configuration={"algorithm": settings_of(algorithm), "stop": limits},
         instance={"data_sha256": history.data_hash},
         versions={

@@ -35,6 +35,8 @@ class Progress:
     crossovers: dict[str, float]
     """The probability of each operator."""
     mutations: dict[str, float]
+    penalties: dict[str, float] = field(default_factory=dict)
+    """ASCHEA's weight for each constraint."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,8 @@ class Result:
     """A proven bound on the only objective, for problems that have one."""
     repair: dict[str, Any] = field(default_factory=dict, repr=False)
     """The calls, their seconds and what came of them. Empty without repair."""
+    operators: dict[str, Any] = field(default_factory=dict, repr=False)
+    """Under "crossovers" and "mutations", the `children`, `improvements` and `work` of each."""
     configuration: dict[str, Any] = field(repr=False)
     instance: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)

@@ -1,6 +1,7 @@
 """Numbers and users' text as they appear on a terminal."""
 
 import csv
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,11 @@ from typing import Any
 def printable(text: Any) -> str:
     """Escapes control characters, so that a name from a file cannot steer the terminal."""
     return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in str(text))
+
+
+def natural_order(name: Any) -> list[str]:
+    """A sort key that puts gdb2 before gdb10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", str(name))]
 
 
 def comma_list(text: str) -> list[str]:

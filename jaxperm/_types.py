@@ -1,9 +1,11 @@
-"""Array types that recur. P is the population size, L the padded length and M the number of objectives."""
+"""Types that recur. P is the population size, L the padded length and M the number of objectives."""
 
+from os import PathLike
 from typing import TypeAlias
 
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+AnyPath: TypeAlias = str | PathLike[str]
 Key: TypeAlias = PRNGKeyArray
 Genes: TypeAlias = Int[Array, "L"]
 Mask: TypeAlias = Bool[Array, "L"]

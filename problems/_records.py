@@ -5,18 +5,17 @@ import re
 import warnings
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxperm._errors import InputError, located, real_number
-from jaxperm._files.results import parse_json, to_json
+from jaxperm._files.results import parse_json
 from jaxperm._files.tables import Row, Table, parse_table
 from jaxperm._files.text import read_text
+from jaxperm._types import AnyPath
 
 from ._labels import Labels, plain_id
 
-AnyPath = str | PathLike[str]
 _SUMS, _TIMES = ("total", "totals", "sum"), ("hours", "minutes", "time", "travel", "travel_time")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
@@ -185,21 +184,6 @@ def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
             if row.cells[column]:
                 field = f"travel from {start} to {end}"
                 yield Link(start, end, _row_record(table, row, {column: field}), field)
-
-
-def document_text(document: dict[str, Any]) -> str:
-    """JSON with a line for each entry of a list."""
-
-    def part(value: Any) -> str:
-        return (
-            "[\n  " + ",\n  ".join(map(to_json, value)) + "\n ]"
-            if isinstance(value, list)
-            else to_json(value)
-        )
-
-    return (
-        "{\n" + ",\n".join(f" {to_json(name)}: {part(value)}" for name, value in document.items()) + "\n}\n"
-    )
 
 
 def field_name(heading: str) -> str:

@@ -1,7 +1,7 @@
 """A run's settings, from a TOML file and from flags."""
 
 import dataclasses
-import tomllib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 from jaxperm._batching import PATHS
 from jaxperm._errors import InputError, located, require_choice, whole_number
 from jaxperm._files.results import require_format
-from jaxperm._files.text import read_text
+from jaxperm._files.toml import read_toml, table_of
 from jaxperm._problem import Preset, Problem
+from jaxperm._result import Result
+from jaxperm._solve import solve
 from jaxperm._stop import Stop
 from jaxperm._target import Target
 from jaxperm.algorithms._parameters import ALGORITHMS, NSGA2, Algorithm
@@ -85,34 +87,51 @@ def _changed(algorithm: Algorithm, name: str | None = None, **changes: Any) -> A
     )
 
 
-def read_configuration(path: Path) -> Configuration:
-    text = read_text(path)
-    try:
-        stored = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from error
+def solved(problem: Problem, preset: Preset, settings: Configuration, **options: Any) -> Result:
+    """Takes what `applied_to` gives."""
+    result = solve(
+        problem,
+        preset.stop,
+        algorithm=preset.algorithm,
+        seed=settings.seed,
+        batching=settings.batching,
+        repair=preset.repair or False,
+        **options,
+    )
+    return dataclasses.replace(result, configuration={"preset": settings.preset, **result.configuration})
+
+
+def stored_settings(path: Path) -> dict[str, Any]:
+    stored = read_toml(path)
     require_format(path, stored.pop("format", FORMAT), FORMAT)
+    configuration_of(stored, str(path))
+    return stored
+
+
+def read_configuration(path: Path) -> Configuration:
+    return configuration_of(stored_settings(path), str(path))
+
+
+def configuration_of(stored: dict[str, Any], place: str, keys: Collection[str] = _KEYS) -> Configuration:
     sections = {
         "algorithm": ["name", *_names(*ALGORITHMS.values())],
         "stop": _names(Stop),
         "repair": _names(Repair),
     }
-    origins = {key: f"{path}, [{key}]" if key in sections else f"{path}, {key}" for key in stored}
+    origins = {key: f"{place}, [{key}]" if key in sections else f"{place}, {key}" for key in stored}
     for key, value in stored.items():
         with located(origins[key]):
+            for section, settings in sections.items():
+                if key in settings:
+                    raise InputError(f"this setting belongs under [{section}]")
+            require_choice("setting", key, keys)
             _validate(key, value, sections)
     return Configuration(**stored, origins=origins)
 
 
 def _validate(key: str, value: Any, sections: dict[str, list[str]]) -> None:
-    for section, settings in sections.items():
-        if key in settings:
-            raise InputError(f"this setting belongs under [{section}]")
-    require_choice("setting", key, _KEYS)
     if key in sections and not (key == "repair" and isinstance(value, bool)):
-        if not isinstance(value, dict):
-            raise InputError(f"expected a table of settings, not {value!r}")
-        for setting in value:
+        for setting in table_of("this", value):
             require_choice("setting", setting, sections[key])
     elif key == "seed":
         whole_number("seed", value, 0, 2**64 - 1)

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError
+from jaxperm._errors import InputError, NewerFormatError
 from jaxperm._files.text import error_at, read_text, write_text
 from jaxperm._result import Progress, Result, Solution
 
@@ -26,6 +26,21 @@ def result_text(result: Result) -> str:
 
 def to_json(value: Any) -> str:
     return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
+
+
+def document_text(document: dict[str, Any]) -> str:
+    """JSON with a line for each entry of a list."""
+
+    def part(value: Any) -> str:
+        return (
+            "[\n  " + ",\n  ".join(map(to_json, value)) + "\n ]"
+            if isinstance(value, list)
+            else to_json(value)
+        )
+
+    return (
+        "{\n" + ",\n".join(f" {to_json(name)}: {part(value)}" for name, value in document.items()) + "\n}\n"
+    )
 
 
 def write_result(result: Result, path: str | PathLike[str]) -> None:
@@ -56,9 +71,9 @@ def _with_distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def require_format(path: Path, found: Any, known: int) -> None:
+def require_format(path: Path | str, found: Any, known: int) -> None:
     if type(found) is int and found > known:
-        raise InputError(f"{path}: format {found} comes from a newer jaxperm. Upgrade to read it")
+        raise NewerFormatError(f"{path}: format {found} comes from a newer jaxperm. Upgrade to read it")
     if type(found) is not int or found < 1:
         raise InputError(f"{path}: `format` must be {known}, not {found!r}")
 
@@ -69,17 +84,17 @@ def read_result(path: str | PathLike[str]) -> Result:
     if not isinstance(stored, dict):
         raise InputError(f"{path}: a result is a JSON object, with `format` and `solutions`")
     require_format(path, stored.get("format"), FORMAT)
-    result: Result = _build(Result, stored, f"{path}: the result")
+    result: Result = built(Result, stored, f"{path}: the result")
     if not result.solutions:
         raise InputError(f"{path}: `solutions` is empty")
     tables: dict[str, Any] = {
-        name: tuple(_build(kind, row, f"{path}: {name}[{at}]") for at, row in enumerate(stored[name]))
+        name: tuple(built(kind, row, f"{path}: {name}[{at}]") for at, row in enumerate(stored[name]))
         for name, kind in (("solutions", Solution), ("history", Progress))
     }
     return dataclasses.replace(result, **tables)
 
 
-def _build(kind: type, stored: Any, place: str) -> Any:
+def built(kind: type, stored: Any, place: str) -> Any:
     """Fills a dataclass from a JSON object, and ignores keys that it does not know."""
     if not isinstance(stored, dict):
         raise InputError(f"{place} must be a JSON object")

@@ -106,21 +106,25 @@ def replacing(target: Path, label: str) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _write(path: Path, text: str | Iterable[str]) -> None:
-    with path.open("w", encoding="utf-8") as file:
-        file.writelines([text] if isinstance(text, str) else text)
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines(pieces)
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
     """Takes the text whole, or in pieces if it is too long for that."""
+    write_bytes(path, (piece.encode() for piece in ([text] if isinstance(text, str) else text)))
+
+
+def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
     require_writable(path)
-    target = path.resolve()
+    target, pieces = path.resolve(), [data] if isinstance(data, bytes) else data
     try:
         # A device or a pipe must not be replaced by a file.
         if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
-            _write(path, text)
+            _write(path, pieces)
             return
         with replacing(target, str(os.getpid())) as draft:
-            _write(draft, text)
+            _write(draft, pieces)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error

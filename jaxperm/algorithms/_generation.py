@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm import _random
-from jaxperm._arrays import count, total
+from jaxperm._arrays import count
 from jaxperm._batching import Batching
 from jaxperm._kernel import iota, take
 from jaxperm._population import Population, Scores, concatenate, pick
@@ -19,12 +19,13 @@ from jaxperm._user_code import score
 from jaxperm.algorithms import _race
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS, RANKING, TUNING, Breeder, Matings, Odds, draw_matings
+from jaxperm.algorithms._credit import tallies
 from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
 from jaxperm.algorithms._race import Race, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import best_first
 from jaxperm.algorithms._toolkit import Toolkit
-from jaxperm.operators._adaptation import Record, improvements
+from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._selection import rank_roulette, tournament
 from jaxperm.pareto._archive import Archive
 
@@ -50,6 +51,10 @@ class State(NamedTuple):
     """ASCHEA's populations, which share the rows of `population`."""
     tuning: Any
     """What the problem's own operators have learnt."""
+
+    @property
+    def tallies(self) -> tuple[Tally, Tally]:
+        return self.crossovers.whole, self.mutations.whole
 
 
 class Info(NamedTuple):
@@ -124,6 +129,12 @@ def shares(algorithm: Algorithm, state: State) -> tuple[Float[Array, "K"], Float
     )
 
 
+def penalty_weights(search: Search, state: State) -> Float[Array, "C"]:
+    """Those of the population that runs next. Empty if the algorithm has none."""
+    turn = _turn(search, state)
+    return turn.weights if turn else jnp.zeros(0, jnp.float32)
+
+
 def leaders(search: Search, state: State, size: int) -> Batch:
     """The best of the population that runs next."""
     turn = _turn(search, state)
@@ -166,14 +177,13 @@ def absorb(
 ) -> tuple[State, Info]:
     """Credits the operators, and lets scored children compete with their parents."""
     algorithm, turn = search.algorithm, _turn(search, state)
-    first, second = (_rows(state.population.scores, rows) for rows in (matings.first, matings.second))
-    crossed, before_mutation = (children.scores, first) if unmutated is None else (unmutated, unmutated)
-    crossover_wins = improvements(crossed, first) + improvements(crossed, second)
-    mutation_wins = improvements(children.scores, before_mutation)
+    toolkit = Toolkit(search.problem, algorithm)
+    crossing, mutating = tallies(toolkit, state.population, matings, children.scores, unmutated)
+    adaptation = algorithm.adaptation, algorithm.memory, algorithm.learning_rate
     state = state._replace(
         population=state.population if is_elitist(algorithm) else children,
-        crossovers=state.crossovers.add(matings.crossover, crossover_wins, algorithm.memory),
-        mutations=state.mutations.add(matings.mutation, mutation_wins, algorithm.memory),
+        crossovers=state.crossovers.add(crossing, *adaptation),
+        mutations=state.mutations.add(mutating, *adaptation),
     )
     born = turn.children if turn else jnp.int32(algorithm.population)
     if turn:
@@ -183,7 +193,7 @@ def absorb(
     state, info = _compete(key, search, state, children, born)
     is_mutated = _is_mutated(algorithm, matings)
     if state.tuning is not None:
-        wins = total(jnp.where(is_mutated, mutation_wins, 0).astype(jnp.int32))
+        wins = mutating.wins.sum().astype(jnp.int32)
         tuning = search.problem._retuned(_random.derive(key, TUNING), wins, count(is_mutated), info.advanced)
         state = state._replace(tuning=tuning)
     extra = 0 if unmutated is None else count(is_mutated)

@@ -54,12 +54,14 @@ class Algorithm(Pytree):
     tournament: int = 2
     """Each parent is the best of this many."""
     adaptation: str = "success-rate"
-    """How operators earn their shares: "uniform", "raw-score" or "success-rate"."""
+    """How operators earn their shares: "uniform", "raw-score", "success-rate" or "policy-gradient"."""
     crossover_floor: float = 0.02
     """The least share of each crossover."""
     mutation_floor: float = 0.05
     memory: float = 0.95
     """The weight that an operator's record keeps from one generation to the next."""
+    learning_rate: float = 0.15
+    """How far the policy gradient moves an operator's logit in one generation, at most."""
     isolate_mutation: bool = False
     """Also evaluates a child before it mutates, so that each operator is credited with its own effect."""
     construction: str = "construct"

@@ -7,14 +7,19 @@ from typing import Any
 
 import jaxperm
 from jaxperm._errors import InputError
-from jaxperm._plugins import Option, Plugin, load_plugin, plugin_names
+from jaxperm._plugins import Option, Plugin, load_plugin, plugin_names, problem_label
 
 _COMMANDS = {
     "solve": "search for the best plans for an instance",
     "check": "verify plans independently of the search",
     "generate": "write a random instance",
+    "plot": "draw a result: its plan, its front and the course of its search",
+    "study": "run instances by configurations by seeds, and write tables and a report",
+    "tune": "search for the parameters that do best on a study's instances",
     "list": "show the problems, presets and operators",
 }
+_WITH_PROBLEM = ("solve", "check", "generate")
+PLOT_KINDS = ("solution", "front", "convergence", "operators", "penalties")
 _EXIT_CODES = "Exit codes: 0 feasible, 1 not feasible, 2 bad input."
 
 
@@ -29,12 +34,14 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {
         name: subparsers.add_parser(
-            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
         for name, summary in _COMMANDS.items()
     }
-    for name in ("solve", "check", "generate"):
-        problems = f"{', '.join(plugin_names())}; put it before --help to see its own options"
+    for name in _WITH_PROBLEM:
+        problems = (
+            f"{', '.join(plugin_names())}, or FILE.py:NAME; put it before --help to see its own options"
+        )
         commands[name].add_argument("problem", metavar="PROBLEM", help=plugin.summary if plugin else problems)
         if name != "generate":
             commands[name].add_argument(
@@ -50,8 +57,12 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         "--out", type=Path, metavar="FILE", required=True, help="where to write it"
     )
     commands["generate"].add_argument("--seed", type=int, metavar="K", default=0, help="default: 0")
+    _add_plot_options(commands["plot"])
+    _add_study_options(commands["study"], commands["tune"])
     options = parser.parse_args(arguments)
     options.plugin = plugin
+    if plugin:
+        options.problem = problem_label(options.problem)
     options.own = {
         option.name: getattr(options, f"own_{option.name}") for option in own.get(options.command, ())
     }
@@ -59,7 +70,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _named_plugin(arguments: Sequence[str]) -> Plugin | None:
-    if len(arguments) < 2 or arguments[0] not in _COMMANDS or arguments[0] == "list":
+    if len(arguments) < 2 or arguments[0] not in _WITH_PROBLEM:
         return None
     if not arguments[1].startswith("-"):
         return load_plugin(arguments[1])
@@ -99,6 +110,74 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     add("--hosts", type=int, metavar="N", help="how many processes run this same command together")
     add("--host", type=int, metavar="I", help="which of them this is, from 0. Only 0 reports and writes")
     add("--coordinator", metavar="ADDRESS:PORT", help="where host 0 listens for the others")
+
+
+def _add_plot_options(plot: argparse.ArgumentParser) -> None:
+    add = plot.add_argument
+    add(
+        "results", metavar="RESULT.json", type=Path, nargs="+", help="several share the front and convergence"
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help=".png, .svg or .pdf (default: the first result's name, as .png)",
+    )
+    add("--kind", metavar="A,B", help=f"of {', '.join(PLOT_KINDS)} (default: all that the result has)")
+    add("--objectives", metavar="A,B", help="for the front's axes, and the first for convergence")
+    add("--solution", type=int, metavar="N", default=1, help="which plan of the front to draw (default: 1)")
+    add("--instance", type=Path, metavar="FILE", help="if it is no longer where it was solved")
+    add("--problem", metavar="FILE.py:NAME", help="for a plan of a problem of your own")
+
+
+_STUDY_EXAMPLE = """A study file looks like this:
+
+  problem = "carp"                 # or "tsp.py:TSP" for one of your own
+  instances = "gdb/*.dat"
+  seeds = 5
+  stop.generations = 100
+
+  [configurations.published]
+  preset = "paper"
+
+  [configurations.larger]
+  preset = "paper"
+  algorithm.population = 200
+"""
+_TUNE_EXAMPLE = """Tuning takes a study file, and starts from its baseline or first configuration:
+
+  problem = "carp"
+  instances = "gdb/*.dat"
+  preset = "paper"
+  stop.seconds = 5
+
+  [tune.algorithm]                 # without this: the population and the rates
+  crossover_rate = { low = 0.0, high = 1.0 }
+  population = { choices = [30, 60, 120] }
+  crossovers = { subset = ["ox", "pmx", "cx"] }
+"""
+
+
+def _add_study_options(study: argparse.ArgumentParser, tune: argparse.ArgumentParser) -> None:
+    folder = "keeps the runs, so that a rerun does only what is missing (default: STUDY-results)"
+    study.add_argument("--out", type=Path, metavar="FOLDER", help=folder)
+    tune.add_argument(
+        "--out", type=Path, metavar="FILE.toml", help="for solve --config (default: STUDY-tuned.toml)"
+    )
+    tune.add_argument("--runs", type=Path, metavar="FOLDER", help=folder)
+    tune.add_argument("--trials", type=int, metavar="N", help="configurations to try (default: 40)")
+    tune.add_argument("--seed", type=int, metavar="K", default=0, help="for their choice (default: 0)")
+    study.epilog = f"{_STUDY_EXAMPLE}\nExit codes: 0 all runs are done, 1 some failed, 2 bad input."
+    tune.epilog = _TUNE_EXAMPLE
+    for command in (study, tune):
+        command.formatter_class, add = argparse.RawDescriptionHelpFormatter, command.add_argument
+        add("study", metavar="STUDY.toml", type=Path)
+        add("--data", type=Path, metavar="FOLDER", help="where the instances are (default: beside the study)")
+        add("--size", metavar="NAME", help="one of the study's [sizes], such as quick")
+        add(
+            "--workers", type=int, metavar="N", help="processes at once (default: as many as the cores allow)"
+        )
+        add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
 def _add_own(group: Any, options: Sequence[Option]) -> None:

@@ -52,7 +52,13 @@ def _run(arguments: Sequence[str], started: float) -> int:
         _say("error", error)
         return HOST_LOST
     except KeyboardInterrupt:
-        _say("stopped", "interrupted before there was anything to write")
+        keeps_runs = arguments[:1] in (["study"], ["tune"])
+        _say(
+            "stopped",
+            "the same command goes on from here"
+            if keeps_runs
+            else "interrupted before there was anything to write",
+        )
         return INTERRUPTED
     except (MemoryError, RuntimeError) as error:
         if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):

@@ -13,14 +13,13 @@ import jax
 
 from jaxperm._checkpoint import Checkpoint
 from jaxperm._errors import InputError
-from jaxperm._files.configuration import Configuration, read_configuration
+from jaxperm._files.configuration import Configuration, read_configuration, solved
 from jaxperm._files.results import result_text
 from jaxperm._files.text import require_writable, write_text
 from jaxperm._interrupt import deferred_signals
 from jaxperm._plugins import plan_format
 from jaxperm._problem import Problem
 from jaxperm._result import Result
-from jaxperm._solve import solve
 from jaxperm._text import comma_list, counted, named_numbers, number, printable
 from jaxperm.cli._cluster import joined
 
@@ -44,20 +43,13 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     problem, preset = settings.applied_to(problem)
     stop = preset.stop
-    instance = {"file": options.file.name, "sha256": _file_hash(options.file), "options": options.own}
+    instance = {"file": options.file.name, "path": str(options.file), "options": options.own}
+    instance["sha256"] = _file_hash(options.file)
     reading = time.perf_counter() - options.started
     left = None if stop.seconds is None else max(0, stop.seconds - reading - _SECONDS_TO_EXIT)
     with deferred_signals(SIGTERM):
-        result = solve(
-            problem,
-            dataclasses.replace(stop, seconds=left),
-            algorithm=preset.algorithm,
-            seed=settings.seed,
-            progress=not options.host,
-            batching=settings.batching,
-            repair=preset.repair or False,
-            checkpoint=checkpoint,
-        )
+        shortened = dataclasses.replace(preset, stop=dataclasses.replace(stop, seconds=left))
+        result = solved(problem, shortened, settings, progress=not options.host, checkpoint=checkpoint)
         limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
         # Someone who presses Ctrl-C just as the search ends still gets the result.
         with deferred_signals(SIGINT):
@@ -65,7 +57,7 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
                 _delayed(result, reading),
                 problem=options.problem,
                 notes=(*(str(warning.message) for warning in caught), *result.notes),
-                configuration={"preset": settings.preset, **result.configuration, "stop": limits},
+                configuration=result.configuration | {"stop": limits},
                 instance=instance | result.instance,
             )
             if not options.host:

@@ -1,7 +1,7 @@
 """Operator probabilities that follow success.
 
-The rules are from Michalak, "Auto-adaptation of Genetic Operators for Multi-objective Optimization in
-the Firefighter Problem".
+The raw score and the success rate are from Michalak, "Auto-adaptation of Genetic Operators for
+Multi-objective Optimization in the Firefighter Problem".
 """
 
 from typing import NamedTuple
@@ -11,37 +11,57 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxperm._kernel import iota
 from jaxperm._population import Scores
+from jaxperm.operators._policy_gradient import PerOperator, Policy
 
-RULES = ("uniform", "raw-score", "success-rate")
+RULES = ("uniform", "raw-score", "success-rate", "policy-gradient")
+
+
+class Tally(NamedTuple):
+    """For each operator, the children that it has made, the improvements among them, and their work."""
+
+    uses: PerOperator
+    wins: PerOperator
+    work: PerOperator
+
+    @classmethod
+    def of(
+        cls, operators: int, choice: Int[Array, "P"], wins: Int[Array, "P"], work: Int[Array, "P"]
+    ) -> "Tally":
+        """A choice past the last operator counts for none."""
+        used = choice[None] == iota(operators)[:, None]
+        amounts = (jnp.ones_like(wins), wins, work)
+        return cls(*(jnp.where(used, one[None], 0).sum(axis=1).astype(jnp.float32) for one in amounts))
 
 
 class Record(NamedTuple):
-    """For each operator, the children that it has made and the improvements among them."""
-
-    uses: Float[Array, "K"]
-    wins: Float[Array, "K"]
+    recent: Tally
+    """In which earlier generations have faded."""
+    whole: Tally
+    policy: Policy
 
     @classmethod
     def empty(cls, operators: int) -> "Record":
-        return cls(jnp.zeros(operators, jnp.float32), jnp.zeros(operators, jnp.float32))
+        nothing = Tally(*[jnp.zeros(operators, jnp.float32)] * 3)
+        return cls(nothing, nothing, Policy.even(operators))
 
-    def add(self, choice: Int[Array, "P"], wins: Int[Array, "P"], memory: ArrayLike) -> "Record":
-        """A choice of K, for no operator, counts for none."""
-        used = choice[None] == iota(len(self.uses))[:, None]
-        kept = jnp.asarray(memory, jnp.float32)
+    def add(self, new: Tally, rule: str, memory: ArrayLike, learning_rate: ArrayLike) -> "Record":
+        kept, learns = jnp.asarray(memory, jnp.float32), rule == "policy-gradient" and len(new.uses) > 1
         return Record(
-            self.uses * kept + used.sum(axis=1).astype(jnp.float32),
-            self.wins * kept + jnp.where(used, wins[None], 0).sum(axis=1).astype(jnp.float32),
+            Tally(*(old * kept + more for old, more in zip(self.recent, new, strict=True))),
+            Tally(*map(jnp.add, self.whole, new)),
+            self.policy.learnt(new.wins, new.work, learning_rate, memory) if learns else self.policy,
         )
 
     def probabilities(self, rule: str, floor: ArrayLike) -> Float[Array, "K"]:
         """Every operator gets `floor`, and the rest goes by merit; evenly while none has any."""
-        operators = len(self.uses)
+        (uses, wins, _), logits = self.recent, self.policy.logits
+        operators = len(uses)
         merit = {
-            "uniform": jnp.ones_like(self.wins),
-            "raw-score": self.wins,
-            "success-rate": jnp.where(self.uses > 0, self.wins / self.uses, 0),
-        }[rule]
+            "uniform": lambda: jnp.ones_like(wins),
+            "raw-score": lambda: wins,
+            "success-rate": lambda: jnp.where(uses > 0, wins / uses, 0),
+            "policy-gradient": lambda: jnp.exp(logits - logits.max(initial=-jnp.inf)),
+        }[rule]()
         share = jnp.where(merit.sum() > 0, merit / merit.sum(), 1 / max(operators, 1))
         least = jnp.asarray(floor, jnp.float32)
         return least + (1 - operators * least) * share

@@ -19,7 +19,7 @@ from jaxperm.operators._bounds import Bounds, fitted
 from jaxperm.operators._crossover import CROSSOVERS, Crossover
 from jaxperm.operators._mutation import MUTATIONS, Mutation
 from jaxperm.operators._prefixes import Prefixes
-from jaxperm.operators._uniform_like import extended_uniform_like, uniform_like
+from jaxperm.operators._uniform_like import MOST_CANDIDATES, extended_uniform_like, uniform_like
 
 _POSITIONAL: dict[str, Callable[..., Any]] = {
     "apx": _positional.alternating_position,
@@ -132,6 +132,16 @@ def crossover(name: str, workshop: Workshop) -> Crossover:
         return fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
 
     return cross
+
+
+def evaluations_within(name: str, differences: Index, has_prefixes: bool) -> Index:
+    """About how many sequences a crossover scores, if its parents differ at so many positions."""
+    if name in ("eulx", "erulx"):
+        # About one such position in eight ends up foreign to both. Each swap tries all pairs of the rest.
+        return 1 + jnp.minimum(differences // 8, MOST_CANDIDATES) ** 3 // 12
+    if name in ("hgrex", "hprox") and has_prefixes:
+        return jnp.ones_like(differences)
+    return 2 * differences * (name in NEED_SCORES)
 
 
 def mutation(name: str, workshop: Workshop) -> Mutation:

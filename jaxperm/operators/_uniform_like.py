@@ -17,7 +17,7 @@ from jaxperm.operators._positional import interleaved
 
 Fitness = Callable[[Nodes], Float[Array, ""]]
 # The search among them takes a cubic number of evaluations.
-_MOST_CANDIDATES = 32
+MOST_CANDIDATES = 32
 
 
 def _shuffled(key: Key, values: Int[Array, "W"], size: Index) -> Int[Array, "W"]:
@@ -88,6 +88,6 @@ def extended_uniform_like(
         child = swap(child, load(places, one), load(places, other))
         return child, value, compact(places, stay), jnp.where(one == other, 0, size - 2)
 
-    places = compact(iota(len(aligned)), is_foreign)[:_MOST_CANDIDATES]
+    places = compact(iota(len(aligned)), is_foreign)[:MOST_CANDIDATES]
     start: tuple[Array, ...] = (child, fitness(child), places, jnp.minimum(count(is_foreign), len(places)))
     return lax.while_loop(lambda carry: carry[3] > 1, swap_best, start)[0]

@@ -8,7 +8,7 @@ from threading import Condition, Thread
 
 from jaxperm.repair._messages import Job, Message, Mishap
 from jaxperm.repair._policy import Repair
-from jaxperm.repair._process import Process
+from jaxperm.repair._process import Repairer
 
 _SECONDS_TO_START = 120.0
 # A call is ended this long after its limit: at least so many seconds, and at least this share of it.
@@ -27,7 +27,7 @@ class Pool:
         self._changed, self._is_closed = Condition(), False
         self._jobs: deque[Job] = deque()
         self._received: list[tuple[int, Message]] = []
-        self._processes: dict[int, Process] = {}
+        self._processes: dict[int, Repairer] = {}
         self._working_since: dict[int, float] = {}
         self._busy, self._staff, self.calls = [0.0] * policy.workers, policy.workers, 0
         self._threads = [Thread(target=self._tend, args=(seat,), daemon=True) for seat in range(self._staff)]
@@ -96,13 +96,13 @@ class Pool:
                 self._staff -= 1
                 self._changed.notify_all()
 
-    def _started(self, seat: int) -> Process | None:
+    def _started(self, seat: int) -> Repairer | None:
         """Tries twice, as the first may have been killed from outside."""
         for _ in range(2):
             with self._changed:
                 if self._is_closed:
                     break
-                process = self._processes[seat] = Process()
+                process = self._processes[seat] = Repairer()
             self._relay(_NO_JOB, process.exchange(self._setup, _SECONDS_TO_START))
             if process.is_alive:
                 return process

@@ -10,9 +10,10 @@ import numpy as np
 
 from jaxperm import Stop, solve
 from jaxperm._errors import real_number, whole_number
+from jaxperm._files.results import document_text
 from jaxperm._files.text import write_text
 
-from .._records import Record, document_text, listed
+from .._records import Record, listed
 from ._problem import Assets
 from ._reader import instance_of
 

@@ -12,11 +12,10 @@ from jaxperm import NSGA2, Preset, Problem, Repair, Space, Stop, Verdict
 from jaxperm._cores import usable_cores
 from jaxperm._lazy import deferred
 from jaxperm._space import PAD
-from jaxperm._types import Flag, Genes, Index, Key, Share
+from jaxperm._types import AnyPath, Flag, Genes, Index, Key, Share
 from jaxperm.algorithms._defaults import IDLE
 from jaxperm.repair._policy import one_long_call
 
-from .._records import AnyPath
 from . import _paper_operators
 from ._annealing import anneal
 from ._checker import check_plan
@@ -120,6 +119,11 @@ class Assets(Problem):
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
+
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"

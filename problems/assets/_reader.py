@@ -12,10 +12,10 @@ from jaxtyping import Float
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
 from jaxperm._errors import InputError
+from jaxperm._types import AnyPath
 
 from .._labels import Labels, plain_id
 from .._records import (
-    AnyPath,
     Cell,
     Link,
     Record,

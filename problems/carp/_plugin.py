@@ -13,6 +13,7 @@ PLUGIN = Plugin(
         Option("depot", "where trips start and end; a list of streets needs this", str, "ID"),
     ),
     generate=deferred(__package__, "._generator", "write_random"),
+    ending=".dat",
     generate_options=(
         Option("vertices", "the number of junctions", int, "N", default=50),
         Option("required", "the share of streets that need service", float, "SHARE", default=0.8),

@@ -89,6 +89,11 @@ class CARP(Routing):
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
 
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
+
     def presets(self) -> dict[str, Preset]:
         chains = super().presets()["default"]
         return {

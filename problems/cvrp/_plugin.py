@@ -8,6 +8,7 @@ PLUGIN = Plugin(
     files="a CVRPLIB file (.vrp); solutions may also be .sol files",
     read=deferred(__package__, "._problem", "CVRP.read"),
     generate=deferred(__package__, "._generator", "write_random"),
+    ending=".vrp",
     generate_options=(
         Option("customers", "the number of customers", int, "N", default=100),
         Option("capacity", "for demands from 1 to 20", int, "Q", default=100),

@@ -67,6 +67,11 @@ class CVRP(Routing):
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
 
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
+
 
 def _scale_and_longest(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple[int, float]:
     if instance.rounding is None:

@@ -47,11 +47,11 @@ def check_plan(instance: Instance, plan: Any) -> Verdict:
             faults.append(f"no vehicle goes to {instance.municipalities.ids[town]!r}")
             times.append(math.inf)
         elif people:
-            times.append(_last_delivery(people, int(instance.refuge_times[town]), convoys[town]))
+            times.append(last_delivery(people, int(instance.refuge_times[town]), convoys[town]))
     return Verdict({"time": max(times)}, faults)
 
 
-def _last_delivery(people: int, refuge_time: int, convoys: list[tuple[int, int]]) -> int:
+def last_delivery(people: int, refuge_time: int, convoys: list[tuple[int, int]]) -> int:
     """Each convoy has a travel time and its seats. It delivers after one way, and then every round trip."""
     early, late = 0, convoys[0][0] + 2 * refuge_time * people
     while early < late:

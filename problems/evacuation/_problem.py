@@ -12,11 +12,10 @@ from jaxperm import NSGA2, InputError, Preset, Problem, Space, Stop, Verdict
 from jaxperm._arrays import total
 from jaxperm._lazy import deferred
 from jaxperm._proof import Proof
-from jaxperm._types import Genes, Key, Share
+from jaxperm._types import AnyPath, Genes, Key, Share
 from jaxperm.algorithms._defaults import IDLE, chains
 from jaxperm.repair._policy import one_long_call
 
-from .._records import AnyPath
 from ._annealing import anneal
 from ._checker import check_plan
 from ._first_plan import finishing_time, greedy_plan, simple_bound
@@ -123,6 +122,11 @@ class Evacuation(Problem):
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
+
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         annealing = chains(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))

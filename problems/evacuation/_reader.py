@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxperm._errors import InputError, located
+from jaxperm._types import AnyPath
 
 from .._records import (
-    AnyPath,
     Link,
     Record,
     json_document,

@@ -9,6 +9,7 @@ PLUGIN = Plugin(
     presets=("default", "paper"),
     read=deferred(__package__, "._problem", "EVRP.read"),
     generate=deferred(__package__, "._generator", "write_random"),
+    ending=".evrp",
     generate_options=(
         Option("customers", "the number of customers", int, "N", default=100),
         Option("capacity", "for demands from 1 to 20", int, "Q", default=100),

@@ -88,5 +88,10 @@ class EVRP(Routing):
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
 
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
+
     def presets(self) -> dict[str, Preset]:
         return {**super().presets(), "paper": Preset(ALGORITHM, STOP, partial(ElectricWalk, self._instance))}

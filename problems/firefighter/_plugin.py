@@ -17,6 +17,7 @@ PLUGIN = Plugin(
         Option("values", "a CSV table of vertex values, each column an objective", Path, "FILE"),
     ),
     generate=deferred(__package__, "._generator", "write_random"),
+    ending=".in",
     generate_options=(
         Option("vertices", "the number of vertices", int, "N", default=100),
         Option("edge_probability", "the chance of each edge (default: the paper's, or 2.5/N)", float, "P"),

@@ -125,6 +125,11 @@ class Firefighter(Problem):
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, self._firefighters, plan)
 
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
+
     def presets(self) -> dict[str, Preset]:
         size = self.space.nodes
         return {

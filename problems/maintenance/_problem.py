@@ -70,6 +70,11 @@ class Maintenance(Problem):
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, plan)
 
+    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
+        from ._picture import draw_plan
+
+        draw_plan(self._instance, plan, ax)
+
     def presets(self) -> dict[str, Preset]:
         size, scenarios = (
             self.space.max_length,

@@ -1,0 +1,49 @@
+"""The best known values that a study measures gaps against."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, real_number
+from jaxperm._files.tables import parse_table
+from jaxperm._files.text import read_text
+from jaxperm._files.toml import table_of
+
+BestKnown = dict[str, list[tuple[str | None, float]]]
+"""For each instance, objectives and values. None stands for its first objective."""
+
+
+def best_known_in(given: Any, folder: Path) -> BestKnown:
+    if isinstance(given, str | Path):
+        return _read(folder / given)
+    return {
+        str(instance): [
+            (name, real_number(f"the best known value of {instance!r}", value))
+            for name, value in (values.items() if isinstance(values, dict) else [(None, values)])
+        ]
+        for instance, values in table_of("`best_known`", given).items()
+    }
+
+
+def _read(path: Path) -> BestKnown:
+    """Has the columns `instance`, `objective` and `value`, or `instance` and one for each objective."""
+    table = parse_table(path, read_text(path))
+    header, *rows = table.rows
+    columns = {cell.lower(): at for at, cell in enumerate(header.cells)}
+    if "instance" not in columns:
+        raise table.error(header, "there is no column `instance`")
+    known: BestKnown = {}
+    for row in rows:
+        if "value" in columns:
+            cells = [(row.cells[columns["objective"]] if "objective" in columns else None, columns["value"])]
+        else:
+            cells = [(name, at) for at, name in enumerate(header.cells) if at != columns["instance"]]
+        for name, at in cells:
+            # Words, such as a source or "infeasible", are no values. A number with a slip in it is refused.
+            is_number = table.is_number(row.cells[at])
+            if is_number or ("value" in columns and any(map(str.isdigit, row.cells[at]))):
+                value = table.number(row, at, "the value", -sys.float_info.max, sys.float_info.max)
+                known.setdefault(row.cells[columns["instance"]], []).append((name, value))
+    if not known:
+        raise InputError(f"{path}: there is no best known value")
+    return known

@@ -1,0 +1,79 @@
+"""The threads of a Dask cluster, as the places where a study runs. They need no shared files."""
+
+import contextlib
+import logging
+import threading
+import warnings
+from collections.abc import Hashable
+from concurrent.futures import Future
+from typing import Any
+
+from jaxperm._errors import HostLostError, InputError, extra
+from jaxperm._study._runner import Outcome, Runner
+from jaxperm._study._worker import Request
+
+_SECONDS_TO_CONNECT = 15
+_runners: dict[tuple[int, str], Runner] = {}
+"""On a Dask worker: for each of its threads and each study."""
+
+
+class ClusterSeats:
+    def __init__(self, cores: int, address: str) -> None:
+        distributed = extra("distributed", "dask", "--scheduler")
+        self._cores, self._address = cores, address
+        # It logs whole tracebacks for what is reported here in a line.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            self._client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+
+    def seats(self) -> list[Hashable]:
+        """Without workers, one run waits on the scheduler, which makes an adaptive cluster grow."""
+        try:
+            threads = self._client.nthreads()
+        except Exception as error:
+            raise self._lost() from error
+        return [(worker, at) for worker, count in threads.items() for at in range(count)] or [(None, 0)]
+
+    def submit(self, seat: Any, request: Request) -> Future[Outcome]:
+        """If the worker is lost, Dask gives its run to another."""
+        where = {"workers": [seat[0]], "allow_other_workers": True} if seat[0] else {}
+        try:
+            with warnings.catch_warnings():
+                # The instance travels with each run, since data that is parked on a worker dies with it.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                executor = self._client.get_executor(pure=False, **where)
+                return executor.submit(_run, _Sealed(request), self._cores, self._client.id)  # type: ignore[no-any-return]
+        except Exception as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self._client.run(_dismiss, self._client.id, on_error="ignore")
+        self._client.close()
+
+    def _lost(self) -> HostLostError:
+        return HostLostError(f"the Dask scheduler at {self._address} is lost. Run the study again to go on")
+
+
+class _Sealed:
+    """Dask would search a tuple for keys and tasks of its own."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+
+def _run(sealed: _Sealed, cores: int, study: str) -> Outcome:
+    thread = threading.get_ident()
+    if (thread, study) not in _runners:
+        # What another study has left here may never be dismissed, if its client was killed.
+        for key in [key for key in list(_runners) if key[0] == thread]:
+            _runners.pop(key).close()
+        _runners[thread, study] = Runner(cores, {})
+    return _runners[thread, study].run(sealed.request)
+
+
+def _dismiss(study: str) -> None:
+    for key in [key for key in list(_runners) if key[1] == study]:
+        _runners.pop(key).stop()

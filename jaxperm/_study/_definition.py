@@ -1,0 +1,66 @@
+"""What a study file asks for, checked as far as is possible without reading an instance."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, located, require_choice, whole_number
+from jaxperm._files.results import require_format
+from jaxperm._files.toml import merged, read_toml, table_of
+from jaxperm._study._groups import SHARED_BY_GROUPS, Group, groups_in, seed_list
+from jaxperm._study._variants import SHARED_BY_VARIANTS, Variant, variants_in
+from jaxperm._types import AnyPath
+
+FORMAT = 1
+_OWN = ("title", "seeds", "cores", "baseline", "analysis", "instances", "configurations", "tune")
+_KEYS = (*_OWN, *SHARED_BY_GROUPS, *SHARED_BY_VARIANTS)
+
+
+@dataclass(frozen=True)
+class Definition:
+    origin: str
+    """The file, for messages."""
+    folder: Path
+    title: str
+    groups: list[Group]
+    variants: list[Variant]
+    seeds: list[int]
+    has_seeds: bool
+    """Whether the study gives them."""
+    cores: int
+    baseline: str | None
+    analysis: Any
+    tune: Any
+
+
+def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str | None) -> Definition:
+    if isinstance(study, Mapping):
+        origin, folder, title, stored = "the study", Path(), "Study", dict(study)
+    else:
+        path = Path(study)
+        origin, folder, title, stored = str(path), path.parent, path.stem, read_toml(path)
+    require_format(origin, stored.pop("format", FORMAT), FORMAT)
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"{data}: there is no such folder of instances")
+    with located(origin):
+        sizes = table_of("`sizes`", table_of("the study", stored, (*_KEYS, "sizes")).get("sizes", {}))
+        for name, changes in sizes.items():
+            table_of(f"[sizes.{name}]", changes, _KEYS)
+        if size is not None:
+            require_choice("size", size, sizes)
+            stored = merged(stored, sizes[size])
+        seeds, cores = (
+            seed_list(stored.get("seeds", 1)),
+            whole_number("cores", stored.get("cores", 1), 1, 4096),
+        )
+    groups = groups_in(stored, origin, folder, folder if data is None else Path(data))
+    variants = variants_in(stored, origin, folder, [group.name for group in groups])
+    if (baseline := stored.get("baseline")) is not None:
+        with located(f"{origin}, baseline"):
+            require_choice("configuration", baseline, [variant.name for variant in variants])
+    title = str(stored.get("title", title)) + (f" ({size})" if size else "")
+    analysis, tune = stored.get("analysis"), stored.get("tune", {})
+    return Definition(
+        origin, folder, title, groups, variants, seeds, "seeds" in stored, cores, baseline, analysis, tune
+    )

@@ -1,0 +1,58 @@
+"""Where a study keeps its runs, its generated instances, and the list that ties them together."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, NewerFormatError
+from jaxperm._files.results import document_text, read_json, read_result, require_format
+from jaxperm._files.text import require_writable, write_text
+
+FORMAT = 1
+_INDEX = "study.json"
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.instances, self._runs = path, path / "instances", path / "runs"
+        self._known: set[str] = set()
+
+    def open(self) -> None:
+        """Refuses a folder that holds anything else, as the tables would overwrite files of their names."""
+        try:
+            if (self.path / _INDEX).exists():
+                self.index()
+            elif self.path.is_dir() and not self._runs.is_dir() and any(self.path.iterdir()):
+                raise InputError(f"{self.path}: this folder is not empty, and holds no study. Choose another")
+            self._runs.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from error
+        require_writable(self.run_file("any"))
+
+    def run_file(self, key: str) -> Path:
+        return self._runs / f"{key}.json"
+
+    def has(self, key: str) -> bool:
+        if key not in self._known and self.run_file(key).exists():
+            try:
+                read_result(self.run_file(key))
+                self._known.add(key)
+            except NewerFormatError:
+                raise
+            except InputError as error:
+                warnings.warn(f"{error}. That run is done again", stacklevel=2)
+        return key in self._known
+
+    def store(self, key: str, text: str) -> None:
+        write_text(self.run_file(key), text)
+        self._known.add(key)
+
+    def index(self) -> dict[str, Any]:
+        path = self.path / _INDEX
+        if not isinstance(stored := read_json(path), dict):
+            raise InputError(f"{path}: expected a JSON object, with `format` and `runs`")
+        require_format(path, stored.get("format"), FORMAT)
+        return stored
+
+    def write_index(self, facts: dict[str, Any]) -> None:
+        write_text(self.path / _INDEX, document_text({"format": FORMAT, **facts}))

@@ -1,0 +1,125 @@
+"""The `[instances]` of a study: groups of files, of generated instances, or of problems from Python."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, located, real_number, whole_number
+from jaxperm._files.toml import table_of
+from jaxperm._plugins import Option, Plugin, load_plugin, problem_label
+from jaxperm._problem import Problem
+from jaxperm._study._best_known import BestKnown, best_known_in
+from jaxperm._text import natural_order
+
+SHARED_BY_GROUPS = ("problem", "options", "best_known", "reference_point")
+_KEYS = ("files", "generate", "seeds", *SHARED_BY_GROUPS)
+_MOST_SEEDS = 10**5
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    place: str
+    problem: str
+    plugin: Plugin | None
+    sources: Sequence[Path | int | Problem]
+    """Files, or the seeds of the generator, or a problem that is given."""
+    generate: dict[str, Any]
+    options: dict[str, Any]
+    best_known: BestKnown
+    reference_point: dict[str, float]
+
+
+def seed_list(given: Any) -> list[int]:
+    """A number stands for that many seeds, from 0."""
+    if not isinstance(given, list | tuple | range):
+        return list(range(whole_number("the number of seeds", given, 1, _MOST_SEEDS)))
+    seeds = [whole_number("each seed", seed, 0, 2**63 - 1) for seed in given]
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise InputError(f"`seeds` must list at least one seed, and each once, not {given!r:.60}")
+    return seeds
+
+
+def groups_in(study: dict[str, Any], origin: str, folder: Path, data: Path) -> list[Group]:
+    given = study.get("instances")
+    if not given:
+        raise InputError(f'{origin}: there are no instances. Give them like instances = "*.dat"')
+    is_one = not isinstance(given, Mapping) or any(
+        key in given and not isinstance(given[key], Problem) for key in ("files", "generate")
+    )
+    shared = {key: study[key] for key in SHARED_BY_GROUPS if key in study}
+    groups = []
+    for name, entry in ({"instances": given} if is_one else given).items():
+        with located(place := f"{origin}, [instances{'' if is_one else f'.{name}'}]"):
+            if isinstance(entry, Problem):
+                label, measures = type(entry).__name__.lower(), _measures(shared, folder)
+                groups.append(Group(str(name), place, label, None, [entry], {}, {}, *measures))
+            else:
+                own = table_of("a group", entry, _KEYS) if isinstance(entry, Mapping) else {"files": entry}
+                groups.append(_group(str(name), place, shared | own, folder, data))
+    return groups
+
+
+def _measures(entry: dict[str, Any], folder: Path) -> tuple[BestKnown, dict[str, float]]:
+    corner = table_of("`reference_point`", entry.get("reference_point", {}))
+    point = {name: real_number(f"the reference point's {name}", value) for name, value in corner.items()}
+    return best_known_in(entry.get("best_known", {}), folder), point
+
+
+def _group(name: str, place: str, entry: dict[str, Any], folder: Path, data: Path) -> Group:
+    if not isinstance(problem := entry.get("problem"), str):
+        raise InputError('name the problem, like problem = "carp", or "tsp.py:TSP" for one of your own')
+    plugin = load_plugin(problem, folder)
+    if ("files" in entry) == ("generate" in entry):
+        raise InputError("give either `files` or `generate`")
+    if "files" in entry and "seeds" in entry:
+        raise InputError(
+            "`seeds` here are those of `generate`. The seeds of the runs go above the first table"
+        )
+    sources: Sequence[Path | int]
+    if "files" in entry:
+        sources, generate = _matches(entry["files"], data), {}
+    elif plugin.generate is None and plugin._random is None:
+        raise InputError(f"the problem {problem!r} has no generator")
+    else:
+        sources = seed_list(entry.get("seeds", 1))
+        generate = _values("generate", entry["generate"], plugin.generate_options, plugin)
+    options = _values("options", entry.get("options", {}), plugin.options, plugin)
+    label = problem_label(problem)
+    return Group(name, place, label, plugin, sources, generate, options, *_measures(entry, folder))
+
+
+def _matches(patterns: Any, data: Path) -> list[Path]:
+    found: dict[Path, None] = {}
+    for pattern in patterns if isinstance(patterns, list | tuple) and patterns else [patterns]:
+        if not isinstance(pattern, str | Path) or not str(pattern):
+            raise InputError(
+                f'`files` must be a pattern like "*.dat", or a list of them, not {pattern!r:.60}'
+            )
+        # A name may itself hold brackets. Unlike `Path.glob`, this also takes absolute patterns.
+        whole = Path(pattern).expanduser()
+        names = [whole] if (data / whole).exists() else glob.glob(str(whole), root_dir=data, recursive=True)  # noqa: PTH207
+        if not names:
+            raise InputError(f"nothing in {data} matches {str(pattern)!r}. --data names another folder")
+        found |= dict.fromkeys(sorted((data / name for name in names), key=natural_order))
+    return list(found)
+
+
+def _values(key: str, given: Any, options: Sequence[Option], plugin: Plugin) -> dict[str, Any]:
+    """As the command line would pass them. A function of the user's own takes whatever is given."""
+    if plugin._takes_any_options:
+        return table_of(f"`{key}`", given)
+    spelt = {name.replace("-", "_"): value for name, value in table_of(f"`{key}`", given).items()}
+    values = table_of(f"`{key}`", spelt, [option.name for option in options])
+    for option in options:
+        if option.required and option.name not in values:
+            raise InputError(f"`{key}` needs `{option.name}`: {option.help}")
+        value = values.setdefault(option.name, option.default)
+        if isinstance(value, str) or (option.type is Path and value is not None):
+            try:
+                values[option.name] = option.type(value)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"`{option.name}` cannot be {value!r:.60}: it is {option.help}") from error
+    return values

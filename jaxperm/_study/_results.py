@@ -1,0 +1,107 @@
+"""A study as its folder holds it."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxperm._errors import InputError
+from jaxperm._files.results import built
+from jaxperm._result import Result, Solution
+from jaxperm._study._folder import Folder
+from jaxperm._types import AnyPath
+
+
+@dataclass(frozen=True)
+class StudyInstance:
+    name: str
+    group: str
+    objectives: dict[str, str]
+    """All that any configuration searches, with their directions."""
+    best_known: dict[str, float]
+    reference_point: dict[str, float]
+    """As far as the study gives it."""
+
+
+@dataclass(frozen=True)
+class StudyRun:
+    instance: StudyInstance
+    configuration: str
+    seed: int
+    file: Path
+    error: str | None
+    """Why it has no result, if it has none."""
+    _brief: Result | None = field(repr=False, compare=False)
+    """Without plans and history, as those of all runs may not fit in memory."""
+
+    def result(self) -> Result:
+        """Reads the run's file."""
+        return Result.load(self.file)
+
+    @cached_property
+    def front(self) -> Float[np.ndarray, "points M"]:
+        """The instance's objectives for each feasible solution. Empty if there is none."""
+        return feasible_points(self._brief.solutions if self._brief else (), self.instance.objectives)
+
+
+def feasible_points(solutions: Iterable[Solution], names: Collection[str]) -> Float[np.ndarray, "points M"]:
+    rows = [[one.objectives.get(name) for name in names] for one in solutions if one.feasible]
+    points = np.array(rows, float).reshape(len(rows), len(names))
+    return points[np.isfinite(points).all(axis=1)]
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    folder: Path
+    title: str
+    configurations: dict[str, Any] = field(repr=False)
+    """The settings of each, as the study gives them."""
+    baseline: str | None
+    runs: tuple[StudyRun, ...] = field(repr=False)
+
+    @cached_property
+    def by_instance(self) -> dict[str, dict[str, list[StudyRun]]]:
+        """The runs that have a result, by the names of their instance and their configuration."""
+        table: dict[str, dict[str, list[StudyRun]]] = defaultdict(dict)
+        for run in self.runs:
+            if run.error is None:
+                table[run.instance.name].setdefault(run.configuration, []).append(run)
+        return dict(table)
+
+    @property
+    def summary(self) -> list[dict[str, Any]]:
+        """The rows of summary.csv."""
+        from jaxperm._study._summary import summary_table
+
+        return summary_table(self).records()
+
+    @staticmethod
+    def load(folder: AnyPath) -> "StudyResult":
+        """Needs neither the study file nor the instances."""
+        store = Folder(Path(folder))
+        index, place = store.index(), f"{store.path / 'study.json'}"
+        try:
+            instances = [built(StudyInstance, entry, f"{place}: an instance") for entry in index["instances"]]
+            by_name = {instance.name: instance for instance in instances}
+            runs = tuple(_run(store, by_name[entry["instance"]], entry) for entry in index["runs"])
+            return StudyResult(store.path, index["title"], index["configurations"], index["baseline"], runs)
+        except (LookupError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{place}: this is damaged ({error!r}). Run the study again to renew it"
+            ) from error
+
+
+def _run(store: Folder, instance: StudyInstance, entry: dict[str, Any]) -> StudyRun:
+    file = store.run_file(Path(entry["key"]).name)
+    if error := entry["error"] or (None if file.exists() else "not run yet"):
+        return StudyRun(instance, entry["configuration"], entry["seed"], file, error, None)
+    whole = Result.load(file)
+    solutions = tuple(dataclasses.replace(one, plan={}, sequence=()) for one in whole.solutions)
+    brief = dataclasses.replace(whole, solutions=solutions, history=())
+    return StudyRun(instance, entry["configuration"], entry["seed"], file, None, brief)

@@ -1,0 +1,110 @@
+"""The parameters that tuning may change, and how a trial draws them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxperm._errors import InputError, located, real_number
+from jaxperm._files.toml import Keys, nested, table_of
+from jaxperm._problem import Preset
+from jaxperm.algorithms._parameters import ASCHEA, StochasticRanking
+
+SECTIONS = ("algorithm", "repair")
+_FORMS = "{ low = 0.0, high = 1.0 }, { choices = [...] } or { subset = [...] }"
+
+
+@dataclass(frozen=True)
+class Range:
+    """Of whole numbers, if both ends are written so."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def examples(self) -> list[Any]:
+        return [self.low, self.high]
+
+    def drawn(self, trial: Any, name: str) -> Any:
+        if isinstance(self.low, int) and isinstance(self.high, int):
+            return trial.suggest_int(name, self.low, self.high, log=self.log)
+        rounded = float(f"{trial.suggest_float(name, self.low, self.high, log=self.log):.3g}")
+        return min(max(rounded, self.low), self.high)
+
+
+@dataclass(frozen=True)
+class Choices:
+    values: list[Any]
+
+    def examples(self) -> list[Any]:
+        return self.values
+
+    def drawn(self, trial: Any, name: str) -> Any:
+        return self.values[trial.suggest_categorical(name, list(range(len(self.values))))]
+
+
+@dataclass(frozen=True)
+class Subset:
+    values: list[Any]
+
+    def examples(self) -> list[Any]:
+        return [[value] for value in self.values]
+
+    def drawn(self, trial: Any, name: str) -> Any:
+        return [one for one in self.values if trial.suggest_categorical(f"{name}.{one}", [False, True])]
+
+
+Space = dict[Keys, Range | Choices | Subset]
+
+
+def space_in(tune: dict[str, Any], origin: str, start: Preset) -> Space:
+    space: Space = {}
+    for section in SECTIONS:
+        with located(f"{origin}, [tune.{section}]"):
+            for name, form in table_of("this", tune.get(section, {})).items():
+                with located(name):
+                    space[section, name] = _parameter(
+                        form, is_share=isinstance(_now(start, section, name), float)
+                    )
+    if not (space := space or _usual_space(start)):
+        raise InputError(
+            f"{origin}: this algorithm has no rate to tune. List parameters under [tune.algorithm]"
+        )
+    return space
+
+
+def drawn(space: Space, trial: Any) -> dict[str, Any]:
+    return nested({keys: parameter.drawn(trial, ".".join(keys)) for keys, parameter in space.items()})
+
+
+def _now(start: Preset, section: str, name: str) -> Any:
+    return getattr(start.algorithm if section == "algorithm" else start.repair, name, None)
+
+
+def _parameter(form: Any, is_share: bool) -> Range | Choices | Subset:
+    if isinstance(form, dict):
+        keys = set(table_of("a parameter", form, ("low", "high", "log", "choices", "subset")))
+        for key, kind in (("choices", Choices), ("subset", Subset)):
+            if keys == {key} and isinstance(form[key], list) and form[key]:
+                return kind(form[key])
+        if keys - {"log"} == {"low", "high"}:
+            low = real_number("low", form["low"], 1e-300 if form.get("log") else 0)
+            high = real_number("high", form["high"], low)
+            return Range(*((low, high) if is_share else (form["low"], form["high"])), bool(form.get("log")))
+    raise InputError(f"expected {_FORMS}, not {form!r:.60}")
+
+
+def _usual_space(start: Preset) -> Space:
+    """More work in a generation always wins unless there is a clock. Each whole number compiles anew."""
+    algorithm, space = start.algorithm, dict[str, Range | Choices | Subset]()
+    rates = ["crossover_rate"] * bool(algorithm.crossovers) + ["mutation_rate"] * bool(algorithm.mutations)
+    rates += ["target_share", "select_share"] * isinstance(algorithm, ASCHEA)
+    rates += ["objective_chance"] * isinstance(algorithm, StochasticRanking)
+    space |= dict.fromkeys(rates, Range(0.0, 1.0))
+    if start.stop.seconds is not None or start.stop.evaluations is not None:
+        size = algorithm.population
+        space["population"] = Choices(
+            [size // 2, size, 2 * size] if size >= 4 else [size, 2 * size, 4 * size]
+        )
+    if start.stop.seconds is not None and (steps := algorithm.improve_steps):
+        space["improve_steps"] = Choices([max(1, steps // 4), steps, min(4 * steps, 2**30)])
+        space["improve_rate"] = Range(0.05, 1.0)
+    return {("algorithm", name): parameter for name, parameter in space.items()}

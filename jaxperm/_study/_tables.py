@@ -1,0 +1,113 @@
+"""A table, and its text as CSV, Markdown, LaTeX and HTML. In each of them, a user's text stays text."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+from jaxperm._text import printable
+
+# A spreadsheet would compute a cell that starts so.
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
+_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*`'"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\symbol{34}"}
+
+
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    note: str = ""
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+    def is_numeric(self) -> list[bool]:
+        return [any(isinstance(row[at], Real) for row in self.rows) for at in range(len(self.columns))]
+
+    def shown(self, escape: Callable[[str], str]) -> list[list[str]]:
+        """The headings and then the rows, rounded for reading."""
+        headings = [name.replace("_percent", ", %").replace("_", " ") for name in self.columns]
+        cells = [[_rounded(*pair) for pair in zip(self.columns, row, strict=True)] for row in self.rows]
+        return [[escape(printable(cell)) for cell in row] for row in (headings, *cells)]
+
+
+def _rounded(column: str, cell: Any) -> str:
+    if not isinstance(cell, float):
+        return "" if cell is None else str(cell)
+    if column.endswith("_percent"):
+        return f"{round(cell, 2) + 0:.2f}".removesuffix(".00")
+    if column == "p" or column.endswith("_p"):
+        return f"{cell:.2g}"
+    return f"{cell:.0f}" if 1e6 <= abs(cell) < 1e9 else f"{cell:.6g}"
+
+
+def csv_text(table: Table) -> str:
+    def stored(cell: Any) -> Any:
+        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+            return int(cell)
+        if not isinstance(cell, str):
+            return cell
+        return "'" * bool(_FORMULA.match(cell)) + printable(cell)
+
+    text = io.StringIO()
+    # Text is quoted, or a spreadsheet that splits at semicolons would find a formula inside it.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in (table.columns, *table.rows):
+        has_semicolon = any(isinstance(cell, str) and ";" in cell for cell in row)
+        (quoting if has_semicolon else writer).writerow(map(stored, row))
+    return text.getvalue()
+
+
+def markdown_literal(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]|~$]", r"\\\g<0>", html.escape(text, quote=False))
+
+
+def markdown_text(table: Table) -> str:
+    head, *rows = table.shown(markdown_literal)
+    rule = ["---:" if is_number else "---" for is_number in table.is_numeric()]
+    lines = "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *rows))
+    note = f"{markdown_literal(table.note)}\n\n" if table.note else ""
+    return f"## {markdown_literal(printable(table.title))}\n\n{note}{lines}"
+
+
+def _latex_literal(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(mark, mark) for mark in text))
+
+
+def latex_text(table: Table) -> str:
+    head, *rows = (" & ".join(row) + r" \\" for row in table.shown(_latex_literal))
+    alignment = "".join("r" if is_number else "l" for is_number in table.is_numeric())
+    caption = _latex_literal(printable(f"{table.title}. {table.note}".strip()))
+    start = [rf"\begin{{longtable}}{{{alignment}}}", rf"\caption{{{caption}}} \\", r"\toprule", head]
+    return "\n".join([*start, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}", ""])
+
+
+def html_text(table: Table) -> str:
+    kinds = [' class="number"' * is_number for is_number in table.is_numeric()]
+
+    def line(tag: str, cells: list[str]) -> str:
+        return "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+
+    head, *rows = table.shown(html.escape)
+    body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in rows)
+    title, note = (html.escape(printable(text)) for text in (table.title, table.note))
+    return f"<h2>{title}</h2>\n<p>{note}</p>\n<table>\n<tr>{line('th', head)}</tr>\n{body}</table>\n"
+
+
+def terminal_text(table: Table) -> str:
+    rows = table.shown(str)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = list(zip(widths, table.is_numeric(), strict=True))
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if is_number else cell.ljust(width)
+            for cell, (width, is_number) in zip(row, layout, strict=True)
+        ).rstrip()
+        for row in rows
+    )

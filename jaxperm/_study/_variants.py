@@ -1,0 +1,84 @@
+"""The `[configurations]` of a study, with every `vary` spelt out."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxperm._errors import InputError, located, require_choice
+from jaxperm._files.configuration import Configuration, configuration_of, stored_settings
+from jaxperm._files.toml import leaves, merged, nested, table_of
+from jaxperm.algorithms._parameters import operator_name
+
+SHARED_BY_VARIANTS = ("preset", "batching", "objectives", "algorithm", "stop", "repair")
+_KEYS = (*SHARED_BY_VARIANTS, "file", "instances", "vary")
+_MOST_VARIANTS = 10**4
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    settings: dict[str, Any]
+    """As a configuration file would hold them."""
+    configuration: Configuration
+    groups: list[str]
+
+    def changed(self, name: str, changes: dict[str, Any], place: str) -> "Variant":
+        settings = merged(self.settings, changes)
+        return Variant(name, settings, configuration_of(settings, place), self.groups)
+
+
+def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[str]) -> list[Variant]:
+    shared = {key: study[key] for key in SHARED_BY_VARIANTS if key in study}
+    configuration_of(shared, origin)
+    given = study.get("configurations", {str(shared.get("preset", "default")): {}})
+    if isinstance(given, list | tuple):
+        given = {str(preset): {"preset": preset} for preset in given}
+    with located(origin):
+        entries = table_of("`configurations`", given)
+    variants = [
+        variant
+        for name, entry in entries.items()
+        for variant in _spelt_out(
+            str(name), entry, shared, f"{origin}, [configurations.{name}]", folder, groups
+        )
+    ]
+    names = [variant.name for variant in variants]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"{origin}: there must be at least one configuration, and no two of one name")
+    return variants
+
+
+def _spelt_out(
+    name: str, entry: Any, shared: dict[str, Any], place: str, folder: Path, groups: list[str]
+) -> Iterator[Variant]:
+    with located(place):
+        own = table_of("a configuration", entry)
+        varied, chosen = leaves(table_of("`vary`", own.pop("vary", {}))), own.pop("instances", groups)
+        chosen = list(chosen) if isinstance(chosen, list | tuple) else [chosen]
+        for group in chosen:
+            require_choice("group of instances", group, groups)
+        for key, values in varied.items():
+            if not isinstance(values, list | tuple) or not values:
+                raise InputError(f"`vary.{'.'.join(key)}` must list values, not {values!r:.60}")
+        if math.prod(map(len, varied.values())) > _MOST_VARIANTS:
+            raise InputError(f"`vary` makes more than {_MOST_VARIANTS:,} configurations")
+        stored = stored_settings(folder / str(own.pop("file"))) if "file" in own else {}
+    # A file's seed and limits give way to the study's, or the configurations could not be compared.
+    stored = {key: value for key, value in stored.items() if key not in {"seed", *({"stop"} & set(shared))}}
+    for combination in itertools.product(*varied.values()):
+        changes = merged(own, nested(dict(zip(varied, combination, strict=True))))
+        settings = merged(merged(shared, stored), changes)
+        if "stop" in changes:
+            settings["stop"] = changes["stop"]
+        configuration = configuration_of(settings, place, _KEYS)
+        label = " ".join([name, *map(_word, combination)])
+        yield Variant(label, settings, configuration, chosen)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "+".join(map(_word, value)) or "none"
+    return operator_name(value) if callable(value) else str(value)

@@ -1,0 +1,98 @@
+"""How a search went, from its history."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+
+from jaxperm._errors import InputError, require_choice
+from jaxperm._result import Result
+from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
+
+_CLOCKS = ("seconds", "generation", "evaluations")
+_MOST_POINTS = 400
+
+
+def convergence(
+    results: Results, objective: str | None = None, *, x: str = "seconds", ax: Axes | None = None
+) -> Axes:
+    """The best feasible value so far, by default of the first objective.
+
+    Several results under one label give their median, and a band for their range. `x` may also be
+    "generation" or "evaluations".
+    """
+    groups, ax, lines = labelled(results), axes_or_new(ax), {}
+    objective = next(iter(next(iter(groups.values()))[0].objectives)) if objective is None else objective
+    for number, (label, runs) in enumerate(groups.items()):
+        for run in runs:
+            require_choice("objective", objective, run.objectives)
+        moments = np.unique(np.concatenate([_moments(run, x) for run in runs]))
+        moments = moments[np.unique(np.linspace(0, len(moments) - 1, _MOST_POINTS).astype(int))]
+        table = np.array([_best_at(run, objective, x, moments) for run in runs])
+        median, edges = np.median(table, axis=0), (table.min(axis=0), table.max(axis=0))
+        (lines[label],) = ax.step(moments, median, where="post", color=colour(number))
+        ax.plot(moments[-1], median[-1], ".", color=colour(number))
+        if len(runs) > 1:
+            ax.fill_between(moments, *edges, step="post", color=colour(number), alpha=0.15, linewidth=0)
+    if not any(run.feasible for runs in groups.values() for run in runs):
+        ax.text(0.5, 0.5, "nothing feasible", ha="center", transform=ax.transAxes)
+    ax.set(xlabel=x, ylabel=literal(objective), title="Best so far")
+    legend(ax, lines if any(lines) else {})
+    return ax
+
+
+def _moments(result: Result, x: str) -> Float[np.ndarray, "entries"]:
+    require_choice("axis", x, _CLOCKS)
+    if not result.history:
+        raise InputError("the result has no history")
+    return np.array([getattr(entry, x) for entry in result.history], float)
+
+
+def _best_at(
+    result: Result, objective: str, x: str, moments: Float[np.ndarray, "k"]
+) -> Float[np.ndarray, "k"]:
+    """Infinitely bad before anything is feasible, which leaves a gap in the line."""
+    worst = np.inf if result.objectives[objective] == "min" else -np.inf
+    values = [entry.best.get(objective) if entry.violation == 0 else None for entry in result.history]
+    steps = np.array([worst, *(worst if value is None else value for value in values)], float)
+    return steps[np.searchsorted(_moments(result, x), moments, side="right")]
+
+
+def _series(rows: Sequence[dict[str, Any]]) -> dict[str, Float[np.ndarray, "entries"]]:
+    return {name: np.array([row.get(name) for row in rows], float) for name in rows[0]}
+
+
+def operator_shares(
+    result: Result, kind: str = "crossovers", *, x: str = "generation", ax: Axes | None = None
+) -> Axes:
+    """The probability of each of the "crossovers" or "mutations", stacked."""
+    require_choice("kind of operator", kind, ("crossovers", "mutations"))
+    moments, shares = _moments(result, x), _series([getattr(entry, kind) for entry in result.history])
+    if not shares:
+        raise InputError(f"this search had no {kind}")
+    ax = axes_or_new(ax)
+    bands = ax.stackplot(moments, *shares.values(), colors=list(map(colour, range(len(shares)))))
+    ax.set(xlabel=x, ylabel="probability", ylim=(0, 1), xmargin=0, title=f"Shares of the {kind}")
+    legend(ax, dict(zip(shares, bands, strict=True)))
+    return ax
+
+
+def penalties(result: Result, *, x: str = "generation", ax: Axes | None = None) -> Axes:
+    """The violation of the best solution so far, and under ASCHEA the weight of each constraint."""
+    moments, ax = _moments(result, x), axes_or_new(ax)
+    weights = _series([entry.penalties for entry in result.history])
+    violations = np.array([entry.violation for entry in result.history], float)
+    lines = {
+        f"weight of {name}": ax.plot(moments, values, color=colour(number), linewidth=1)[0]
+        for number, (name, values) in enumerate(weights.items())
+    }
+    (lines["least violation"],) = ax.step(moments, violations, "k", where="post")
+    if weights:
+        ax.set_yscale("log", nonpositive="mask")
+    if (violations == 0).any():
+        lines["first feasible"] = ax.axvline(moments[np.argmax(violations == 0)], color="grey", linestyle=":")
+    ax.set(xlabel=x, title="Penalties")
+    legend(ax, lines)
+    return ax

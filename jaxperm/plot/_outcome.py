@@ -1,0 +1,55 @@
+"""What a search found: its front, and one plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxperm._errors import InputError, require_choice
+from jaxperm._problem import Problem
+from jaxperm._result import Result, Solution
+from jaxperm._text import named_numbers
+from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
+
+_MARKERS = "os^Dv<>p"
+
+
+def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """The feasible solutions in two objectives, by default the first two. In one result a third is colour."""
+    groups, marks = labelled(results), {}
+    first = next(iter(groups.values()))[0]
+    names = list(objectives or (first.objectives if len(first.objectives) > 1 else first.best.objectives))
+    if len(names) < 2:
+        raise InputError(f"a front needs two objectives, and there is only {names[0]!r}")
+    names, ax = names[: 3 if len(groups) == 1 else 2], axes_or_new(ax)
+    for number, (label, runs) in enumerate(groups.items()):
+        for run in runs:
+            for name in names:
+                require_choice("objective", name, run.best.objectives)
+        solutions = [one for run in runs for one in run.solutions if one.feasible]
+        rows = np.array([[one.objectives[name] for name in names] for one in solutions], float)
+        x, y, *third = rows.reshape(len(solutions), len(names)).T
+        if third:
+            ax.figure.colorbar(ax.scatter(x, y, c=third[0]), ax=ax, label=literal(names[2]))
+        else:
+            # Hollow and of several shapes, as fronts often share points.
+            marker = _MARKERS[number % len(_MARKERS)]
+            (marks[label],) = ax.plot(x, y, marker, color=colour(number), fillstyle="none")
+    senses = [f" ({first.objectives[name]})" if name in first.objectives else "" for name in names]
+    ax.set(xlabel=literal(names[0]) + senses[0], ylabel=literal(names[1]) + senses[1], title="Front")
+    legend(ax, marks if any(marks) else {})
+    return ax
+
+
+def solution(problem: Problem, solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
+    """The problem's own picture of a plan. For a result, that of its best."""
+    chosen = solution.best if isinstance(solution, Result) else solution
+    if not isinstance(problem, Problem) or not isinstance(chosen, Solution):
+        raise InputError("give the problem, and then its result or one of that result's solutions")
+    verdict = problem.check(chosen.plan)
+    if verdict and chosen.feasible and not verdict.feasible:
+        raise InputError(f"the plan does not fit this instance: {verdict.faults[0]}")
+    ax = axes_or_new(ax)
+    problem.draw(chosen.plan, ax)
+    ax.set_title(literal(named_numbers(chosen.objectives)) + ("" if chosen.feasible else " (not feasible)"))
+    return ax
