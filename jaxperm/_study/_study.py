@@ -81,7 +81,7 @@ def _planned(definition: Definition, entries: list[Entry]) -> tuple[list[dict[st
     runs, jobs = [], []
     for entry in entries:
         for variant in (variant for variant in definition.variants if entry.group in variant.groups):
-            for seed in definition.seeds:
+            for seed in variant.seeds or definition.seeds:
                 job, error = entry.job(variant, seed, definition.cores), entry.errors.get(variant.name)
                 names = {"instance": entry.name, "configuration": variant.name, "seed": seed}
                 runs.append(names | {"key": job.key, "error": error})

@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError, located, require_choice
 from jaxperm._files.configuration import Configuration, configuration_of, stored_settings
 from jaxperm._files.toml import leaves, merged, nested, table_of
+from jaxperm._study._groups import seed_list
 from jaxperm.algorithms._parameters import operator_name
 
 SHARED_BY_VARIANTS = ("preset", "batching", "objectives", "algorithm", "stop", "repair")
-_KEYS = (*SHARED_BY_VARIANTS, "file", "instances", "vary")
+_KEYS = (*SHARED_BY_VARIANTS, "file", "instances", "seeds", "vary")
 _MOST_VARIANTS = 10**4
 
 
@@ -24,10 +25,12 @@ class Variant:
     """As a configuration file would hold them."""
     configuration: Configuration
     groups: list[str]
+    seeds: list[int] | None
+    """In place of the study's."""
 
     def changed(self, name: str, changes: dict[str, Any], place: str) -> "Variant":
         settings = merged(self.settings, changes)
-        return Variant(name, settings, configuration_of(settings, place), self.groups)
+        return replace(self, name=name, settings=settings, configuration=configuration_of(settings, place))
 
 
 def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[str]) -> list[Variant]:
@@ -65,6 +68,7 @@ def _spelt_out(
                 raise InputError(f"`vary.{'.'.join(key)}` must list values, not {values!r:.60}")
         if math.prod(map(len, varied.values())) > _MOST_VARIANTS:
             raise InputError(f"`vary` makes more than {_MOST_VARIANTS:,} configurations")
+        seeds = seed_list(own.pop("seeds")) if "seeds" in own else None
         stored = stored_settings(folder / str(own.pop("file"))) if "file" in own else {}
     # A file's seed and limits give way to the study's, or the configurations could not be compared.
     stored = {key: value for key, value in stored.items() if key not in {"seed", *({"stop"} & set(shared))}}
@@ -75,7 +79,7 @@ def _spelt_out(
             settings["stop"] = changes["stop"]
         configuration = configuration_of(settings, place, _KEYS)
         label = " ".join([name, *map(_word, combination)])
-        yield Variant(label, settings, configuration, chosen)
+        yield Variant(label, settings, configuration, chosen, seeds)
 
 
 def _word(value: Any) -> str:

@@ -35,6 +35,7 @@ class Algorithm(Pytree):
     """What every algorithm has: how it starts, and how it makes children."""
 
     name: ClassVar[str]
+    host_only = ("heuristics",)
     population: int = 256
     """Of each island."""
     islands: int = 1

@@ -15,10 +15,13 @@ from jaxperm.repair._messages import Answer, Message, Mishap, Ready
 def main() -> None:
     receive, send = parent_pipes()
     try:
+        from jaxperm._disk_cache import cache_folder
         from jaxperm._validation import precision_for
         from jaxperm.repair._solver import Solver
 
         problem, method, solver = receive()
+        # A repair may compile code of its own.
+        cache_folder()
     except Exception as error:
         send(Mishap("failures", described(error)))
         return

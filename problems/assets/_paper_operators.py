@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -13,6 +14,7 @@ from jaxperm._types import Genes, Index, Key
 
 from ._simulation import Routes, closed_up, simulate
 from ._tables import FAR, Tables
+from ._tuning import Tuning
 
 if TYPE_CHECKING:
     from ._problem import Assets
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_ADDED_BEYOND_REMOVED = 3
 # The paper does not say how many teams it draws.
 _PATTERNS = 4
+_FIXED_WEIGHTS = np.array([1, 0.5, 1], np.float32)
 
 
 def _is_valid(
@@ -109,6 +112,11 @@ def single_change(key: Key, problem: "Assets", x: Genes) -> Genes:
     asset = _drawn(_random.derive(key, 0), is_eligible.astype(jnp.float32))
     longer = _added(_random.derive(key, 1), tables, routes, asset, 1, favours_old=False)
     return jnp.where(inserts, longer, closed_up(tables, routes, routes != asset)).ravel()
+
+
+def fixed_multi_change(key: Key, problem: "Assets", x: Genes) -> Genes:
+    """With the parameters of the paper's section 4.1, which do not adapt."""
+    return multi_change(key, problem._tuned_by(Tuning(trial=_FIXED_WEIGHTS)), x)
 
 
 def multi_change(key: Key, problem: "Assets", x: Genes, size: int | None = None) -> Genes:

@@ -47,6 +47,7 @@ class Assets(Problem):
     crossovers = {"cxtim": _paper_operators.time_crossover, "cxval": _paper_operators.valid_crossover}
     mutations = {
         "multi-change": _paper_operators.multi_change,
+        "fixed-multi-change": _paper_operators.fixed_multi_change,
         "single-change": _paper_operators.single_change,
     }
     heuristics = {
