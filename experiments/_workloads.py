@@ -64,7 +64,4 @@ def search_for(
     algorithm = dataclasses.replace(
         algorithm, population=(population or algorithm.population) // islands, islands=islands
     )
-    batching = Batching.named(path)
-    return Search(
-        problem, suited(problem, algorithm), batching.for_islands(islands) if islands > 1 else batching
-    )
+    return Search(problem, suited(problem, algorithm), Batching.named(path).shared_by(islands))

@@ -51,8 +51,10 @@ class Batching:
         """Leaves these to others. Every core waits for the slowest, so sharing one would hold up all."""
         return Batching(self.native, self.devices[: max(1, len(self.devices) - cores)])
 
-    def for_islands(self, islands: int, spared: int = 0) -> "Batching":
-        """As many devices of each host as can take equal numbers of islands."""
+    def shared_by(self, islands: int, spared: int = 0) -> "Batching":
+        """For several islands, as many devices of each host as can take equal numbers of them."""
+        if islands == 1:
+            return self.sparing(spared)
         hosts = jax.process_count()
         if islands % hosts:
             raise InputError(f"with {hosts} hosts, islands must be a multiple of {hosts}, not {islands}")

@@ -4,13 +4,14 @@ from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 
 from jaxperm._errors import InputError, real_number
+from jaxperm._types import AnyPath
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Saves a search at its start, at intervals, and when it ends for any reason, Ctrl-C and SIGTERM too."""
+    """Saves a search at its start, at intervals, and when a limit, Ctrl-C or SIGTERM ends it."""
 
-    path: str | PathLike[str]
+    path: AnyPath
     _: KW_ONLY
     resume: bool = False
     """Whether to go on from the file if it exists. Without this, it must not exist."""

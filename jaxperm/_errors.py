@@ -72,16 +72,19 @@ def described(error: BaseException, place: str | None = None) -> str:
     """In one line. For a fault in the user's own code, with the line that raised it."""
     if isinstance(error, InputError | ProblemError):
         return str(error)
-    text = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-    frames = [
-        (frame.f_globals.get("__name__", ""), frame, line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-    ]
-    for module, frame, line in reversed(frames):
-        if module.startswith(USERS_MODULES):
-            text += f" ({frame.f_code.co_filename}, line {line})"
-            break
+    line = users_line(error)
+    text = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}" + (f" ({line})" if line else "")
     return f"{place}: {text}" if place else text
+
+
+def users_line(error: BaseException) -> str | None:
+    """The last place on the error's way that is in a Python file of the user's."""
+    places = [
+        f"{frame.f_code.co_filename}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(USERS_MODULES)
+    ]
+    return places[-1] if places else None
 
 
 def extra(module: str, name: str, purpose: str) -> ModuleType:

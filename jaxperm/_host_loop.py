@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxperm._chunks import LONGEST_CHUNK
 from jaxperm._errors import warn_caller
-from jaxperm._files.results import to_json
+from jaxperm._files.documents import to_json
 from jaxperm._hosts import fetched, greatest_anywhere
 from jaxperm._keeper import Keeper
 from jaxperm._progress_bar import Show

@@ -57,8 +57,7 @@ def common_front(archives: Archive) -> Archive:
     """On the host: the best front among the stacked archives of all islands."""
     is_member = np.arange(archives.members.genes.shape[1])[None] < archives.size[:, None]
     members = jax.tree.map(lambda stack: stack[is_member], archives.members)
-    objectives, violation = members.scores.objectives, members.scores.violations.sum(axis=1)
-    violation = np.where(np.isfinite(objectives).all(axis=1) & np.isfinite(violation), violation, np.inf)
+    objectives, violation = members.scores.objectives, members.scores.penalty_on_host()
     rows = np.flatnonzero(violation == violation.min())
     if objectives.shape[1] == 1 or np.isinf(violation.min()):
         rows = rows[[objectives[rows, 0].argmin()]]

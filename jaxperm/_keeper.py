@@ -11,7 +11,7 @@ from jaxperm import _hosts
 from jaxperm._checkpoint import Checkpoint
 from jaxperm._errors import InputError, warn_caller
 from jaxperm._files.checkpoints import Stored, damaged, is_checkpoint, read_checkpoint, write_checkpoint
-from jaxperm._files.text import require_writable
+from jaxperm._files.writing import require_writable
 from jaxperm._run import Run
 from jaxperm._user_code import score
 from jaxperm.algorithms._arrivals import Offspring

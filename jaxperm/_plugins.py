@@ -1,18 +1,23 @@
 """How a problem joins the command line: an entry point in the group `jaxperm.problems` names a `Plugin`."""
 
-from collections.abc import Callable, Sequence
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxperm._errors import InputError, ProblemError, require_choice
+from jaxperm._files.text import ending_of, text_pieces
 from jaxperm._user_files import users_object
 
 if TYPE_CHECKING:
     from jaxperm._problem import Problem
 
 _GROUP = "jaxperm.problems"
+_SNIFFED = 2**20
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,41 @@ class Plugin:
     ending: str = ".json"
     """That of the files that a study has `generate` write."""
     plan_formats: Sequence[PlanFormat] = ()
-    _random: Callable[..., "Problem"] | None = None
-    """Called as `random(seed=seed, **options)`, for a problem that has no files."""
-    _takes_any_options: bool = False
+    recognises: str | None = None
+    """A regular expression that its files match and those of other problems do not, for a hint."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnCode(Plugin):
+    """A user's class or function, which takes whatever options a study gives."""
+
+    random: Callable[..., "Problem"] | None
+    """Called as `random(seed=seed, **options)`."""
 
 
 def plan_format(plugin: Plugin, path: Path) -> PlanFormat | None:
-    return next((kind for kind in plugin.plan_formats if path.suffix.lower() == kind.ending), None)
+    return next((kind for kind in plugin.plan_formats if ending_of(path) == kind.ending), None)
+
+
+def read_problem(plugin: Plugin, path: Path, options: Mapping[str, Any]) -> "Problem":
+    try:
+        return plugin.read(path, **options)
+    except InputError as error:
+        raise InputError(f"{error}{hint_at_other(plugin, path)}") from error
+
+
+def hint_at_other(plugin: Plugin, path: Path) -> str:
+    """Empty unless the file looks like another problem's."""
+    with suppress(InputError, ProblemError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = next(text_pieces(path, 2**62))[:_SNIFFED] if path.is_file() else ""
+        if re.search(r'"format"\s*:', start) and re.search(r'"problem"\s*:', start):
+            return ". This looks like a result, not an instance"
+        plugins = {name: load_plugin(name) for name in plugin_names()}
+        alike = [name for name, one in plugins.items() if one.recognises and re.search(one.recognises, start)]
+        if alike and plugin not in map(plugins.get, alike):
+            return f". This looks like a file of the problem {alike[0]!r}"
+    return ""
 
 
 def plugin_names() -> list[str]:
@@ -80,11 +113,7 @@ def load_plugin(name: str, folder: Path = Path()) -> Plugin:
                 f"{name} must be a problem class, a function that reads one, or a jaxperm.Plugin"
             )
         read, random = getattr(own, "read", own), getattr(own, "random", None)
-        return (
-            own
-            if isinstance(own, Plugin)
-            else Plugin(summary=name, read=read, _random=random, _takes_any_options=True)
-        )
+        return own if isinstance(own, Plugin) else OwnCode(summary=name, read=read, random=random)
     require_choice("problem", name, plugin_names())
     entry = entry_points(group=_GROUP)[name]
     try:

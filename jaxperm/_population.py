@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
@@ -32,6 +33,13 @@ class Scores(NamedTuple):
             total = total + self.violations[..., column]
         usable = jnp.isfinite(self.objectives).all(axis=-1) & jnp.isfinite(total)
         return jnp.where(usable, total, jnp.inf)
+
+    def penalty_on_host(self) -> Float[np.ndarray, "*P"]:
+        """As `penalty`, without compiling anything for each new number of rows."""
+        total = np.asarray(self.violations).sum(axis=-1)
+        return np.where(
+            np.isfinite(np.asarray(self.objectives)).all(axis=-1) & np.isfinite(total), total, np.inf
+        )
 
     def penalised(self, weights: Float[Array, "C"]) -> Float[Array, "*P"]:
         """The sum of the objectives and the weighted violations; infinite where `penalty` is."""

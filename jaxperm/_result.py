@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from os import PathLike
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
+
+from jaxperm._types import AnyPath
 
 
 @dataclass(frozen=True)
@@ -81,14 +82,14 @@ class Result:
         """The searched objectives of each solution."""
         return np.array([[one.objectives[name] for name in self.objectives] for one in self.solutions], float)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: AnyPath) -> None:
         """Writes JSON. An existing file is replaced only once the new one is complete."""
         from jaxperm._files.results import write_result
 
         write_result(self, path)
 
     @staticmethod
-    def load(path: str | PathLike[str]) -> "Result":
+    def load(path: AnyPath) -> "Result":
         from jaxperm._files.results import read_result
 
         return read_result(path)

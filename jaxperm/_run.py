@@ -141,7 +141,6 @@ class Run:
         return self._placed(Arrivals(genes, np.int32(size)))
 
     def _limits(self, generations: int, seconds_left: float) -> Int[np.ndarray, "8"]:
-        """In the order of `_chunks.Limits`."""
         stop, history = self.stop, self.history
         if stop.generations is not None:
             generations = min(generations, stop.generations - history.generation)
@@ -152,8 +151,18 @@ class Run:
         per_generation = history.search.algorithm.population * history.search.algorithm.islands
         by_evaluations = stop.evaluations and -(-stop.evaluations // per_generation) - 1
         horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
-        counts = [history.generation, stalled, generations, evaluations, stagnation, min(horizon, _UNLIMITED)]
-        return np.array([*counts, *self._time_shares(seconds_left)], np.int32)
+        time_used, time_step = self._time_shares(seconds_left)
+        limits = _chunks.Limits(
+            generation=history.generation,
+            stalled=stalled,
+            generations=generations,
+            evaluations=evaluations,
+            stagnation=stagnation,
+            horizon=min(horizon, _UNLIMITED),
+            time_used=time_used,
+            time_step=time_step,
+        )
+        return np.array(limits, np.int32)
 
     def _time_shares(self, seconds_left: float) -> tuple[float, float]:
         """Only time spent searching counts, so that a slow start does not skip the start of a schedule."""

@@ -99,11 +99,9 @@ def _planned(problem: Problem, preset: Preset, path: str) -> Search:
     """Chooses the devices."""
     encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
     validate(encoded)
-    algorithm, batching = suited(encoded, preset.algorithm), Batching.named(path)
+    algorithm = suited(encoded, preset.algorithm)
     spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
-    batching = (
-        batching.for_islands(algorithm.islands, spared) if algorithm.islands > 1 else batching.sparing(spared)
-    )
+    batching = Batching.named(path).shared_by(algorithm.islands, spared)
     if policy and _hosts.spans_hosts(batching):
         raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
     return fitted(Search(encoded, algorithm, batching))

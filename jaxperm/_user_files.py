@@ -8,8 +8,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from jaxperm._errors import USERS_MODULES, InputError, ProblemError, described, located, require_choice
 
 
@@ -40,6 +38,8 @@ def _imported(path: Path) -> ModuleType:
         except (Exception, SystemExit) as error:
             del sys.modules[name]
             raise ProblemError(f"{path} cannot be imported: {described(error)}") from error
+        import cloudpickle
+
         # Workers get its code with each problem, so they need not have the file.
         cloudpickle.register_pickle_by_value(module)
     return sys.modules[name]

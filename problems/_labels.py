@@ -12,6 +12,7 @@ from jaxtyping import Int
 
 from jaxperm._files.tables import Row, Table
 
+MOST_VERTICES = 10**7
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
@@ -26,7 +27,7 @@ class Labels:
 
     @cached_property
     def _numbers(self) -> dict[Hashable, int]:
-        return {str(label): at for at, label in enumerate(self.ids)} | {
+        return {_spelling(label): at for at, label in enumerate(self.ids)} | {
             label: at for at, label in enumerate(self.ids)
         }
 
@@ -35,7 +36,12 @@ class Labels:
         label = portable(label)
         if isinstance(label, bool):
             return None
-        return self._numbers.get(label, self._numbers.get(str(label)))
+        return self._numbers.get(label, self._numbers.get(_spelling(label)))
+
+
+def _spelling(label: Hashable) -> str:
+    """One file may have an accent as a character of its own, and another as part of its letter."""
+    return unicodedata.normalize("NFC", str(label))
 
 
 def portable(label: Any) -> Hashable:

@@ -1,7 +1,6 @@
 """Things with named fields, read alike from JSON objects and from the rows of a table."""
 
 import difflib
-import re
 import warnings
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,15 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxperm._errors import InputError, located, real_number
-from jaxperm._files.results import parse_json
-from jaxperm._files.tables import Row, Table, parse_table
-from jaxperm._files.text import read_text
+from jaxperm._files.documents import parse_json
+from jaxperm._files.tables import Row, Table, flag_in, is_number, parse_table
+from jaxperm._files.text import ending_of, plain_name, read_text
 from jaxperm._types import AnyPath
 
 from ._labels import Labels, plain_id
 
+CLOSED = ("closed", "inf")
 _SUMS, _TIMES = ("total", "totals", "sum"), ("hours", "minutes", "time", "travel", "travel_time")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
 
 class Cell(NamedTuple):
@@ -66,9 +65,9 @@ class Record:
         return int(value)
 
     def flag(self, name: str, default: bool) -> bool:
-        if self.has(name) and str(self.plain(name)).lower() not in _FLAGS:
+        if (flag := flag_in(str(self.plain(name))) if self.has(name) else default) is None:
             raise self.error(f"`{name}` must be true or false, not {self.plain(name)!r:.60}")
-        return _FLAGS[str(self.plain(name)).lower()] if self.has(name) else default
+        return flag
 
     def member(self, label: Any, labels: Labels, kind: str) -> int:
         if (at := labels.find(label)) is None:
@@ -107,13 +106,20 @@ def json_document(path: Path, tables: Collection[AnyPath | None]) -> Record | No
     if path.is_dir():
         return None
     text = read_text(path)
-    if ".json" not in path.name.lower() and not text.lstrip().startswith(("{", "[")):
+    if ending_of(path) != ".json" and not text.lstrip().startswith(("{", "[")):
         return None
     if any(tables):
         raise InputError(f"{path} is JSON and holds the whole instance. Further tables go with a CSV file")
     if not isinstance(document := parse_json(path, text), dict):
         raise InputError(f"{path}: an instance is a JSON object, not {document!s:.40}")
-    return Record(str(path), document)
+    return _object_record(str(path), document)
+
+
+def _object_record(place: str, members: dict[str, Any]) -> Record:
+    fields = {plain_name(key): value for key, value in members.items()}
+    if len(fields) < len(members):
+        raise InputError(f"{place}: two keys differ only in their letter case or spacing")
+    return Record(place, fields)
 
 
 def listed(document: Record, name: str) -> list[Record]:
@@ -125,7 +131,8 @@ def listed(document: Record, name: str) -> list[Record]:
         place = f"{document.place}, {name}[{at}]"
         if not isinstance(entry, dict):
             raise InputError(f"{place}: expected a JSON object, not {entry!r:.60}")
-        records.append(Record(f"{place} ({entry['id']!s:.60})" if "id" in entry else place, entry))
+        fields = _object_record(place, entry).fields
+        records.append(Record(f"{place} ({fields['id']!s:.60})" if "id" in fields else place, fields))
     return records
 
 
@@ -137,16 +144,22 @@ def nested_links(record: Record, origin: Any, times: Any) -> Iterator[Link]:
         yield Link(origin, destination, Record(record.place, {field: time}), field)
 
 
-def table_path(main: Path, name: str, given: AnyPath | None) -> Path:
-    """By default `NAME.csv`, in or beside the main path."""
-    return Path(given) if given else (main if main.is_dir() else main.parent) / f"{name}.csv"
+def table_path(main: Path, name: str, given: AnyPath | None = None) -> Path:
+    """By default `NAME.csv`, in or beside the main path, in any letter case and perhaps gzipped."""
+    if given:
+        return Path(given)
+    usual = (main if main.is_dir() else main.parent) / f"{name}.csv"
+    others = (
+        one for one in sorted(usual.parent.glob("*")) if one.name.lower().removesuffix(".gz") == usual.name
+    )
+    return usual if usual.exists() else next(others, usual)
 
 
 def table_records(path: Path, kind: str, *required: str) -> list[Record]:
     """A record for each row. The column of ids may be named after the kind of thing."""
-    table = parse_table(path, read_text(path))
+    table = parse_table(path, read_text(path), ("id", kind, *required))
     header, *rows = table.rows
-    names = [field_name(cell) for cell in header.cells]
+    names = [plain_name(cell) for cell in header.cells]
     if "id" not in names:
         names = ["id" if name in (kind, f"{kind}_id") else name for name in names]
     for name in ("id", *required):
@@ -164,21 +177,28 @@ def table_records(path: Path, kind: str, *required: str) -> list[Record]:
 
 def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
     """From a row for each pair, if the header names both ends, or else from a matrix. Skips empty cells."""
-    table = parse_table(path, read_text(path))
+    table = parse_table(path, read_text(path), (origin, destination, *_TIMES))
     header, *rows = table.rows
-    names = [field_name(cell) for cell in header.cells]
+    names = [plain_name(cell) for cell in header.cells]
     is_long = {origin, destination} <= set(names)
-    times = [at for at, name in enumerate(names) if name and name not in (origin, destination)]
+    remarks = {at for at in range(len(names)) if _holds_remarks(rows, at)}
+    times = [
+        at for at, name in enumerate(names) if name not in ("", origin, destination) and at not in remarks
+    ]
     times = [at for at in times if names[at] in _TIMES] or times
     side = next((names.index(name) for name in (origin, destination) if name in names), 0)
     if is_long and len(times) != 1:
         raise table.error(header, f"expected the columns `{origin}`, `{destination}` and one for the time")
+    for at in remarks - {side} if not is_long else ():
+        table.warn(header, f"the column {header.cells[at]!r} holds no times, and is left out")
     for row in rows:
         if is_long:
             record = _row_record(table, row, dict(enumerate(names)))
             entries = [(record.label(origin), record.label(destination), times[0])]
         else:
-            ends = [(plain_id(to), at) for at, to in enumerate(header.cells) if at != side]
+            ends = [
+                (plain_id(to), at) for at, to in enumerate(header.cells) if at != side and at not in remarks
+            ]
             entries = [(plain_id(row.cells[side]), to, at) for to, at in ends]
         for start, end, column in entries:
             if row.cells[column]:
@@ -186,8 +206,9 @@ def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
                 yield Link(start, end, _row_record(table, row, {column: field}), field)
 
 
-def field_name(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "_", heading.lower())
+def _holds_remarks(rows: list[Row], column: int) -> bool:
+    cells = [row.cells[column].lower() for row in rows if row.cells[column]]
+    return bool(cells) and not any(is_number(cell.split()[0]) or cell in CLOSED for cell in cells)
 
 
 def _row_record(table: Table, row: Row, names: dict[int, str]) -> Record:

@@ -13,6 +13,7 @@ import pytest
 
 import jaxperm
 from jaxperm._batching import Batching
+from jaxperm._plugins import load_plugin
 from jaxperm._space import defect
 
 ROOT = Path(__file__).parents[1]
@@ -60,6 +61,22 @@ def briefly(problem):
 
 def sample(problem, name):
     return Path(str(files(f"jaxperm.problems.{problem}") / "samples" / name))
+
+
+SAMPLE_FILES = {
+    "assets": "ridge.json",
+    "carp": "town.dat",
+    "cvrp": "square.vrp",
+    "evacuation": "coast.json",
+    "evrp": "valley.evrp",
+    "firefighter": "woods.in",
+    "maintenance": "grid.json",
+}
+
+
+def read_sample(problem):
+    options = {"firefighters": 2} if problem == "firefighter" else {}
+    return load_plugin(problem).read(sample(problem, SAMPLE_FILES[problem]), **options)
 
 
 class Packing(jaxperm.Problem):

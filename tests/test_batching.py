@@ -157,7 +157,7 @@ def test_both_paths_give_the_same_run(name):
 def test_the_step_lowers_for_cuda(name):
     problem, algorithm = SEARCHES[name]()
     batching = Batching.named("vmap")
-    batching = batching.for_islands(algorithm.islands) if algorithm.islands > 1 else batching
+    batching = batching.shared_by(algorithm.islands)
     fixed = Search(problem, algorithm, batching), _chunks.seed_words(0)
     begin = jax.jit(_chunks.begin).trace(
         *fixed, np.zeros((first_size(algorithm, problem.space), problem.space.max_length), np.int8), 0

@@ -41,7 +41,7 @@ def test_a_stored_result_of_format_1_opens_whole(cli, tmp_path):
     stored = ROOT / "tests" / "stored" / "result-format-1.json"
     Result.load(stored).save("again.json")
     again, original = (json.loads(path.read_text()) for path in (tmp_path / "again.json", stored))
-    assert again == {"optimal": False, "lower_bound": None, "repair": {}} | original
+    assert again == original
     assert cli(f"check {VALLEY} {stored}")[0] == 0
 
 
@@ -139,7 +139,7 @@ def test_a_result_that_cannot_be_written_goes_to_standard_output(cli, monkeypatc
     def full_disk(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("jaxperm._files.text._write", full_disk)
+    monkeypatch.setattr("jaxperm._files.writing._write", full_disk)
     code, out, err = cli(f"solve {VALLEY} --generations 0 --out r.json")
     assert code == 2
     assert "No space left" in err

@@ -11,7 +11,7 @@ from support import Packing, both_paths, whole
 from test_sequence_operators import plain_edits, stripped
 
 from jaxperm import ASCHEA, AskTell, InputError, StochasticRanking, Stop, solve
-from jaxperm._files.configuration import read_configuration
+from jaxperm._configuration import read_configuration
 from jaxperm._population import Population, Scores
 from jaxperm.algorithms import _race, _segregation
 from jaxperm.algorithms._stochastic_ranking import stochastic_order

@@ -11,7 +11,7 @@ from support import both_paths, mapped, permutations
 
 from jaxperm import Space, _random
 from jaxperm._population import Scores
-from jaxperm.operators._adaptation import Record, improvements
+from jaxperm.operators._adaptation import Record, Tally, improvements
 from jaxperm.operators._crossover import CROSSOVERS
 from jaxperm.operators._mutation import MUTATIONS, random_permutation
 from jaxperm.operators._selection import roulette, tournament
@@ -120,19 +120,48 @@ def test_roulette_follows_the_probabilities():
     assert_frequencies(roulette(jax.random.key(0), jnp.array([0.2, 0.0, 0.8]), 30_000), {0: 0.2, 2: 0.8})
 
 
+def tally(operators, choice, wins, work=None):
+    return Tally.of(operators, *(jnp.array(column) for column in (choice, wins, work or [1] * len(wins))))
+
+
 @pytest.mark.parametrize(
     ("rule", "merit"), [("raw-score", [3, 2, 0]), ("success-rate", [1, 2, 0]), ("uniform", [1, 1, 1])]
 )
 def test_adaptation_shares_what_the_floors_leave(rule, merit):
-    record = Record.empty(3).add(jnp.array([0, 0, 0, 1, 3]), jnp.array([1, 0, 2, 2, 9]), 1.0)
+    record = Record.empty(3).add(tally(3, [0, 0, 0, 1, 3], [1, 0, 2, 2, 9]), rule, 1.0, 0.1)
     expected = 0.1 + 0.7 * np.array(merit) / sum(merit)
     np.testing.assert_allclose(record.probabilities(rule, 0.1), expected, rtol=1e-6)
     np.testing.assert_allclose(Record.empty(3).probabilities(rule, 0.1), [1 / 3] * 3, rtol=1e-6)
 
 
 def test_memory_fades_old_successes():
-    record = Record.empty(2).add(jnp.array([0]), jnp.array([4]), 0.5).add(jnp.array([1]), jnp.array([1]), 0.5)
-    assert record.wins.tolist() == [2, 1]
+    record = Record.empty(2)
+    for operator, wins in ((0, 4), (1, 1)):
+        record = record.add(tally(2, [operator], [wins]), "raw-score", 0.5, 0.1)
+    assert (record.recent.wins.tolist(), record.whole.wins.tolist()) == ([2, 1], [4, 1])
+
+
+def test_the_policy_gradient_equals_plain_reinforce_under_adam():
+    rng, record, add = np.random.default_rng(0), Record.empty(4), jax.jit(Record.add, static_argnums=2)
+    logits, first, second = np.zeros((3, 4))
+    for step in range(1, 9):
+        choice, wins, work = rng.integers(0, 5, 30), rng.integers(0, 3, 30), rng.integers(1, 9, 30)
+        record = add(record, tally(4, choice, wins, work.tolist()), "policy-gradient", 0.9, 0.2)
+        choice, wins, work = (column[choice < 4] for column in (choice, wins, work))
+        policy, baseline = np.exp(logits) / np.exp(logits).sum(), wins.sum() / work.sum()
+        gradient = (wins - baseline * work) @ (np.eye(4)[choice] - policy) / work.sum()
+        first, second = 0.7 * first + 0.3 * gradient, 0.95 * second + 0.05 * gradient**2
+        logits = 0.9 * logits + 0.2 * first / (1 - 0.7**step) / np.sqrt(second / (1 - 0.95**step))
+    expected = 0.05 + 0.8 * np.exp(logits) / np.exp(logits).sum()
+    np.testing.assert_allclose(record.probabilities("policy-gradient", 0.05), expected, rtol=1e-3)
+
+
+def test_the_policy_gradient_prefers_improvements_for_each_unit_of_work():
+    record, add = Record.empty(2), jax.jit(Record.add, static_argnums=2)
+    for _ in range(30):
+        record = add(record, tally(2, [0, 1], [2, 1], [100, 1]), "policy-gradient", 0.95, 0.15)
+    assert record.probabilities("policy-gradient", 0.02)[1] > 0.9
+    assert record.probabilities("success-rate", 0.02)[1] < 0.4
 
 
 def test_improvements_count_objectives_unless_the_violation_changes():

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from jaxperm import ASCHEA, NSGA2, InputError, Problem, ProblemError, Repair, Result, Space, Stop, solve
-from jaxperm._files.configuration import read_configuration
+from jaxperm._configuration import read_configuration
 from jaxperm._population import Scores
 from jaxperm.repair._selection import deserving
 from jaxperm.repair._solver import Solver

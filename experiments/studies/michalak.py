@@ -27,9 +27,11 @@ _OPERATORS = {
     "mutations": ("displacement", "insertion", "inversion", "scramble", "transpose"),
 }
 _MEANS = {
-    ("Table 3", "raw-score", "crossovers"): (16428, 9440.5, 10936.4, 11058.3, 14611.1, 1246.9, 15778.7, 5010.4, 13373.9, 2028.4),
+    ("Table 3", "raw-score", "crossovers"):
+        (16428, 9440.5, 10936.4, 11058.3, 14611.1, 1246.9, 15778.7, 5010.4, 13373.9, 2028.4),
     ("Table 4", "raw-score", "mutations"): (98.9, 279.9, 45.4, 65.1, 85.5),
-    ("Table 5", "success-rate", "crossovers"): (1.357, 1.288, 1.286, 1.291, 1.431, 0.399, 1.436, 1.015, 1.264, 0.587),
+    ("Table 5", "success-rate", "crossovers"):
+        (1.357, 1.288, 1.286, 1.291, 1.431, 0.399, 1.436, 1.015, 1.264, 0.587),
     ("Table 6", "success-rate", "mutations"): (0.065, 0.119, 0.047, 0.052, 0.079),
 }  # fmt: skip
 

@@ -31,7 +31,7 @@ _PROBLEMS = {"distance": "EVRP", "risk": "ROADEF"}
 
 
 def tables(study: StudyResult) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for at, (objective, problem) in enumerate(_PROBLEMS.items()):
         rows = [row for row in study.summary if row["measure"] == objective]
         found |= {problem: _by_instance(rows), f"Crossovers on {problem}": _by_crossover(rows, at)}

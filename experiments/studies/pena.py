@@ -53,7 +53,7 @@ def tables(study: StudyResult) -> dict[str, Any]:
 
 
 def _curve(volumes: Volumes) -> list[dict[str, float]]:
-    gaps = defaultdict(list)
+    gaps: dict[float, list[Any]] = defaultdict(list)
     for (name, group), rows in volumes.items():
         if name.startswith("rate "):
             pairs = zip(rows, volumes[_JOINT, group], strict=False)

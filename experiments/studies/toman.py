@@ -22,14 +22,15 @@ def tables(study: StudyResult) -> dict[str, Any]:
         bounds = [run.result().lower_bound or 0 for runs in own.values() for run in runs]
         times = {name: float(np.mean([run.front[0, 0] for run in runs])) for name, runs in own.items()}
         rows.append({"instance": instance, **times, "lower_bound": max(bounds)})
-    counts = [_against_rounding("the published GA", *_PUBLISHED, _PUBLISHED_INSTANCES)]
+    counts = [_against_rounding("the published GA", _PUBLISHED, _PUBLISHED_INSTANCES)]
     for name in ("paper", "default"):
         pairs = np.array([[row["rounding"], row[name]] for row in rows if {"rounding", name} <= row.keys()])
-        counts.append(_against_rounding(name, *pairs.reshape(-1, 2).T, len(pairs)))
+        counts.append(_against_rounding(name, pairs.reshape(-1, 2).T, len(pairs)))
     return {"Against rounding": counts, "Table 1": rows}
 
 
-def _against_rounding(name: str, rounding: Any, other: Any, instances: int) -> dict[str, Any]:
+def _against_rounding(name: str, times: Any, instances: int) -> dict[str, Any]:
+    rounding, other = times
     better, worse = (other < rounding).sum(), (other > rounding).sum()
     counts = {"better": better, "equal": instances - better - worse, "worse": worse}
     return {"method": name, **counts, "gap_percent": 100 * (other / rounding - 1).sum() / max(instances, 1)}

@@ -11,8 +11,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from jaxperm._errors import InputError
-from jaxperm._files.results import require_format, to_json
-from jaxperm._files.text import replacing, unreadable
+from jaxperm._files.documents import require_format, to_json
+from jaxperm._files.text import unreadable
+from jaxperm._files.writing import replacing
 
 FORMAT = 1
 _TITLE = b"jaxperm checkpoint\n"

@@ -11,25 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError
+from jaxperm._files.documents import require_shallow, with_distinct_keys
 from jaxperm._files.text import error_at, text_pieces
 
 _SPACE = re.compile(r"[ \t\n\r]*")
 _LOOKAHEAD = 2**20
 # A value or an error this close to the end of the buffer may only look that way because it is cut off.
 _MARGIN = 64
-
-
-def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {next(key for key in members if keys.count(key) > 1)!r} occurs twice")
-    return members
+_MOST_BYTES, _LONGEST_VALUE = 2**36, 2**28
 
 
 class JsonStream:
     def __init__(self, path: Path) -> None:
-        self.path, self._pieces = path, text_pieces(path)
-        self._decoder = json.JSONDecoder(object_pairs_hook=_distinct)
+        self.path, self._pieces = path, text_pieces(path, _MOST_BYTES)
+        self._decoder = json.JSONDecoder(object_pairs_hook=with_distinct_keys)
         self._text, self._at, self._is_last = "", 0, False
         self._line, self._counted, self._dropped = 1, 0, 0
 
@@ -55,19 +50,22 @@ class JsonStream:
                 self._expect(",", "this is not valid JSON: expected ',' or '}'")
             if self._peek() != '"':
                 self._expect('"', "this is not valid JSON: expected a key in double quotes")
-            if (key := self.value()) in seen:
+            if (key := self.value(is_checked=True)) in seen:
                 raise self.error(f"{what} has the key {key!r} twice")
             seen.add(key)
             self._expect(":", "this is not valid JSON: expected ':'")
             yield key
         self._at += 1
 
-    def value(self) -> Any:
+    def value(self, is_checked: bool = False) -> Any:
+        """If the caller checks its shape without recursion, the scan for deep nesting is spared."""
         self._peek()
         while True:
             try:
                 value, end = self._decoder.raw_decode(self._text, self._at)
                 if self._is_last or end < len(self._text) - _MARGIN:
+                    if not is_checked:
+                        require_shallow(self._text[self._at : end])
                     self._at = end
                     return value
             except json.JSONDecodeError as error:
@@ -78,6 +76,8 @@ class JsonStream:
                     raise self.error(f"this is not valid JSON: {error.msg}") from error
             except (ValueError, RecursionError) as error:
                 raise self.error(f"the value that starts here cannot be read: {error}") from error
+            if len(self._text) - self._at > _LONGEST_VALUE:
+                raise self.error(f"the value that starts here is longer than {_LONGEST_VALUE // 2**20} MiB")
             self._fill(2 * (len(self._text) - self._at) + _MARGIN)
 
     def finish(self) -> None:

@@ -1,4 +1,4 @@
-"""Text files in the encodings that people save them in, and writes that never leave half a file."""
+"""Text in the forms that people save it in. Every reader gets its text from here."""
 
 import codecs
 import gzip
@@ -7,19 +7,31 @@ import os
 import re
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError
 
+MOST_BYTES = 2**28
+"""Unpacked. A reader holds some tens of bytes for each of these."""
+_ENCODING_VARIABLE = "JAXPERM_ENCODING"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook or a document. Save it as CSV or plain text",
+    b"{\\rtf": "rich text. Save it as plain text",
+    b"%PDF-": "a PDF, not plain text",
+    b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
+    b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
+}
 _PIECE = 2**22
 
 
@@ -27,51 +39,95 @@ def error_at(path: Path, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
 
 
-def read_text(path: Path) -> str:
-    """Unpacks gzip, and ends every line with a plain newline."""
-    try:
-        data = path.read_bytes()
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error) as error:
-        raise unreadable(path, error) from error
-    if data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path}: this is a zip archive or a workbook. Unpack it, or save the sheet as CSV")
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            if encoding == "cp1252":
-                warnings.warn(
-                    f"{path} is not UTF-8, and was read as Windows-1252. Check the accents", stacklevel=2
-                )
-            return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
-    raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8")
-
-
-def text_pieces(path: Path) -> Iterator[str]:
-    """As `read_text`, for a file that may not fit in memory. A large one must be in a form of Unicode."""
-    if path.is_file() and path.stat().st_size < _PIECE:
-        yield read_text(path)
-        return
-    try:
-        with path.open("rb") as file:
-            data: Any = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            encoding = next((name for mark, name in _MARKS if data.peek(4).startswith(mark)), "utf-8-sig")
-            with io.TextIOWrapper(data, encoding) as text:
-                yield from iter(lambda: text.read(_PIECE), "")
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"{path}: this is not text in a known encoding. Unpack it, or save it as UTF-8"
-        ) from error
-    except (OSError, EOFError, zlib.error) as error:
-        raise unreadable(path, error) from error
-
-
 def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}")
+
+
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
+    """Every line ends with a plain newline."""
+    text = "".join(text_pieces(path, most_bytes))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def text_pieces(path: Path, most_bytes: int) -> Iterator[str]:
+    """For a file that may not fit in memory. Line ends stay as they are."""
+    pieces = _unpacked(path, most_bytes)
+    encoding = _encoding(path, first := next(pieces))
+    # Up to its first accent, text in a code page passes for UTF-8.
+    decoder, is_open = codecs.getincrementaldecoder(encoding)(), encoding == "utf-8"
+    for piece in chain([first], pieces):
+        try:
+            text = decoder.decode(piece, final=not piece)
+        except UnicodeError as error:
+            if not is_open or b"\0" in piece or first.startswith(codecs.BOM_UTF8):
+                raise _not_text(path) from error
+            pending, decoder = decoder.getstate()[0], _code_page(path)
+            text = decoder.decode(pending + piece)
+        if "\0" in text:
+            raise _not_text(path)
+        is_open &= text.isascii()
+        # Files that were joined have a byte-order mark at the start of each part.
+        yield text.replace("\ufeff", "")
+
+
+def _unpacked(path: Path, most_bytes: int) -> Iterator[bytes]:
+    """Ends with an empty piece."""
+    too_large = InputError(f"{path}: this is larger than the limit of {most_bytes // 2**20:,} MiB, unpacked")
+    try:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size > most_bytes:
+                raise too_large
+            data: io.BufferedIOBase = (
+                gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            )
+            while piece := data.read(_PIECE):
+                if (most_bytes := most_bytes - len(piece)) < 0:
+                    raise too_large
+                yield piece
+    except (OSError, EOFError, zlib.error) as error:
+        raise unreadable(path, error) from error
+    yield b""
+
+
+def _encoding(path: Path, start: bytes) -> str:
+    for mark, kind in _OTHER_KINDS.items():
+        if start.startswith(mark):
+            raise InputError(f"{path}: this is {kind}")
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero that goes with each digit and Latin letter.
+    even, odd = (start[side:4096:2].count(0) for side in (0, 1))
+    if len(start) % 2 == 0 and max(even, odd) > len(start[:4096]) / 4 and min(even, odd) * 8 < max(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+class _Western(codecs.IncrementalDecoder):
+    """Windows-1252, whose five gaps are letters in other code pages."""
+
+    _TABLE = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
+
+    def decode(self, input: Any, final: bool = False) -> str:
+        return bytes(input).decode("latin-1").translate(self._TABLE)
+
+
+def _code_page(path: Path) -> codecs.IncrementalDecoder:
+    if not (name := os.environ.get(_ENCODING_VARIABLE)):
+        doubt = f"If its accents come out wrong, set {_ENCODING_VARIABLE} to its code page, such as cp1250"
+        warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252. {doubt}", stacklevel=2)
+        return _Western()
+    try:
+        b" ".decode(name, "replace")
+        return codecs.getincrementaldecoder(name)("backslashreplace")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"{_ENCODING_VARIABLE} must name a code page, such as cp1250, not {name!r}"
+        ) from error
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError(f"{path}: this is not text in one known encoding. Save it as UTF-8")
 
 
 def content_lines(path: Path, text: str) -> list[tuple[int, str]]:
@@ -83,48 +139,11 @@ def content_lines(path: Path, text: str) -> list[tuple[int, str]]:
     return lines
 
 
-def require_writable(path: Path, in_place: bool = True) -> None:
-    """Fails before a long search, rather than after it. A file that is to be replaced needs its folder."""
-    if path.is_dir():
-        raise InputError(f"{path}: cannot be written: it is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
-    if not in_place and path.exists() and not path.is_file():
-        raise InputError(f"{path}: cannot be written: it is not a plain file")
-    if not os.access(path if in_place and path.exists() else path.resolve().parent, os.W_OK):
-        raise InputError(f"{path}: cannot be written: permission denied")
+def plain_name(text: str) -> str:
+    """A keyword or a heading, whatever its letter case and its spacing."""
+    return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 
-@contextmanager
-def replacing(target: Path, label: str) -> Iterator[Path]:
-    """Gives the path of a draft, which takes the target's place unless the block fails."""
-    draft = target.with_name(f".jaxperm-{label}.tmp")
-    try:
-        yield draft
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _write(path: Path, pieces: Iterable[bytes]) -> None:
-    with path.open("wb") as file:
-        file.writelines(pieces)
-
-
-def write_text(path: Path, text: str | Iterable[str]) -> None:
-    """Takes the text whole, or in pieces if it is too long for that."""
-    write_bytes(path, (piece.encode() for piece in ([text] if isinstance(text, str) else text)))
-
-
-def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
-    require_writable(path)
-    target, pieces = path.resolve(), [data] if isinstance(data, bytes) else data
-    try:
-        # A device or a pipe must not be replaced by a file.
-        if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
-            _write(path, pieces)
-            return
-        with replacing(target, str(os.getpid())) as draft:
-            _write(draft, pieces)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+def ending_of(path: Path) -> str:
+    """In small letters, and without any .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix

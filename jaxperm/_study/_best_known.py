@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError, real_number
-from jaxperm._files.tables import parse_table
+from jaxperm._files.tables import is_number, parse_table
 from jaxperm._files.text import read_text
 from jaxperm._files.toml import table_of
 
@@ -27,7 +27,7 @@ def best_known_in(given: Any, folder: Path) -> BestKnown:
 
 def _read(path: Path) -> BestKnown:
     """Has the columns `instance`, `objective` and `value`, or `instance` and one for each objective."""
-    table = parse_table(path, read_text(path))
+    table = parse_table(path, read_text(path), ("instance", "objective", "value"))
     header, *rows = table.rows
     columns = {cell.lower(): at for at, cell in enumerate(header.cells)}
     if "instance" not in columns:
@@ -40,8 +40,7 @@ def _read(path: Path) -> BestKnown:
             cells = [(name, at) for at, name in enumerate(header.cells) if at != columns["instance"]]
         for name, at in cells:
             # Words, such as a source or "infeasible", are no values. A number with a slip in it is refused.
-            is_number = table.is_number(row.cells[at])
-            if is_number or ("value" in columns and any(map(str.isdigit, row.cells[at]))):
+            if is_number(row.cells[at]) or ("value" in columns and any(map(str.isdigit, row.cells[at]))):
                 value = table.number(row, at, "the value", -sys.float_info.max, sys.float_info.max)
                 known.setdefault(row.cells[columns["instance"]], []).append((name, value))
     if not known:

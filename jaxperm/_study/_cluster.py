@@ -44,7 +44,7 @@ class ClusterSeats:
                 # The instance travels with each run, since data that is parked on a worker dies with it.
                 warnings.filterwarnings("ignore", "Sending large graph")
                 executor = self._client.get_executor(pure=False, **where)
-                return executor.submit(_run, _Sealed(request), self._cores, self._client.id)  # type: ignore[no-any-return]
+                return executor.submit(_run, _Sealed(request), self._cores, self._client.id)
         except Exception as error:
             raise self._lost() from error
 

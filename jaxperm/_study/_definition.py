@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError, located, require_choice, whole_number
-from jaxperm._files.results import require_format
+from jaxperm._files.documents import require_format
 from jaxperm._files.toml import merged, read_toml, table_of
 from jaxperm._study._groups import SHARED_BY_GROUPS, Group, groups_in, seed_list
 from jaxperm._study._variants import SHARED_BY_VARIANTS, Variant, variants_in
@@ -14,6 +14,7 @@ from jaxperm._types import AnyPath
 
 FORMAT = 1
 _OWN = ("title", "seeds", "cores", "baseline", "analysis", "instances", "configurations", "tune")
+_TUNE_KEYS = ("trials", "at_once", "algorithm", "repair")
 _KEYS = (*_OWN, *SHARED_BY_GROUPS, *SHARED_BY_VARIANTS)
 
 
@@ -31,7 +32,7 @@ class Definition:
     cores: int
     baseline: str | None
     analysis: Any
-    tune: Any
+    tune: dict[str, Any]
 
 
 def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str | None) -> Definition:
@@ -49,7 +50,10 @@ def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str 
             table_of(f"[sizes.{name}]", changes, _KEYS)
         if size is not None:
             require_choice("size", size, sizes)
-            stored = merged(stored, sizes[size])
+    _require_known_settings(stored, sizes, origin, folder)
+    stored = merged(stored, sizes.get(size or "", {}))
+    with located(origin):
+        tune = table_of("[tune]", stored.get("tune", {}), _TUNE_KEYS)
         seeds, cores = (
             seed_list(stored.get("seeds", 1)),
             whole_number("cores", stored.get("cores", 1), 1, 4096),
@@ -60,7 +64,14 @@ def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str 
         with located(f"{origin}, baseline"):
             require_choice("configuration", baseline, [variant.name for variant in variants])
     title = str(stored.get("title", title)) + (f" ({size})" if size else "")
-    analysis, tune = stored.get("analysis"), stored.get("tune", {})
+    analysis = stored.get("analysis")
     return Definition(
         origin, folder, title, groups, variants, seeds, "seeds" in stored, cores, baseline, analysis, tune
     )
+
+
+def _require_known_settings(stored: dict[str, Any], sizes: dict[str, Any], origin: str, folder: Path) -> None:
+    """Of every size, so that a slip in the full one shows in the quick trial."""
+    for name, changes in {"": {}, **sizes}.items():
+        study = merged(stored, changes)
+        variants_in(study, f"{origin}, size {name}" if name else origin, folder, None)

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError, NewerFormatError
-from jaxperm._files.results import document_text, read_json, read_result, require_format
-from jaxperm._files.text import require_writable, write_text
+from jaxperm._files.documents import document_text, read_json, require_format
+from jaxperm._files.results import read_result
+from jaxperm._files.writing import require_writable, unwritable, write_text
 
 FORMAT = 1
 _INDEX = "study.json"
@@ -26,7 +27,7 @@ class Folder:
                 raise InputError(f"{self.path}: this folder is not empty, and holds no study. Choose another")
             self._runs.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from error
+            raise unwritable(self.path, error) from error
         require_writable(self.run_file("any"))
 
     def run_file(self, key: str) -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxperm._errors import InputError, located, real_number, whole_number
 from jaxperm._files.toml import table_of
-from jaxperm._plugins import Option, Plugin, load_plugin, problem_label
+from jaxperm._plugins import Option, OwnCode, Plugin, load_plugin, problem_label
 from jaxperm._problem import Problem
 from jaxperm._study._best_known import BestKnown, best_known_in
 from jaxperm._text import natural_order
@@ -81,7 +81,7 @@ def _group(name: str, place: str, entry: dict[str, Any], folder: Path, data: Pat
     sources: Sequence[Path | int]
     if "files" in entry:
         sources, generate = _matches(entry["files"], data), {}
-    elif plugin.generate is None and plugin._random is None:
+    elif not (plugin.random if isinstance(plugin, OwnCode) else plugin.generate):
         raise InputError(f"the problem {problem!r} has no generator")
     else:
         sources = seed_list(entry.get("seeds", 1))
@@ -109,7 +109,7 @@ def _matches(patterns: Any, data: Path) -> list[Path]:
 
 def _values(key: str, given: Any, options: Sequence[Option], plugin: Plugin) -> dict[str, Any]:
     """As the command line would pass them. A function of the user's own takes whatever is given."""
-    if plugin._takes_any_options:
+    if isinstance(plugin, OwnCode):
         return table_of(f"`{key}`", given)
     spelt = {name.replace("-", "_"): value for name, value in table_of(f"`{key}`", given).items()}
     values = table_of(f"`{key}`", spelt, [option.name for option in options])

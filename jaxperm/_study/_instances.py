@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, described, located, require_choice
+from jaxperm._errors import described, located, require_choice
+from jaxperm._files.writing import unwritable
+from jaxperm._plugins import OwnCode, read_problem
 from jaxperm._problem import Problem
 from jaxperm._study._groups import Group
 from jaxperm._study._keys import digest
@@ -66,9 +68,10 @@ def instances_of(groups: list[Group], generated: Path) -> Iterator[Instance]:
 def _problem(group: Group, source: Path | int | Problem, facts: dict[str, Any]) -> Any:
     if group.plugin is None:
         return source
-    if isinstance(source, int) and group.plugin._random:
-        return group.plugin._random(seed=source, **group.generate)
-    return group.plugin.read(source, **facts["options"])
+    if isinstance(source, Path):
+        return read_problem(group.plugin, source, facts["options"])
+    assert isinstance(group.plugin, OwnCode) and group.plugin.random
+    return group.plugin.random(seed=source, **group.generate)
 
 
 def _beside(file: Path, value: Any) -> Any:
@@ -110,7 +113,7 @@ def _generated(group: Group, seed: int, generated: Path) -> Path:
             shutil.rmtree(folder, ignore_errors=True)
             draft.rename(folder)
         except OSError as error:
-            raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
+            raise unwritable(folder, error) from error
         finally:
             shutil.rmtree(draft, ignore_errors=True)
     return path

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from jaxperm._errors import ProblemError, described
-from jaxperm._files.text import write_text
+from jaxperm._files.writing import write_text
 from jaxperm._study import _summary
 from jaxperm._study._page import page_text
 from jaxperm._study._rank_tests import rank_tables

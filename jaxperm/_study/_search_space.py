@@ -8,7 +8,7 @@ from jaxperm._files.toml import Keys, nested, table_of
 from jaxperm._problem import Preset
 from jaxperm.algorithms._parameters import ASCHEA, StochasticRanking
 
-SECTIONS = ("algorithm", "repair")
+_SECTIONS = ("algorithm", "repair")
 _FORMS = "{ low = 0.0, high = 1.0 }, { choices = [...] } or { subset = [...] }"
 
 
@@ -57,7 +57,7 @@ Space = dict[Keys, Range | Choices | Subset]
 
 def space_in(tune: dict[str, Any], origin: str, start: Preset) -> Space:
     space: Space = {}
-    for section in SECTIONS:
+    for section in _SECTIONS:
         with located(f"{origin}, [tune.{section}]"):
             for name, form in table_of("this", tune.get(section, {})).items():
                 with located(name):
@@ -88,7 +88,8 @@ def _parameter(form: Any, is_share: bool) -> Range | Choices | Subset:
         if keys - {"log"} == {"low", "high"}:
             low = real_number("low", form["low"], 1e-300 if form.get("log") else 0)
             high = real_number("high", form["high"], low)
-            return Range(*((low, high) if is_share else (form["low"], form["high"])), bool(form.get("log")))
+            ends = (low, high) if is_share else (form["low"], form["high"])
+            return Range(ends[0], ends[1], bool(form.get("log")))
     raise InputError(f"expected {_FORMS}, not {form!r:.60}")
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxperm._configuration import FORMAT
 from jaxperm._errors import InputError, ProblemError, extra, located, whole_number
-from jaxperm._files.configuration import FORMAT
-from jaxperm._files.text import require_writable, write_text
-from jaxperm._files.toml import nested, table_of, toml_text
+from jaxperm._files.toml import nested, toml_text
+from jaxperm._files.writing import require_writable, write_text
 from jaxperm._problem import Problem
 from jaxperm._study import _search_space
 from jaxperm._study._bench import Bench, bench_for
@@ -56,8 +56,8 @@ def tune(
     runs, so that a second call goes on where the first stopped. The rest is as for `run_study`.
     """
     optuna, definition, out = extra("optuna", "tune", "tuning"), defined(study, data, size), Path(out)
+    settings = definition.tune
     with located(f"{definition.origin}, [tune]"):
-        settings = table_of("this table", definition.tune, ("trials", "at_once", *_search_space.SECTIONS))
         at_once = whole_number("at_once", settings.get("at_once", _AT_ONCE), 1, 10**4)
     trials = whole_number("trials", settings.get("trials", _TRIALS) if trials is None else trials, 1, 10**6)
     start = next(one for one in definition.variants if definition.baseline in (None, one.name))

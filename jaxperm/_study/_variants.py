@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from jaxperm._configuration import Configuration, configuration_of, stored_settings
 from jaxperm._errors import InputError, located, require_choice
-from jaxperm._files.configuration import Configuration, configuration_of, stored_settings
 from jaxperm._files.toml import leaves, merged, nested, table_of
 from jaxperm._study._groups import seed_list
 from jaxperm.algorithms._parameters import operator_name
@@ -33,7 +33,8 @@ class Variant:
         return replace(self, name=name, settings=settings, configuration=configuration_of(settings, place))
 
 
-def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[str]) -> list[Variant]:
+def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[str] | None) -> list[Variant]:
+    """Without `groups`, any may be named."""
     shared = {key: study[key] for key in SHARED_BY_VARIANTS if key in study}
     configuration_of(shared, origin)
     given = study.get("configurations", {str(shared.get("preset", "default")): {}})
@@ -55,14 +56,14 @@ def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[s
 
 
 def _spelt_out(
-    name: str, entry: Any, shared: dict[str, Any], place: str, folder: Path, groups: list[str]
+    name: str, entry: Any, shared: dict[str, Any], place: str, folder: Path, groups: list[str] | None
 ) -> Iterator[Variant]:
     with located(place):
         own = table_of("a configuration", entry)
-        varied, chosen = leaves(table_of("`vary`", own.pop("vary", {}))), own.pop("instances", groups)
+        varied, chosen = leaves(table_of("`vary`", own.pop("vary", {}))), own.pop("instances", groups or [])
         chosen = list(chosen) if isinstance(chosen, list | tuple) else [chosen]
         for group in chosen:
-            require_choice("group of instances", group, groups)
+            require_choice("group of instances", group, list(map(str, chosen)) if groups is None else groups)
         for key, values in varied.items():
             if not isinstance(values, list | tuple) or not values:
                 raise InputError(f"`vary.{'.'.join(key)}` must list values, not {values!r:.60}")

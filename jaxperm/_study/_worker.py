@@ -43,7 +43,7 @@ def main() -> None:
 @lru_cache(maxsize=1)
 def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
     """Compiles before the clock starts, or a run's budget would depend on what the process ran before."""
-    from jaxperm._files.configuration import solved
+    from jaxperm._configuration import solved
     from jaxperm._stop import Stop
 
     configuration = pickle.loads(settings)
@@ -53,7 +53,7 @@ def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
 
 
 def _result_text(request: Request) -> str:
-    from jaxperm._files.configuration import solved
+    from jaxperm._configuration import solved
     from jaxperm._files.results import result_text
 
     problem, preset, configuration = _prepared(request.problem, request.settings)

@@ -54,7 +54,7 @@ class Algorithm(Pytree):
     mutation_rate: float = 0.8
     tournament: int = 2
     """Each parent is the best of this many."""
-    adaptation: str = "success-rate"
+    adaptation: str = "policy-gradient"
     """How operators earn their shares: "uniform", "raw-score", "success-rate" or "policy-gradient"."""
     crossover_floor: float = 0.02
     """The least share of each crossover."""

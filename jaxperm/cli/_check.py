@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._errors import InputError, located
-from jaxperm._files.results import FORMAT, read_json, require_format
-from jaxperm._plugins import plan_format
+from jaxperm._files.documents import read_json, require_format
+from jaxperm._files.results import FORMAT
+from jaxperm._plugins import plan_format, read_problem
 from jaxperm._problem import Verdict
 from jaxperm._text import named_numbers, number, printable
 
@@ -17,7 +18,7 @@ _SHOWN_FAULTS = 20
 
 def run(options: Namespace) -> int:
     """Returns 0 only if every plan is feasible, and scores what the file says it does."""
-    problem = options.plugin.read(options.file, **options.own)
+    problem = read_problem(options.plugin, options.file, options.own)
     kind = plan_format(options.plugin, options.solution)
     solutions = (
         [kind.read(options.solution, problem)] if kind else _solutions(options.solution, options.problem)

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from jaxperm._errors import InputError
-from jaxperm._files.text import require_writable
+from jaxperm._files.writing import require_writable
 from jaxperm._text import printable
 
 

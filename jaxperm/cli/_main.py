@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from jaxperm._errors import HostLostError, InputError, ProblemError
+from jaxperm._errors import HostLostError, InputError, ProblemError, described, users_line
 from jaxperm._text import printable
 from jaxperm.cli._arguments import parse
 
-BAD_INPUT, HOST_LOST, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
+BAD_INPUT, HOST_LOST, UNEXPECTED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141
+_TRACEBACK_VARIABLE = "JAXPERM_TRACEBACK"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -60,10 +61,23 @@ def _run(arguments: Sequence[str], started: float) -> int:
             else "interrupted before there was anything to write",
         )
         return INTERRUPTED
-    except (MemoryError, RuntimeError) as error:
-        if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+    except Exception as error:
+        if isinstance(error, BrokenPipeError) or os.environ.get(_TRACEBACK_VARIABLE):
             raise
+        return _unforeseen(error)
+    return BAD_INPUT
+
+
+def _unforeseen(error: Exception) -> int:
+    if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
         _say("error", "there is not enough memory. Try a smaller --population")
+    elif isinstance(error, OSError) and error.filename:
+        _say("error", f"{error.filename}: {error.strerror}")
+    elif users_line(error):
+        _say("error", described(error))
+    else:
+        _say("unexpected error", f"{described(error)}. Set {_TRACEBACK_VARIABLE}=1 to see where")
+        return UNEXPECTED
     return BAD_INPUT
 
 

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from jaxperm import plot
 from jaxperm._errors import InputError, described, located, require_choice, warn_caller, whole_number
-from jaxperm._files.text import require_writable
+from jaxperm._files.writing import require_writable
 from jaxperm._identity import data_hash
-from jaxperm._plugins import Plugin, load_plugin, plugin_names
+from jaxperm._plugins import OwnCode, Plugin, load_plugin, plugin_names
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._text import comma_list, printable
@@ -117,7 +117,7 @@ def _instance(result: Result, options: Namespace) -> Problem:
 
 def _options(plugin: Plugin, stored: Any, *folders: Path) -> dict[str, Any]:
     given = dict(stored) if isinstance(stored, dict) else {}
-    if plugin._takes_any_options:
+    if isinstance(plugin, OwnCode):
         return given
     values = {option.name: given.get(option.name, option.default) for option in plugin.options}
     for option in plugin.options:

@@ -12,15 +12,16 @@ from signal import SIGINT, SIGTERM
 import jax
 
 from jaxperm._checkpoint import Checkpoint
+from jaxperm._configuration import Configuration, read_configuration, solved
 from jaxperm._errors import InputError
-from jaxperm._files.configuration import Configuration, read_configuration, solved
 from jaxperm._files.results import result_text
-from jaxperm._files.text import require_writable, write_text
+from jaxperm._files.writing import require_writable, write_text
 from jaxperm._interrupt import deferred_signals
-from jaxperm._plugins import plan_format
+from jaxperm._plugins import plan_format, read_problem
 from jaxperm._problem import Problem
 from jaxperm._result import Result
 from jaxperm._text import comma_list, counted, named_numbers, number, printable
+from jaxperm._validation import validate
 from jaxperm.cli._cluster import joined
 
 _SHOWN_SOLUTIONS = 10
@@ -38,9 +39,10 @@ def run(options: Namespace) -> int:
 def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint | None) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        problem: Problem = options.plugin.read(options.file, **options.own)
+        problem = read_problem(options.plugin, options.file, options.own)
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    validate(problem)
     problem, preset = settings.applied_to(problem)
     stop = preset.stop
     instance = {"file": options.file.name, "path": str(options.file), "options": options.own}

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxperm._errors import InputError, require_choice
-from jaxperm._files.text import write_bytes
+from jaxperm._files.writing import write_bytes
 from jaxperm._result import Result
 from jaxperm._text import printable
 

@@ -9,8 +9,8 @@ from jaxperm._population import Scores
 
 def deserving(select: str, scores: Scores, rng: np.random.Generator) -> Int[np.ndarray, "k"]:
     """Rows, with ties in random order. Those with an unusable score are left out."""
-    objectives, violation = np.asarray(scores.objectives, float), np.asarray(scores.violations).sum(axis=1)
-    rows = rng.permutation(np.flatnonzero(np.isfinite(objectives).all(axis=1) & np.isfinite(violation)))
+    objectives, violation = np.asarray(scores.objectives, float), scores.penalty_on_host()
+    rows = rng.permutation(np.flatnonzero(np.isfinite(violation)))
     if select == "random":
         return rows
     if select == "nearly-feasible":

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxperm import Stop, solve
 from jaxperm._errors import real_number, whole_number
-from jaxperm._files.results import document_text
-from jaxperm._files.text import write_text
+from jaxperm._files.documents import document_text
+from jaxperm._files.writing import write_text
 
 from .._records import Record, listed
 from ._problem import Assets

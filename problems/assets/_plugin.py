@@ -9,6 +9,7 @@ PLUGIN = Plugin(
     summary="Reroute vehicles that protect assets from a wildfire",
     files="a JSON file, a CSV table of the assets, or a folder of tables",
     presets=("default", "paper", "exact"),
+    recognises=r"(?i)\b(requirement|capability)",
     read=deferred(__package__, "._problem", "Assets.read"),
     options=tuple(
         Option(name, f"the table of {what}, if it is not {name}.csv beside the assets", Path, "FILE.csv")

@@ -1,6 +1,5 @@
 """Asset protection as the engine sees it. A sequence is every available vehicle's route, padded alike."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
 import jax
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import NSGA2, Preset, Problem, Repair, Space, Stop, Verdict
+from jaxperm import NSGA2, Preset, Repair, Space, Stop
 from jaxperm._cores import usable_cores
 from jaxperm._lazy import deferred
 from jaxperm._space import PAD
@@ -16,9 +15,9 @@ from jaxperm._types import AnyPath, Flag, Genes, Index, Key, Share
 from jaxperm.algorithms._defaults import IDLE
 from jaxperm.repair._policy import one_long_call
 
+from .._built_in import BuiltIn
 from . import _paper_operators
 from ._annealing import anneal
-from ._checker import check_plan
 from ._instance import Instance
 from ._plans import driven, plan_of, sequence_of
 from ._reader import read_instance
@@ -40,7 +39,7 @@ _DEFAULT_REPAIR = Repair(method="stretch-search", seconds=2, time_share=0.1)
 _PAPER_REPAIR = Repair(method="as-published", select="random", share=1, time_share=1, synchronous=True)
 
 
-class Assets(Problem):
+class Assets(BuiltIn):
     """Protects the most value, with the fewest changes to the old routes. Get one from `read`."""
 
     objectives = {"value": "max", "deviation": "min"}
@@ -62,7 +61,7 @@ class Assets(Problem):
         "as-published": deferred(__package__, "._repairs", "as_published"),
         "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
     }
-    host_only = _data_as_read = ("_instance",)
+    _instance: Instance
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:
@@ -117,14 +116,6 @@ class Assets(Problem):
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, self._tables, *driven(self._tables, self._width, sequence))
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"

@@ -16,6 +16,7 @@ from jaxperm._types import AnyPath
 
 from .._labels import Labels, plain_id
 from .._records import (
+    CLOSED,
     Cell,
     Link,
     Record,
@@ -30,7 +31,7 @@ from .._records import (
 from ._instance import Instance
 
 _LARGEST, _LATEST = 1e12, 1e6
-_MOST_VEHICLES = 4096
+_MOST_VEHICLES, _MOST_PLACES, _MOST_TRAVEL_TIMES = 4096, 4096, 2**27
 _ASSET_FIELDS = ("x", "y", "value", "service", "open", "close")
 
 
@@ -46,7 +47,7 @@ def read_instance(
         links = _json_links(document, parts[2] + parts[0])
     else:
         parts = [
-            table_records(path / "assets.csv" if path.is_dir() else path, "asset", *_ASSET_FIELDS),
+            table_records(table_path(path, "assets") if path.is_dir() else path, "asset", *_ASSET_FIELDS),
             table_records(table_path(path, "vehicles", vehicles), "vehicle", "depot", "speed"),
             table_records(table_path(path, "depots", depots), "depot", "x", "y"),
         ]
@@ -67,6 +68,8 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
     asset_ids, depot_ids = labels_of(assets), labels_of(depots)
     if len(vehicles) > _MOST_VEHICLES:
         raise vehicles[_MOST_VEHICLES].error(f"there can be at most {_MOST_VEHICLES:,} vehicles")
+    if len(places := assets + depots) > _MOST_PLACES:
+        raise places[_MOST_PLACES].error(f"there can be at most {_MOST_PLACES:,} assets and depots")
     opens, closes = (_column(assets, name, -_LATEST, _LATEST) for name in ("open", "close"))
     for at in np.flatnonzero(closes < opens):
         raise assets[at].error(f"its window closes at {closes[at]:g}, before it opens at {opens[at]:g}")
@@ -75,6 +78,11 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
         vehicle.warn_of_misspelt("available", "route")
     requirements, capabilities = _resources(assets, vehicles)
     speeds, paces = np.unique(_column(vehicles, "speed", 1e-6, _LARGEST), return_inverse=True)
+    if len(speeds) * len(places) ** 2 > _MOST_TRAVEL_TIMES:
+        most = _MOST_TRAVEL_TIMES // len(places) ** 2
+        raise vehicles[0].error(
+            f"with {len(places):,} places, vehicles can have at most {most:,} different speeds"
+        )
     return Instance(
         assets=asset_ids,
         values=_column(assets, "value", 0, _LARGEST),
@@ -89,7 +97,7 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
         depots=len(assets)
         + np.array([one.member(one.label("depot"), depot_ids, "depot") for one in vehicles]),
         paces=paces,
-        hours=_hours(assets + depots, speeds, list(links)),
+        hours=_hours(places, speeds, list(links)),
     )
 
 
@@ -172,7 +180,7 @@ def _hours(
         pair = tuple(record.member(end, ids, "asset or depot") for end in (origin, destination))
         if not np.isnan(given[pair]):
             raise record.error(f"the {field} is given twice")
-        is_closed = not record.has(field) or str(record.plain(field)).lower() in ("closed", "inf")
+        is_closed = not record.has(field) or str(record.plain(field)).lower() in CLOSED
         given[pair] = math.inf if is_closed else record.number(field, 0, _LARGEST)
     given = np.where(np.isnan(given) | np.isinf(given.T), given.T, given)
     direct = np.where(np.isnan(given)[None], hours, given[None])

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from jaxperm._errors import InputError, real_number, whole_number
-from jaxperm._files.text import write_text
+from jaxperm._files.writing import write_text
 
 _STREETS_PER_JUNCTION, _JUNCTION_SPACING, _LARGEST_DEMAND = 1.6, 20, 20
 

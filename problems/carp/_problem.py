@@ -1,23 +1,21 @@
 """Arc routing as the engine sees it."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, Verdict, _random
+from jaxperm import Preset, _random
 from jaxperm._arrays import greatest, total
-from jaxperm._types import Genes, Key
+from jaxperm._types import AnyPath, Genes, Key
 
 from ..routing._network import Tasks, require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ..routing._split import split
 from ._balancing import anneal_under_limit, random_limit
-from ._checker import check_plan
 from ._descent import DESCENTS
 from ._heuristics import as_seed, augment_merge, path_scanning, ulusoy
 from ._instance import Instance
@@ -41,13 +39,13 @@ class CARP(Routing):
         "augment-merge": as_seed(augment_merge),
         "ulusoy": as_seed(ulusoy),
     }
-    host_only = ("_instance",)
+    _instance: Instance
 
     def __init__(self, streets: Iterable[Sequence[Any]], depot: Any, capacity: float) -> None:
         self._load(instance_from(streets, depot, capacity))
 
     @classmethod
-    def read(cls, path: str | PathLike[str], *, capacity: float | None = None, depot: Any = None) -> Self:
+    def read(cls, path: AnyPath, *, capacity: float | None = None, depot: Any = None) -> Self:
         """Reads a benchmark file, or a list of streets in CSV, which needs `capacity` and `depot`."""
         return cls.__new__(cls)._load(read_instance(path, capacity, depot))
 
@@ -85,14 +83,6 @@ class CARP(Routing):
         ids, ends = self._instance.labels.ids, self._instance.ends[self._instance.required].ravel().tolist()
         trips = trips_of(np.asarray(sequence))
         return {"trips": [[[ids[ends[arc]], ids[ends[arc ^ 1]], arc >> 1] for arc in trip] for trip in trips]}
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         chains = super().presets()["default"]

@@ -1,19 +1,19 @@
 """Reads a benchmark file or a list of streets."""
 
 from collections.abc import Iterable, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxperm._errors import InputError, real_number
-from jaxperm._files.tables import Row, Table, parse_table
-from jaxperm._files.text import content_lines, read_text
+from jaxperm._files.tables import Row, Table, flag_in, is_number, parse_table
+from jaxperm._files.text import content_lines, ending_of, plain_name, read_text
+from jaxperm._types import AnyPath
 
 from .._labels import Labels, labelled_edges, portable
 from .._units import LARGEST
-from ._benchmark_format import read_benchmark
+from ._benchmark_format import is_benchmark, read_benchmark
 from ._instance import Instance, depot_in
 
 _COLUMNS = {
@@ -23,19 +23,17 @@ _COLUMNS = {
     "demand": ("demand",),
     "one_way": ("one_way", "oneway", "directed"),
 }
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), True) | dict.fromkeys(
-    ("", "0", "0.0", "false", "no", "n"), False
-)
+_HEADINGS = {word for words in _COLUMNS.values() for word in words}
 
 
-def read_instance(path: str | PathLike[str], capacity: float | None, depot: Any) -> Instance:
+def read_instance(path: AnyPath, capacity: float | None, depot: Any) -> Instance:
     path = Path(path)
     text = read_text(path)
     lines = content_lines(path, text)
     capacity = None if capacity is None else real_number("the capacity", capacity, 0, LARGEST)
-    if ".csv" not in map(str.lower, path.suffixes[-2:]) and ":" in lines[0][1]:
+    if ending_of(path) == ".dat" or (ending_of(path) != ".csv" and is_benchmark(lines)):
         return read_benchmark(path, lines, capacity, depot)
-    table = parse_table(path, text)
+    table = parse_table(path, text, _HEADINGS)
     rows, columns = _street_rows(table)
     if capacity is None or depot is None:
         raise InputError(f"{path}: a list of streets needs --capacity and --depot")
@@ -94,9 +92,9 @@ def _instance(
 def _street_rows(table: Table) -> tuple[list[Row], dict[str, int]]:
     """Without a header, the columns are in the order of `_COLUMNS`."""
     first, *rest = table.rows
-    if len(first.cells) >= 4 and table.is_number(first.cells[2]):
+    if len(first.cells) >= 4 and is_number(first.cells[2]):
         return table.rows, dict(zip(_COLUMNS, range(len(first.cells)), strict=False))
-    names = [cell.lower().replace("-", "_").replace(" ", "_") for cell in first.cells]
+    names = list(map(plain_name, first.cells))
     columns = {
         meaning: names.index(word)
         for meaning, words in _COLUMNS.items()
@@ -107,13 +105,15 @@ def _street_rows(table: Table) -> tuple[list[Row], dict[str, int]]:
         raise table.error(
             first, f"there is no column {missing[0]!r}. The header must name from, to, cost and demand"
         )
+    for word in (word for word in _HEADINGS if names.count(word) > 1):
+        raise table.error(first, f"there are two columns {word!r}")
     if not rest:
         raise table.error(first, "there are no streets below the header")
     for column, name in enumerate(first.cells):
         if (
             name
             and column not in columns.values()
-            and all(row.cells[column].lower() in _FLAGS for row in rest)
+            and all(flag_in(row.cells[column] or "no") is not None for row in rest)
         ):
             table.warn(
                 first, f"the column {name!r} is left out. If it marks one-way streets, call it one_way"
@@ -122,7 +122,7 @@ def _street_rows(table: Table) -> tuple[list[Row], dict[str, int]]:
 
 
 def _flag(table: Table, row: Row, column: int) -> bool:
-    if (flag := _FLAGS.get(row.cells[column].lower())) is None:
+    if (flag := flag_in(row.cells[column] or "no")) is None:
         raise table.error(
             row, f"one_way must be yes, no, true, false, 1, 0 or empty, not {row.cells[column][:60]!r}"
         )

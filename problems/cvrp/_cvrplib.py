@@ -1,7 +1,5 @@
 """Reads CVRPLIB files. A reader of our own can name the line of a fault, and notices a file cut short."""
 
-import re
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +7,7 @@ from jaxtyping import Float
 
 from jaxperm._errors import InputError
 from jaxperm._files.text import error_at
+from jaxperm._types import AnyPath
 
 from ..routing._keyword_files import KeywordFile
 from ..routing._network import require_room
@@ -21,7 +20,7 @@ _SECTIONS = (
     "DEPOT_SECTION",
     "DISPLAY_DATA_SECTION",
 )
-_FURTHER_RULES = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DURATION")
+_FURTHER_RULES = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DURATION", "ENERGY_CAPACITY")
 # For each layout: the triangle that it fills row by row, and how far that is from the diagonal.
 _LAYOUTS = {
     "LOWER_ROW": (np.tril_indices, -1),
@@ -35,17 +34,15 @@ _LAYOUTS = {
 }
 
 
-def read_instance(path: str | PathLike[str]) -> Instance:
-    file = KeywordFile(Path(path), _SECTIONS)
+def read_instance(path: AnyPath) -> Instance:
+    file = KeywordFile(Path(path), _FURTHER_RULES, _SECTIONS)
     for name in (name for name in _FURTHER_RULES if name in file.settings and file.number(name, 0)):
-        raise error_at(
-            file.path, file.settings[name][0], f"{name} limits the routes, and only a capacity is supported"
-        )
-    if "TYPE" in file.settings and not re.fullmatch("A?CVRP", file.settings["TYPE"][1], re.I):
+        raise file.error(name, f"{name} limits the routes, and only a capacity is supported")
+    if "TYPE" in file.settings:
         file.word("TYPE", ["CVRP", "ACVRP"])
-    size, capacity = int(file.number("DIMENSION", 2)), file.number("CAPACITY", 0)
-    require_room(size, file.path)
+    size, capacity = file.whole("DIMENSION", 2), file.number("CAPACITY", 0)
     kind = file.word("EDGE_WEIGHT_TYPE", [*ROUNDINGS, "EXPLICIT"])
+    require_room(size, f"{file.path}, line {file.settings['DIMENSION'][0]}", has_points=kind != "EXPLICIT")
     geometry = _matrix(file, size) if kind == "EXPLICIT" else None
     coordinates = {} if kind == "EXPLICIT" else file.by_node("NODE_COORD_SECTION", 2, size)
     demands = file.by_node("DEMAND_SECTION", 1, size)
@@ -60,8 +57,7 @@ def read_instance(path: str | PathLike[str]) -> Instance:
 
 def _matrix(file: KeywordFile, size: int) -> Float[np.ndarray, "N N"]:
     layout = file.word("EDGE_WEIGHT_FORMAT", ["FULL_MATRIX", *_LAYOUTS])
-    file.require("EDGE_WEIGHT_SECTION")
-    start, lines = file.sections["EDGE_WEIGHT_SECTION"]
+    start, lines = file.section("EDGE_WEIGHT_SECTION")
     for line in (line for line, values in lines if values.min() < 0):
         raise error_at(file.path, line, "a distance is negative")
     weights = np.concatenate([[], *(values for _, values in lines)])

@@ -6,6 +6,7 @@ from jaxperm._lazy import deferred
 PLUGIN = Plugin(
     summary="Visit customers by routes of least distance",
     files="a CVRPLIB file (.vrp); solutions may also be .sol files",
+    recognises=r"(?is)\A(?!.*energy_capacity).*demand_section",
     read=deferred(__package__, "._problem", "CVRP.read"),
     generate=deferred(__package__, "._generator", "write_random"),
     ending=".vrp",

@@ -1,23 +1,19 @@
 """Vehicle routing as the engine sees it."""
 
-from collections.abc import Mapping
-from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
-from jaxperm import Verdict
 from jaxperm._arrays import total
-from jaxperm._types import Genes
+from jaxperm._types import AnyPath, Genes
 
 from .._units import decimal_scale
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
-from ._checker import check_plan
 from ._cvrplib import read_instance
 from ._instance import Instance, instance_from
 
@@ -34,12 +30,13 @@ class CVRP(Routing):
 
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
+    _instance: Instance
 
     def __init__(self, distances: ArrayLike, demands: ArrayLike, capacity: float, depot: int = 0) -> None:
         self._load(instance_from(distances, demands, capacity, depot))
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> Self:
+    def read(cls, path: AnyPath) -> Self:
         """Reads a CVRPLIB file. Plans then use its ids."""
         return cls.__new__(cls)._load(read_instance(path))
 
@@ -63,14 +60,6 @@ class CVRP(Routing):
                 for trip in trips_of(np.asarray(sequence))
             ]
         }
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
 
 def _scale_and_longest(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple[int, float]:

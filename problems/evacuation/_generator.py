@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxperm._errors import real_number, whole_number
-from jaxperm._files.results import document_text
-from jaxperm._files.text import write_text
+from jaxperm._files.documents import document_text
+from jaxperm._files.writing import write_text
 
 _CAPACITIES = (18, 35, 50, 72)
 _MINUTES_ACROSS, _MINUTES_TO_SET_OUT = 70, 5

@@ -9,6 +9,7 @@ PLUGIN = Plugin(
     summary="Assign fleets to municipalities, so that everyone is evacuated soonest",
     files="a JSON file, a CSV table of the municipalities, or a folder of tables",
     presets=("default", "paper", "rounding", "exact"),
+    recognises=r'(?i)refuge.time|"municipalities"\s*:',
     read=deferred(__package__, "._problem", "Evacuation.read"),
     options=(
         Option("fleets", "the table of fleets, if it is not fleets.csv beside FILE", Path, "FILE.csv"),

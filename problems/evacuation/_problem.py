@@ -1,14 +1,13 @@
 """Evacuation as the engine sees it. A sequence has the municipality of each vehicle, fleet by fleet."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxperm import NSGA2, InputError, Preset, Problem, Space, Stop, Verdict
+from jaxperm import NSGA2, InputError, Preset, Space, Stop
 from jaxperm._arrays import total
 from jaxperm._lazy import deferred
 from jaxperm._proof import Proof
@@ -16,8 +15,8 @@ from jaxperm._types import AnyPath, Genes, Key, Share
 from jaxperm.algorithms._defaults import IDLE, chains
 from jaxperm.repair._policy import one_long_call
 
+from .._built_in import BuiltIn
 from ._annealing import anneal
-from ._checker import check_plan
 from ._first_plan import finishing_time, greedy_plan, simple_bound
 from ._instance import Counts, Instance
 from ._reader import read_instance
@@ -33,13 +32,13 @@ _METHODS = {
 }
 
 
-class Evacuation(Problem):
+class Evacuation(BuiltIn):
     """Sends each vehicle to one municipality, so that the last person is out soonest. Get one from `read`."""
 
     objectives = {"time": "min"}
     constraints = ("later_than_first_plan",)
     repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
-    host_only = _data_as_read = ("_instance",)
+    _instance: Instance
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:
@@ -119,14 +118,6 @@ class Evacuation(Problem):
                 for fleet, town in np.argwhere(counts)
             ]
         }
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         annealing = chains(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))

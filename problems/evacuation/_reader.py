@@ -23,6 +23,7 @@ from ._first_plan import one_vehicle_each
 from ._instance import NO_ROAD, Instance
 
 _MOST_PEOPLE, _MOST_VEHICLES, _MOST_MINUTES = 10**8, 10**6, 10**6
+_MOST_PAIRS = 4 * 10**7
 
 
 def read_instance(path: AnyPath, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Instance:
@@ -31,7 +32,7 @@ def read_instance(path: AnyPath, fleets: AnyPath | None = None, travel: AnyPath 
         towns, depots = listed(document, "municipalities"), listed(document, "fleets")
         links = _json_links(depots)
     else:
-        main = path / "municipalities.csv" if path.is_dir() else path
+        main = table_path(path, "municipalities") if path.is_dir() else path
         towns = table_records(main, "municipality", "people", "refuge_time")
         depots = table_records(table_path(path, "fleets", fleets), "fleet", "vehicles", "capacity")
         links = table_links(table_path(path, "travel", travel), "fleet", "municipality")
@@ -48,6 +49,8 @@ def _json_links(fleets: list[Record]) -> Iterator[Link]:
 
 def instance_of(municipalities: list[Record], fleets: list[Record], links: Iterable[Link]) -> Instance:
     towns, depots = labels_of(municipalities), labels_of(fleets)
+    if len(depots) * len(towns) > _MOST_PAIRS:
+        raise fleets[0].error(f"there can be at most {_MOST_PAIRS:,} pairs of a fleet and a municipality")
     travel = np.full((len(depots), len(towns)), NO_ROAD, np.int64)
     for origin, destination, record, field in links:
         # A matrix may have either in its rows.

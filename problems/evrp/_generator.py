@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxperm._errors import whole_number
-from jaxperm._files.text import write_text
+from jaxperm._files.writing import write_text
 
 from ..routing._keyword_files import node_sections
 

@@ -18,6 +18,8 @@ from .._units import LARGEST
 _LEEWAY = 1e-13
 # The price of a stop, as a share of the span. It only decides between equally long ways.
 STOP_SHARE = 1e-12
+# The ways between stations take cubic time.
+MOST_STATIONS = 1000
 
 
 class Grid(NamedTuple):
@@ -107,6 +109,7 @@ def instance_from(
         )
     depot = whole_number("depot", depot, 0, len(amounts) - 1)
     chargers = {whole_number("a station", node, 0, len(amounts) - 1) for node in listed} - {depot}
+    whole_number("the number of stations", len(chargers), 0, MOST_STATIONS)
     capacity, amounts[depot] = real_number("the capacity", capacity, 0, LARGEST), 0
     for node, demand in enumerate(amounts):
         real_number(f"demands[{node}]", demand, 0, 0 if node in chargers else capacity)

@@ -7,6 +7,7 @@ PLUGIN = Plugin(
     summary="Visit customers with electric vehicles, which charge on the way",
     files="an .evrp file of the 2020 competition or of the later benchmark set",
     presets=("default", "paper"),
+    recognises=r"(?i)energy_capacity",
     read=deferred(__package__, "._problem", "EVRP.read"),
     generate=deferred(__package__, "._generator", "write_random"),
     ending=".evrp",

@@ -1,9 +1,8 @@
 """Electric vehicle routing as the engine sees it. Sequences hold customers; the stops follow from them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
-from os import PathLike
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -11,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
-from jaxperm import Preset, Verdict
-from jaxperm._types import Genes
+from jaxperm import Preset
+from jaxperm._types import AnyPath, Genes
 
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
@@ -20,7 +19,6 @@ from ..routing._plans import trips_of
 from ..routing._problem import Routing
 from ..routing._surcharge import Surcharge
 from ._charging import chargers_of, longest_leg
-from ._checker import check_plan
 from ._instance import Instance, instance_from
 from ._reader import read_instance
 from ._routes import plan_of
@@ -43,6 +41,7 @@ class EVRP(Routing):
 
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
+    _instance: Instance
 
     def __init__(
         self,
@@ -58,7 +57,7 @@ class EVRP(Routing):
         self._load(instance_from(coordinates, demands, capacity, stations, battery, consumption, depot))
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> Self:
+    def read(cls, path: AnyPath) -> Self:
         """Reads an .evrp file. Plans then use its ids."""
         return cls.__new__(cls)._load(read_instance(path))
 
@@ -84,14 +83,6 @@ class EVRP(Routing):
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
         trips = (self._nodes[1 + np.array(trip) // 2].tolist() for trip in trips_of(np.asarray(sequence)))
         return plan_of(self._instance, (node for trip in trips for node in with_stops(self._instance, trip)))
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         return {**super().presets(), "paper": Preset(ALGORITHM, STOP, partial(ElectricWalk, self._instance))}

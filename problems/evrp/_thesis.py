@@ -1,7 +1,6 @@
 """Pažout's encoding, penalties and tuned parameters: one walk through depots, customers and stations."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped
 
-from jaxperm import ASCHEA, Problem, Space, Stop, Verdict
+from jaxperm import ASCHEA, Space, Stop
 from jaxperm._arrays import count, total
 from jaxperm._kernel import gather, iota, load, loop, with_sequential_form
 from jaxperm._population import Scores
@@ -18,9 +17,9 @@ from jaxperm._types import Genes, Index
 from jaxperm._user_code import as_scores
 from jaxperm.operators._prefixes import Prefixes
 
+from .._built_in import BuiltIn
 from .._units import whole_loads
 from ..routing._network import require_room
-from ._checker import check_plan
 from ._instance import Instance
 from ._routes import plan_of
 
@@ -116,12 +115,12 @@ def _since_reset(amounts: Int[Array, "L"], resets: Bool[Array, "L"]) -> Int[Arra
     return sums - lax.cummax(jnp.where(resets, sums - amounts, 0))
 
 
-class ElectricWalk(Problem):
+class ElectricWalk(BuiltIn):
     """The fleet is fixed. The thesis's penalties on visits and routes are left to the bounds."""
 
     objectives = {"distance": "min"}
     constraints = ("ends", "unserved", "uncharged")
-    host_only = _data_as_read = ("_instance",)
+    _instance: Instance
 
     def __init__(self, instance: Instance) -> None:
         require_room(len(instance.ids), instance.source)
@@ -165,9 +164,6 @@ class ElectricWalk(Problem):
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, np.asarray(sequence).tolist())
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
 
 
 def _room(instance: Instance, fleet: int) -> int:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from jaxperm._files.tables import Row, Table
+from jaxperm._files.tables import Row, Table, is_number
 
 from .._labels import labelled_edges
 from ._instance import Instance
@@ -19,6 +19,7 @@ _END_NAMES = (
     ("tail", "head"),
     ("start", "end"),
 )
+HEADINGS = {name for pair in _END_NAMES for name in pair} | {"node1", "node2", "vertex1", "vertex2"}
 _NUMBERED_END = re.compile(r"(node|vertex|id)[ _]?([12ab])")
 
 
@@ -47,9 +48,9 @@ def _edge_rows(table: Table) -> tuple[list[Row], tuple[int, int]]:
         None,
     )
     if columns is None:
-        if recurs or not rest or any(map(table.is_number, first.cells)):
+        if recurs or not rest or any(map(is_number, first.cells)):
             return table.rows, (0, 1)
-        if len(names) > 2 or not all(map(table.is_number, ends)):
+        if len(names) > 2 or not all(map(is_number, ends)):
             raise table.error(
                 first,
                 "this could be a header or an edge. Start the file with the header source,target",

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from jaxperm._errors import InputError, real_number, whole_number
-from jaxperm._files.text import write_text
+from jaxperm._files.writing import write_text
 
-from .._labels import Labels
+from .._labels import MOST_VERTICES, Labels
 from ._instance import Instance
 
 _PAPER_PROBABILITIES = {50: 0.05, 100: 0.02, 500: 0.0055, 1000: 0.0025}
-_MOST_EDGES = 10**8
+# More would make a file that is too large to read.
+_MOST_EDGES = 15 * 10**6
 
 
 def random_instance(
     vertices: int, edge_probability: float | None, fires: int | None, values: int, seed: int
 ) -> Instance:
     """The paper names no distribution of values; these are whole numbers from 1 to 100."""
-    size = whole_number("the number of vertices", vertices, 1, 10**7)
+    size = whole_number("the number of vertices", vertices, 1, MOST_VERTICES)
     if edge_probability is None:
         edge_probability = _PAPER_PROBABILITIES.get(size, min(1.0, 2.5 / size))
     probability = real_number("the edge probability", edge_probability, 0, 1)

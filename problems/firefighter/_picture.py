@@ -43,12 +43,16 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
     ax.add_collection(
         LineCollection(list(points[edges]), colors="0.8", linewidths=min(1, size / 40), zorder=0)
     )
-    marks = {"saved": ax.scatter(*points[(caught == NEVER) & ~defended].T, size, color="darkseagreen")}
-    marks["defended"] = ax.scatter(*points[defended].T, 1.3 * size, color="royalblue", marker="s", zorder=3)
-    burnt = ax.scatter(
-        *points[caught > 0].T, size, caught[caught > 0], cmap="autumn", vmin=0, vmax=max(caught.max(), 1)
-    )
-    marks["first fires"] = ax.scatter(*points[caught == 0].T, 3 * size, color="darkred", marker="*", zorder=4)
+
+    def dots(chosen: Bool[np.ndarray, "n"], scale: float = 1, **style: Any) -> Any:
+        return ax.scatter(points[chosen, 0], points[chosen, 1], s=scale * size, **style)
+
+    marks = {
+        "saved": dots((caught == NEVER) & ~defended, color="darkseagreen"),
+        "defended": dots(defended, 1.3, color="royalblue", marker="s", zorder=3),
+        "first fires": dots(caught == 0, 3, color="darkred", marker="*", zorder=4),
+    }
+    burnt = dots(caught > 0, c=caught[caught > 0], cmap="autumn", vmin=0, vmax=max(caught.max(), 1))
     ax.figure.colorbar(burnt, ax=ax, label="burns at step", ticks=MaxNLocator(integer=True), shrink=0.7)
     for label, place in zip(instance.labels.ids, points, strict=True) if instance.size <= _MOST_NAMED else ():
         ax.annotate(literal(label), place, (5, 5), textcoords="offset points", fontsize="small")

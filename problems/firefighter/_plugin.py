@@ -10,6 +10,7 @@ PLUGIN = Plugin(
     summary="Defend vertices against a fire that spreads over a graph",
     files=".in, .gin or .sin, or an edge list in CSV",
     presets=("default", "paper"),
+    recognises=r"(?i)\A\s*(-?\d+\s*\n\s*){3}\S+\s*\n\s*\d+\s*\n|\bsource\W{1,4}target\b",
     read=deferred(__package__, "._problem", "Firefighter.read"),
     options=(
         Option("firefighters", "how many vertices can be defended in each step", int, "D", required=True),

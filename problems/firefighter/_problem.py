@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from os import PathLike
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -10,12 +9,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Shaped
 
-from jaxperm import Preset, Problem, Space, Verdict, _random
+from jaxperm import Preset, Space, Verdict, _random
 from jaxperm._arrays import count, total
 from jaxperm._errors import whole_number
 from jaxperm._kernel import load
-from jaxperm._types import Genes, Key, Share
+from jaxperm._types import AnyPath, Genes, Key, Share
 
+from .._built_in import BuiltIn
 from ._annealing import anneal, whole_worth
 from ._checker import check_plan
 from ._conversion import Values, instance_from
@@ -31,7 +31,7 @@ from ._spread import spread
 from ._vicinity import anneal_nearby, vicinity_of
 
 
-class Firefighter(Problem):
+class Firefighter(BuiltIn):
     """Saves as many vertices, and as much of each value, as the firefighters can.
 
     Args:
@@ -44,6 +44,7 @@ class Firefighter(Problem):
 
     mutations = {"early-swap": early_swap}
     host_only = _data_as_read = ("_instance", "_firefighters")
+    _instance: Instance
 
     def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
         self._set_up(instance_from(graph, fires, values), firefighters)
@@ -51,11 +52,11 @@ class Firefighter(Problem):
     @classmethod
     def read(
         cls,
-        path: str | PathLike[str],
+        path: AnyPath,
         firefighters: int,
         *,
         fires: Iterable[Any] | None = None,
-        values: str | PathLike[str] | None = None,
+        values: AnyPath | None = None,
     ) -> Self:
         """Reads a .in, .gin or .sin file, or an edge list, which needs `fires`. `values` is a CSV table."""
         return cls.__new__(cls)._set_up(read_instance(path, fires, values), firefighters)
@@ -124,11 +125,6 @@ class Firefighter(Problem):
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, self._firefighters, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         size = self.space.nodes

@@ -4,7 +4,6 @@ import dataclasses
 import re
 import warnings
 from collections.abc import Iterable
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ import numpy as np
 
 from jaxperm._errors import InputError
 from jaxperm._files.tables import parse_table
-from jaxperm._files.text import content_lines, error_at, read_text
+from jaxperm._files.text import content_lines, ending_of, error_at, read_text
+from jaxperm._types import AnyPath
 
-from .._labels import Labels
+from .._labels import MOST_VERTICES, Labels
 from ._conversion import fire_vertices
-from ._edge_list import read_edge_list
+from ._edge_list import HEADINGS, read_edge_list
 from ._instance import Instance, distinct
 from ._value_table import ValueTable
 
@@ -28,21 +28,17 @@ _HEADER = (
     "the number of fires",
     "the fires",
 )
-_MOST_VERTICES = 10**7
 
 
-def read_instance(
-    path: str | PathLike[str], fires: Iterable[Any] | None, values: str | PathLike[str] | None
-) -> Instance:
+def read_instance(path: AnyPath, fires: Iterable[Any] | None, values: AnyPath | None) -> Instance:
     path = Path(path)
     text = read_text(path)
     table = None if values is None else ValueTable(Path(values))
-    endings = {suffix.lower() for suffix in path.suffixes[-2:]}
-    lines = content_lines(path, text)
-    if endings & {".in", ".gin", ".sin"} or (".csv" not in endings and re.fullmatch(r"-?\d+", lines[0][1])):
+    ending, lines = ending_of(path), content_lines(path, text)
+    if ending in (".in", ".gin", ".sin") or (ending != ".csv" and re.fullmatch(r"-?\d+", lines[0][1])):
         instance = _read_benchmark(path, lines)
     else:
-        instance = read_edge_list(parse_table(path, text, spaces_separate=True), table)
+        instance = read_edge_list(parse_table(path, text, HEADINGS, spaces_separate=True), table)
         if fires is None:
             raise InputError(
                 f"{path}: an edge list does not say where the fire starts; name those vertices with --fires"
@@ -63,9 +59,10 @@ def _read_benchmark(path: Path, lines: list[tuple[int, str]]) -> Instance:
             raise error_at(path, line[0], f"{max(found)} is too large: {what} must be below {bound:,}")
         return found
 
+    lines = lines[: len(lines) - (lines[-1][1].upper() in ("EOF", "-1") and len(lines) > 1)]
     if len(lines) < len(_HEADER):
         raise error_at(path, lines[-1][0], f"the file ends here, before {_HEADER[len(lines)]}")
-    (size,) = numbers(lines[1], _HEADER[1], 1, _MOST_VERTICES + 1)
+    (size,) = numbers(lines[1], _HEADER[1], 1, MOST_VERTICES + 1)
     (declared,) = numbers(lines[2], _HEADER[2], 1, 2**62)
     (fire_count,) = numbers(lines[4], _HEADER[4], 1, size + 1)
     if not fire_count:

@@ -1,13 +1,12 @@
 """Reads a table with a row for each vertex and a column for each value."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxperm._errors import InputError
-from jaxperm._files.tables import Row, parse_table
+from jaxperm._files.tables import Row, is_number, parse_table
 from jaxperm._files.text import read_text
 
 from .._labels import Labels, plain_id
@@ -18,10 +17,10 @@ _ID_NAMES = ("vertex", "node", "id")
 
 class ValueTable:
     def __init__(self, path: Path) -> None:
-        self._table = table = parse_table(path, read_text(path))
+        self._table = table = parse_table(path, read_text(path), _ID_NAMES)
         header, *rows = table.rows
         names = header.cells
-        if len(names) < 2 or all(map(table.is_number, names[1:])):
+        if len(names) < 2 or all(map(is_number, names[1:])):
             raise table.error(
                 header, "expected a header with the vertex and each value, like: vertex,homes,forest"
             )
@@ -37,7 +36,7 @@ class ValueTable:
                     header, f"column {column + 1} needs a name of its own other than 'saved', not {name!r}"
                 )
         for column in list(self._columns):
-            if rows and not any(re.search(r"\d", row.cells[column]) for row in rows):
+            if rows and not any(is_number(row.cells[column]) for row in rows):
                 table.warn(
                     header, f"the column {self._columns.pop(column)!r} holds no numbers, and is left out"
                 )

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxperm._errors import InputError, real_number, whole_number
-from jaxperm._files.text import write_text
+from jaxperm._files.writing import write_text
 
 from ._json_values import MOST_PERIODS
 from ._solution_files import starts_text

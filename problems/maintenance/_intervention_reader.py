@@ -11,10 +11,11 @@ from jaxperm._errors import InputError, located
 from jaxperm._files.json_stream import JsonStream
 
 from ._instance import Decimals, Intervention, Risks, Workloads, allowed_starts
-from ._json_values import members, reals, wholes
+from ._json_values import MOST_PERIODS, known_key, members, reals, wholes
 
 # Converting period by period is slow, and a whole intervention as Python floats can be huge.
 _CHARACTERS_AT_ONCE = 2**18
+_KEYS = ("tmax", "Delta", "workload", "risk")
 
 
 class _Period(NamedTuple):
@@ -36,11 +37,13 @@ def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) 
     """Numbers any new resource in `resources`, since the file may list those later."""
     what, line = f"the intervention {name!r}", stream.line
     parts: dict[str, Any] = {}
-    for key in stream.members(what):
+    for spelt in stream.members(what):
+        if (key := known_key(spelt, _KEYS)) in parts:
+            raise stream.error(f"{what} has `{key}` twice")
         parts[key] = list(_risk_rows(stream, what)) if key == "risk" else stream.value()
     with located(f"{stream.path}, line {line}"):
-        members(what, parts, "tmax", "Delta", "workload", "risk")
-        (latest,) = wholes(f"tmax of {what}", [parts["tmax"]], 1)
+        members(what, parts, *_KEYS)
+        (latest,) = wholes(f"tmax of {what}", [parts["tmax"]], 1, MOST_PERIODS)
         durations = wholes(f"Delta of {what}", parts["Delta"], 0)[:latest]
         if len(durations) < latest:
             raise InputError(
@@ -67,7 +70,7 @@ def _risk_rows(stream: JsonStream, owner: str) -> Iterator[_Rows]:
 
     batch, first = [], stream.offset
     for name in stream.members(f"the risk of {owner}"):
-        batch.append(_Period(name, stream.line, stream.value()))
+        batch.append(_Period(name, stream.line, stream.value(is_checked=True)))
         if stream.offset - first > _CHARACTERS_AT_ONCE:
             yield converted(batch)
             batch, first = [], stream.offset

@@ -7,6 +7,7 @@ PLUGIN = Plugin(
     summary="Schedule the maintenance of a power grid at least risk",
     files="a JSON file of the ROADEF 2020 challenge; solutions may also be its .txt files",
     presets=("default", "paper"),
+    recognises=r'(?i)"(interventions|scenarios_number)"\s*:',
     read=deferred(__package__, "._problem", "Maintenance.read"),
     generate=deferred(__package__, "._generator", "write_random"),
     generate_options=(

@@ -1,21 +1,19 @@
 """Grid maintenance as the engine sees it. A sequence has the start of each intervention."""
 
-from collections.abc import Mapping
 from functools import partial
-from os import PathLike
 from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, Problem, Space, Stop, Verdict, _random
+from jaxperm import Preset, Space, Stop, _random
 from jaxperm._kernel import iota
-from jaxperm._types import Genes, Key, Share
+from jaxperm._types import AnyPath, Genes, Key, Share
 from jaxperm.algorithms._defaults import chains
 
+from .._built_in import BuiltIn
 from ._annealing import anneal
-from ._checker import check_plan
 from ._guide import guide_for
 from ._instance import Instance
 from ._reader import read_instance
@@ -28,12 +26,12 @@ _MOVES = 2**19
 _SCENARIOS_PER_MOVE = 32
 
 
-class Maintenance(Problem):
+class Maintenance(BuiltIn):
     """Starts every intervention, within the limits on resources and the exclusions. Get one from `read`."""
 
     objectives = {"risk": "min"}
     constraints = FilledSequence.constraints
-    host_only = _data_as_read = ("_instance",)
+    _instance: Instance
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self._tables, size = instance, tables_of(instance), len(instance.interventions)
@@ -42,7 +40,7 @@ class Maintenance(Problem):
         self.wide = self._tables.workloads.dtype == np.int64
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> Self:
+    def read(cls, path: AnyPath) -> Self:
         """Reads a JSON file of the ROADEF 2020 challenge, which may be gzipped."""
         return cls(read_instance(path))
 
@@ -66,14 +64,6 @@ class Maintenance(Problem):
         return plan_of(
             self._instance, self._tables, np.pad(sequence, (0, self.space.max_length - len(sequence)))
         )
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)
-
-    def draw(self, plan: Mapping[str, Any], ax: Any) -> None:
-        from ._picture import draw_plan
-
-        draw_plan(self._instance, plan, ax)
 
     def presets(self) -> dict[str, Preset]:
         size, scenarios = (

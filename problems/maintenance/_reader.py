@@ -2,7 +2,6 @@
 
 import warnings
 from contextlib import AbstractContextManager
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ from jaxtyping import Bool, Float
 
 from jaxperm._errors import InputError, located
 from jaxperm._files.json_stream import JsonStream
+from jaxperm._types import AnyPath
 
 from ._instance import TOLERANCE, Exclusion, Instance, Intervention
 from ._intervention_reader import read_intervention, require_complete
-from ._json_values import members, reals, wholes
+from ._json_values import MOST_PERIODS, MOST_SCENARIOS, known_key, members, reals, wholes
 
 _TABLES = ("Resources", "Seasons", "Interventions", "Exclusions")
 _REQUIRED = ("Resources", "Interventions", "T", "Scenarios_number", "Quantile", "Alpha")
@@ -26,7 +26,9 @@ class _File:
         self.parts: dict[str, Any] = {}
         self.used_resources: dict[str, int] = {}
         self._lines: dict[tuple[str, ...], int] = {}
-        for key in stream.members("an instance"):
+        for spelt in stream.members("an instance"):
+            if (key := known_key(spelt, (*_TABLES, *_REQUIRED))) in self.parts:
+                raise stream.error(f"the file has `{key}` twice")
             self._lines[key,] = stream.line
             self.parts[key] = self._table(stream, key) if key in _TABLES else stream.value()
         stream.finish()
@@ -54,12 +56,12 @@ class _File:
             return float(reals(key, [self.parts[key]], least, 1)[0])
 
 
-def read_instance(path: str | PathLike[str]) -> Instance:
+def read_instance(path: AnyPath) -> Instance:
     file = _File(Path(path))
     with file.at("T"):
-        horizon = int(wholes("T", [file.parts["T"]], 1)[0])
+        horizon = int(wholes("T", [file.parts["T"]], 1, MOST_PERIODS)[0])
     with file.at("Scenarios_number"):
-        scenarios = wholes("Scenarios_number", file.parts["Scenarios_number"], 1, 2**24)
+        scenarios = wholes("Scenarios_number", file.parts["Scenarios_number"], 1, MOST_SCENARIOS)
         _require_length("Scenarios_number", scenarios, horizon)
     interventions = _interventions(file)
     for intervention in interventions:

@@ -1,18 +1,17 @@
 """Pažout's encoding and tuned parameters: the interventions in a row, with a filler for each new period."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import ASCHEA, Problem, Space, Stop, Verdict
+from jaxperm import ASCHEA, Space, Stop
 from jaxperm._kernel import iota, load, loop, store, with_sequential_form
 from jaxperm._space import PAD
 from jaxperm._types import Genes, Index
 
-from ._checker import check_plan
+from .._built_in import BuiltIn
 from ._instance import Instance
 from ._schedule import Starts, allowed, scores
 from ._tables import NEAREST_ALLOWED, Tables
@@ -62,10 +61,10 @@ def _fillers_before(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
     return zeros.at[nodes].set(jnp.cumsum(nodes == len(zeros) - 2, dtype=jnp.int32))[:-2]
 
 
-class FilledSequence(Problem):
+class FilledSequence(BuiltIn):
     objectives = {"risk": "min"}
     constraints = ("underuse", "overuse", "exclusions")
-    host_only = _data_as_read = ("_instance",)
+    _instance: Instance
 
     def __init__(self, instance: Instance, tables: Tables) -> None:
         self._instance, self._tables, once = instance, tables, [1] * tables.interventions
@@ -83,6 +82,3 @@ class FilledSequence(Problem):
         is_filler = np.asarray(sequence) == self._tables.interventions
         starts = np.cumsum(is_filler)[~is_filler][np.argsort(np.asarray(sequence)[~is_filler])]
         return plan_of(self._instance, self._tables, starts)
-
-    def check(self, plan: Mapping[str, Any]) -> Verdict:
-        return check_plan(self._instance, plan)

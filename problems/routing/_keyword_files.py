@@ -1,40 +1,49 @@
 """Files in TSPLIB's style: lines like `CAPACITY : 100`, and sections of numbers."""
 
+import difflib
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import located, require_choice
 from jaxperm._files.text import content_lines, error_at, read_text
 
+from .._keywords import Keywords, keyword_line
 from .._units import LARGEST
 
 Line = tuple[int, Float[np.ndarray, "k"]]
+_USUAL_SETTINGS = ("TYPE", "DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_REMARKS = ("NAME", "COMMENT")
 
 
-class KeywordFile:
-    def __init__(self, path: Path, known_sections: Collection[str]) -> None:
-        self.path = path
-        self.settings: dict[str, tuple[int, str]] = {}
-        self.sections: dict[str, tuple[int, list[Line]]] = {}
+class KeywordFile(Keywords):
+    def __init__(self, path: Path, settings: Collection[str], sections: Collection[str]) -> None:
         lines = content_lines(path, read_text(path))
-        self._last, section = lines[-1][0], None
+        super().__init__(path, lines[-1][0], {name: name for name in (*_USUAL_SETTINGS, *settings)})
+        self.sections: dict[str, tuple[int, list[Line]]] = {}
+        section, has_ended = None, False
         for line, text in lines:
-            key, colon, value = (part.strip() for part in text.partition(":"))
-            if (key := key.upper()) == "EOF":
-                break
-            if key.endswith("_SECTION") and key not in known_sections:
-                raise error_at(path, line, f"{key[:60]} belongs to a problem with further rules")
-            if key in known_sections:
+            key, value = keyword_line(text) if text[0].isalpha() else ("", text)
+            if key.endswith("_SECTION") and key not in sections:
+                close = difflib.get_close_matches(key, sections, n=1, cutoff=0.9)
+                cause = (
+                    f"is not known. Did you mean {close[0]}?"
+                    if close
+                    else "belongs to a problem with further rules"
+                )
+                raise error_at(path, line, f"{key[:60]} {cause}")
+            if key in sections:
                 section = self.sections.setdefault(key, (line, []))[1]
-            elif colon:
-                self.settings[key] = line, value
-            elif section is None:
-                raise error_at(path, line, f"expected a line like 'CAPACITY : 100', found {text[:60]!r}")
-            else:
+                section += [(line, self.numbers(line, value))] if value else []
+            elif key == "EOF":
+                section, has_ended = None, True
+            elif self.take(line, key, value) or (key and (":" in text or key in _REMARKS)):
+                continue
+            elif section is not None:
                 section.append((line, self.numbers(line, text)))
+            elif not has_ended:
+                raise error_at(path, line, f"expected a line like 'CAPACITY : 100', found {text[:60]!r}")
 
     def numbers(self, line: int, text: str) -> Float[np.ndarray, "k"]:
         try:
@@ -42,33 +51,18 @@ class KeywordFile:
         except ValueError:
             values = np.array([np.nan])
         if not len(values) or not (np.abs(values) <= LARGEST).all():
-            raise error_at(self.path, line, f"expected numbers up to {LARGEST:g}, found {text[:60]!r}")
+            hint = ". Write decimal points, and spaces between numbers" * ("," in text or ";" in text)
+            raise error_at(self.path, line, f"expected numbers up to {LARGEST:g}, found {text[:60]!r}{hint}")
         return values
 
-    def require(self, name: str) -> None:
-        if name not in self.settings and name not in self.sections:
-            raise error_at(self.path, self._last, f"the file ends here, and has not given its {name}")
-
-    def word(self, name: str, known: list[str]) -> str:
-        self.require(name)
-        line, text = self.settings[name]
-        with located(f"{self.path}, line {line}"):
-            require_choice(name, text.upper(), known)
-        return text.upper()
-
-    def number(self, name: str, least: float) -> float:
-        self.require(name)
-        line, text = self.settings[name]
-        value, *others = self.numbers(line, text)
-        if others or value < least:
-            raise error_at(
-                self.path, line, f"{name} must be one number of at least {least:g}, not {text[:60]!r}"
-            )
-        return float(value)
+    def section(self, name: str) -> tuple[int, list[Line]]:
+        """The line on which it starts, and its own lines."""
+        if name not in self.sections:
+            raise self.missing(name)
+        return self.sections[name]
 
     def by_node(self, name: str, width: int, size: int | None = None) -> dict[int, Line]:
-        self.require(name)
-        start, lines = self.sections[name]
+        start, lines = self.section(name)
         rows: dict[int, Line] = {}
         for line, values in lines:
             if len(values) != width + 1 or not values[0].is_integer():
@@ -83,9 +77,8 @@ class KeywordFile:
 
     def listed(self, name: str) -> dict[int, int]:
         """The line of each node that a section names."""
-        self.require(name)
         nodes = [
-            (node, line) for line, values in self.sections[name][1] for node in values.tolist() if node != -1
+            (node, line) for line, values in self.section(name)[1] for node in values.tolist() if node != -1
         ]
         for node, line in (pair for pair in nodes if not pair[0].is_integer()):
             raise error_at(self.path, line, f"expected a node's id in {name}, not {node:g}")

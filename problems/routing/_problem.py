@@ -4,13 +4,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, Problem, Space, Stop, _random
+from jaxperm import Preset, Space, Stop, _random
 from jaxperm._arrays import count, total
 from jaxperm._kernel import iota, take
 from jaxperm._types import Genes, Key, Share
 from jaxperm.algorithms._defaults import chains
 from jaxperm.operators._mutation import random_permutation
 
+from .._built_in import BuiltIn
 from ._annealing import anneal, tuning_for
 from ._network import Tasks, network_of
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
@@ -24,11 +25,10 @@ from ._surcharge import Surcharge
 _MOVES = 2**14
 
 
-class Routing(Problem):
+class Routing(BuiltIn):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
-    _data_as_read = ("_instance",)
     _suits_built_ins = False
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:

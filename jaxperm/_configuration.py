@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxperm._batching import PATHS
 from jaxperm._errors import InputError, located, require_choice, whole_number
-from jaxperm._files.results import require_format
+from jaxperm._files.documents import require_format
 from jaxperm._files.toml import read_toml, table_of
 from jaxperm._problem import Preset, Problem
 from jaxperm._result import Result

@@ -1,0 +1,73 @@
+"""Writes that never leave half a file."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxperm._errors import InputError
+
+
+def unwritable(path: Path, cause: OSError | str) -> InputError:
+    return InputError(f"{path}: cannot be written: {getattr(cause, 'strerror', None) or cause}")
+
+
+def require_writable(path: Path, in_place: bool = True) -> None:
+    """Fails before a long search, rather than after it. A file that is to be replaced needs its folder."""
+    try:
+        if path.is_dir():
+            raise unwritable(path, "it is a folder")
+        if not path.parent.is_dir():
+            raise unwritable(path, f"there is no folder {path.parent}")
+        if not in_place and path.exists() and not path.is_file():
+            raise unwritable(path, "it is not a plain file")
+        if in_place and path.exists():
+            if not os.access(path, os.W_OK):
+                raise unwritable(path, "permission denied")
+            return
+        # Permissions do not tell of a full disk, or of a folder that takes no files at all.
+        with _draft_for(path.resolve(), f"trial-{os.getpid()}") as draft:
+            draft.write_bytes(b"\n")
+    except (OSError, RuntimeError) as error:
+        raise unwritable(path, error if isinstance(error, OSError) else str(error)) from error
+
+
+@contextmanager
+def _draft_for(target: Path, label: str) -> Iterator[Path]:
+    draft = target.with_name(f".jaxperm-{label}.tmp")
+    try:
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(target: Path, label: str) -> Iterator[Path]:
+    """Gives the path of a draft, which takes the target's place unless the block fails."""
+    with _draft_for(target, label) as draft:
+        yield draft
+        draft.replace(target)
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines(pieces)
+
+
+def write_text(path: Path, text: str | Iterable[str]) -> None:
+    """Takes the text whole, or in pieces if it is too long for that."""
+    write_bytes(path, (piece.encode() for piece in ([text] if isinstance(text, str) else text)))
+
+
+def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
+    require_writable(path)
+    target, pieces = path.resolve(), [data] if isinstance(data, bytes) else data
+    try:
+        # A device or a pipe must not be replaced by a file.
+        if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
+            _write(path, pieces)
+            return
+        with replacing(target, str(os.getpid())) as draft:
+            _write(draft, pieces)
+    except OSError as error:
+        raise unwritable(path, error) from error
