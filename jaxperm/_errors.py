@@ -80,7 +80,7 @@ def described(error: BaseException, place: str | None = None) -> str:
 def users_line(error: BaseException) -> str | None:
     """The last place on the error's way that is in a Python file of the user's."""
     places = [
-        f"{frame.f_code.co_filename}, line {line}"
+        f"{frame.f_globals.get('__file__')}, line {line}"
         for frame, line in traceback.walk_tb(error.__traceback__)
         if frame.f_globals.get("__name__", "").startswith(USERS_MODULES)
     ]

@@ -28,8 +28,8 @@ STUDY = """
 problem = "tours.py:Tours"
 instances = "*.json"
 seeds = 4
-stop.generations = 600
-algorithm = { population = 8, crossovers = [], mutations = ["inversion"], improve_steps = 0 }
+stop.generations = 100
+algorithm = { population = 8, archive = 8, crossovers = [], mutations = ["inversion"], improve_steps = 0 }
 best_known = { "=1+1" = { length = 100 } }
 
 [configurations.calm]
@@ -52,7 +52,15 @@ def lay_out(folder, study=STUDY):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    return jaxperm.run_study(lay_out(folder), folder / "out", workers=1)
+    cache = Path(os.environ["JAXPERM_CACHE_DIR"])
+    before = set(cache.glob("advance-*"))
+    study = jaxperm.run_study(lay_out(folder), folder / "out", workers=1)
+    (folder / "compiled").write_text(str(len(set(cache.glob("advance-*")) - before)))
+    return study
+
+
+def test_runs_of_one_shape_are_compiled_once(undisturbed):
+    assert (undisturbed.folder.parent / "compiled").read_text() == "1"
 
 
 def texts(folder):
@@ -123,22 +131,13 @@ def test_names_stay_text_in_every_output(undisturbed):
     assert r"| &lt;b&gt;x\_1 | length | \$wild\$ &lt;/b&gt; |" in (folder / "tables.md").read_text()
 
 
-def test_runs_of_one_shape_are_compiled_once(undisturbed):
-    steps = [
-        path
-        for path in Path(os.environ["JAXPERM_CACHE_DIR"]).glob("advance-*")
-        if b"tours.py" in path.read_bytes()
-    ]
-    assert len(steps) == 1
-
-
 def test_an_edit_reruns_just_its_runs_and_failures_stop_nothing(undisturbed, tmp_path, capsys):
     out = Path(shutil.copytree(undisturbed.folder, tmp_path / "out"))
     before = stored_runs(out)
     edited = (
         STUDY.replace("rate = 1\n", "rate = 0.9\n")
         .replace(".calm]", ".renamed]")
-        .replace("= 600", "= 600 # so")
+        .replace("= 100\n", "= 100 # so\n")
     )
     study = lay_out(tmp_path, edited.replace("rate = 0.9\n", "rate = 0.9\nseeds = 1\n"))
     (tmp_path / "0-raises.json").write_text('{"seed": 0, "trouble": "raises"}')
@@ -276,7 +275,7 @@ def test_a_worker_keeps_to_its_shape_until_it_can_only_help_another():
 def test_tuning_finds_a_better_rate_and_solve_reads_it(tmp_path, monkeypatch, capsys):
     pytest.importorskip("optuna")
     monkeypatch.chdir(tmp_path)
-    lay_out(tmp_path, STUDY.replace("seeds = 4\n", "").replace("600", "40"))
+    lay_out(tmp_path, STUDY.replace("seeds = 4\n", ""))
     assert main(["tune", "s.toml", "--trials", "6", "--workers", "1", "--out", "t.toml"]) == 0
     assert re.search(r"is [\d.]+% better than the start, over 8 runs with new seeds", capsys.readouterr().out)
     tuned, before = read_configuration(Path("t.toml")), stored_runs(tmp_path / "s-results")

@@ -41,7 +41,7 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
                 "arrowstyle": "-|>",
                 "color": colour(number),
                 "linewidth": 0,
-                "mutation_scale": 6 * width,
+                "mutation_scale": 8 * width,
             }
             ax.annotate("", tuple(start + 0.6 * (end - start)), tuple(start), arrowprops=arrow)
     for label, place in zip(labels.ids, points, strict=True) if len(labels) <= _MOST_NAMED else ():
