@@ -19,7 +19,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable '.[dask,tune]'
 	@touch $@
 
 .venv/installed-for-tests: pyproject.toml | $(BIN)/pip

@@ -62,16 +62,21 @@ def labelled_edges(
 ) -> tuple[Labels, Int[np.ndarray, "m 2"]]:
     """Numbers the ids in two columns, and any further ones. Ids stay numbers if all are whole numbers."""
     numbers: dict[str, int] = {}
+    first_spellings: dict[str, str] = {}
+
+    def number_of(label: str) -> int:
+        return numbers.setdefault(first_spellings.setdefault(_spelling(label), label), len(numbers))
+
     ends = []
     for row in rows:
         for column in columns:
             if not row.cells[column]:
                 raise table.error(row, f"column {column + 1} is empty, and an edge needs two vertices")
-            ends.append(numbers.setdefault(plain_id(row.cells[column]), len(numbers)))
+            ends.append(number_of(plain_id(row.cells[column])))
     if doubt := _odd_id(list(numbers)):
         table.warn(rows[ends.index(numbers[doubt[0]]) // 2], doubt[1])
     for label in further:
-        numbers.setdefault(label, len(numbers))
+        number_of(label)
     all_whole = all(map(_WHOLE.fullmatch, numbers))
     return Labels([int(label) if all_whole else label for label in numbers]), np.array(
         ends, np.int64

@@ -57,6 +57,12 @@ def test_edge_lists_with_and_without_headers(text, edges, tmp_path):
     assert read(tmp_path, "g.txt", text, fires=["10"])[0] == edges
 
 
+def test_an_accent_is_the_same_however_it_is_composed(tmp_path):
+    apart = "A\u030as"
+    edges, _, values = read(tmp_path, "g.csv", f"{EDGES}C,{apart}\n", VALUES.replace("Ås", apart), ["B"])
+    assert (edges[-1], values["homes"]["Ås"]) == (("C", "Ås"), 2)
+
+
 def test_a_guessed_code_page_warns(tmp_path):
     with pytest.warns(UserWarning, match="read as Windows-1252"):
         assert read(tmp_path, "g.csv", EDGES.encode("cp1252"), fires=["Ås"])[1] == ["Ås"]

@@ -1,15 +1,12 @@
-"""What only shows in a process of its own: caches, signals, JAX's settings and the examples."""
+"""What only shows in a process of its own: caches, signals and JAX's settings."""
 
 import json
 import os
-import re
-import runpy
 import signal
 import subprocess
 import sys
 
-import pytest
-from support import ROOT, SAMPLES
+from support import SAMPLES
 
 SOLVE = ["-m", "jaxperm", "solve", "firefighter", str(SAMPLES / "woods.in"), "--firefighters", "2"]
 OWN_PROBLEM = """
@@ -83,29 +80,3 @@ def test_help_does_not_import_jax():
     out = python("-c", script)
     assert "--firefighters" in out
     assert out.endswith("False\n")
-
-
-@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
-def test_an_example_improves_on_its_first_population(name):
-    result = runpy.run_path(str(ROOT / "examples" / name))["result"]
-    first, last = result.history[0].best, result.history[-1].best
-    for objective, direction in result.objectives.items():
-        assert (
-            last[objective] < first[objective] if direction == "min" else last[objective] > first[objective]
-        )
-
-
-@pytest.mark.parametrize(
-    "page", sorted(path.name for path in (ROOT / "docs").glob("*.md") if "```python" in path.read_text())
-)
-def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "manual"}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL):
-        exec(block, names)
-    assert names["result"].feasible
-
-
-def test_the_readme_shows_the_tsp_example():
-    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    assert block in (ROOT / "examples" / "tsp.py").read_text()

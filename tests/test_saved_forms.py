@@ -200,6 +200,22 @@ def test_what_is_too_large_or_ambiguous_is_refused_without_allocating(case, old,
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("study.toml", "north.json", "9" * 300, "study.toml.*nothing in"),
+        ("results/study.json", '"min"', '"minmin"', "study.json: an instance: unknown direction"),
+    ],
+    ids=["long name", "direction"],
+)
+def test_what_fuzzing_has_found(name, old, new, message, tmp_path):
+    shutil.copytree(ROOT / "tests" / "stored", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "study-format-1"
+    store(folder / name, (folder / name).read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        defined(folder / "study.toml", None, None), StudyResult.load(folder / "results")
+
+
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(tmp_path):
     store(tmp_path / "t.gz", gzip.compress(b" " * 2**21))
     with pytest.raises(InputError, match="limit of 1 MiB"):

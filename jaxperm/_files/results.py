@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError
+from jaxperm._errors import InputError, located, real_number, require_choice
 from jaxperm._files.documents import read_json, require_format, to_json
 from jaxperm._files.writing import write_text
 from jaxperm._result import Progress, Result, Solution
@@ -40,7 +40,21 @@ def read_result(path: AnyPath) -> Result:
         name: tuple(built(kind, row, f"{path}: {name}[{at}]") for at, row in enumerate(stored[name]))
         for name, kind in (("solutions", Solution), ("history", Progress))
     }
-    return dataclasses.replace(result, **tables)
+    result = dataclasses.replace(result, **tables)
+    with located(str(path)):
+        _require_objectives(result)
+    return result
+
+
+def _require_objectives(result: Result) -> None:
+    if not result.objectives:
+        raise InputError("`objectives` is empty")
+    for direction in result.objectives.values():
+        require_choice("direction", direction, ("min", "max"))
+    for at, solution in enumerate(result.solutions):
+        for name in {**result.objectives, **solution.objectives}:
+            if (value := solution.objectives.get(name, "missing")) is not None:
+                real_number(f"{name} of solutions[{at}]", value)
 
 
 def built(kind: type, stored: Any, place: str) -> Any:
@@ -63,4 +77,5 @@ def built(kind: type, stored: Any, place: str) -> Any:
         if not isinstance(value, expected):
             raise InputError(f"{place} has the wrong kind of value for `{field.name}`: {to_json(value)[:60]}")
         values[field.name] = value
-    return kind(**values)
+    with located(place):
+        return kind(**values)

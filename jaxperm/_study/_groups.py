@@ -1,6 +1,7 @@
 """The `[instances]` of a study: groups of files, of generated instances, or of problems from Python."""
 
 import glob
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -94,13 +95,13 @@ def _group(name: str, place: str, entry: dict[str, Any], folder: Path, data: Pat
 def _matches(patterns: Any, data: Path) -> list[Path]:
     found: dict[Path, None] = {}
     for pattern in patterns if isinstance(patterns, list | tuple) and patterns else [patterns]:
-        if not isinstance(pattern, str | Path) or not str(pattern):
+        if not isinstance(pattern, str | Path) or not str(pattern) or "\0" in str(pattern):
             raise InputError(
                 f'`files` must be a pattern like "*.dat", or a list of them, not {pattern!r:.60}'
             )
         # A name may itself hold brackets. Unlike `Path.glob`, this also takes absolute patterns.
-        whole = Path(pattern).expanduser()
-        names = [whole] if (data / whole).exists() else glob.glob(str(whole), root_dir=data, recursive=True)  # noqa: PTH207
+        whole = os.path.expanduser(pattern)  # noqa: PTH111
+        names = [whole] if os.path.lexists(data / whole) else glob.glob(whole, root_dir=data, recursive=True)  # noqa: PTH207
         if not names:
             raise InputError(f"nothing in {data} matches {str(pattern)!r}. --data names another folder")
         found |= dict.fromkeys(sorted((data / name for name in names), key=natural_order))

@@ -1,6 +1,7 @@
 """A study as its folder holds it."""
 
 import dataclasses
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError
+from jaxperm._errors import InputError, real_number, require_choice
 from jaxperm._files.results import built
 from jaxperm._result import Result, Solution
 from jaxperm._study._folder import Folder
@@ -27,6 +28,12 @@ class StudyInstance:
     best_known: dict[str, float]
     reference_point: dict[str, float]
     """As far as the study gives it."""
+
+    def __post_init__(self) -> None:
+        for direction in self.objectives.values():
+            require_choice("direction", direction, ("min", "max"))
+        for name, value in (*self.best_known.items(), *self.reference_point.items()):
+            real_number(name, value)
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,15 @@ class StudyResult:
 
 
 def _run(store: Folder, instance: StudyInstance, entry: dict[str, Any]) -> StudyRun:
+    if not (isinstance(entry["configuration"], str) and isinstance(entry["seed"], int)):
+        raise TypeError(
+            f"a run has the configuration {entry['configuration']!r:.40}, and the seed {entry['seed']!r:.40}"
+        )
     file = store.run_file(Path(entry["key"]).name)
-    if error := entry["error"] or (None if file.exists() else "not run yet"):
+    if error := entry["error"] or (None if os.path.lexists(file) else "not run yet"):
         return StudyRun(instance, entry["configuration"], entry["seed"], file, error, None)
+    if not instance.objectives:
+        raise KeyError("objectives")
     whole = Result.load(file)
     solutions = tuple(dataclasses.replace(one, plan={}, sequence=()) for one in whole.solutions)
     brief = dataclasses.replace(whole, solutions=solutions, history=())

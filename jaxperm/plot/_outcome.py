@@ -37,7 +37,9 @@ def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes
             marker = _MARKERS[number % len(_MARKERS)]
             (marks[label],) = ax.plot(x, y, marker, color=colour(number), fillstyle="none")
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
-        axis.set_major_locator(MaxNLocator("auto", integer=isinstance(first.best.objectives[name], int), min_n_ticks=1))
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=isinstance(first.best.objectives[name], int), min_n_ticks=1)
+        )
     senses = [f" ({first.objectives[name]})" if name in first.objectives else "" for name in names]
     ax.set(xlabel=literal(names[0]) + senses[0], ylabel=literal(names[1]) + senses[1], title="Front")
     legend(ax, marks if any(marks) else {})

@@ -1,0 +1,109 @@
+"""The code, the commands and the links in the README, the docs and the examples."""
+
+import importlib
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+
+import pytest
+from support import ROOT, sample
+from test_architecture import PUBLIC
+
+from jaxperm._configuration import read_configuration
+from jaxperm._study._definition import defined
+from jaxperm.cli import main
+from jaxperm.cli._arguments import parse
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+EXAMPLES = sorted(path.name for path in (ROOT / "examples").glob("*.py") if "result = " in path.read_text())
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands(page):
+    lines = (
+        shlex.split(line, comments=True)
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if re.match("jaxperm |cd ", line)
+    )
+    return list(lines)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_improves_on_its_first_population(name):
+    result = runpy.run_path(str(ROOT / "examples" / name))["result"]
+    first, last = result.history[0].best, result.history[-1].best
+    for objective, direction in result.objectives.items():
+        assert (
+            last[objective] < first[objective] if direction == "min" else last[objective] > first[objective]
+        )
+
+
+def test_the_readme_shows_the_tsp_example():
+    (block,) = blocks("README.md", "python")
+    assert block in (ROOT / "examples" / "tsp.py").read_text()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != "README.md" and blocks(page, "python")])
+def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "manual"}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert names["result"].feasible
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
+    """Searches end with their first population."""
+    for folder in ("problems", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    for name, block in zip(("towns.toml", "tuning.toml"), blocks(page, "toml"), strict=False):
+        (tmp_path / name).write_text(block)
+    for program, *arguments in commands(page):
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        elif "DATA" not in arguments:
+            brief = ["--generations", "0"] * (arguments[0] == "solve")
+            allowed = (0, 1) if arguments[0] in ("solve", "check") else (0,)
+            assert main(arguments + brief) in allowed, arguments
+
+
+def test_the_commands_and_settings_in_the_manual_are_well_formed(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for page in PAGES:
+        assert all(parse(arguments).command for program, *arguments in commands(page) if program == "jaxperm")
+        for block in blocks(page, "toml"):
+            (path := tmp_path / "block.toml").write_text(block)
+            if "problem" in (stored := tomllib.loads(block)):
+                assert defined(path, sample(stored["problem"], ""), None).variants
+            elif "project" not in stored:
+                assert read_configuration(path).origins
+
+
+def test_every_link_leads_somewhere():
+    for path in PAGES.values():
+        for file, anchor in re.findall(
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)",
+            re.sub(r"(?s)```.*?```", "", path.read_text(encoding="utf-8")),
+        ):
+            target = path.parent / file if file else path
+            assert target.exists(), (path.name, file)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings], (
+                    path.name,
+                    anchor,
+                )
+
+
+def test_the_api_page_has_every_public_name():
+    text = PAGES["api.md"].read_text(encoding="utf-8")
+    names = [name for package in PUBLIC for name in importlib.import_module(package).__all__]
+    assert [name for name in names if f"`{name}`" not in text] == []
