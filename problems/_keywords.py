@@ -10,13 +10,19 @@ from jaxperm._files.text import error_at, plain_name
 from ._units import LARGEST
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_LONGEST_SETTING = 200
 _WITHOUT_COLON = re.compile(r"([A-Za-z_ \t-]{1,40}?)[ \t]*[ \t=][ \t]*(\S+)")
 
 
 def keyword_line(text: str) -> tuple[str, str]:
     """The keyword in capitals, and its value. A line without a colon may be all keyword."""
     key, colon, value = text.partition(":")
-    if not colon and (parts := _WITHOUT_COLON.fullmatch(text)) and not parts[2].upper().endswith("SECTION"):
+    if (
+        not colon
+        and len(text) < _LONGEST_SETTING
+        and (parts := _WITHOUT_COLON.fullmatch(text))
+        and not parts[2].upper().endswith("SECTION")
+    ):
         key, value = parts.groups()
     return plain_name(key).upper(), value.strip()
 

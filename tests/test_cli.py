@@ -146,6 +146,40 @@ def test_a_result_that_cannot_be_written_goes_to_standard_output(cli, monkeypatc
     assert json.loads(out)["solutions"]
 
 
+@pytest.mark.parametrize(
+    ("source", "line", "message"),
+    [
+        ("def read(:", "solve own.py:read woods.in", "own.py cannot be imported: SyntaxError"),
+        (
+            "def read(path):\n    return {}[path.name]",
+            "solve own.py:read woods.in",
+            "KeyError: 'woods.in' (own.py, line 2)",
+        ),
+        ("def read(path):\n    return 3", "solve own.py:read woods.in", "jaxperm.Problem"),
+        ("read = 3", "solve own.py:read woods.in", "must be a problem class"),
+        ("", "solve none.py:read woods.in", "none.py: cannot be read"),
+        ("", f"solve {WOODS} --out {'x' * 300}.json", "cannot be written"),
+        ("", "solve carp woods.in", "looks like a file of the problem 'firefighter'"),
+        ("", "study none.toml", "none.toml: cannot be read"),
+        ("", "plot woods.in", "woods.in, line 2: this is not valid JSON"),
+    ],
+    ids=range(9),
+)
+def test_other_mistakes_end_in_a_message(cli, tmp_path, source, line, message):
+    (tmp_path / "own.py").write_text(source)
+    code, out, err = cli(line)
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+def test_a_fault_of_our_own_has_a_code_of_its_own_and_a_traceback_on_request(cli, monkeypatch):
+    monkeypatch.setattr("jaxperm.cli._list.run", lambda options: 1 // 0)
+    assert cli("list")[0] == 4
+    monkeypatch.setenv("JAXPERM_TRACEBACK", "1")
+    with pytest.raises(ZeroDivisionError):
+        cli("list")
+
+
 def test_generate_is_seeded_and_its_files_can_be_read(cli, tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         assert cli(f"generate firefighter --vertices 30 --seed {seed} --out {name}.in")[0] == 0

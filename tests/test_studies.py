@@ -18,6 +18,7 @@ import jaxperm
 from jaxperm import InputError, Result, StudyResult
 from jaxperm._configuration import read_configuration
 from jaxperm._study._bench import Backlog
+from jaxperm._study._definition import defined
 from jaxperm._study._keys import instance_key, run_key
 from jaxperm._study._plan import Job
 from jaxperm.cli import main
@@ -237,6 +238,13 @@ def test_a_mistake_is_named_before_any_run(old, new, message, tmp_path):
     with pytest.raises(InputError, match=message):
         jaxperm.run_study(lay_out(tmp_path, STUDY.replace(old, new)), tmp_path / "out")
     assert not stored_runs(tmp_path / "out")
+
+
+def test_a_pattern_does_not_match_what_a_study_has_written():
+    (group,) = defined(
+        {"problem": "assets", "instances": "**/*.json"}, STORED / "study-format-1", None
+    ).groups
+    assert [path.name for path in group.sources] == ["north.json", "south.json"]
 
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):

@@ -13,6 +13,7 @@ from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import Request
 
 _SECONDS_TO_CONNECT = 15
+_NO_WORKER = (None, 0)
 _runners: dict[tuple[int, str], Runner] = {}
 """On a Dask worker: for each of its threads and each study."""
 
@@ -27,6 +28,10 @@ class ClusterSeats:
             self._client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+        if self.seats() == [_NO_WORKER]:
+            warnings.warn(
+                f"the Dask scheduler at {address} has no workers yet, so the study waits", stacklevel=2
+            )
 
     def seats(self) -> list[Hashable]:
         """Without workers, one run waits on the scheduler, which makes an adaptive cluster grow."""
@@ -34,7 +39,7 @@ class ClusterSeats:
             threads = self._client.nthreads()
         except Exception as error:
             raise self._lost() from error
-        return [(worker, at) for worker, count in threads.items() for at in range(count)] or [(None, 0)]
+        return [(worker, at) for worker, count in threads.items() for at in range(count)] or [_NO_WORKER]
 
     def submit(self, seat: Any, request: Request) -> Future[Outcome]:
         """If the worker is lost, Dask gives its run to another."""
@@ -76,4 +81,4 @@ def _run(sealed: _Sealed, cores: int, study: str) -> Outcome:
 
 def _dismiss(study: str) -> None:
     for key in [key for key in list(_runners) if key[1] == study]:
-        _runners.pop(key).stop()
+        _runners.pop(key).close()

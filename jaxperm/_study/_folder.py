@@ -13,6 +13,10 @@ FORMAT = 1
 _INDEX = "study.json"
 
 
+def holds_study(path: Path) -> bool:
+    return (path / _INDEX).exists() and (path / "runs").is_dir()
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.instances, self._runs = path, path / "instances", path / "runs"

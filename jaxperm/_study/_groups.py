@@ -12,6 +12,7 @@ from jaxperm._files.toml import table_of
 from jaxperm._plugins import Option, OwnCode, Plugin, load_plugin, problem_label
 from jaxperm._problem import Problem
 from jaxperm._study._best_known import BestKnown, best_known_in
+from jaxperm._study._folder import holds_study
 from jaxperm._text import natural_order
 
 SHARED_BY_GROUPS = ("problem", "options", "best_known", "reference_point")
@@ -99,13 +100,20 @@ def _matches(patterns: Any, data: Path) -> list[Path]:
             raise InputError(
                 f'`files` must be a pattern like "*.dat", or a list of them, not {pattern!r:.60}'
             )
-        # A name may itself hold brackets. Unlike `Path.glob`, this also takes absolute patterns.
-        whole = os.path.expanduser(pattern)  # noqa: PTH111
-        names = [whole] if os.path.lexists(data / whole) else glob.glob(whole, root_dir=data, recursive=True)  # noqa: PTH207
+        names = _expanded(os.path.expanduser(pattern), data)  # noqa: PTH111
         if not names:
             raise InputError(f"nothing in {data} matches {str(pattern)!r}. --data names another folder")
         found |= dict.fromkeys(sorted((data / name for name in names), key=natural_order))
     return list(found)
+
+
+def _expanded(pattern: str, data: Path) -> list[str]:
+    """A name may itself hold brackets. What studies have written is no instance."""
+    if os.path.lexists(data / pattern):
+        return [pattern]
+    # Unlike `Path.glob`, this also takes absolute patterns.
+    names = glob.glob(pattern, root_dir=data, recursive=True)  # noqa: PTH207
+    return [name for name in names if not any(holds_study(data / up) for up in Path(name).parents[:-1])]
 
 
 def _values(key: str, given: Any, options: Sequence[Option], plugin: Plugin) -> dict[str, Any]:

@@ -7,7 +7,7 @@ PLUGIN = Plugin(
     summary="Serve streets by trips of least cost and makespan",
     files="a CARP benchmark file (.dat), or a list of streets in CSV",
     presets=("default", "paper", "mo1", "mo2", "mo3", "mo4", "mo5", "mo6"),
-    recognises=r"(?im)^\s*(aristas_req|edges_req|required edges)\s*:|\bcost\b.{0,80}\bdemand\b",
+    recognises=r"(?im)^[ \t]*+(aristas_req|edges_req|required edges)\s*+:|\bcost\b.{0,80}\bdemand\b",
     read=deferred(__package__, "._problem", "CARP.read"),
     options=(
         Option("capacity", "the most demand on one trip; a list of streets needs this", float, "Q"),
