@@ -172,7 +172,7 @@ def test_the_paper_s_operators_keep_routes_well_formed_and_arcs_valid():
             assert route[: len(stops)] == stops == list(dict.fromkeys(stops))
             for here, there in itertools.pairwise([7, *stops]):
                 assert tables.opens[here] + tables.gaps[offset + 8 * here + there] <= tables.closes[there]
-    for x, y, (by_time, by_vehicle, _, single) in zip(firsts, seconds, children, strict=True):
+    for x, y, (by_time, by_vehicle, *_, single) in zip(firsts, seconds, children, strict=True):
         for child, one, other in zip(*(row.reshape(4, -1) for row in (by_time, x, y)), strict=True):
             assert set(child) <= {*one, *other, 7}
         assert (by_vehicle != x).reshape(4, -1).any(axis=1).sum() <= 1

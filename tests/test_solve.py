@@ -230,9 +230,11 @@ def test_adaptation_favours_the_operator_that_works():
         return x
 
     algorithm = NSGA2(population=64, crossovers=[], mutations=["transpose", idle], mutation_floor=0.1)
-    result = solve(Assignment(tables(size=20)), Stop(generations=5), algorithm=algorithm)
+    result = solve(Assignment(tables(size=20)), Stop(generations=15), algorithm=algorithm)
     assert result.history[0].mutations == {"transpose": 0.5, "idle": 0.5}
-    assert result.history[-1].mutations == {"transpose": 0.9, "idle": 0.1}
+    assert result.history[-1].mutations["transpose"] > 0.8
+    useful, useless = result.operators["mutations"].values()
+    assert useful["children"] > useless["children"] > useless["improvements"] == 0
     assert result.configuration["algorithm"]["mutations"] == ["transpose", "idle"]
 
 

@@ -56,10 +56,11 @@ def test_holms_correction_equals_its_definition():
 
 
 def test_the_signed_rank_test_equals_a_count_of_all_signs():
-    differences = np.array([3, -1, 4, 0, 5, -2, 6.5])
-    ranks, observed = np.arange(1, 7), 3 + 4 + 5 + 6
+    differences = np.array([3, -1, 4, 0, 5, -3, 6.5])
+    ranks, observed = np.array([1, 2.5, 2.5, 4, 5, 6]), 2.5 + 4 + 5 + 6
     share = np.mean([ranks @ signs >= observed for signs in itertools.product((0, 1), repeat=6)])
     assert signed_rank_p(differences, "greater") == pytest.approx(share)
+    assert signed_rank_p(-differences) == pytest.approx(2 * share)
     assert signed_rank_p([0, 0]) == 1
 
 

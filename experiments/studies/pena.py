@@ -49,7 +49,7 @@ def tables(study: StudyResult) -> dict[str, Any]:
     ax = figure.add_subplot(xlabel="mutation rate", ylabel="gap to the front of all runs, %")
     ax.plot([row["mutation_rate"] for row in curve], [row["gap_percent"] for row in curve], "o-")
     compared = {"Table 1": _beside(volumes, _TABLE_1), "Table 2": _beside(volumes, _TABLE_2)}
-    return {"Figure 1": figure, "Mutation rate": curve, **compared}
+    return ({"Figure 1": figure, "Mutation rate": curve} if curve else {}) | compared
 
 
 def _curve(volumes: Volumes) -> list[dict[str, float]]:

@@ -14,7 +14,7 @@ from jaxperm._study._results import StudyResult
 from jaxperm._study._summary import measured
 from jaxperm._study._tables import Table
 
-_LEVEL = 0.05
+_LEVEL, _MOST_COUNTED = 0.05, 100
 _VERDICT = ["p", "corrected_p", "better"]
 _NOTE = f"Holm's correction covers the whole table. One is called better below a corrected p of {_LEVEL}."
 Ranks = dict[str, Float[np.ndarray, "runs"]]
@@ -28,9 +28,17 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def signed_rank_p(differences: ArrayLike, alternative: str = "two-sided") -> float:
-    """Wilcoxon's test. Rounded, so that equal differences tie."""
-    nonzero = [value for value in np.round(np.asarray(differences, float), 12) if value]
-    return float(stats.wilcoxon(nonzero, alternative=alternative).pvalue) if nonzero else 1.0
+    """Wilcoxon's test, for "two-sided" or "greater". Rounded, so that equal differences tie."""
+    values = np.round(np.asarray(differences, float), 12)
+    if len(values := values[values != 0]) > _MOST_COUNTED:
+        return float(stats.wilcoxon(values, alternative=alternative).pvalue)
+    # With ties, SciPy tries every choice of signs in turn, which takes seconds. This counts them by their sums.
+    ranks, chances = (2 * stats.rankdata(np.abs(values))).astype(int), np.ones(1)
+    for rank in ranks:
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    observed = ranks[values > 0].sum()
+    above, below = chances[observed:].sum(), chances[: observed + 1].sum()
+    return float(min(1, above if alternative == "greater" else 2 * min(above, below)))
 
 
 def rank_tables(study: StudyResult) -> list[Table]:

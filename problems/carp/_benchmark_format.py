@@ -13,18 +13,17 @@ from .._keywords import NUMBER, Keywords, keyword_line
 from .._labels import MOST_VERTICES, Labels
 from ._instance import Instance, depot_in
 
-_SPELLINGS = {
-    key: keys[0]
-    for keys in (
-        ("VERTICES", "NODES"),
-        ("ARISTAS_REQ", "EDGES_REQ", "REQUIRED_EDGES"),
-        ("ARISTAS_NOREQ", "EDGES_NOREQ", "NON_REQUIRED_EDGES"),
-        ("CAPACIDAD", "CAPACITY"),
-        ("DEPOSITO", "DEPOT"),
-    )
-    for key in keys
+_VERTICES, _CAPACITY, _DEPOT = "VERTICES", "capacity (CAPACIDAD)", "depot (DEPOSITO)"
+_REQUIRED, _OTHERS = "number of required edges (ARISTAS_REQ)", "number of other edges (ARISTAS_NOREQ)"
+_KEYWORDS = {
+    _VERTICES: ("VERTICES", "NODES"),
+    _REQUIRED: ("ARISTAS_REQ", "EDGES_REQ", "REQUIRED_EDGES"),
+    _OTHERS: ("ARISTAS_NOREQ", "EDGES_NOREQ", "NON_REQUIRED_EDGES"),
+    _CAPACITY: ("CAPACIDAD", "CAPACITY"),
+    _DEPOT: ("DEPOSITO", "DEPOT"),
 }
-_COUNTS = {"ARISTAS_REQ": ("required edges", True), "ARISTAS_NOREQ": ("other edges", False)}
+_SPELLINGS = {key: name for name, keys in _KEYWORDS.items() for key in keys}
+_COUNTS = {_REQUIRED: ("required edges", True), _OTHERS: ("other edges", False)}
 _VERTEX, _AMOUNT = r"([0-9]{1,15})", rf"\s*+:?\s*+({NUMBER})"
 _WORDY = re.compile(rf"\(\s*{_VERTEX}\s*,\s*{_VERTEX}\s*\)\s*coste?{_AMOUNT}(?:\s+demanda?{_AMOUNT})?", re.I)
 _TABULAR = re.compile(rf"{_VERTEX}\s+{_VERTEX}\s+({NUMBER})\s+({NUMBER})")
@@ -50,8 +49,8 @@ def read_benchmark(path: Path, lines: list[tuple[int, str]], capacity: float | N
         if (announced := header.whole(name, 0)) != found:
             hint = ". Is the file cut short?" * (found < announced)
             raise header.error(name, f"{announced} {kind} are announced, but {found} follow{hint}")
-    if (vertices := header.whole("VERTICES", 1)) > MOST_VERTICES:
-        raise header.error("VERTICES", f"there are {vertices:,} vertices, and the limit is {MOST_VERTICES:,}")
+    if (vertices := header.whole(_VERTICES, 1)) > MOST_VERTICES:
+        raise header.error(_VERTICES, f"there are {vertices:,} vertices, and the limit is {MOST_VERTICES:,}")
     for edge in (edge for edge in edges if max(edge.ends) > vertices):
         raise error_at(path, edge.line, f"there is no vertex {max(edge.ends)} among {vertices}")
     if not edges:
@@ -67,8 +66,8 @@ def read_benchmark(path: Path, lines: list[tuple[int, str]], capacity: float | N
         demands=demands,
         one_way=np.zeros(len(edges), bool),
         required=np.flatnonzero(required),
-        depot=depot_in(labels, header.whole("DEPOSITO", 0) if depot is None else depot, path),
-        capacity=header.number("CAPACIDAD", 0) if capacity is None else capacity,
+        depot=depot_in(labels, header.whole(_DEPOT, 0) if depot is None else depot, path),
+        capacity=header.number(_CAPACITY, 0) if capacity is None else capacity,
         origins=[f"line {number}" for number in numbers],
     )
 

@@ -6,20 +6,23 @@ from typing import Any, cast
 from jaxperm import NSGA2, Preset, Stop
 
 _HEURISTICS = ("path-scanning", "augment-merge", "ulusoy")
-_FRONT_POPULATION = 32
+_FRONT_POPULATION, _MOVES_PER_TASK = 32, 64
 # Ends a descent on a large instance after about a second. On the paper's own it is never reached.
 _MOST_PAIRS_TRIED = 2**20
 
 
-def for_makespan(chains: Preset) -> Preset:
-    """Keeps a front, and anneals as many of its plans in each generation as there would be chains."""
-    count = chains.algorithm.population
+def for_makespan(chains: Preset, tasks: int) -> Preset:
+    """Keeps a front, and spends on its plans in each generation what the chains would spend."""
+    count, moves = chains.algorithm.population, chains.algorithm.improve_steps
+    # Each annealing gives one point, so on a small instance many short ones fill the front sooner.
+    parts = max(1, moves // (_MOVES_PER_TASK * tasks))
     algorithm = replace(
         cast(NSGA2, chains.algorithm),
         population=count * -(-_FRONT_POPULATION // count),
         elitist=True,
         local_search="under-limit",
-        improve_limit=count,
+        improve_steps=moves // parts,
+        improve_limit=count * parts,
     )
     return replace(chains, algorithm=algorithm)
 

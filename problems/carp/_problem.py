@@ -87,6 +87,6 @@ class CARP(Routing):
     def presets(self) -> dict[str, Preset]:
         chains = super().presets()["default"]
         return {
-            "default": for_makespan(chains) if "makespan" in self.searched else chains,
+            "default": for_makespan(chains, self._network.size) if "makespan" in self.searched else chains,
             **paper_presets(self._network.size),
         }
