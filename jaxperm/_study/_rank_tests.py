@@ -32,7 +32,7 @@ def signed_rank_p(differences: ArrayLike, alternative: str = "two-sided") -> flo
     values = np.round(np.asarray(differences, float), 12)
     if len(values := values[values != 0]) > _MOST_COUNTED:
         return float(stats.wilcoxon(values, alternative=alternative).pvalue)
-    # With ties, SciPy tries every choice of signs in turn, which takes seconds. This counts them by their sums.
+    # With ties, SciPy tries every choice of signs in turn, which takes seconds. This counts their sums.
     ranks, chances = (2 * stats.rankdata(np.abs(values))).astype(int), np.ones(1)
     for rank in ranks:
         chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
