@@ -1,11 +1,13 @@
 """Compiles a run's functions in the background, and keeps them in memory and on disk."""
 
+import contextlib
 import hashlib
 import itertools
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import cached_property, partial
+from pathlib import Path
 from threading import Lock, Thread
 from typing import Any, NamedTuple
 
@@ -49,16 +51,22 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
+_STACK_DEPTH = "jax_traceback_in_locations_limit"
+# Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
+_UNSTORABLE = NotImplementedError, ValueError
 
 
-class Compiling(NamedTuple):
-    outputs: Any
-    """The shapes of what the function returns, known before it is compiled."""
-    executable: Future[Callable[..., Any]]
+Executable = Future[Callable[..., Any]]
 
-
-_compiled: OrderedDict[Any, Compiling] = OrderedDict()
+_compiled: OrderedDict[Any, tuple[Any, Executable]] = OrderedDict()
 _lock, _dropped = Lock(), itertools.count(1)
+
+
+class Program(NamedTuple):
+    outputs: Any
+    """The shapes of what the function returns."""
+    compile: Callable[[], Executable]
+    """Starts compiling in the background. The executable takes the arguments flattened."""
 
 
 class Compiler:
@@ -71,8 +79,8 @@ class Compiler:
         self._search = search
         self._on_cpu = search.batching.is_on_cpu
 
-    def start(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Compiling:
-        """Traces now, so that a problem's errors are raised here. The executable takes `args` flattened."""
+    def traced(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Program:
+        """Raises a problem's errors."""
         leaves, structure = jax.tree.flatten(args)
         shapes = tuple(
             jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=getattr(leaf, "weak_type", False))
@@ -80,23 +88,27 @@ class Compiler:
         )
         signature = function, structure, shapes, jax.config.values["jax_enable_x64"]
         with _lock:
-            if signature in _compiled:
+            if known := _compiled.get(signature):
                 _compiled.move_to_end(signature)
-                return _compiled[signature]
+                return Program(known[0], lambda: known[1])
         jit = partial(self._jit, len(jax.tree.leaves(args[0])) * isinstance(args[0], State), len(leaves))
         program = jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
-        stored = self._through_disk(function.__name__, program, shapes)
-        lowered = (jit(stored.call) if stored else program).lower(*shapes)
-        options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
-        compiling = Compiling(lowered.out_info, Future())
-        Thread(target=_compile, args=(lowered, options, compiling.executable)).start()
-        with _lock:
-            _compiled[signature] = compiling
-            if len(_compiled) > _KEPT_IN_MEMORY:
-                _compiled.popitem(last=False)
-                if next(_dropped) % _DROPPED_BEFORE_CLEARING == 0:
-                    jax.clear_caches()
-        return compiling
+        path = self._entry(function.__name__, shapes)
+        stored = fetch(path) if path else None
+        program = jit(_called(stored)) if stored else program
+        outputs = program.trace(*shapes).out_info
+
+        def start() -> Executable:
+            with _without_source_lines():
+                new = self._exported(program, shapes, path) if path and not stored else None
+                lowered = (jit(_called(new)) if new else program).lower(*shapes)
+            options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
+            executable: Executable = Future()
+            Thread(target=_compile, args=(lowered, options, executable)).start()
+            _remember(signature, outputs, executable)
+            return executable
+
+        return Program(outputs, start)
 
     def _jit(self, of_state: int, arguments: int, function: Callable[..., Any]) -> Any:
         owned, shared = self._search.batching.state_sharding, self._search.batching.sharding
@@ -108,26 +120,51 @@ class Compiler:
         )
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self._search)
+    def _fingerprint(self) -> str | None:
+        with contextlib.suppress(*_UNSTORABLE):
+            return fingerprint(self._search)
+        return None
 
-    def _through_disk(self, name: str, program: Any, shapes: tuple[Any, ...]) -> export.Exported | None:
+    def _entry(self, name: str, shapes: tuple[Any, ...]) -> Path | None:
         """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
-        if (folder := cache_folder()) is None:
+        if (folder := cache_folder()) is None or self._fingerprint is None:
             return None
+        return folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
+
+    def _exported(self, program: Any, shapes: tuple[Any, ...], path: Path) -> bytes | None:
         try:
-            path = folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
-            if (stored := fetch(path)) is None:
-                exported = export.export(program, platforms=["cpu"] if self._on_cpu else None)(*shapes)
-                stored = bytes(exported.serialize())
-                keep(path, stored)
-        except (NotImplementedError, ValueError):
-            # Host callbacks and some library calls cannot be stored. Any other fault shows again.
+            exported = export.export(program, platforms=["cpu"] if self._on_cpu else None)(*shapes)
+            keep(path, stored := bytes(exported.serialize()))
+        except _UNSTORABLE:
             return None
-        return export.deserialize(bytearray(stored))
+        return stored
 
 
-def _compile(lowered: Any, options: dict[str, Any] | None, executable: Future[Callable[..., Any]]) -> None:
+def _called(stored: bytes) -> Callable[..., Any]:
+    return export.deserialize(bytearray(stored)).call
+
+
+@contextlib.contextmanager
+def _without_source_lines() -> Iterator[None]:
+    """A stack for each operation would be copied through every stage of compiling."""
+    usual = jax.config.values[_STACK_DEPTH]
+    jax.config.update(_STACK_DEPTH, 0)
+    try:
+        yield
+    finally:
+        jax.config.update(_STACK_DEPTH, usual)
+
+
+def _remember(signature: Any, outputs: Any, executable: Executable) -> None:
+    with _lock:
+        _compiled[signature] = outputs, executable
+        if len(_compiled) > _KEPT_IN_MEMORY:
+            _compiled.popitem(last=False)
+            if next(_dropped) % _DROPPED_BEFORE_CLEARING == 0:
+                jax.clear_caches()
+
+
+def _compile(lowered: Any, options: dict[str, Any] | None, executable: Executable) -> None:
     try:
         executable.set_result(lowered.compile(options))
     except Exception as error:

@@ -5,7 +5,7 @@ import math
 import sys
 import traceback
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from itertools import takewhile
@@ -51,6 +51,11 @@ def require_choice(what: str, name: Any, known: Collection[str]) -> None:
     hint = f"Did you mean {close[0]!r}? " if close else ""
     choices = f"Choose from: {', '.join(known)}" if known else "There are none"
     raise InputError(f"unknown {what} {name!r}. {hint}{choices}")
+
+
+def require_directions(words: Iterable[Any]) -> None:
+    for word in words:
+        require_choice("direction", word, ("min", "max"))
 
 
 def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> int:

@@ -1,6 +1,7 @@
 """Individuals as rows of padded arrays."""
 
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from jaxperm._space import PAD
 from jaxperm._types import Flag, Genes, Index
 
 Digest: TypeAlias = UInt32[Array, "*P 2"]
+Table = TypeVar("Table")
 
 
 class Scores(NamedTuple):
@@ -95,6 +97,11 @@ def is_repeat(hashes: Digest) -> Bool[Array, "P"]:
     """True for each individual that has an identical one above it."""
     order = sort_order(hashes[:, 0], hashes[:, 1])
     return scatter(~differs_from_previous(take(hashes, order)), order)
+
+
+def rows_of(table: Table, rows: Int[Array, "k"]) -> Table:
+    """The same rows of each array in a pytree."""
+    return jax.tree.map(partial(take, indices=rows), table)
 
 
 def concatenate(first: Scores, second: Scores) -> Scores:

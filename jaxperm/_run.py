@@ -53,9 +53,10 @@ class Run:
         problem, algorithm, _ = self.history.search
         first = self._first([*initial, *(problem.heuristics[name](problem) for name in algorithm.heuristics)])
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
-        begin = self._compiler.start(_chunks.begin, first, optimise=visits > _FEW_GENES)
+        begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
+        # The step takes longest to compile, so it starts first.
         self._compile_step(begin.outputs[0])
-        executable, start = begin.executable.result(), self.clock()
+        executable, start = begin.compile().result(), self.clock()
         state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
         self.pace = Pace(0.0, self.clock() - start)
         self.history.record_one(summary, self.clock())
@@ -97,7 +98,7 @@ class Run:
         self._placed_target = self._placed(self._target)
         if self.stop.generations is None or self.stop.generations > max(self.history.generation, 0):
             later = (state, *self._fixed, self._limits(1, math.inf), self._placed_target, self._no_arrivals)
-            self._advance = self._compiler.start(_chunks.advance, later).executable
+            self._advance = self._compiler.traced(_chunks.advance, later).compile()
 
     def is_compiled(self) -> bool:
         """Waits a moment for the step, and raises what compiling it raised."""

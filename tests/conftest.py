@@ -8,13 +8,15 @@ import pytest
 from hypothesis import settings
 
 # Most tests spend longer compiling than running. JAX reads this when it is imported.
-os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
-if os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] == "1" and version("jaxlib").startswith("0.10."):
+IS_QUICK = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+if IS_QUICK and version("jaxlib").startswith("0.10."):
     # Its older code generator takes a third less time. A flag that XLA does not know would abort it.
     os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false".strip()
 gc.set_threshold(200_000)
 
 # Imported before JAX computes anything, so that each core becomes a device.
+from jaxperm._cores import SHARE_VARIABLE  # noqa: E402
 from jaxperm._disk_cache import cache_folder  # noqa: E402
 
 # For `experiments`. It comes last, so that the installed jaxperm is the one under test.
@@ -22,6 +24,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+ON_ALL_CORES = ("batching", "cli", "islands", "memory", "processes", "studies")
 
 
 def pytest_collection_modifyitems(items):
@@ -38,6 +41,15 @@ def own_cache(tmp_path_factory):
     os.environ["JAXPERM_CACHE_DIR"] = ""
     cache_folder()
     os.environ["JAXPERM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_core_unless_cores_matter(request):
+    """Code for several cores takes longer to compile."""
+    with pytest.MonkeyPatch.context() as patch:
+        if IS_QUICK and request.path.stem.removeprefix("test_") not in ON_ALL_CORES:
+            patch.setenv(SHARE_VARIABLE, "1")
+        yield
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import gzip
 import json
 import shutil
 from importlib.metadata import EntryPoint, EntryPoints
@@ -35,6 +36,13 @@ def test_solve_writes_the_contract_and_check_accepts_it(cli, tmp_path):
     assert (code, out.count(": feasible")) == (0, len(stored["solutions"]))
     Result.load("r.json").save("again.json")
     assert (tmp_path / "again.json").read_text() == (tmp_path / "r.json").read_text()
+
+
+def test_a_name_in_gz_gets_a_packed_file_that_opens_again(tmp_path):
+    result = Result.load(ROOT / "tests" / "stored" / "result-format-1.json")
+    result.save(packed := tmp_path / "r.json.gz")
+    assert json.loads(gzip.decompress(packed.read_bytes()))["seed"] == result.seed
+    assert Result.load(packed) == result
 
 
 def test_a_stored_result_of_format_1_opens_whole(cli, tmp_path):

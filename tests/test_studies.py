@@ -248,6 +248,7 @@ def test_a_pattern_does_not_match_what_a_study_has_written():
 
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
+    (tmp_path / "runs").mkdir()
     with pytest.raises(InputError, match="not empty, and holds no study"):
         jaxperm.run_study(lay_out(tmp_path), tmp_path)
 

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, located, real_number, require_choice
+from jaxperm._errors import InputError, located, real_number, require_directions
 from jaxperm._files.documents import read_json, require_format, to_json
 from jaxperm._files.writing import write_text
 from jaxperm._result import Progress, Result, Solution
@@ -49,8 +49,7 @@ def read_result(path: AnyPath) -> Result:
 def _require_objectives(result: Result) -> None:
     if not result.objectives:
         raise InputError("`objectives` is empty")
-    for direction in result.objectives.values():
-        require_choice("direction", direction, ("min", "max"))
+    require_directions(result.objectives.values())
     for at, solution in enumerate(result.solutions):
         for name in {**result.objectives, **solution.objectives}:
             if (value := solution.objectives.get(name, "missing")) is not None:

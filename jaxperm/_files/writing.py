@@ -1,11 +1,14 @@
 """Writes that never leave half a file."""
 
 import os
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from jaxperm._errors import InputError
+
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
 
 
 def unwritable(path: Path, cause: OSError | str) -> InputError:
@@ -55,8 +58,15 @@ def _write(path: Path, pieces: Iterable[bytes]) -> None:
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
-    """Takes the text whole, or in pieces if it is too long for that."""
-    write_bytes(path, (piece.encode() for piece in ([text] if isinstance(text, str) else text)))
+    """Takes the text whole, or in pieces if it is too long for that. A name in .gz gets it packed."""
+    pieces = (piece.encode() for piece in ([text] if isinstance(text, str) else text))
+    write_bytes(path, _packed(pieces) if path.suffix.lower() == ".gz" else pieces)
+
+
+def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(wbits=_GZIP_WINDOW)
+    yield from map(packer.compress, pieces)
+    yield packer.flush()
 
 
 def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:

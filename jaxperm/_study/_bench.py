@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -86,7 +86,7 @@ class Bench:
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
-    except (Exception, CancelledError) as error:
+    except Exception as error:
         return Outcome(None, described(error))
 
 

@@ -20,14 +20,16 @@ def holds_study(path: Path) -> bool:
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.instances, self._runs = path, path / "instances", path / "runs"
+        self.index_file = path / _INDEX
         self._known: set[str] = set()
 
     def open(self) -> None:
         """Refuses a folder that holds anything else, as the tables would overwrite files of their names."""
         try:
-            if (self.path / _INDEX).exists():
+            held = set(self.path.iterdir()) if self.path.is_dir() else set()
+            if self.index_file in held:
                 self.index()
-            elif self.path.is_dir() and not self._runs.is_dir() and any(self.path.iterdir()):
+            elif held not in (set(), {self._runs}, {self._runs, self.instances}):
                 raise InputError(f"{self.path}: this folder is not empty, and holds no study. Choose another")
             self._runs.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -53,11 +55,11 @@ class Folder:
         self._known.add(key)
 
     def index(self) -> dict[str, Any]:
-        path = self.path / _INDEX
+        path = self.index_file
         if not isinstance(stored := read_json(path), dict):
             raise InputError(f"{path}: expected a JSON object, with `format` and `runs`")
         require_format(path, stored.get("format"), FORMAT)
         return stored
 
     def write_index(self, facts: dict[str, Any]) -> None:
-        write_text(self.path / _INDEX, document_text({"format": FORMAT, **facts}))
+        write_text(self.index_file, document_text({"format": FORMAT, **facts}))

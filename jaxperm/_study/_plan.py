@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxperm._errors import InputError, ProblemError, located, require_choice
+from jaxperm._files.writing import unwritable
 from jaxperm._problem import Problem
 from jaxperm._study._definition import Definition
 from jaxperm._study._instances import Instance, instances_of
@@ -128,4 +129,4 @@ def _park(pickled: bytes, path: Path) -> None:
     try:
         path.write_bytes(pickled)
     except OSError as error:
-        raise InputError(f"{path.parent}: cannot be written: {error.strerror}. Set TMPDIR") from error
+        raise unwritable(path.parent, f"{error.strerror}. Set TMPDIR") from error

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError, real_number, require_choice
+from jaxperm._errors import InputError, real_number, require_directions
 from jaxperm._files.results import built
 from jaxperm._result import Result, Solution
 from jaxperm._study._folder import Folder
@@ -30,8 +30,7 @@ class StudyInstance:
     """As far as the study gives it."""
 
     def __post_init__(self) -> None:
-        for direction in self.objectives.values():
-            require_choice("direction", direction, ("min", "max"))
+        require_directions(self.objectives.values())
         for name, value in (*self.best_known.items(), *self.reference_point.items()):
             real_number(name, value)
 
@@ -92,7 +91,7 @@ class StudyResult:
     def load(folder: AnyPath) -> "StudyResult":
         """Needs neither the study file nor the instances."""
         store = Folder(Path(folder))
-        index, place = store.index(), f"{store.path / 'study.json'}"
+        index, place = store.index(), store.index_file
         try:
             instances = [built(StudyInstance, entry, f"{place}: an instance") for entry in index["instances"]]
             by_name = {instance.name: instance for instance in instances}

@@ -1,13 +1,10 @@
 """What each operator has achieved in a generation, and at what cost."""
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxperm._kernel import take
-from jaxperm._population import Population, Scores
+from jaxperm._population import Population, Scores, rows_of
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.operators._adaptation import Tally, improvements
@@ -19,9 +16,7 @@ def tallies(
 ) -> tuple[Tally, Tally]:
     """Of the crossovers, and of the mutations. Work is counted in evaluations."""
     algorithm = toolkit.algorithm
-    first, second = (
-        jax.tree.map(partial(take, indices=rows), parents.scores) for rows in (matings.first, matings.second)
-    )
+    first, second = rows_of(parents.scores, matings.first), rows_of(parents.scores, matings.second)
     crossed, before_mutation = (children, first) if unmutated is None else (unmutated, unmutated)
     # Capped, so that the sum over a generation cannot overflow.
     most = 2**30 // algorithm.population

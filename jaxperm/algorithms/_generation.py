@@ -1,6 +1,5 @@
 """Every algorithm as pure functions: `init` gives the first state, and `step` the next generation's."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +11,7 @@ from jaxperm import _random
 from jaxperm._arrays import count
 from jaxperm._batching import Batching
 from jaxperm._kernel import iota, take
-from jaxperm._population import Population, Scores, concatenate, pick
+from jaxperm._population import Population, Scores, concatenate, pick, rows_of
 from jaxperm._problem import Problem
 from jaxperm._types import Batch, Flag, Genes, Index, Key, Share
 from jaxperm._user_code import score
@@ -189,7 +188,7 @@ def absorb(
     if turn:
         # Copies of the last child fill up, and change nothing in the archive.
         wanted = jnp.minimum(iota(algorithm.population), born - 1)
-        children = _rows(children, wanted * (algorithm.population // born))
+        children = rows_of(children, wanted * (algorithm.population // born))
     state, info = _compete(key, search, state, children, born)
     is_mutated = _is_mutated(algorithm, matings)
     if state.tuning is not None:
@@ -209,7 +208,7 @@ def _turn(search: Search, state: State) -> Turn | None:
 def _thinned(algorithm: Algorithm, matings: Matings, turn: Turn) -> Matings:
     """Only the children that are needed, evenly spaced so that every core gets its share."""
     number, skipped = jnp.divmod(iota(algorithm.population), algorithm.population // turn.children)
-    matings, is_wanted = _rows(matings, number), (skipped == 0) & (number < turn.children)
+    matings, is_wanted = rows_of(matings, number), (skipped == 0) & (number < turn.children)
     breeds = is_wanted & ~turn.builds
     return matings._replace(
         crossover=jnp.where(
@@ -219,10 +218,6 @@ def _thinned(algorithm: Algorithm, matings: Matings, turn: Turn) -> Matings:
         improves=matings.improves & breeds,
         is_wanted=is_wanted,
     )
-
-
-def _rows(table: Any, rows: Int[Array, "k"]) -> Any:
-    return jax.tree.map(partial(take, indices=rows), table)
 
 
 def scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = None) -> Population:

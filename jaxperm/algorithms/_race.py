@@ -14,8 +14,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm._arrays import count, count_before, greatest, pairwise_sum, total
 from jaxperm._batching import Batching
-from jaxperm._kernel import iota, load, store, take
-from jaxperm._population import Population
+from jaxperm._kernel import iota, load, store
+from jaxperm._population import Population, rows_of
 from jaxperm._space import Space
 from jaxperm._types import Flag, Index, Key
 from jaxperm.algorithms import _segregation
@@ -124,7 +124,7 @@ def admit(
     now_filled = jnp.minimum(filled + born, size)
     # Rows that belong to other populations, or to none yet, stay as they are.
     chosen = jnp.where(rows < now_filled, order[: len(rows)], rows)
-    new = jax.tree.map(lambda column: take(column, chosen), rivals)
+    new = rows_of(rivals, chosen)
     is_feasible = (rows < now_filled) & (new.scores.penalty == 0)
     objectives = jnp.where(is_feasible, new.scores.objectives[:, 0].astype(jnp.float32), 0)
     average = jnp.where(is_feasible.any(), pairwise_sum(objectives) / count(is_feasible), jnp.inf)

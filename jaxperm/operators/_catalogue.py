@@ -137,7 +137,7 @@ def crossover(name: str, workshop: Workshop) -> Crossover:
 def evaluations_within(name: str, differences: Index, has_prefixes: bool) -> Index:
     """About how many sequences a crossover scores, if its parents differ at so many positions."""
     if name in ("eulx", "erulx"):
-        # About one such position in eight ends up foreign to both. Each swap tries all pairs of the rest.
+        # Assumes that one such position in eight ends up foreign to both. Each swap tries all pairs left.
         return 1 + jnp.minimum(differences // 8, MOST_CANDIDATES) ** 3 // 12
     if name in ("hgrex", "hprox") and has_prefixes:
         return jnp.ones_like(differences)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jaxperm._errors import InputError, require_choice
+from jaxperm._errors import InputError, require_directions
 
 Directions = Sequence[str] | str
 
@@ -34,8 +34,7 @@ def igd_plus(front: ArrayLike, reference_front: ArrayLike, directions: Direction
 
 def _minimised(what: str, rows: ArrayLike, directions: Directions, width: int) -> Float[np.ndarray, "N M"]:
     words = [directions] * width if isinstance(directions, str) else list(directions)
-    for word in words:
-        require_choice("direction", word, ("min", "max"))
+    require_directions(words)
     if len(words) != width:
         raise InputError(f"{what} has {width} objectives, but there are {len(words)} directions")
     points = np.asarray(rows, np.float64) if np.size(rows) else np.empty((0, width))

@@ -6,7 +6,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
-from scipy.spatial import KDTree
 
 from jaxperm._kernel import gather
 from jaxperm._pytree import Pytree
@@ -43,6 +42,9 @@ class Plane(Pytree):
 
     def nearest(self, places: Int[np.ndarray, "n"], count: int) -> Int[np.ndarray, "n count"]:
         """For each of these places: its own position among them, and then those of the nearest others."""
+        # Slow to import, and arc routing has no need of it.
+        from scipy.spatial import KDTree
+
         points, own = np.column_stack([self.x[places], self.y[places]]), np.arange(len(places))[:, None]
         found = KDTree(points).query(points, range(1, count + 1))[1]
         # Where places coincide, a place need not be found first, or at all.
