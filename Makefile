@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SAMPLE := problems/firefighter/samples/woods.in
 
+# The tests' packages are installed without bytecode. If none were kept, each process would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-all
 
 demo: .venv/installed

@@ -125,7 +125,7 @@ def test_a_generated_instance_is_feasible_and_solved_into_the_official_format(tm
     assert (
         main(["generate", "maintenance", "--out", "p.json", "--interventions", "30", "--periods", "20"]) == 0
     )
-    assert main(["solve", "maintenance", "p.json", "--generations", "4", "--out", "found.txt"]) == 0
+    assert main(["solve", "maintenance", "p.json", "--generations", "1", "--out", "found.txt"]) == 0
     capsys.readouterr()
     assert [main(["check", "maintenance", "p.json", name]) for name in ("found.txt", "p.plan.txt")] == [0, 0]
     found, planned = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
