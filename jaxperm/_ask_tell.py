@@ -14,18 +14,19 @@ from numpy.typing import ArrayLike
 from jaxperm import _chunks
 from jaxperm._batching import Batching
 from jaxperm._disk_cache import cache_folder
-from jaxperm._errors import InputError, whole_number
+from jaxperm._errors import InputError, require_kind, whole_number
 from jaxperm._history import History
 from jaxperm._kernel import iota
 from jaxperm._memory import fitted
 from jaxperm._native import COMPILER_OPTIONS
+from jaxperm._numbers import real_array
 from jaxperm._population import Population, Scores
 from jaxperm._problem import Problem
 from jaxperm._report import result_of
 from jaxperm._result import Progress, Result
 from jaxperm._space import Space
 from jaxperm._types import Batch, Index
-from jaxperm._validation import padded_sequences, validate
+from jaxperm._validation import listed_initial, padded_sequences, validate
 from jaxperm.algorithms import _generation
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._generation import Search, State
@@ -60,6 +61,7 @@ class AskTell:
     ) -> None:
         problem = External(space, objectives, constraints)
         validate(problem)
+        require_kind("algorithm", algorithm, Algorithm | None, "like jaxperm.NSGA2()")
         algorithm = suited(problem, algorithm or NSGA2())
         if algorithm.isolate_mutation:
             raise InputError("isolate_mutation needs an `evaluate` of its own, so AskTell cannot use it")
@@ -69,7 +71,7 @@ class AskTell:
         batching = Batching.named("auto")
         self._search = fitted(Search(problem, algorithm, Batching(batching.native, batching.devices[:1])))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._given = padded_sequences(space, initial, first_size(algorithm, space))
+        self._given = padded_sequences(space, listed_initial(initial), first_size(algorithm, space))
         self._history, self._started = History(self._search), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None
@@ -138,10 +140,7 @@ def _table(what: str, given: ArrayLike, rows: int, names: Sequence[str]) -> Floa
     expected = (
         f"{what} must be numbers of shape ({rows}, {len(names)}): a row for each sequence, with {list(names)}"
     )
-    try:
-        table = np.asarray(given, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{expected}; {error}") from error
+    table = real_array(what, given)
     is_flat = len(names) <= 1 and table.shape == (rows * len(names),)
     if table.shape != (rows, len(names)) and not is_flat:
         raise InputError(f"{expected}, not of shape {table.shape}")

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 
-from jaxperm._errors import InputError, real_number
+from jaxperm._errors import InputError, real_number, require_kind
 from jaxperm._types import AnyPath
 
 
@@ -21,7 +21,6 @@ class Checkpoint:
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | PathLike):
             raise InputError(f"a checkpoint needs the path of a file, not {self.path!r}")
-        if not isinstance(self.resume, bool):
-            raise InputError(f"resume must be true or false, not {self.resume!r}")
+        require_kind("resume", self.resume, bool, "true or false")
         if self.seconds is not None:
             vars(self)["seconds"] = real_number("the seconds between checkpoints", self.seconds, 0)

@@ -58,6 +58,11 @@ def require_directions(words: Iterable[Any]) -> None:
         require_choice("direction", word, ("min", "max"))
 
 
+def require_kind(what: str, value: Any, kind: Any, expected: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be {expected}, not {value!r:.60}")
+
+
 def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")

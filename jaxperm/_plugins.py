@@ -1,5 +1,6 @@
 """How a problem joins the command line: an entry point in the group `jaxperm.problems` names a `Plugin`."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -75,6 +76,13 @@ def plan_format(plugin: Plugin, path: Path) -> PlanFormat | None:
 
 
 def read_problem(plugin: Plugin, path: Path, options: Mapping[str, Any]) -> "Problem":
+    try:
+        inspect.signature(plugin.read).bind(path, **options)
+    except TypeError as error:
+        call = ", ".join(["path", *(f"{name}=..." for name in options)])
+        raise ProblemError(
+            f"{plugin.summary} must make a problem from a file, as `read({call})`: {error}"
+        ) from error
     try:
         return plugin.read(path, **options)
     except InputError as error:

@@ -2,14 +2,14 @@
 
 import dataclasses
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from signal import SIGINT, SIGTERM
 from typing import Any
 
 from jaxperm import _hosts
 from jaxperm._batching import Batching
 from jaxperm._checkpoint import Checkpoint
-from jaxperm._errors import InputError, require_choice, whole_number
+from jaxperm._errors import InputError, require_choice, require_kind, whole_number
 from jaxperm._host_loop import Callback, HostLoop
 from jaxperm._interrupt import deferred_signals
 from jaxperm._keeper import Keeper
@@ -19,7 +19,7 @@ from jaxperm._progress_bar import progress_display
 from jaxperm._result import Result
 from jaxperm._run import Run
 from jaxperm._stop import Stop
-from jaxperm._validation import precision_for, validate
+from jaxperm._validation import listed_initial, precision_for, validate
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import Algorithm, settings_of
 from jaxperm.algorithms._toolkit import suited
@@ -57,8 +57,8 @@ def solve(
     preset = _preset(problem, algorithm, stop, repair)
     search, policy = _planned(problem, preset, batching), preset.repair
     seed = whole_number("seed", seed, 0, 2**64 - 1)
-    if not isinstance(checkpoint, Checkpoint | None):
-        raise InputError(f'checkpoint must be like jaxperm.Checkpoint("run.ckpt"), not {checkpoint!r}')
+    require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
+    require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
 
     def clock() -> float:
         return time.perf_counter() - started
@@ -72,17 +72,15 @@ def solve(
     ):
         run = Run(search, preset.stop, seed, clock, takes_arrivals=policy is not None)
         keeper = Keeper(checkpoint, run, dispatcher, seed) if checkpoint else None
-        _start(run, keeper, initial, seed)
+        _start(run, keeper, listed_initial(initial), seed)
         result = HostLoop(run, dispatcher, keeper, interrupted).result(callback, show, seed)
     seconds = round(run.history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
 
 
 def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, repair: Repair | bool) -> Preset:
-    if not isinstance(stop, Stop | None):
-        raise InputError(f"stop must be a jaxperm.Stop, such as Stop(seconds=10), not {stop!r}")
-    if not isinstance(repair, Repair | bool):
-        raise InputError(f"repair must be a jaxperm.Repair, True or False, not {repair!r}")
+    require_kind("stop", stop, Stop | None, "a jaxperm.Stop, such as Stop(seconds=10)")
+    require_kind("repair", repair, Repair | bool, "a jaxperm.Repair, True or False")
     if isinstance(algorithm, Algorithm):
         inherits = repair is True and problem._repair_methods()
         default = Preset(algorithm, stop) if stop and not inherits else problem.presets()["default"]

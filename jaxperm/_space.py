@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._errors import InputError, whole_number
+from jaxperm._errors import InputError, require_kind, whole_number
 
 PAD = -1
 
@@ -30,6 +30,8 @@ class Space:
     @classmethod
     def bounded(cls, lower: Iterable[int], upper: Iterable[int], max_length: int | None = None) -> "Space":
         """Node `i` between `lower[i]` and `upper[i]` times. Kernels see them padded at the end with -1."""
+        for bounds in (lower, upper):
+            require_kind("the bounds", bounds, Iterable, "two lists with a number for each node")
         least = tuple(whole_number("a lower bound", bound, 0) for bound in lower)
         most = tuple(whole_number("an upper bound", bound, 0) for bound in upper)
         if len(least) != len(most):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm._errors import InputError, real_number, require_kind, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +29,7 @@ class Stop:
 
     def __post_init__(self) -> None:
         settings = vars(self)
-        if not isinstance(self.feasible, bool | None):
-            raise InputError(f"feasible must be true or false, not {self.feasible!r}")
+        require_kind("feasible", self.feasible, bool | None, "true or false")
         settings["feasible"] = self.feasible or None
         if all(value is None for value in settings.values()):
             raise InputError(f"a search needs at least one limit: {', '.join(settings)}")

@@ -1,6 +1,6 @@
 """Checks what a user hands to a search, before anything is traced."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._errors import InputError, ProblemError
+from jaxperm._errors import InputError, ProblemError, require_kind
 from jaxperm._problem import Problem
 from jaxperm._pytree import is_static
 from jaxperm._result import Solution
@@ -60,9 +60,13 @@ def _validate_leaf(place: str, leaf: Any) -> None:
         )
 
 
-def padded_sequences(space: Space, initial: Iterable[Any], rows: int) -> tuple[Int[np.ndarray, "N L"], int]:
+def listed_initial(initial: Iterable[Any]) -> list[Any]:
+    require_kind("initial", initial, Iterable, "a list of sequences, or a result's `solutions`")
+    return list(initial)
+
+
+def padded_sequences(space: Space, given: Sequence[Any], rows: int) -> tuple[Int[np.ndarray, "N L"], int]:
     """The user's sequences at the top of an array of at least `rows` rows, and how many they are."""
-    given = list(initial)
     genes = np.full((max(rows, len(given)), space.max_length), PAD, gene_dtype(space))
     for row, item in enumerate(given):
         try:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from jaxperm import Problem, Verdict
+from jaxperm import InputError, Problem, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +23,11 @@ class BuiltIn(Problem):
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
         self._module("_picture").draw_plan(self._instance, plan, ax)
+
+    def _keep(self, instance: Any, kind: type) -> None:
+        if not isinstance(instance, kind):
+            raise InputError(f"use {type(self).__name__}.read(path) to make this problem from a file")
+        self._instance = instance
 
     def _module(self, name: str) -> Any:
         """Users may subclass a problem in a package of their own."""

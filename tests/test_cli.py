@@ -38,6 +38,12 @@ def test_solve_writes_the_contract_and_check_accepts_it(cli, tmp_path):
     assert (tmp_path / "again.json").read_text() == (tmp_path / "r.json").read_text()
 
 
+def test_a_class_that_cannot_read_a_file_is_told_how(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("import jaxperm\nclass Mine(jaxperm.Problem): pass")
+    code, _, err = cli("solve mine.py:Mine woods.in")
+    assert (code, "`read(path)`" in err) == (2, True)
+
+
 def test_a_name_in_gz_gets_a_packed_file_that_opens_again(tmp_path):
     result = Result.load(ROOT / "tests" / "stored" / "result-format-1.json")
     result.save(packed := tmp_path / "r.json.gz")

@@ -1,9 +1,10 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxperm.problems.maintenance import Maintenance
 from support import SMALL, Assignment, tables
 
-from jaxperm import ASCHEA, NSGA2, AskTell, InputError, Problem, ProblemError, Space, Stop, solve
+from jaxperm import ASCHEA, NSGA2, AskTell, InputError, Problem, ProblemError, Space, Stop, hypervolume, solve
 
 GLOBAL_COSTS = np.arange(5.0)
 
@@ -112,6 +113,13 @@ def test_data_that_jax_cannot_hold_is_named(value, advice):
         (lambda problem: solve(problem, Stop(target={"costs": 1})), "Did you mean 'cost'"),
         (lambda problem: solve(problem, batching="gpu"), "auto, native, vmap"),
         (lambda problem: problem.optimising("time"), "unknown objective"),
+        (lambda problem: solve(problem, initial=None), "a result's `solutions`"),
+        (lambda problem: solve(problem, callback=True), "callback must be a function"),
+        (lambda problem: AskTell(problem.space, {"a": "min"}, algorithm="paper"), r"NSGA2\(\)"),
+        (lambda _: Space.bounded(0, 3), "a number for each node"),
+        (lambda _: hypervolume([[1, 2], [3]], [4, 4]), "the front must be numbers"),
+        (lambda _: hypervolume([[1, 2]], []), "reference point is empty"),
+        (lambda _: Maintenance("grid.json"), r"Maintenance.read\(path\)"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

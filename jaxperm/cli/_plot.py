@@ -22,11 +22,11 @@ from jaxperm.plot._canvas import ENDINGS, literal, panels, save
 
 def run(options: Namespace) -> int:
     path = options.results[0]
+    are_distinct = len({one.stem for one in options.results}) == len(options.results)
+    results = {one.stem if are_distinct else str(one): Result.load(one) for one in options.results}
     out = options.out or path.with_suffix(".png")
     require_choice("ending for a picture", out.suffix.lower(), ENDINGS)
     require_writable(out)
-    are_distinct = len({one.stem for one in options.results}) == len(options.results)
-    results = {one.stem if are_distinct else str(one): Result.load(one) for one in options.results}
     with located(str(path)):
         drawings = _drawings(results, options)
         figure, axes = panels(len(drawings))

@@ -8,6 +8,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from jaxperm._errors import InputError, require_directions
+from jaxperm._numbers import real_array
 
 Directions = Sequence[str] | str
 
@@ -17,7 +18,9 @@ def hypervolume(front: ArrayLike, reference: ArrayLike, directions: Directions =
 
     `directions` is "min" or "max", for all objectives or as one word for each.
     """
-    corner = _minimised("the reference point", [np.ravel(reference)], directions, np.size(reference))[0]
+    if not (reference := real_array("the reference point", reference).ravel()).size:
+        raise InputError("the reference point is empty")
+    corner = _minimised("the reference point", [reference], directions, reference.size)[0]
     points = _minimised("the front", front, directions, len(corner))
     points = points[(points < corner).all(axis=1)]
     return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
@@ -25,19 +28,24 @@ def hypervolume(front: ArrayLike, reference: ArrayLike, directions: Directions =
 
 def igd_plus(front: ArrayLike, reference_front: ArrayLike, directions: Directions = "min") -> float:
     """By how much `front` falls short of each reference point, on average. Smaller is better."""
-    if np.ndim(reference_front) != 2 or not np.size(reference_front):
+    targets = real_array("the reference front", reference_front)
+    if targets.ndim != 2 or not targets.size:
         raise InputError("the reference front must have one row for each point, and at least one")
-    targets = _minimised("the reference front", reference_front, directions, np.shape(reference_front)[1])
+    targets = _minimised("the reference front", targets, directions, targets.shape[1])
     points = _minimised("the front", front, directions, targets.shape[1])
     return float(moocore.igd_plus(points, ref=targets)) if len(points) else float("inf")
 
 
 def _minimised(what: str, rows: ArrayLike, directions: Directions, width: int) -> Float[np.ndarray, "N M"]:
-    words = [directions] * width if isinstance(directions, str) else list(directions)
+    words = (
+        list(directions)
+        if np.iterable(directions) and not isinstance(directions, str)
+        else [directions] * width
+    )
     require_directions(words)
     if len(words) != width:
         raise InputError(f"{what} has {width} objectives, but there are {len(words)} directions")
-    points = np.asarray(rows, np.float64) if np.size(rows) else np.empty((0, width))
+    points = given if (given := real_array(what, rows)).size else np.empty((0, width))
     if points.ndim != 2 or points.shape[1] != width:
         raise InputError(f"{what} must have the shape (points, {width}), not {points.shape}")
     if not np.isfinite(points).all():

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxperm._errors import InputError, require_choice
+from jaxperm._errors import InputError, require_choice, require_kind
 from jaxperm._files.writing import write_bytes
 from jaxperm._result import Result
 from jaxperm._text import printable
@@ -60,6 +60,7 @@ def name_rows(ax: Axes, names: Sequence[Any], kind: str) -> None:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
+    require_kind("ax", ax, Axes | None, "one of Matplotlib's axes")
     if ax is not None:
         return ax
     from matplotlib import pyplot

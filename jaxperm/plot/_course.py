@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from jaxperm._errors import InputError, require_choice
+from jaxperm._errors import InputError, require_choice, require_kind
 from jaxperm._result import Result
 from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
 
@@ -44,6 +44,7 @@ def convergence(
 
 
 def _moments(result: Result, x: str) -> Float[np.ndarray, "entries"]:
+    require_kind("result", result, Result, "one jaxperm.Result")
     require_choice("axis", x, _CLOCKS)
     if not result.history:
         raise InputError("the result has no history")

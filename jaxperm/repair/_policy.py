@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jaxperm._errors import InputError, real_number, require_choice, whole_number
+from jaxperm._errors import InputError, real_number, require_choice, require_kind, whole_number
 
 SELECTIONS = ("best", "nearly-feasible", "random")
 DEFAULT_SOLVER = "HIGHS"
@@ -36,8 +36,7 @@ class Repair:
             if not settings[name]:
                 raise InputError(f"{name} must be above 0. To do without repair, set `repair` to false")
         settings["workers"] = whole_number("workers", self.workers, 1, 256)
-        if not isinstance(self.synchronous, bool):
-            raise InputError(f"synchronous must be true or false, not {self.synchronous!r}")
+        require_kind("synchronous", self.synchronous, bool, "true or false")
         for name in ("method", "solver"):
             if not isinstance(settings[name], str):
                 raise InputError(f"{name} must be a name, not {settings[name]!r}")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxperm import InputError, hypervolume
+from jaxperm._numbers import real_array
 
 
 def normalised_hypervolumes(fronts: Sequence[ArrayLike]) -> list[float]:
@@ -13,7 +14,7 @@ def normalised_hypervolumes(fronts: Sequence[ArrayLike]) -> list[float]:
 
     A side of no length counts as covered.
     """
-    tables = [np.asarray(front, float) for front in fronts]
+    tables = [real_array("a front", front) for front in fronts]
     if not tables or any(table.ndim != 2 or table.shape[1] != 2 or not table.size for table in tables):
         raise InputError("each front needs at least one row, with a value and a deviation")
     points = np.concatenate(tables)

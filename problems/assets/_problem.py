@@ -65,7 +65,8 @@ class Assets(BuiltIn):
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._tables, self._tuning = instance, tables_of(instance), Tuning()
+        self._keep(instance, Instance)
+        self._tables, self._tuning = tables_of(instance), Tuning()
         tables, self._width = self._tables, longest_route(self._tables)
         old = (instance.old_routes[vehicle] for vehicle in np.flatnonzero(instance.is_available))
         self._old = sequence_of(tables, self._width, old).astype(np.int32)

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxperm._errors import InputError
+from jaxperm._numbers import real_array
 
 
 def distance_to_front(front: ArrayLike, reference_front: ArrayLike, normalised: bool = False) -> float:
@@ -13,7 +14,7 @@ def distance_to_front(front: ArrayLike, reference_front: ArrayLike, normalised: 
     Both objectives are minimised. The line goes on upwards from its left end, and to the right from its
     right end. If `normalised`, the sum is divided by the number of points.
     """
-    points, corners = np.asarray(front, float), np.asarray(reference_front, float)
+    points, corners = real_array("the front", front), real_array("the reference front", reference_front)
     if not all(
         rows.ndim == 2 and rows.shape[1] == 2 and len(rows) and np.isfinite(rows).all()
         for rows in (points, corners)

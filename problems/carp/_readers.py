@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import InputError, real_number
+from jaxperm._errors import InputError, real_number, require_kind
 from jaxperm._files.tables import Row, Table, flag_in, is_number, parse_table
 from jaxperm._files.text import content_lines, ending_of, plain_name, read_text
 from jaxperm._types import AnyPath
@@ -46,6 +46,7 @@ def read_instance(path: AnyPath, capacity: float | None, depot: Any) -> Instance
 
 
 def instance_from(streets: Iterable[Sequence[Any]], depot: Any, capacity: float) -> Instance:
+    require_kind("streets", streets, Iterable, "a list of (from, to, cost, demand)")
     numbers: dict[Any, int] = {}
     ends, attributes = [], []
     for at, street in enumerate(streets):

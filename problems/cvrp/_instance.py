@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm._numbers import real_array
 
 from .._units import LARGEST
 
@@ -46,10 +47,7 @@ class Instance:
 
 
 def instance_from(distances: Any, demands: Any, capacity: float, depot: int) -> Instance:
-    try:
-        matrix, amounts = np.array(distances, float), np.array(demands, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"distances and demands must be arrays of numbers: {error}") from error
+    matrix, amounts = real_array("distances", distances), real_array("demands", demands)
     if amounts.ndim != 1 or len(amounts) < 2 or matrix.shape != amounts.shape * 2:
         raise InputError(
             f"expected N demands and N x N distances, N at least 2, not {amounts.shape} and {matrix.shape}"

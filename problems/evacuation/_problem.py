@@ -42,7 +42,8 @@ class Evacuation(BuiltIn):
     _suits_built_ins = False
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, first = instance, greedy_plan(instance)
+        self._keep(instance, Instance)
+        first = greedy_plan(instance)
         full = instance.loads(instance.horizon) > 0
         useful = (full * -(-instance.people[None] // instance.capacities[:, None])).sum(axis=1)
         self._sizes = np.minimum(instance.vehicles, np.maximum(useful, 1))

@@ -10,7 +10,8 @@ from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm._errors import InputError, real_number, require_kind, whole_number
+from jaxperm._numbers import real_array
 
 from .._units import LARGEST
 
@@ -99,10 +100,12 @@ def instance_from(
     consumption: float,
     depot: int,
 ) -> Instance:
-    try:
-        points, amounts, listed = np.array(coordinates, float), np.array(demands, float), list(stations)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"coordinates, demands and stations must be arrays of numbers: {error}") from error
+    require_kind("stations", stations, Iterable, "a list of nodes")
+    points, amounts, listed = (
+        real_array("coordinates", coordinates),
+        real_array("demands", demands),
+        list(stations),
+    )
     if amounts.ndim != 1 or points.shape != (len(amounts), 2) or not (np.abs(points) <= LARGEST).all():
         raise InputError(
             f"expected N demands and N x 2 finite coordinates, not {amounts.shape} and {points.shape}"

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxperm._errors import InputError
+from jaxperm._numbers import real_array
 
 from .._labels import Labels, portable
 from ._instance import Instance, Vertices, distinct
@@ -61,10 +62,7 @@ def _column(name: str, given: Any, nodes: list[Any]) -> Float[np.ndarray, "n"]:
         if missing := [node for node in nodes if node not in given]:
             raise InputError(f"the vertex {missing[0]!r} has no value for {name!r}")
         given = [given[node] for node in nodes]
-    try:
-        column = np.array(given, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the values of {name!r} must be numbers: {error}") from error
+    column = real_array(f"the values of {name!r}", given)
     if column.shape != (len(nodes),):
         raise InputError(
             f"{name!r} needs one value for each of the {len(nodes)} vertices, not the shape {column.shape}"

@@ -34,7 +34,8 @@ class Maintenance(BuiltIn):
     _instance: Instance
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._tables, size = instance, tables_of(instance), len(instance.interventions)
+        self._keep(instance, Instance)
+        self._tables, size = tables_of(instance), len(instance.interventions)
         self._guide = guide_for(self._tables)
         self.space = Space.bounded([0] * instance.periods, [size] * instance.periods, size)
         self.wide = self._tables.workloads.dtype == np.int64
