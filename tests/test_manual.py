@@ -58,9 +58,9 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     assert names["result"].feasible
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "papers.md"])
 def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
-    """Searches end with their first population."""
+    """Searches end with their first population. The papers' studies would take hours."""
     for folder in ("problems", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
@@ -69,7 +69,7 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
     for program, *arguments in commands(page):
         if program == "cd":
             monkeypatch.chdir(*arguments)
-        elif "DATA" not in arguments:
+        else:
             brief = ["--generations", "0"] * (arguments[0] == "solve")
             allowed = (0, 1) if arguments[0] in ("solve", "check") else (0,)
             assert main(arguments + brief) in allowed, arguments
