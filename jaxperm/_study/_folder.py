@@ -26,7 +26,7 @@ class Folder:
     def open(self) -> None:
         """Refuses a folder that holds anything else, as the tables would overwrite files of their names."""
         try:
-            held = set(self.path.iterdir()) if self.path.is_dir() else set()
+            held = set(self.path.glob("[!.]*"))
             if self.index_file in held:
                 self.index()
             elif held not in (set(), {self._runs}, {self._runs, self.instances}):
