@@ -13,13 +13,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from experiments._workloads import search_for
+from experiments._workloads import run_of, search_for
 from jaxperm import InputError, Stop, _chunks
 from jaxperm._batching import Batching
 from jaxperm._memory import bytes_per_individual, fitted
 from jaxperm._native import COMPILER_OPTIONS
 from jaxperm._report import solutions_in
-from jaxperm._run import Run
 from jaxperm._validation import precision_for
 from jaxperm.algorithms import _generation
 from jaxperm.algorithms._breeding import Breeder
@@ -52,7 +51,7 @@ def _peak_bytes(device: Any) -> int:
 
 def generations(search: Search, duration: float = _SECONDS) -> dict[str, Any]:
     start = time.perf_counter()
-    run = Run(fitted(search), Stop(seconds=_SECONDS_LEFT), 0, time.perf_counter, takes_arrivals=False)
+    run = run_of(fitted(search), Stop(seconds=_SECONDS_LEFT))
     run.begin(())
     while not run.is_compiled():
         continue
@@ -60,7 +59,7 @@ def generations(search: Search, duration: float = _SECONDS) -> dict[str, Any]:
     seconds = _seconds_each(
         lambda repeats: run.advance(repeats, _SECONDS_LEFT), _chunks.LONGEST_CHUNK, duration
     )
-    solutions_in(search.problem, run.archive)
+    solutions_in(run.program, run.archive)
     return {
         "population": search.algorithm.population * search.algorithm.islands,
         "devices": len(run.batching.devices),
@@ -74,7 +73,7 @@ def generations(search: Search, duration: float = _SECONDS) -> dict[str, Any]:
 def kernels(search: Search) -> dict[str, float]:
     """The seconds of each stage of the first generation, compiled alone, on one device."""
     search = search._replace(batching=Batching(search.batching.native, search.batching.devices[:1]))
-    run, timings = Run(search, Stop(generations=0), 0, time.perf_counter, takes_arrivals=False), {}
+    run, timings = run_of(search, Stop(generations=0)), {}
     run.begin(())
     key, state, search = _chunks.generation_key(_chunks.seed_words(0), 1), run.state, jax.device_put(search)
 

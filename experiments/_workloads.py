@@ -2,6 +2,7 @@
 
 import dataclasses
 import tempfile
+import time
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -11,7 +12,11 @@ from jaxtyping import Array, Int
 
 from jaxperm import NSGA2, Problem, Space
 from jaxperm._batching import Batching
+from jaxperm._history import History
 from jaxperm._plugins import load_plugin
+from jaxperm._program import Program
+from jaxperm._run import Run
+from jaxperm._stop import Stop
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._toolkit import suited
 
@@ -52,6 +57,13 @@ def _generated(name: str, size: int) -> Problem:
             Path(scratch) / f"instance{plugin.ending}", 0, **options | {next(iter(options)): size}
         )
         return plugin.read(written[0])
+
+
+def run_of(search: Search, stop: Stop) -> Run:
+    """Not yet begun. The search must be run at its problem's precision."""
+    program = Program.of(search.problem, search.algorithm)
+    history = History(search._replace(problem=program.problem), "")
+    return Run(program, history, stop, 0, time.perf_counter, takes_arrivals=False)
 
 
 def search_for(

@@ -16,10 +16,9 @@ from jax import lax
 from jax.extend.core import Literal
 
 from experiments._machine import table_head, table_row
-from experiments._workloads import search_for
+from experiments._workloads import run_of, search_for
 from jaxperm import Stop, _chunks
 from jaxperm._batching import Batching
-from jaxperm._run import Run
 from jaxperm._validation import precision_for
 from jaxperm.algorithms._generation import step
 
@@ -149,7 +148,7 @@ def main() -> None:
             algorithm=dataclasses.replace(search.algorithm, improve_steps=moves, improve_limit=2**24)
         )
         with precision_for(search.problem):
-            run = Run(search, Stop(generations=0), 0, lambda: 0.0, takes_arrivals=False)
+            run = run_of(search, Stop(generations=0))
             run.begin(())
             key = _chunks.generation_key(_chunks.seed_words(0), 1)
             trips = counted(

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from jaxperm import _cores, _lazy
+from jaxperm import _backend, _cores, _lazy
 
 if TYPE_CHECKING:
     from jaxperm._ask_tell import AskTell
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from jaxperm._plugins import Option, PlanFormat, Plugin
     from jaxperm._problem import Preset, Problem, Verdict
     from jaxperm._result import Progress, Result, Solution
+    from jaxperm._score import score
     from jaxperm._solve import solve
     from jaxperm._space import Space
     from jaxperm._stop import Stop
@@ -46,6 +47,7 @@ __all__ = [
     "hypervolume",
     "igd_plus",
     "run_study",
+    "score",
     "solve",
     "tune",
 ]
@@ -59,6 +61,7 @@ __getattr__, __dir__ = _lazy.exports(
         "._plugins": ["Option", "PlanFormat", "Plugin"],
         "._problem": ["Preset", "Problem", "Verdict"],
         "._result": ["Progress", "Result", "Solution"],
+        "._score": ["score"],
         "._solve": ["solve"],
         "._space": ["Space"],
         "._stop": ["Stop"],
@@ -72,3 +75,4 @@ __getattr__, __dir__ = _lazy.exports(
 )
 
 _cores.request_one_device_per_core()
+_backend.watch()

@@ -12,16 +12,19 @@ from jaxtyping import Array, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxperm import _chunks
+from jaxperm._backend import require_own_process
 from jaxperm._batching import Batching
 from jaxperm._disk_cache import cache_folder
-from jaxperm._errors import InputError, require_kind, whole_number
+from jaxperm._errors import InputError, require_kind, warn_caller, whole_number
 from jaxperm._history import History
+from jaxperm._identity import data_hash
 from jaxperm._kernel import iota
 from jaxperm._memory import fitted
 from jaxperm._native import COMPILER_OPTIONS
 from jaxperm._numbers import real_array
-from jaxperm._population import Population, Scores
+from jaxperm._population import VIOLATION_RANGE, Population, Scores
 from jaxperm._problem import Problem
+from jaxperm._program import Program
 from jaxperm._report import result_of
 from jaxperm._result import Progress, Result
 from jaxperm._space import Space
@@ -35,9 +38,17 @@ from jaxperm.algorithms._race import first_size
 from jaxperm.algorithms._toolkit import suited
 
 _compiled = partial(jax.jit, compiler_options=COMPILER_OPTIONS)
+_COMPARED = 1024
+_NOISE = (
+    "one sequence was told different scores, so this result holds the luckiest draws and not the best "
+    "sequences. Score the leading sequences again, as the recipe for a noisy objective does"
+)
+Told = ArrayLike | Iterable[Any]
 
 
 class External(Problem):
+    wide = True
+
     def __init__(self, space: Space, objectives: Mapping[str, str], constraints: Sequence[str]) -> None:
         self.space, self.constraints = space, constraints
         self.objectives = dict(objectives) if isinstance(objectives, Mapping) else objectives
@@ -59,6 +70,7 @@ class AskTell:
         seed: int = 0,
         initial: Iterable[Any] = (),
     ) -> None:
+        require_own_process()
         problem = External(space, objectives, constraints)
         validate(problem)
         require_kind("algorithm", algorithm, Algorithm | None, "like jaxperm.NSGA2()")
@@ -69,12 +81,15 @@ class AskTell:
             raise InputError("AskTell has one population, so islands must be 1")
         cache_folder()
         batching = Batching.named("auto")
-        self._search = fitted(Search(problem, algorithm, Batching(batching.native, batching.devices[:1])))
+        self._program = Program.of(problem, algorithm)
+        alone = Batching(batching.native, batching.devices[:1])
+        self._search = fitted(Search(self._program.problem, algorithm, alone))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._given = padded_sequences(space, listed_initial(initial), first_size(algorithm, space))
-        self._history, self._started = History(self._search), time.perf_counter()
+        self._given = padded_sequences(space, listed_initial(space, initial), first_size(algorithm, space))
+        self._history, self._started = History(self._search, data_hash(problem)), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None
+        self._is_noisy = False
 
     def ask(self) -> Int[np.ndarray, "P L"]:
         """One sequence in each row, padded at the end with -1. Until `tell`, it gives the same ones."""
@@ -96,7 +111,7 @@ class AskTell:
             else np.flatnonzero(matings.is_wanted)
         )
 
-    def tell(self, objectives: ArrayLike, violations: ArrayLike | None = None) -> Progress:
+    def tell(self, objectives: Told, violations: Told | None = None) -> Progress:
         """Takes a row for each sequence: its objectives, and by how much it exceeds each constraint."""
         if self._asked is None:
             raise InputError("call ask() before each tell()")
@@ -107,8 +122,9 @@ class AskTell:
             "violations", [] if violations is None else violations, len(rows), problem.constraints
         )
         # Clipped to what float32 holds, so that a tiny violation stays one and a huge one stays finite.
-        narrowed = np.where(np.isfinite(excesses), np.clip(excesses, 1e-37, 1e37), excesses)
+        narrowed = np.where(np.isfinite(excesses), np.clip(excesses, *VIOLATION_RANGE), excesses)
         scores = (minimised, np.where(excesses <= 0, 0, narrowed).astype(np.float32))
+        self._is_noisy = self._is_noisy or self._contradicts(np.asarray(genes)[rows], minimised)
         # Rows that were not asked for are ignored, and take their neighbours' scores.
         nearest = np.minimum(np.searchsorted(rows, np.arange(len(genes))), len(rows) - 1)
         seed, generation = _chunks.seed_words(self._seed), self._history.generation + 1
@@ -126,17 +142,46 @@ class AskTell:
         self._history.record_one(summary, time.perf_counter() - self._started)
         return self._history.latest
 
+    def _contradicts(self, genes: Int[np.ndarray, "p L"], objectives: Float[np.ndarray, "p M"]) -> bool:
+        """Whether a sequence among the leading ones has been told other scores than before."""
+        groups = [(genes, objectives)]
+        if self._state:
+            groups += [
+                (one.genes, one.scores.objectives)
+                for one in (self._state.population, self._state.archive.members)
+            ]
+        told: dict[bytes, Any] = {}
+        rows = (
+            row
+            for group in groups
+            for row in zip(*(np.asarray(part)[:_COMPARED] for part in group), strict=True)
+        )
+        before, now = zip(
+            *((told.setdefault(row.tobytes(), values), values) for row, values in rows), strict=True
+        )
+        return not np.allclose(before, now, 1e-9, 0, equal_nan=True)
+
     def result(self) -> Result:
         """The best front so far. The search can go on afterwards."""
         if self._state is None:
             raise InputError("there is no result before the first tell()")
-        state = self._state
+        state, notes = self._state, [_NOISE] * self._is_noisy
+        for note in notes:
+            warn_caller(note)
+        archive, seed = state.archive, self._seed
         return result_of(
-            self._history, state.archive, state.tallies, stop=None, reason="asked", seed=self._seed
+            self._program,
+            self._history,
+            archive,
+            state.tallies,
+            stop=None,
+            reason="asked",
+            seed=seed,
+            notes=notes,
         )
 
 
-def _table(what: str, given: ArrayLike, rows: int, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:
+def _table(what: str, given: Told, rows: int, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:
     expected = (
         f"{what} must be numbers of shape ({rows}, {len(names)}): a row for each sequence, with {list(names)}"
     )

@@ -121,9 +121,7 @@ class Compiler:
 
     @cached_property
     def _fingerprint(self) -> str | None:
-        with contextlib.suppress(*_UNSTORABLE):
-            return fingerprint(self._search)
-        return None
+        return fingerprint(self._search)
 
     def _entry(self, name: str, shapes: tuple[Any, ...]) -> Path | None:
         """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""

@@ -1,13 +1,12 @@
 """The host's record of a run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxperm._chunks import Summary
-from jaxperm._identity import data_hash
 from jaxperm._result import Progress, plain_number
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import operator_name
@@ -20,6 +19,7 @@ _COUNTERS = ("generation", "evaluations", "unusable", "stalled")
 @dataclass
 class History:
     search: Search
+    data_hash: str
     generation: int = -1
     evaluations: int = 0
     unusable: int = 0
@@ -27,10 +27,6 @@ class History:
     earlier_seconds: float = 0.0
     """What the run had taken before it was resumed."""
     _kept: list[Progress] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        # Hashed now, as large data would take the search past its deadline.
-        self.data_hash = data_hash(self.search.problem)
 
     @property
     def latest(self) -> Progress:
@@ -54,6 +50,13 @@ class History:
 
     def record_one(self, summary: Summary, seconds: float) -> None:
         self.record(jax.tree.map(lambda row: np.asarray(row)[None], summary), 1, seconds, seconds)
+
+    def revise(self, summary: Summary) -> None:
+        """After the latest generation has been scored again."""
+        entry = self._entry(jax.tree.map(lambda row: np.asarray(row)[None], summary), 0, 0)
+        self._kept[-1] = replace(
+            self.latest, best=entry.best, violation=entry.violation, front_size=entry.front_size
+        )
 
     def memory(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COUNTERS} | {"entries": list(map(vars, self._kept))}

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from threading import Event
 from typing import Any
 
+import jax
+
+from jaxperm import _audit
 from jaxperm._chunks import LONGEST_CHUNK
 from jaxperm._errors import warn_caller
 from jaxperm._files.documents import to_json
@@ -14,7 +17,7 @@ from jaxperm._progress_bar import Show
 from jaxperm._proof import Proof
 from jaxperm._report import result_of, solutions_in
 from jaxperm._result import Progress, Result
-from jaxperm._run import Run
+from jaxperm._run import Run, members_of
 from jaxperm.repair._dispatcher import Dispatcher
 
 _CHUNK_SECONDS = 0.1
@@ -26,21 +29,37 @@ class HostLoop:
         self, run: Run, dispatcher: Dispatcher | None, keeper: Keeper | None, interrupted: Event
     ) -> None:
         self._run, self._dispatcher, self._keeper, self._interrupted = run, dispatcher, keeper, interrupted
-        self._seconds_per_solution = self._seconds_to_report_one()
+        self._seconds_per_solution, self._audited = self._seconds_to_report_one(), -1
+        self._seconds_to_start, self.is_misled = 0.0, False
 
-    def result(self, callback: Callback | None, show: Show, seed: int) -> Result:
-        run, dispatcher, reason = self._run, self._dispatcher, self._search(callback, show)
+    def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
+        run, dispatcher = self._run, self._dispatcher
         if self._keeper:
-            self._keeper.save()
+            self._keeper.save(run, dispatcher)
         late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
+        archive = jax.device_get(run.archive)
+        notes += _audit.doubts(run.program, archive.front)
+        if self.is_misled:
+            notes.append(
+                "32 bits misled the search, and it ended before it could go on in 64. The values are right, "
+                "but better solutions may have been missed. Set `wide = True` on the class, and search again"
+            )
         for note in notes:
             warn_caller(note)
-        notes += self._keeper.notes if self._keeper else []
+        notes += (self._keeper.notes if self._keeper else []) + remarks
         if reason == "seconds" and run.history.generation == 0 and not late:
             notes.append("start-up used all the time, so this is the best of the first population")
         tallies = fetched(run.batching, run.state.tallies)
         result = result_of(
-            run.history, run.archive, tallies, stop=run.stop, reason=reason, seed=seed, notes=notes, late=late
+            run.program,
+            run.history,
+            archive,
+            tallies,
+            stop=run.stop,
+            reason=reason,
+            seed=seed,
+            notes=notes,
+            late=late,
         )
         return dataclasses.replace(
             result,
@@ -50,19 +69,44 @@ class HostLoop:
             configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
         )
 
-    def _search(self, callback: Callback | None, show: Show) -> str:
-        """Returns why the search ended."""
+    def search(self, callback: Callback | None, show: Show) -> str | None:
+        """Returns why the search ended, or None if it should go on at a finer precision."""
+        if (reason := self._search(callback, show)) is None:
+            return None
+        self._hold_audit()
+        is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
+        return None if self.is_misled and not is_spent and self._can_start_again() else reason
+
+    def _hold_audit(self) -> None:
+        run = self._run
+        if _audit.is_audited(run.program) and not self.is_misled and self._audited != run.history.generation:
+            self._audited, groups = run.history.generation, [jax.device_get(run.archive).front]
+            if not run.program.moves_freely:
+                groups = list(members_of(fetched(run.batching, run.state)))
+            self.is_misled = _audit.is_misled(run.program, *groups)
+
+    def _can_start_again(self) -> bool:
+        return bool(
+            greatest_anywhere(self._run.batching, self._seconds_to_start - self._seconds_left())[0] < 0
+        )
+
+    def _search(self, callback: Callback | None, show: Show) -> str | None:
         run, dispatcher, keeper, chunk = self._run, self._dispatcher, self._keeper, 0
         is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
         while True:
             if dispatcher:
                 dispatcher.mark()
+            if run.history.generation.bit_count() == 1:
+                self._hold_audit()
+                if self.is_misled and not run.limit_reached() and self._can_start_again():
+                    return None
             show(now := run.history.latest)
             wish = callback and greatest_anywhere(run.batching, bool(callback(now)))[0]
             if reason := run.limit_reached() or ("callback" if wish else None):
                 return reason
             answers = self._awaited_step_and_answers()
-            own = self._interrupted.is_set(), bool(keeper and keeper.is_due), -self._seconds_left()
+            self._seconds_to_start = self._seconds_to_start or run.clock()
+            own = self._interrupted.is_set(), bool(keeper and keeper.is_due(run)), -self._seconds_left()
             is_interrupted, is_due, overdue, per_generation = greatest_anywhere(
                 run.batching, *own, run.pace.seconds_per_generation
             )
@@ -73,10 +117,11 @@ class HostLoop:
             if (left := -overdue) <= per_generation:
                 return "seconds"
             if keeper and is_due:
-                keeper.save()
+                keeper.save(run, dispatcher)
             affordable = int(min(left, _CHUNK_SECONDS) / per_generation) if chunk else 1
             chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
-            run.advance(chunk, left, answers)
+            ahead = _audit.generations_until_audit(run.history.generation)
+            run.advance(min(chunk, ahead) if _audit.is_audited(run.program) else chunk, left, answers)
             if dispatcher:
                 dispatcher.credit(run.offspring, len(answers))
             # A generation of arrivals says little about the time that the next will take.
@@ -98,7 +143,7 @@ class HostLoop:
     def _seconds_left(self) -> float:
         run, keeper = self._run, self._keeper
         solutions = run.history.latest.front_size * run.history.search.algorithm.islands
-        saving = keeper.seconds_to_save * (1 + keeper.is_due) if keeper else 0
+        saving = keeper.seconds_to_save * (1 + keeper.is_due(run)) if keeper else 0
         return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
 
     @property
@@ -112,7 +157,7 @@ class HostLoop:
         # The first time may include imports and compilation.
         for _ in range(2):
             start = run.clock()
-            (solution,) = solutions_in(run.history.search.problem, archive, limit=1)
+            (solution,) = solutions_in(run.program, archive, limit=1)
             to_json(vars(solution))
             timings.append(run.clock() - start)
         return min(timings)

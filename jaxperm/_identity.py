@@ -1,15 +1,50 @@
-"""Tells instances apart by their data."""
+"""Tells problems apart by their data and by their code."""
 
 import dataclasses
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxperm._errors import ProblemError
+from jaxperm._precision._evaluation import Evaluation
 from jaxperm._problem import Problem
+from jaxperm._space import Space
+from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash, is_users
+from jaxperm._tracing._indexable import tolerantly
+
+_MEMBERS = [name for name in (*dir(Problem), "space") if name[0] != "_" and name != "evaluate"]
+
+
+def scoring_identity(evaluation: Evaluation) -> str:
+    """With `data_hash`, this fixes every score."""
+    problem = evaluation.problem
+    # That of a built-in problem leaves out whatever a subclass adds.
+    return code_hash(evaluation.identity, jax.tree.leaves(problem) if problem._data_as_read else None)
+
+
+def traced_identity(problem: Problem, identify: Callable[[Evaluation], str] = scoring_identity) -> str:
+    """Empty if `evaluate` is jaxperm's. If it cannot be traced, the search itself will say so."""
+    try:
+        return identify(tolerantly(Evaluation, problem)) if is_users(problem.evaluate) else ""
+    except ProblemError:
+        return reach_of(problem, also=["evaluate"]).digest
+
+
+def reach_of(problem: Problem, also: Iterable[str] = ()) -> Reach:
+    """The user's code that jaxperm calls besides `evaluate`, and all that this uses."""
+    return Reach(owner=problem, members=[*_MEMBERS, *private_hooks(problem), *also])
+
+
+def private_hooks(problem: Problem) -> set[str]:
+    """What the code of a built-in problem reads, and a subclass may have replaced."""
+    kinds = [kind for kind in type(problem).__mro__ if kind.__module__.startswith("jaxperm.problems.")]
+    return {name for kind in kinds for name in dir(kind) if name[0] == "_" != name[1]} - set(
+        problem._attributes()
+    )
 
 
 def data_hash(problem: Problem) -> str:
@@ -22,11 +57,10 @@ def data_hash(problem: Problem) -> str:
 
 
 def _pieces(value: Any) -> Iterator[Any]:
-    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-        value = jax.random.key_data(value)
     if isinstance(value, np.ndarray | np.generic | jax.Array):
-        yield f"{value.dtype}{value.shape}"
-        yield np.ravel(value).view(np.uint8).data
+        yield from array_pieces(value)
+    elif isinstance(value, Space) and value == Space(value.nodes, value.max_length, value.lower, value.upper):
+        yield from _pieces([value.nodes, value.max_length, value.lower, value.upper])
     elif isinstance(value, list | tuple) and not all(isinstance(item, int | float | str) for item in value):
         yield f"[{len(value)}]"
         for item in value:

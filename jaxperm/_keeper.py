@@ -8,13 +8,15 @@ import jax
 import numpy as np
 
 from jaxperm import _hosts
+from jaxperm._audit import reproduces
 from jaxperm._checkpoint import Checkpoint
 from jaxperm._errors import InputError, warn_caller
 from jaxperm._files.checkpoints import Stored, damaged, is_checkpoint, read_checkpoint, write_checkpoint
 from jaxperm._files.writing import require_writable
-from jaxperm._run import Run
-from jaxperm._user_code import score
+from jaxperm._precision._evaluation import Precision
+from jaxperm._run import Run, members_of
 from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.algorithms._generation import State
 from jaxperm.algorithms._parameters import settings_of
 from jaxperm.repair._dispatcher import Dispatcher
 
@@ -22,85 +24,99 @@ _USUAL_SECONDS = 5.0
 _SEARCHING_PER_SAVING = 20
 # The state has no meaning under other values of these.
 _BINDING_SETTINGS = ("name", "population", "islands", "crossovers", "mutations", "doubling")
+_RESCORED, _ROUNDING = 256, 1e-5
 
 
 class Keeper:
-    def __init__(self, checkpoint: Checkpoint, run: Run, dispatcher: Dispatcher | None, seed: int) -> None:
-        self._checkpoint, self._path = checkpoint, Path(checkpoint.path)
-        self._run, self._dispatcher = run, dispatcher
-        problem, algorithm, self._batching = run.history.search
-        self._identity: dict[str, Any] = {
-            "problem": type(problem).__name__.lower(),
-            "data_sha256": run.history.data_hash,
-            "objectives": list(map(list, problem.searched.items())),
-            "seed": seed,
-            "algorithm": settings_of(algorithm),
-        }
+    def __init__(self, checkpoint: Checkpoint, seed: int) -> None:
+        self._checkpoint, self._path, self._seed = checkpoint, Path(checkpoint.path), seed
         self._due, self._saved_generation, self._has_failed = -math.inf, -1, False
         self.seconds_to_save = 0.0
         self.notes: list[str] = []
+        self._stored = self._read()
 
     @property
-    def is_due(self) -> bool:
-        return self._run.clock() >= self._due
+    def precision(self) -> Precision:
+        """That which the stored search had come to."""
+        name = self._stored and self._stored.facts.get("precision")
+        return Precision.__members__.get(str(name), Precision.NARROW)
 
-    def restore(self) -> bool:
-        """False if the run has to begin anew."""
+    def is_due(self, run: Run) -> bool:
+        return run.clock() >= self._due
+
+    def _read(self) -> Stored | None:
         path = self._path
         require_writable(path, in_place=False)
         if not path.exists():
             self.notes += [
                 f"there is no checkpoint {path} yet, so the search began anew"
             ] * self._checkpoint.resume
-            return False
+            return None
         if not self._checkpoint.resume:
             cause = "a checkpoint. Resume it, or delete it" if is_checkpoint(path) else "another kind of file"
             raise InputError(f"{path}: saving here would overwrite {cause}")
-        stored = read_checkpoint(path)
+        return read_checkpoint(path)
+
+    def restore(self, run: Run, dispatcher: Dispatcher | None) -> bool:
+        """False if the run has to begin anew."""
+        stored, self._stored = self._stored, None
+        if stored is None:
+            return False
         try:
-            self._require_same_search(stored.facts)
-            self._restore(stored)
+            self._require_same_search(self._identity(run), stored.facts)
+            self._restore(run, dispatcher, stored)
         except (LookupError, TypeError, AttributeError) as error:
-            raise damaged(path, repr(error)) from error
-        self._require_same_scores()
-        self._saved_generation = self._run.history.generation
-        self.notes.append(f"resumed from {path} at generation {self._saved_generation:,}")
+            raise damaged(self._path, repr(error)) from error
+        self._saved_generation = run.history.generation
+        self.notes.append(f"resumed from {self._path} at generation {self._saved_generation:,}")
         return True
 
-    def save(self) -> None:
+    def save(self, run: Run, dispatcher: Dispatcher | None) -> None:
         """All hosts must call this together. A failure leaves the previous checkpoint, and warns once."""
-        run, start = self._run, self._run.clock()
+        start = run.clock()
         if run.history.generation != self._saved_generation:
-            facts = self._identity | {"history": run.history.memory(), "pace": run.pace._asdict()}
+            facts = self._identity(run) | {"history": run.history.memory(), "pace": run.pace._asdict()}
             trees = {"state": run.state}
-            if self._dispatcher:
-                facts["repair"], trees["offspring"] = self._dispatcher.memory(), run.offspring  # type: ignore[assignment]
-            arrays = _by_name(_hosts.fetched(self._batching, trees))
-            if _hosts.is_first(self._batching):
-                self._write(Stored(facts, arrays))
+            if dispatcher:
+                facts["repair"], trees["offspring"] = dispatcher.memory(), run.offspring  # type: ignore[assignment]
+            arrays = _by_name(_hosts.fetched(run.batching, trees))
+            if _hosts.is_first(run.batching):
+                self._write(Stored(facts, arrays), run.history.generation)
             self._saved_generation, self.seconds_to_save = run.history.generation, run.clock() - start
         usual = max(_USUAL_SECONDS, _SEARCHING_PER_SAVING * self.seconds_to_save)
         self._due = run.clock() + (usual if self._checkpoint.seconds is None else self._checkpoint.seconds)
 
-    def _write(self, stored: Stored) -> None:
+    def _identity(self, run: Run) -> dict[str, Any]:
+        problem, algorithm, _ = run.history.search
+        return {
+            "problem": type(problem).__name__.lower(),
+            "data_sha256": run.history.data_hash,
+            "code_sha256": run.program.scoring_identity,
+            "precision": run.program.precision.name,
+            "objectives": list(map(list, problem.searched.items())),
+            "seed": self._seed,
+            "algorithm": settings_of(algorithm),
+        }
+
+    def _write(self, stored: Stored, generation: int) -> None:
         try:
             write_checkpoint(self._path, stored)
         except OSError as error:
             if not self._has_failed:
                 self.notes.append(
-                    f"{self._path}: generation {self._run.history.generation:,} could not be saved: "
+                    f"{self._path}: generation {generation:,} could not be saved: "
                     f"{error.strerror}. Any earlier checkpoint is kept, and the search went on"
                 )
                 warn_caller(self.notes[-1])
             self._has_failed = True
 
-    def _require_same_search(self, facts: dict[str, Any]) -> None:
-        mine, theirs = (one | one["algorithm"] for one in (self._identity, facts))
+    def _require_same_search(self, identity: dict[str, Any], facts: dict[str, Any]) -> None:
+        mine, theirs = (one | one["algorithm"] for one in (identity, facts))
         if theirs["problem"] != mine["problem"]:
             raise self._misfit(f"the problem {theirs['problem']}, not {mine['problem']}")
         if theirs["data_sha256"] != mine["data_sha256"]:
             raise self._misfit("another instance, or other options of the problem")
-        for name in ("objectives", "seed", *self._identity["algorithm"]):
+        for name in ("objectives", "seed", *identity["algorithm"]):
             if theirs.get(name, mine[name]) != mine[name]:
                 label = "algorithm" if name == "name" else name
                 if name in ("objectives", "seed", *_BINDING_SETTINGS):
@@ -109,31 +125,46 @@ class Keeper:
                     f"{label} was {theirs[name]!r} before the checkpoint, and is {mine[name]!r}"
                 )
 
-    def _require_same_scores(self) -> None:
-        """A user's `evaluate` may read globals, which no hash of the problem covers."""
-        problem = self._run.history.search.problem
-        if not problem._data_as_read:
-            best = jax.tree.map(lambda rows: np.asarray(rows)[0], self._run.archive.members)
-            scores = jax.device_get(jax.jit(score)(problem, best.genes))
-            if not np.allclose(np.concatenate(scores), np.concatenate(best.scores), 1e-4, equal_nan=True):
-                raise self._misfit("another instance: `evaluate` now scores its best sequence differently")
-
-    def _restore(self, stored: Stored) -> None:
-        run, (facts, arrays) = self._run, stored
-        shapes = run.state_shapes()
+    def _restore(self, run: Run, dispatcher: Dispatcher | None, stored: Stored) -> None:
+        (facts, arrays), shapes, is_narrower = stored, run.state_shapes(), False
         for name, shape in _by_name({"state": shapes}).items():
-            if (found := arrays.get(name)) is None or (found.shape, found.dtype) != (
-                shape.shape,
-                shape.dtype,
+            found = arrays.get(name)
+            if (
+                found is None
+                or found.shape != shape.shape
+                or (found.dtype != shape.dtype and not run.program.referee)
             ):
                 raise self._misfit(
                     f"a search with other settings: `{name}` is not {shape.dtype}{shape.shape}"
                 )
+            is_narrower |= found.dtype != shape.dtype
+        state = _filled("state", shapes, arrays)
+        has_other_code = self._has_other_code(run, state, facts)
         run.history.recall(facts["history"])
-        run.resume(_filled("state", shapes, arrays), facts["pace"])
-        if self._dispatcher and "repair" in facts:
-            run.offspring = _filled("offspring", Offspring(shapes.population, np.zeros(0, bool)), arrays)
-            self._dispatcher.recall(facts["repair"])
+        run.resume(state, facts["pace"], rescores=is_narrower or has_other_code)
+        if dispatcher and "repair" in facts:
+            if not (is_narrower or has_other_code):
+                run.offspring = _filled("offspring", Offspring(shapes.population, np.zeros(0, bool)), arrays)
+            dispatcher.recall(facts["repair"])
+
+    def _has_other_code(self, run: Run, state: State, facts: dict[str, Any]) -> bool:
+        """Refuses other scores. Another way to write the same function, or another JAX, may go on."""
+        program, stored = run.program, facts.get("code_sha256")
+        if program.referee is None and stored:
+            raise self._misfit("a problem with an `evaluate` of its own")
+        if program.referee is None or stored == program.scoring_identity:
+            return False
+        was_narrow = state.population.scores.objectives.dtype.itemsize < 8
+        was = Precision.NARROW if was_narrow else max(program.precision, Precision.AS_GIVEN)
+        for group, what in zip(members_of(state), ("its best sequence", "its population"), strict=True):
+            is_traced = program.referee.evaluation.at(was) is not None
+            if not (is_traced and reproduces(program, was, group, _RESCORED, _ROUNDING)):
+                raise self._misfit(f"another instance: `evaluate` now scores {what} differently")
+        if stored:
+            self.notes.append(
+                "`evaluate` has changed since the checkpoint, whose sequences were scored again"
+            )
+        return bool(stored)
 
     def _misfit(self, owner: str) -> InputError:
         return InputError(f"{self._path}: this checkpoint belongs to {owner}")

@@ -18,6 +18,7 @@ from jaxperm._types import Flag, Genes, Index
 
 Digest: TypeAlias = UInt32[Array, "*P 2"]
 Table = TypeVar("Table")
+VIOLATION_RANGE = 1e-37, 1e37
 
 
 class Scores(NamedTuple):
@@ -45,9 +46,14 @@ class Scores(NamedTuple):
 
     def penalised(self, weights: Float[Array, "C"]) -> Float[Array, "*P"]:
         """The sum of the objectives and the weighted violations; infinite where `penalty` is."""
-        objectives = jnp.moveaxis(self.objectives.astype(jnp.float32), -1, 0)
+        objectives = jnp.moveaxis(as_float(self.objectives), -1, 0)
         terms = [*objectives, *(self.violations[..., at] * weight for at, weight in enumerate(weights))]
         return jnp.where(jnp.isinf(self.penalty), jnp.inf, sum(terms))
+
+
+def as_float(objectives: Shaped[Array, "*n"]) -> Float[Array, "*n"]:
+    """Of their own width."""
+    return objectives.astype(jnp.float64 if objectives.dtype.itemsize == 8 else jnp.float32)
 
 
 class Population(NamedTuple):

@@ -1,6 +1,5 @@
 """The protocol that a problem follows."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,13 +10,14 @@ from jaxtyping import Int
 from jaxperm._errors import InputError, ProblemError, require_choice
 from jaxperm._proof import Proof
 from jaxperm._pytree import Pytree
-from jaxperm._space import Space
+from jaxperm._space import Space, encoded
 from jaxperm._stop import Stop
+from jaxperm._tracing._snapshot import Code
 from jaxperm._types import Flag, Genes, Index, Key, Share
 from jaxperm.algorithms._defaults import memetic
 from jaxperm.algorithms._local_search import anneal
 from jaxperm.algorithms._parameters import Algorithm
-from jaxperm.operators._construction import random_sequence
+from jaxperm.operators._catalogue import Workshop, construction
 from jaxperm.operators._prefixes import Prefixes
 from jaxperm.repair._policy import Repair
 
@@ -70,7 +70,8 @@ class Problem(Pytree):
     repairs: ClassVar[Mapping[str, Callable[..., Any]]] = {}
     """Alternatives to `repair` by name, as `f(problem, sequence, solve)`."""
     wide: bool = False
-    """Whether the search must run with JAX's 64-bit types."""
+    """Whether the search must run with JAX's 64-bit types. It does so anyway where 32 bits will not do."""
+    _code: Code = Code()
     _searched: tuple[str, ...] = ()
     _tuning: Any = None
     """Arrays of parameters for the problem's own mutations, which `_retuned` adapts during a search."""
@@ -92,7 +93,7 @@ class Problem(Pytree):
 
     def sample(self, key: Key) -> Genes:
         """Draws a sequence at random, in JAX."""
-        return random_sequence(key, self.space)
+        return construction("random", Workshop(self.space), 1)(key)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """Local search in JAX, applied to children when the algorithm sets `improve_steps`.
@@ -112,7 +113,7 @@ class Problem(Pytree):
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         """Turns an unpadded sequence into a plan that JSON can hold, on the host."""
-        return {"sequence": sequence.tolist()}
+        return self.space.decode(sequence)
 
     def check(self, plan: Mapping[str, Any]) -> Verdict | None:
         """Scores a plan independently, on the host. Results then report this in place of `evaluate`."""
@@ -120,9 +121,11 @@ class Problem(Pytree):
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
         """Draws a plan on Matplotlib axes, for `jaxperm.plot.solution`. By default, the bare sequence."""
-        if "sequence" not in plan:
+        is_usual = not self._overrides("decode")
+        if not is_usual and "sequence" not in plan:
             raise ProblemError(f"{type(self).__name__} has a `decode` of its own, so it needs a `draw` too")
-        ax.plot(plan["sequence"], ".")
+        nodes = self.space.split_modes(encoded(self.space, plan))[0] if is_usual else plan["sequence"]
+        ax.plot(nodes, ".")
         ax.set(xlabel="position", ylabel="node")
 
     def _overrides(self, method: str) -> bool:
@@ -140,11 +143,7 @@ class Problem(Pytree):
         return Proof()
 
     def _tuned_by(self, tuning: Any) -> Self:
-        if tuning is None:
-            return self
-        tuned = copy.copy(self)
-        vars(tuned)["_tuning"] = tuning
-        return tuned
+        return self if tuning is None else self._changed(_tuning=tuning)
 
     def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
         """After a generation in which this many mutations made this many improvements."""
@@ -166,6 +165,4 @@ class Problem(Pytree):
             require_choice("objective", name, self.objectives)
         if not names or len(set(names)) < len(names):
             raise InputError(f"name at least one objective, and each once, not {list(names)}")
-        narrowed = copy.copy(self)
-        vars(narrowed)["_searched"] = names
-        return narrowed
+        return self._changed(_searched=names)

@@ -1,11 +1,33 @@
 """A base class that makes any object a pytree of its attributes."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from functools import cache
+from types import MemberDescriptorType
+from typing import Any, ClassVar, Self
 
 import jax
 
 from jaxperm._space import Space
+
+
+class Constant:
+    """The base of values that are compiled in, however they look to JAX."""
+
+
+class _Held:
+    """Lets JAX hash and compare a constant."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: Any) -> bool:
+        mine, theirs = self.value, getattr(other, "value", None)
+        return mine is theirs or (
+            not hasattr(mine, "shape") and not hasattr(theirs, "shape") and mine == theirs
+        )
+
+    def __hash__(self) -> int:
+        return hash(type(self.value))
 
 
 class _Labels(tuple[tuple[Any, str], ...]):
@@ -13,12 +35,18 @@ class _Labels(tuple[tuple[Any, str], ...]):
 
 
 def is_static(leaf: Any) -> bool:
-    return isinstance(leaf, int | str | bytes | Space | _Labels) or callable(leaf)
+    return isinstance(leaf, int | str | bytes | Space | _Labels | Constant) or callable(leaf)
 
 
 def _protect(value: Any) -> Any:
     holds_labels = isinstance(value, dict) and all(isinstance(label, str) for label in value.values())
     return _Labels(value.items()) if holds_labels else value
+
+
+@cache
+def _slots(kind: type) -> dict[str, Any]:
+    members = (member for base in reversed(kind.__mro__) for member in vars(base).items())
+    return {name: slot for name, slot in members if isinstance(slot, MemberDescriptorType)}
 
 
 class Pytree:
@@ -31,20 +59,43 @@ class Pytree:
         super().__init_subclass__(**options)
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
+    def _attributes(self) -> dict[str, Any]:
+        return vars(self) | {name: getattr(self, name) for name in _slots(type(self)) if hasattr(self, name)}
+
     def _device_attributes(self) -> dict[str, Any]:
-        return {name: _protect(value) for name, value in vars(self).items() if name not in self.host_only}
+        return {
+            name: _protect(value) for name, value in self._attributes().items() if name not in self.host_only
+        }
+
+    def _changed(self, **attributes: Any) -> Self:
+        """A shallow copy."""
+        return self._with_attributes(self._attributes() | attributes)
+
+    @classmethod
+    def _with_attributes(cls, attributes: dict[str, Any]) -> Self:
+        made, slots = object.__new__(cls), _slots(cls)
+        for name, value in attributes.items():
+            if name in slots:
+                slots[name].__set__(made, value)
+            else:
+                vars(made)[name] = value
+        return made
 
     def _flatten(self) -> tuple[list[Any], Any]:
-        leaves, structure = jax.tree.flatten(self._device_attributes())
-        statics = tuple(leaf if is_static(leaf) else None for leaf in leaves)
-        return [leaf for leaf in leaves if not is_static(leaf)], (structure, statics)
+        leaves, structure = jax.tree.flatten(self._device_attributes(), lambda one: isinstance(one, Constant))
+        statics = (
+            _Held(one) if isinstance(one, Constant) else one if is_static(one) else None for one in leaves
+        )
+        return [leaf for leaf in leaves if not is_static(leaf)], (structure, tuple(statics))
 
     @classmethod
     def _unflatten(cls, layout: Any, traced: Iterable[Any]) -> Any:
         structure, statics = layout
         remaining = iter(traced)
-        attributes = structure.unflatten([next(remaining) if leaf is None else leaf for leaf in statics])
-        rebuilt = object.__new__(cls)
-        for name, value in attributes.items():
-            vars(rebuilt)[name] = dict(value) if isinstance(value, _Labels) else value
-        return rebuilt
+        leaves = (
+            next(remaining) if one is None else one.value if type(one) is _Held else one for one in statics
+        )
+        attributes = structure.unflatten(leaves).items()
+        return cls._with_attributes(
+            {name: dict(one) if type(one) is _Labels else one for name, one in attributes}
+        )

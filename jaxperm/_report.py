@@ -13,7 +13,9 @@ from jaxtyping import Int
 import jaxperm
 from jaxperm._errors import ProblemError, warn_caller
 from jaxperm._history import History
+from jaxperm._precision._evaluation import Precision
 from jaxperm._problem import Problem
+from jaxperm._program import Program
 from jaxperm._result import Result, Solution, plain_number
 from jaxperm._space import PAD, defect
 from jaxperm._stop import Stop
@@ -27,19 +29,21 @@ _SIGNS = {"min": 1, "max": -1}
 
 
 def solutions_in(
-    problem: Problem, archive: Archive, limit: int | None = None, late: Sequence[Any] = ()
+    program: Program, archive: Archive, limit: int | None = None, late: Sequence[Any] = ()
 ) -> tuple[Solution, ...]:
     """`late` sequences never joined a generation. They are scored here, and count only if feasible."""
-    members = jax.device_get(archive.members)
+    problem, referee, members = program.source, program.referee, jax.device_get(archive.members)
     rows = range(min(int(archive.size), limit or len(members.genes)))
     measured_once = jax.jit(measure)
 
     def measured(genes: Int[np.ndarray, "L"]) -> dict[str, Any]:
-        return jax.device_get(measured_once(problem, genes))
+        if referee:
+            return referee.values(max(program.precision, Precision.AS_GIVEN), genes)
+        return jax.device_get(measured_once(program.problem, genes))
 
     def solution(row: int) -> Solution:
         def scores() -> dict[str, Any]:
-            if len(problem.searched) < len(problem.objectives):
+            if referee or len(problem.searched) < len(problem.objectives):
                 return measured(members.genes[row])
             signed = zip(problem.searched.items(), members.scores.objectives[row], strict=True)
             objectives = {name: _SIGNS[direction] * value for (name, direction), value in signed}
@@ -90,7 +94,9 @@ def _non_dominated(problem: Problem, solutions: list[Solution]) -> tuple[Solutio
     if not distinct:
         return (solutions[0],)
     points = sorted(distinct)
-    keep = moocore.is_nondominated(np.array(points, float)) if len(points[0]) > 1 else [True]
+    # By their ranks, as float64 does not hold every whole number.
+    ranks = [np.unique(np.array(column), return_inverse=True)[1] for column in zip(*points, strict=True)]
+    keep = moocore.is_nondominated(np.array(ranks, float).T) if len(ranks) > 1 else [True]
     return tuple(distinct[point] for point, kept in zip(points, keep, strict=False) if kept)
 
 
@@ -104,6 +110,7 @@ def _achievements(operators: Sequence[Operator], tally: Tally) -> dict[str, dict
 
 
 def result_of(
+    program: Program,
     history: History,
     archive: Archive,
     tallies: tuple[Tally, Tally],
@@ -115,7 +122,7 @@ def result_of(
     late: Sequence[Any] = (),
 ) -> Result:
     problem, algorithm, batching = history.search
-    notes = list(notes)
+    notes, code = list(notes), program.scoring_identity
     if history.unusable:
         notes.append(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
@@ -125,7 +132,7 @@ def result_of(
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
-        solutions=solutions_in(problem, archive, late=late),
+        solutions=solutions_in(program, archive, late=late),
         objectives=problem.searched,
         stop_reason=reason,
         generations=history.generation,
@@ -138,7 +145,7 @@ def result_of(
             "mutations": _achievements(algorithm.mutations, tallies[1]),
         },
         configuration={"algorithm": settings_of(algorithm), "stop": limits},
-        instance={"data_sha256": history.data_hash},
+        instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
         versions={
             "jaxperm": jaxperm.__version__,
             "jax": jax.__version__,
@@ -149,6 +156,7 @@ def result_of(
             "kind": batching.devices[0].device_kind,
             "count": len(batching.devices),
             "batching": batching.path,
+            "bits": 8 * archive.members.scores.objectives.dtype.itemsize,
         },
         history=history.entries,
     )

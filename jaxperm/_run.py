@@ -11,11 +11,13 @@ from jaxtyping import Int
 from jaxperm import _chunks, _hosts, _islands
 from jaxperm._compilation import Compiler
 from jaxperm._history import History
+from jaxperm._population import Population
+from jaxperm._program import Program
 from jaxperm._stop import Stop
 from jaxperm._target import Target
-from jaxperm._validation import padded_sequences
+from jaxperm._validation import listed_initial, padded_sequences
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import Search, State
+from jaxperm.algorithms._generation import State
 from jaxperm.algorithms._race import first_size
 from jaxperm.operators._catalogue import construction_work
 from jaxperm.pareto._archive import Archive
@@ -32,6 +34,13 @@ class Pace(NamedTuple):
     seconds_per_generation: float
 
 
+def members_of(state: State) -> tuple[Population, Population]:
+    """On the host: the best front, and the population. With islands, the first one's population."""
+    has_islands = state.archive.size.ndim > 0
+    archive = _islands.common_front(state.archive) if has_islands else state.archive
+    return archive.front, _islands.first_of(state.population) if has_islands else state.population
+
+
 class Run:
     """Either `begin` or `resume` comes first. Both leave the step compiling in the background."""
 
@@ -40,9 +49,21 @@ class Run:
     pace = Pace(0.0, 0.0)
 
     def __init__(
-        self, search: Search, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
+        self,
+        program: Program,
+        history: History,
+        stop: Stop,
+        seed: int,
+        clock: Callable[[], float],
+        takes_arrivals: bool,
     ) -> None:
-        self.stop, self.clock, self.history = stop, clock, History(search)
+        self.program, self.history, self.stop, self.clock, search = (
+            program,
+            history,
+            stop,
+            clock,
+            history.search,
+        )
         self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
         self._first_size = first_size(search.algorithm, search.problem.space)
@@ -50,8 +71,14 @@ class Run:
         self._no_arrivals = self._arrivals(())
 
     def begin(self, initial: Iterable[Any]) -> None:
+        source = self.program.source
+        built = [source.heuristics[name](source) for name in self.history.search.algorithm.heuristics]
+        state, summary = self._started(self._first([*initial, *listed_initial(source.space, built)]))
+        self.history.record_one(summary, self.clock())
+        self._take(state)
+
+    def _started(self, first: tuple[Any, ...]) -> tuple[State, _chunks.Summary]:
         problem, algorithm, _ = self.history.search
-        first = self._first([*initial, *(problem.heuristics[name](problem) for name in algorithm.heuristics)])
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
         begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
         # The step takes longest to compile, so it starts first.
@@ -59,16 +86,23 @@ class Run:
         executable, start = begin.compile().result(), self.clock()
         state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
         self.pace = Pace(0.0, self.clock() - start)
-        self.history.record_one(summary, self.clock())
-        self._take(state)
+        return state, summary
 
     def state_shapes(self) -> State:
         return jax.eval_shape(_chunks.begin, *self._first([]))[0]
 
-    def resume(self, state: State, pace: dict[str, float]) -> None:
+    def resume(self, state: State, pace: dict[str, float], rescores: bool = False) -> None:
+        """With `rescores`, the sequences of the state make a new first population. The records go on."""
+        if rescores:
+            genes = np.concatenate([group.genes for group in members_of(state)])
+            fresh, summary = self._started((*self._fixed, *self._placed((genes, np.int32(len(genes))))))
+            self.history.revise(summary)
+            records = _hosts.placed((state.crossovers, state.mutations), self.batching.state_sharding)
+            self._take(fresh._replace(crossovers=records[0], mutations=records[1]))
+        else:
+            self._take(_hosts.placed(state, self.batching.state_sharding))
+            self._compile_step(self.state)
         self.pace = Pace(**pace)
-        self._take(_hosts.placed(state, self.batching.state_sharding))
-        self._compile_step(self.state)
 
     @property
     def archive(self) -> Archive:

@@ -7,14 +7,20 @@ from signal import SIGINT, SIGTERM
 from typing import Any
 
 from jaxperm import _hosts
+from jaxperm._backend import require_own_process
 from jaxperm._batching import Batching
 from jaxperm._checkpoint import Checkpoint
+from jaxperm._disk_cache import cache_folder
 from jaxperm._errors import InputError, require_choice, require_kind, whole_number
+from jaxperm._history import History
 from jaxperm._host_loop import Callback, HostLoop
+from jaxperm._identity import data_hash
 from jaxperm._interrupt import deferred_signals
 from jaxperm._keeper import Keeper
 from jaxperm._memory import fitted
+from jaxperm._precision._evaluation import Precision
 from jaxperm._problem import Preset, Problem
+from jaxperm._program import Program
 from jaxperm._progress_bar import progress_display
 from jaxperm._result import Result
 from jaxperm._run import Run
@@ -23,7 +29,7 @@ from jaxperm._validation import listed_initial, precision_for, validate
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import Algorithm, settings_of
 from jaxperm.algorithms._toolkit import suited
-from jaxperm.repair._dispatcher import dispatching
+from jaxperm.repair._dispatcher import Dispatcher, dispatching
 from jaxperm.repair._policy import Repair
 
 
@@ -53,28 +59,50 @@ def solve(
         checkpoint: Where the search is saved, and whether it resumes from there.
     """
     started = time.perf_counter()
+    require_own_process()
     validate(problem)
     preset = _preset(problem, algorithm, stop, repair)
-    search, policy = _planned(problem, preset, batching), preset.repair
+    encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
+    validate(encoded)
+    planned = _planned(encoded, preset, batching)
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
+    given = listed_initial(encoded.space, initial)
+    keeper = Keeper(checkpoint, seed) if checkpoint else None
+    cache_folder()
 
     def clock() -> float:
         return time.perf_counter() - started
 
     with (
         deferred_signals(SIGINT, *[SIGTERM] * bool(checkpoint), then_terminate=True) as interrupted,
-        precision_for(search.problem),
-        _hosts.watching(search.batching),
+        _hosts.watching(planned.batching),
         progress_display(preset.stop, progress) as show,
-        dispatching(search.problem, policy, seed, clock, preset.stop) as dispatcher,
+        dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
     ):
-        run = Run(search, preset.stop, seed, clock, takes_arrivals=policy is not None)
-        keeper = Keeper(checkpoint, run, dispatcher, seed) if checkpoint else None
-        _start(run, keeper, listed_initial(initial), seed)
-        result = HostLoop(run, dispatcher, keeper, interrupted).result(callback, show, seed)
-    seconds = round(run.history.earlier_seconds + clock(), 4)
+        # Hashed now, as large data would take the search past its deadline.
+        history, remarks = History(planned, data_hash(encoded)), []
+        precision, earlier = keeper.precision if keeper else Precision.NARROW, None
+        while True:
+            program = Program.of(encoded, planned.algorithm, precision)
+            history.search = fitted(planned._replace(problem=program.problem))
+            with precision_for(program.problem):
+                run = Run(program, history, preset.stop, seed, clock, takes_arrivals=policy is not None)
+                if earlier:
+                    run.resume(*earlier, rescores=True)
+                else:
+                    _start(run, keeper, dispatcher, given, seed)
+                loop = HostLoop(run, dispatcher, keeper, interrupted)
+                if reason := loop.search(callback, show):
+                    result = loop.result(reason, seed, remarks)
+                    break
+                earlier = _hosts.fetched(run.batching, run.state), run.pace._asdict()
+            precision, history.stalled = Precision.FINEST, 0
+            remarks.append(
+                f"32 bits misled the search until generation {history.generation:,}; it went on in 64"
+            )
+    seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
 
 
@@ -95,25 +123,26 @@ def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, rep
 
 def _planned(problem: Problem, preset: Preset, path: str) -> Search:
     """Chooses the devices."""
-    encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
-    validate(encoded)
-    algorithm = suited(encoded, preset.algorithm)
+    algorithm, policy = suited(problem, preset.algorithm), preset.repair
     spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
     batching = Batching.named(path).shared_by(algorithm.islands, spared)
     if policy and _hosts.spans_hosts(batching):
         raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
-    return fitted(Search(encoded, algorithm, batching))
+    return fitted(Search(problem, algorithm, batching))
 
 
-def _start(run: Run, keeper: Keeper | None, initial: Iterable[Any], seed: int) -> None:
+def _start(
+    run: Run, keeper: Keeper | None, dispatcher: Dispatcher | None, initial: Iterable[Any], seed: int
+) -> None:
     history, limits = run.history, vars(run.stop) | {"seconds": run.stop.seconds is not None}
     _hosts.require_agreement(
         run.batching,
         instance=(history.data_hash, history.search.problem.searched),
+        code=run.program.scoring_identity,
         settings=settings_of(history.search.algorithm) | {"seed": seed, "checkpoint": bool(keeper)},
         limits=limits,
     )
-    is_resumed = keeper is not None and keeper.restore()
+    is_resumed = keeper is not None and keeper.restore(run, dispatcher)
     _hosts.require_agreement(
         run.batching, checkpoint=f"generation {history.generation}" if is_resumed else None
     )

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Shaped
+from jaxtyping import Array, Float, Shaped
 
 from jaxperm._errors import InputError, ProblemError
-from jaxperm._population import Scores
+from jaxperm._population import VIOLATION_RANGE, Scores
 from jaxperm._space import gene_dtype
 from jaxperm._types import Genes
 
@@ -20,7 +20,7 @@ _HINTS: dict[type[Exception], str] = {
     jax.errors.TracerBoolConversionError: "It branches on an array. Use jnp.where or jax.lax.cond for `if`, "
     "jax.lax.while_loop for `while`, and jnp.minimum and jnp.maximum for `min` and `max`.",
     jax.errors.TracerArrayConversionError: "It hands a JAX array to NumPy. Use jax.numpy, and keep data in "
-    "attributes of the problem (self.distances) rather than in global NumPy arrays.",
+    "attributes of the problem (self.distances), or wrap a global NumPy array in jnp.asarray.",
     jax.errors.TracerIntegerConversionError: "It uses an array element as a Python int, as in a list index "
     "or range(). Keep data in arrays, and loop with jax.lax.scan or jax.lax.fori_loop.",
     jax.errors.NonConcreteBooleanIndexError: "It selects with a mask, so a shape depends on the data. "
@@ -62,6 +62,8 @@ def sequence_from(problem: "Problem", function: Callable[..., Any], *args: Any) 
 
 def measure(problem: "Problem", genes: Genes) -> dict[str, Shaped[Array, ""]]:
     """Every objective and constraint by name, as `evaluate` gives them."""
+    if snapshot := problem._code.functions.get("evaluate"):
+        return dict(snapshot(problem, genes))
     names = [*problem.objectives, *problem.constraints]
     returned = _traced(problem, problem.evaluate, genes.astype(jnp.int32))
     values = _one_value_each(returned, names)
@@ -104,5 +106,12 @@ def as_scores(problem: "Problem", values: Mapping[str, Shaped[Array, ""]]) -> Sc
         -values[name].astype(dtype) if direction == "max" else values[name].astype(dtype)
         for name, direction in problem.searched.items()
     ]
-    excesses = [jnp.maximum(values[name].astype(jnp.float32), 0) for name in problem.constraints]
+    excesses = [_violation(values[name]) for name in problem.constraints]
     return Scores(jnp.stack(objectives), jnp.array(excesses, jnp.float32))
+
+
+def _violation(excess: Shaped[Array, ""]) -> Float[Array, ""]:
+    """In float32, where a tiny violation must stay one and a huge one must stay finite."""
+    if excess.dtype == jnp.float64:
+        excess = jnp.where((excess > 0) & jnp.isfinite(excess), jnp.clip(excess, *VIOLATION_RANGE), excess)
+    return jnp.maximum(excess.astype(jnp.float32), 0)

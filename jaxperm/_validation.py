@@ -1,6 +1,6 @@
 """Checks what a user hands to a search, before anything is traced."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -8,11 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._errors import InputError, ProblemError, require_kind
+from jaxperm._errors import InputError, ProblemError, located, require_kind
+from jaxperm._labels import numbers_of
 from jaxperm._problem import Problem
 from jaxperm._pytree import is_static
 from jaxperm._result import Solution
-from jaxperm._space import PAD, Space, defect, gene_dtype
+from jaxperm._space import PAD, Space, defect, encoded, gene_dtype
 
 
 def validate(problem: Any) -> None:
@@ -35,10 +36,9 @@ def validate(problem: Any) -> None:
         raise ProblemError(
             f"the objectives and constraints of {name} need distinct strings as names: {names}"
         )
-    with precision_for(problem):
-        for attribute, value in problem._device_attributes().items():
-            for leaf in jax.tree.leaves(value):
-                _validate_leaf(f"{name}.{attribute}", leaf)
+    for attribute, value in problem._device_attributes().items():
+        for leaf in jax.tree.leaves(value):
+            _validate_leaf(f"{name}.{attribute}", leaf)
 
 
 def precision_for(problem: Problem) -> AbstractContextManager[Any]:
@@ -53,27 +53,56 @@ def _validate_leaf(place: str, leaf: Any) -> None:
             f"{place} holds a {type(leaf).__name__} that JAX cannot use. "
             "Make it a numeric array, or list the attribute in `host_only`."
         )
-    narrowed = jax.dtypes.canonicalize_dtype(leaf.dtype)
-    if leaf.dtype.kind in "iu" and narrowed != leaf.dtype and (leaf.astype(narrowed) != leaf).any():
-        raise ProblemError(
-            f"{place} holds whole numbers beyond 32 bits. Scale them down, or set `wide = True` on the class."
-        )
 
 
-def listed_initial(initial: Iterable[Any]) -> list[Any]:
+def listed_initial(space: Space, initial: Iterable[Any]) -> list[Int[np.ndarray, "length"]]:
     require_kind("initial", initial, Iterable, "a list of sequences, or a result's `solutions`")
-    return list(initial)
+    return [given_sequence(f"initial[{row}]", space, item) for row, item in enumerate(initial)]
+
+
+def given_sequence(what: str, space: Space, given: Any) -> Int[np.ndarray, "length"]:
+    """From a solution, a plan as the space writes it, a list of labels, or the nodes' numbers."""
+    with located(f"{what} is not a sequence of this problem"):
+        if isinstance(given, Solution | Mapping):
+            readings = [_numbers(given.sequence) if isinstance(given, Solution) else encoded(space, given)]
+        else:
+            readings = _readings(space, list(given) if isinstance(given, Iterator) else given)
+        valid = [one for one in readings if not defect(space, one)]
+        if not valid:
+            raise InputError(defect(space, readings[0]))
+    if not np.array_equal(valid[0], valid[-1]):
+        raise InputError(
+            f"{what} could hold labels or the numbers of nodes. "
+            'Give labels as a plan, {"sequence": [...]}, and numbers as the `Solution` that they come from'
+        )
+    return valid[0]
+
+
+def _readings(space: Space, given: Any) -> list[Int[np.ndarray, "length"]]:
+    numbers = _numbers(given)
+    if not space.labels or space.lists or not np.iterable(given):
+        return [numbers]
+    try:
+        return [np.array(numbers_of(given, space.labels, space.nodes), np.int64), numbers]
+    except InputError:
+        if numbers.dtype.kind in "iu":
+            return [numbers]
+        raise
+
+
+def _numbers(given: Any) -> Int[np.ndarray, "length"]:
+    """Without any padding."""
+    try:
+        numbers = np.asarray(given)
+    except ValueError:
+        return np.array(None)
+    is_flat = numbers.ndim == 1 and numbers.dtype.kind == "i"
+    return numbers[: len(np.trim_zeros(numbers - PAD, "b"))] if is_flat else numbers
 
 
 def padded_sequences(space: Space, given: Sequence[Any], rows: int) -> tuple[Int[np.ndarray, "N L"], int]:
-    """The user's sequences at the top of an array of at least `rows` rows, and how many they are."""
+    """Unpadded sequences at the top of an array of at least `rows` rows, and how many they are."""
     genes = np.full((max(rows, len(given)), space.max_length), PAD, gene_dtype(space))
-    for row, item in enumerate(given):
-        try:
-            sequence = np.asarray(item.sequence if isinstance(item, Solution) else item)
-        except ValueError:
-            sequence = np.array(None)
-        if fault := defect(space, sequence):
-            raise InputError(f"initial[{row}] is not a sequence of this problem: {fault}")
+    for row, sequence in enumerate(given):
         genes[row, : len(sequence)] = sequence
     return genes, len(given)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import SMALL, Assignment, both_paths, tables
 
+from experiments._workloads import run_of
 from jaxperm import ASCHEA, NSGA2, AskTell, InputError, Space, Stop, _memory, solve
 from jaxperm._batching import Batching
-from jaxperm._run import Run
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._toolkit import suited
 
@@ -54,7 +54,7 @@ def test_the_limit_on_memory_is_read_from_the_machine_or_the_user(monkeypatch):
 def test_the_estimate_covers_the_compilers_own_account(kind, objectives, path):
     problem = Assignment(tables(objectives, 300), dict.fromkeys("abc"[:objectives], "min"))
     search = search_of(10**6, path, problem, kind)
-    run = Run(search, Stop(generations=1), 0, lambda: 0.0, takes_arrivals=False)
+    run = run_of(search, Stop(generations=1))
     run._compile_step(run.state_shapes())
     account = run._advance.result().memory_analysis()
     needed = account.temp_size_in_bytes + account.argument_size_in_bytes

@@ -15,6 +15,7 @@ from jaxperm._result import Result
 from jaxperm._study._cluster import ClusterSeats
 from jaxperm._study._definition import Definition
 from jaxperm._study._folder import Folder
+from jaxperm._study._keys import OWN_CODE
 from jaxperm._study._local import LocalSeats
 from jaxperm._study._plan import Entry, Job, entries_of
 from jaxperm._study._runner import Outcome
@@ -56,6 +57,8 @@ class Bench:
     def complete(self, jobs: Iterable[Job]) -> dict[str, str]:
         """Returns the errors of those that failed, by their keys."""
         missing = {job.key: job for job in jobs if not self._folder.has(job.key)}
+        labels = {job.facts["problem"] for job in missing.values() if job.key.startswith(OWN_CODE)}
+        self._folder.warn_of_untrusted_runs(labels)
         backlog, errors, ended = Backlog(missing.values()), {}, 0
         running: dict[Future[Outcome], tuple[Hashable, Job, float]] = {}
         while backlog or running:

@@ -1,6 +1,8 @@
 """Where a study keeps its runs, its generated instances, and the list that ties them together."""
 
+import contextlib
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ from jaxperm._errors import InputError, NewerFormatError
 from jaxperm._files.documents import document_text, read_json, require_format
 from jaxperm._files.results import read_result
 from jaxperm._files.writing import require_writable, unwritable, write_text
+from jaxperm._study._keys import OWN_CODE
 
 FORMAT = 1
 _INDEX = "study.json"
@@ -49,6 +52,21 @@ class Folder:
             except InputError as error:
                 warnings.warn(f"{error}. That run is done again", stacklevel=2)
         return key in self._known
+
+    def warn_of_untrusted_runs(self, problems: Collection[str]) -> None:
+        """Only until the first run of the user's code is stored under a name that covers that code."""
+        if not problems or any(self._runs.glob(f"{OWN_CODE}*.json")):
+            return
+        for path in sorted(self._runs.glob("*.json")):
+            with contextlib.suppress(InputError):
+                stored = read_result(path)
+                if stored.problem in problems and "bits" not in stored.device:
+                    warnings.warn(
+                        f"{self.path}: an earlier jaxperm stored runs of {stored.problem!r} without knowing all "
+                        "that your code computes. Those that use your code are done again, and their files stay",
+                        stacklevel=2,
+                    )
+                    return
 
     def store(self, key: str, text: str) -> None:
         write_text(self.run_file(key), text)

@@ -1,19 +1,16 @@
 """Names a run by all that decides its result. Stored studies hold these names, so they must not change."""
 
-import ast
 import hashlib
-import inspect
 import json
-import sys
-import textwrap
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-from jaxperm._errors import USERS_MODULES
-from jaxperm._identity import data_hash
+from jaxperm._identity import data_hash, reach_of, traced_identity
 from jaxperm._problem import Problem
+from jaxperm._tracing._code_hash import code_hash
 
+OWN_CODE = "code-"
+"""How the name of a run starts that depends on the user's code. Format 1 had no such names at first."""
 _USUAL = {"preset": "default", "batching": "auto", "algorithm": {}, "stop": {}, "repair": True}
 
 
@@ -22,14 +19,18 @@ def digest(*parts: Any) -> str:
 
 
 def instance_key(problem: Problem) -> str:
-    own = [kind for kind in type(problem).__mro__[:-1] if not kind.__module__.startswith("jaxperm.")]
-    return digest(type(problem).__name__, data_hash(problem), list(problem.searched.items()), own)
+    traced = traced_identity(problem)
+    is_own = bool(traced) or not type(problem).__module__.startswith("jaxperm.")
+    own = [traced, reach_of(problem).digest] if is_own else []
+    key = digest(type(problem).__name__, data_hash(problem), list(problem.searched.items()), own)
+    return OWN_CODE * is_own + key
 
 
 def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int) -> str:
     """Settings count as written, so a release with other defaults leaves the stored runs valid."""
     changes = {name: value for name, value in settings.items() if (name, value) not in _USUAL.items()}
-    return digest(instance, changes, seed, cores)
+    is_own = instance.startswith(OWN_CODE) or _holds_code(changes)
+    return OWN_CODE * is_own + digest(instance, changes, seed, cores)
 
 
 def _plain(value: Any) -> Any:
@@ -37,11 +38,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
-    if isinstance(value, partial):
-        return _plain([value.func, value.args, value.keywords])
     if callable(value):
-        cells = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
-        return [_code(value), _plain([cell for cell in cells if isinstance(cell, int | float | str)])]
+        return code_hash(value)
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
     if isinstance(value, float) and value.is_integer():
@@ -49,18 +47,6 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | float | str | None) else str(value)
 
 
-def _code(thing: Any) -> str:
-    """Without comments and layout. That of the whole file, if the study names one."""
-    module = getattr(thing, "__module__", "")
-    try:
-        source = inspect.getsource(sys.modules[module] if module.startswith(USERS_MODULES) else thing)
-        return ast.unparse(ast.parse(textwrap.dedent(source)))
-    except (OSError, TypeError, SyntaxError):
-        # What is typed at a prompt has no source.
-        members = vars(thing).values() if isinstance(thing, type) else [thing]
-        return repr([_compiled(member.__code__) for member in members if hasattr(member, "__code__")])
-
-
-def _compiled(code: Any) -> Any:
-    constants = [_compiled(one) if inspect.iscode(one) else repr(one) for one in code.co_consts]
-    return code.co_code, code.co_names, constants
+def _holds_code(value: Any) -> bool:
+    parts = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+    return callable(value) or any(map(_holds_code, parts))

@@ -1,7 +1,7 @@
 """Turns a study into jobs, and finds what is wrong with it before any of them starts."""
 
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxperm._errors import InputError, ProblemError, located, require_choice
 from jaxperm._files.writing import unwritable
+from jaxperm._parcel import Parcel
 from jaxperm._problem import Problem
 from jaxperm._study._definition import Definition
 from jaxperm._study._instances import Instance, instances_of
@@ -48,6 +49,8 @@ class Entry:
     shapes: dict[str, Hashable] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     """Why a configuration cannot run on it."""
+    sample: Problem | None = None
+    """The first entry keeps its problem. Unpickling it here would freeze the globals of the user's class."""
 
     def job(self, variant: Variant, seed: int, cores: int) -> Job:
         facts = {"problem": self.problem, "instance": self.facts}
@@ -71,6 +74,7 @@ def entries_of(definition: Definition, generated: Path, scratch: Path) -> list[E
     for instance in instances_of(used, generated):
         variants = [variant for variant in definition.variants if instance.group.name in variant.groups]
         entries.append(_entry(instance, variants, scratch / str(len(entries))))
+        entries[0].sample = entries[0].sample or instance.problem
     for group in used:
         own = [entry for entry in entries if entry.group == group.name]
         for name in own[0].errors:
@@ -101,7 +105,7 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
     entry.reference_point = _reference_point(instance, problem, entry.objectives)
-    _park(_pickled(problem, f"the instance {instance.name!r}"), parked)
+    _park(_pickled(problem, f"the instance {instance.name!r}", Parcel.of), parked)
     return entry
 
 
@@ -118,9 +122,9 @@ def _shape(*parts: Any) -> int:
     return hash((str(structure), *map(np.shape, leaves)))
 
 
-def _pickled(thing: Any, what: str) -> bytes:
+def _pickled(thing: Any, what: str, pack: Callable[[Any], Any] = lambda thing: thing) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(thing))
+        return bytes(cloudpickle.dumps(pack(thing)))
     except Exception as error:
         raise ProblemError(f"{what} cannot be sent to a worker: {error}") from error
 

@@ -1,7 +1,6 @@
 """Tunes a configuration: Optuna proposes candidates, and they race against the best so far."""
 
 import dataclasses
-import pickle
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -87,8 +86,8 @@ class _Tuner:
         for entry in bench.entries:
             for error in entry.errors.values():
                 raise InputError(error)
-        # This process has pickled it.
-        self._sample: Problem = pickle.loads(bench.entries[0].parked.read_bytes())
+        assert bench.entries[0].sample is not None
+        self._sample: Problem = bench.entries[0].sample
         preset = self._start.configuration.applied_to(self._sample)[1]
         self._space = _search_space.space_in(tune, definition.origin, preset)
         for keys, parameter in self._space.items():

@@ -47,7 +47,7 @@ def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
     from jaxperm._stop import Stop
 
     configuration = pickle.loads(settings)
-    encoded, preset = configuration.applied_to(pickle.loads(problem))
+    encoded, preset = configuration.applied_to(pickle.loads(problem).opened())
     solved(encoded, dataclasses.replace(preset, stop=Stop(seconds=0)), configuration)
     return encoded, preset, configuration
 

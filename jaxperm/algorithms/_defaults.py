@@ -9,9 +9,12 @@ import numpy as np
 from jaxperm._cores import usable_cores
 from jaxperm._native import work
 from jaxperm._stop import Stop
+from jaxperm._tracing._indexable import tolerantly
+from jaxperm._tracing._snapshot import in_either_width
 from jaxperm._user_code import score
 from jaxperm.algorithms._parameters import NSGA2
-from jaxperm.operators._catalogue import has_fixed_counts
+from jaxperm.operators._bounds import has_fixed_counts
+from jaxperm.operators._frame import Frame
 
 if TYPE_CHECKING:
     from jaxperm._problem import Problem
@@ -29,11 +32,16 @@ IDLE: dict[str, Any] = {"population": 2, "crossovers": (), "mutations": ()}
 
 
 def automatic_operators(problem: "Problem") -> dict[str, tuple[str, ...]]:
-    space, reordering = problem.space, ("displacement", "insertion", "inversion", "transpose")
-    if space.is_permutation or not problem._suits_built_ins:
-        return {"crossovers": ("ox", "pmx", "cx"), "mutations": reordering}
-    recounting = () if has_fixed_counts(space) else ("insert", "remove")
-    return {"crossovers": ("nbx", "obx", "ulx"), "mutations": (*reordering, *recounting, "exchange-n-ids")}
+    space, reordering = Frame(problem.space).core, ("displacement", "insertion", "inversion", "transpose")
+    moves = (*reordering, *["change-mode"] * bool(problem.space.modes))
+    if space is None or space.is_permutation or not problem._suits_built_ins:
+        return {"crossovers": ("ox", "pmx", "cx"), "mutations": moves}
+    recounting: tuple[str, ...] = () if has_fixed_counts(space) else ("insert", "remove")
+    if recounting and space.min_length:
+        recounting = (
+            ("insert", "replace") if space.min_length == space.max_length else (*recounting, "replace")
+        )
+    return {"crossovers": ("nbx", "obx", "ulx"), "mutations": (*moves, *recounting, "exchange-n-ids")}
 
 
 def chains(moves_on_cpu: int) -> NSGA2:
@@ -53,8 +61,7 @@ def memetic(problem: "Problem") -> tuple[NSGA2, Stop]:
     length, until_stagnant = problem.space.max_length, Stop(stagnation=500, seconds=60)
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=length), until_stagnant
-    with jax.enable_x64(problem.wide or jax.config.values["jax_enable_x64"]):
-        program = jax.make_jaxpr(lambda problem, x: score(problem, x))(problem, np.zeros(length, np.int32))
+    program = tolerantly(lambda own: in_either_width(score, own, np.zeros(length, np.int32)), problem).program
     moves = min(_WORK_PER_CHILD // (work(program.jaxpr, length) + 8 * length), 16 * length**2, _MOST_MOVES)
     if moves < _LEAST_MOVES:
         return NSGA2(), until_stagnant

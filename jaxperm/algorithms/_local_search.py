@@ -122,7 +122,8 @@ def _small_change(values: Array) -> Float[Array, "K"]:
     """The lower quartile of each column's changes, which a few huge ones do not sway. 1 if it has none."""
     changes = jnp.abs(values - values[:1]).astype(jnp.float32)
     # Rounding alone changes a float sum whose terms have moved.
-    noise = 1e-6 * jnp.abs(values[:1]) if jnp.issubdtype(values.dtype, jnp.floating) else 0
+    rounding = 1e-14 if values.dtype.itemsize == 8 else 1e-6
+    noise = rounding * jnp.abs(values[:1]) if jnp.issubdtype(values.dtype, jnp.floating) else 0
     changes = jnp.where(changes > noise, changes, jnp.inf)
     at_most = (changes[None] <= changes[:, None]).sum(axis=1, dtype=jnp.int32)
     finite = jnp.isfinite(changes).sum(axis=0, dtype=jnp.int32, keepdims=True)

@@ -27,14 +27,22 @@ class Toolkit(NamedTuple):
 
     def crossovers(self) -> list[Callable[..., Any]]:
         own, known = self.problem.crossovers, _catalogue.CROSSOVER_NAMES
-        return [self._operator("crossover", one, own, known) for one in self.algorithm.crossovers]
+        return [
+            self._snapshot(f"crossover {at}") or self._operator("crossover", one, own, known)
+            for at, one in enumerate(self.algorithm.crossovers)
+        ]
 
     def mutations(self) -> list[Callable[..., Any]]:
         own, known = self.problem.mutations, _catalogue.MUTATION_NAMES
-        return [self._operator("mutation", one, own, known) for one in self.algorithm.mutations]
+        return [
+            self._snapshot(f"mutation {at}") or self._operator("mutation", one, own, known)
+            for at, one in enumerate(self.algorithm.mutations)
+        ]
 
     def construction(self, population: Index | int) -> Callable[[Key], Genes]:
         problem, name = self.problem, self.algorithm.construction
+        if snapshot := self._snapshot("construction"):
+            return partial(snapshot, problem)
         own = {"construct": problem.construct, "sample": problem.sample}
         self._require("construction", name, own, _catalogue.CONSTRUCTION_NAMES)
         build = own.get(name) or _catalogue.construction(name, self._workshop(), population)
@@ -49,6 +57,8 @@ class Toolkit(NamedTuple):
     def local_search(self) -> Callable[[Key, Genes, Share], Genes]:
         problem, algorithm, _ = self
         name, steps = algorithm.local_search, algorithm.improve_steps
+        if snapshot := self._snapshot("local search"):
+            return partial(snapshot, problem)
         self._require("local search", name, ["improve", *problem.local_searches], LOCAL_SEARCHES)
         if self.has_own_local_search and name == "improve":
             return lambda key, x, progress: sequence_from(problem, problem.improve, key, x, steps, progress)
@@ -56,9 +66,18 @@ class Toolkit(NamedTuple):
             search = problem.local_searches[name]
         else:
             self._workshop().scorer("local search", name)
-            annealing = partial(anneal, schedule=algorithm.temperature, cools=is_elitist(algorithm))
+            cooling = self._snapshot("temperature")
+            schedule = partial(cooling, problem) if cooling else algorithm.temperature
+            annealing = partial(anneal, schedule=schedule, cools=is_elitist(algorithm))
             search = descend if name == "descent" else annealing
         return lambda key, x, progress: sequence_from(problem, search, key, problem, x, steps, progress)
+
+    def _snapshot(self, role: str) -> Callable[..., Any] | None:
+        """It takes the problem first, and for an operator that is its second argument."""
+        snapshot = self.problem._code.functions.get(role)
+        if snapshot and role.startswith(("crossover", "mutation")):
+            return lambda key, problem, *parents: snapshot(problem, key, *parents)
+        return snapshot
 
     def _workshop(self) -> _catalogue.Workshop:
         problem, algorithm, weights = self

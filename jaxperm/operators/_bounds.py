@@ -56,6 +56,11 @@ def length_of(space: Space, x: Genes) -> Index | int:
     return int(lower.sum()) if (lower == upper).all() else count(x != PAD)
 
 
+def has_fixed_counts(space: Space) -> bool:
+    lower, upper = bounds_of(space)
+    return bool((lower == upper).all() or lower.sum() == space.max_length)
+
+
 def bumped(counts: Counts, node: Index, amount: Index | int = 1) -> Counts:
     return store(counts, node, load(counts, node) + amount)
 

@@ -15,8 +15,9 @@ from jaxperm._space import Space, bounds_of
 from jaxperm._types import Genes, Index, Key
 from jaxperm.operators import _construction, _neighbouring, _positional, _recounting, _substrings, _swapping
 from jaxperm.operators._alignment import ALIGNMENTS
-from jaxperm.operators._bounds import Bounds, fitted
+from jaxperm.operators._bounds import Bounds, fitted, has_fixed_counts
 from jaxperm.operators._crossover import CROSSOVERS, Crossover
+from jaxperm.operators._frame import Frame, Modes, change_mode
 from jaxperm.operators._mutation import MUTATIONS, Mutation
 from jaxperm.operators._prefixes import Prefixes
 from jaxperm.operators._uniform_like import MOST_CANDIDATES, extended_uniform_like, uniform_like
@@ -54,12 +55,13 @@ _SEQUENCE_MUTATIONS: dict[str, tuple[Callable[..., Genes], int]] = {
     "move-all": (_substrings.move_all, 1),
     "relocate": (_substrings.relocate, 1),
     "remove": (_recounting.remove, 0),
+    "replace": (_recounting.replace, 0),
     "reverse-exchange": (partial(_substrings.exchange, turns=True), 2),
     "reverse-relocate": (partial(_substrings.relocate, turns=True), 1),
 }
 _SIMPLE_MUTATIONS = {**MUTATIONS, "two-opt": MUTATIONS["inversion"]}
 CROSSOVER_NAMES = tuple(sorted({*CROSSOVERS, *_POSITIONAL, *_NEIGHBOURING}))
-MUTATION_NAMES = tuple(sorted({*_SIMPLE_MUTATIONS, *_SEQUENCE_MUTATIONS}))
+MUTATION_NAMES = tuple(sorted({*_SIMPLE_MUTATIONS, *_SEQUENCE_MUTATIONS, "change-mode"}))
 CONSTRUCTION_NAMES = ("random", "random-replicate", "greedy", "nearest-neighbor")
 NEED_SCORES = ("erulx", "eulx", "hgrex", "hprox", "spx", "greedy", "nearest-neighbor")
 _LONGEST_TABLE = 2048
@@ -85,7 +87,8 @@ class Workshop(NamedTuple):
         """Beside a heavy penalty the objective is lost in rounding, so it also comes alone."""
         heavy = jnp.full_like(scores.violations, _HEAVY_PENALTY)
         weights = heavy if self.weights is None else self.weights
-        return scores.penalised(weights), scores.penalised(jnp.zeros_like(heavy))
+        whole, alone = (scores.penalised(one).astype(jnp.float32) for one in (weights, jnp.zeros_like(heavy)))
+        return whole, alone
 
     def scorer(self, kind: str, name: str) -> Callable[[Genes], Scores]:
         if self.score is None:
@@ -93,16 +96,56 @@ class Workshop(NamedTuple):
         return self.score
 
 
-def has_fixed_counts(space: Space) -> bool:
-    lower, upper = bounds_of(space)
-    return bool((lower == upper).all() or lower.sum() == space.max_length)
-
-
 def stem(name: str) -> str:
     return name.partition("(")[0].strip()
 
 
 def crossover(name: str, workshop: Workshop) -> Crossover:
+    return _framed(partial(_crossover, name), workshop)
+
+
+def mutation(name: str, workshop: Workshop) -> Mutation:
+    if name != "change-mode":
+        return _framed(partial(_mutation, name), workshop)
+    if not workshop.space.modes:
+        raise InputError(f"the mutation {name!r} needs a space that was made with `with_modes`")
+    return lambda key, problem, x: change_mode(key, workshop.space, x)
+
+
+def construction(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
+    def of_core(inner: Workshop) -> Callable[..., Genes]:
+        build = _constructor(name, inner, population)
+        return lambda key, problem: build(key)
+
+    return partial(_framed(of_core, workshop), problem=None)
+
+
+def _framed(operator_for: Callable[[Workshop], Callable[..., Genes]], workshop: Workshop) -> Any:
+    """Applies an operator between the fixed ends, and hands the parents' modes on to the child."""
+    if workshop.space.ends == (None, None) and not workshop.space.modes:
+        return operator_for(workshop)
+    frame, score = Frame(workshop.space), workshop.score
+
+    def inner(core: Space, modes: Modes) -> Workshop:
+        guide = score and (lambda x: score(frame.dressed(x, modes)))
+        return workshop._replace(space=core, score=guide, own_prefixes=None)
+
+    if frame.core:
+        # Raises now if the operator cannot serve the space.
+        operator_for(inner(frame.core, None))
+
+    def operate(key: Key, problem: Any, *parents: Genes) -> Genes:
+        modes = frame.inherited_modes(key, *parents)
+        if not frame.core:
+            return frame.dressed(jnp.zeros(0, jnp.int32), modes)
+        # Of a problem, the built-in operators need only the space, which a workshop has too.
+        own = inner(frame.core, modes)
+        return frame.dressed(operator_for(own)(key, own, *map(frame.stripped, parents)), modes)
+
+    return operate
+
+
+def _crossover(name: str, workshop: Workshop) -> Crossover:
     space = workshop.space
     if (
         name in CROSSOVERS
@@ -126,10 +169,11 @@ def crossover(name: str, workshop: Workshop) -> Crossover:
         bounds = Bounds.of(space)
         if name in _NEIGHBOURING:
             pricing = [workshop.prefixes("crossover", name), workshop.price] if score else []
-            return _NEIGHBOURING[name](key, bounds, x, y, *pricing)
+            return _recounting.lengthened(key, space, _NEIGHBOURING[name](key, bounds, x, y, *pricing), x, y)
         pair = ALIGNMENTS[workshop.alignment](_random.derive(key, 2), bounds, x, y)
         guide = [lambda nodes: workshop.price(score(fitted(bounds, nodes)))[0]] if score else []
-        return fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
+        child = fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
+        return _recounting.lengthened(key, space, child, x, y)
 
     return cross
 
@@ -144,7 +188,7 @@ def evaluations_within(name: str, differences: Index, has_prefixes: bool) -> Ind
     return 2 * differences * (name in NEED_SCORES)
 
 
-def mutation(name: str, workshop: Workshop) -> Mutation:
+def _mutation(name: str, workshop: Workshop) -> Mutation:
     space = workshop.space
     function, takes = _SEQUENCE_MUTATIONS.get(stem(name), (None, 0))
     listed = re.fullmatch(r"[a-z-]+(?: *\(( *[0-9]{1,9} *(?:, *[0-9]{1,9} *)*)\))?", name)
@@ -158,10 +202,12 @@ def mutation(name: str, workshop: Workshop) -> Mutation:
         whole_number(f"each number of the mutation {name!r}", number, 1, space.max_length)
     if name in ("append", "insert", "remove") and has_fixed_counts(space):
         raise InputError(f"the mutation {name!r} changes a sequence's length, and this problem's is fixed")
+    if name == "replace" and has_fixed_counts(space):
+        raise InputError(f"the mutation {name!r} changes which nodes occur, and this problem's are fixed")
     return lambda key, problem, x: function(key, space, x, *numbers)
 
 
-def construction(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
+def _constructor(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
     space = workshop.space
     if construction_work(name, space) > _MOST_CONSTRUCTION_WORK:
         raise InputError(
@@ -179,12 +225,13 @@ def construction(name: str, workshop: Workshop, population: Index | int) -> Call
 def construction_work(name: str, space: Space) -> int:
     """About how many genes are visited to build one sequence."""
     lower = bounds_of(space)[0]
-    appending = int(lower.sum()) * space.nodes * space.max_length
+    least = max(int(lower.sum()), space.min_length)
+    appending = least * space.nodes * space.max_length
     # Every copy is held at once, so it counts for more than its time.
     replicating = 2**10 * space.nodes * int(lower.max())
     costs = {
         "nearest-neighbor": appending,
-        "greedy": appending * int(lower.sum()) // 3,
+        "greedy": appending * least // 3,
         "random-replicate": replicating,
     }
     return costs.get(name, space.max_length)

@@ -17,25 +17,30 @@ from jaxperm._types import Flag, Genes, Index, Key
 from jaxperm.operators._bounds import Bounds, Counts, bumped, fitted
 from jaxperm.operators._mutation import random_permutation
 from jaxperm.operators._prefixes import Prefixes
-from jaxperm.operators._recounting import inserted
+from jaxperm.operators._recounting import inserted, lengthened
 
 # What is compared, in order, then the node and its position, and whether the objective had to decide.
 _Choice = tuple[Array, ...]
 
 
 def random_sequence(key: Key, space: Space) -> Genes:
-    """Each node as often as its lower bound says, in a random order."""
+    """Each node as often as its lower bound says, and others up to the least length, in a random order."""
     if space.is_permutation:
         return random_permutation(key, space.nodes)
     nodes = np.repeat(np.arange(space.nodes, dtype=np.int32), bounds_of(space)[0])
     shuffled = take(jnp.asarray(nodes), random_permutation(key, len(nodes))) if len(nodes) else iota(0)
-    return jnp.pad(shuffled, (0, space.max_length - len(nodes)), constant_values=PAD)
+    x = jnp.pad(shuffled, (0, space.max_length - len(nodes)), constant_values=PAD)
+    if space.min_length:
+        order = random_permutation(_random.derive(key, 0), space.min_length)
+        x = jnp.concatenate([take(lengthened(key, space, x), order), x[space.min_length :]])
+    return x
 
 
 def random_replicate(key: Key, space: Space) -> Genes:
     """Copies of one random permutation until every lower bound is met, without the nodes that are full."""
     copies = max(1, int(bounds_of(space)[0].max()))
-    return fitted(Bounds.of(space), jnp.tile(random_permutation(key, space.nodes), copies))
+    x = fitted(Bounds.of(space), jnp.tile(random_permutation(key, space.nodes), copies))
+    return lengthened(key, space, x)
 
 
 class _Growth(NamedTuple):
@@ -47,7 +52,7 @@ class _Growth(NamedTuple):
 
 
 def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], seeds: Index | int) -> Genes:
-    """Adds the best node until every lower bound is met: at the end if it has only prefixes, else anywhere.
+    """Adds the best node until the sequence is in the space: at the end with prefixes, else anywhere.
 
     Best is the least violation, then a node that is needed and new, then the least objective. The first
     `seeds` times that the objective would decide, chance does. As those rules would pile up nodes that cost
@@ -63,7 +68,8 @@ def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], s
     def add_best(growth: _Growth) -> _Growth:
         x, prefix, counts, may_add_spare, seeded = growth
         size = count(x != PAD)
-        may_add_spare &= size + total(jnp.maximum(bounds.lower - counts, 0)) < len(x)
+        promised = size + total(jnp.maximum(bounds.lower - counts, 0))
+        may_add_spare = (may_add_spare & (promised < len(x))) | (promised < space.min_length)
 
         def try_node(node: Index, best: _Choice) -> _Choice:
             is_spare = load(counts, node) >= load(bounds.lower, node)
@@ -93,4 +99,8 @@ def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], s
 
     empty = prefixes.empty if prefixes else None
     start = _Growth(bounds.blank, empty, jnp.zeros_like(bounds.lower), jnp.bool_(True), jnp.int32(0))
-    return lax.while_loop(lambda growth: count(growth.counts < bounds.lower) > 0, add_best, start).x
+
+    def lacks_nodes(growth: _Growth) -> Flag:
+        return (count(growth.counts < bounds.lower) > 0) | (total(growth.counts) < space.min_length)
+
+    return lax.while_loop(lacks_nodes, add_best, start).x

@@ -5,13 +5,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm._arrays import count, least
+from jaxperm._arrays import count, either, least
 from jaxperm._kernel import iota, load, take
 from jaxperm._random import Word, remix
 from jaxperm._space import PAD, Space, bounds_of
 from jaxperm._types import Genes, Index
-from jaxperm.operators._bounds import Bounds, length_of
-from jaxperm.operators._catalogue import has_fixed_counts
+from jaxperm.operators._bounds import Bounds, has_fixed_counts, length_of
+from jaxperm.operators._frame import Frame, in_another_mode
 from jaxperm.operators._substrings import exchanged
 
 _WHOLE, _ANY = 2**30, -1
@@ -21,21 +21,45 @@ _SHAPES = np.array(
     np.int32,
 )
 _NEAR_ONE_IN, _NEAR = 4, 6
-_RECOUNT_ONE_IN = 8
+# Where all sequences are equally long, half of the ways to recount are closed.
+_RECOUNT_ONE_IN, _RECOUNT_AT_ONE_LENGTH_ONE_IN = 8, 2
+# Of eight moves, so many change only a mode, and so many more change one as well.
+_MODE_ALONE, _MODE_AS_WELL = 2, 1
 # A position that is overwritten and its new node; then the span and the lengths for `exchanged`.
 _Move = tuple[Array, ...]
 
 
 def neighbour(word: Word, space: Space, x: Genes) -> Genes:
-    """Reverses, moves or swaps substrings; or adds, drops or replaces a node, if the bounds allow."""
-    size = jnp.asarray(length_of(space, x), jnp.int32)
+    """Reverses, moves or swaps substrings; adds, drops or replaces a node; or changes a mode."""
+    frame, moved, anywhere = Frame(space), x, _below(word, 8, length_of(space, x))
+    position = anywhere
+    if frame.core:
+        inner, start = _rearranged(word, frame, frame.core, frame.between_ends(x))
+        moved, position = frame.within_ends(inner, x), frame.start + start
+    if not space.modes:
+        return moved
+    kind = _below(word, 9, 8)
+    moved, position = either(kind < _MODE_ALONE, (x, anywhere), (moved, position))
+    changed = in_another_mode(remix(word, 10), space, moved, position)
+    return jnp.where(kind < _MODE_ALONE + _MODE_AS_WELL, changed, moved)
+
+
+def _rearranged(word: Word, frame: Frame, core: Space, x: Genes) -> tuple[Genes, Index]:
+    """Also gives the position from which it differs."""
+    size = jnp.asarray(length_of(core, x), jnp.int32)
     move = _reordering(word, size)
-    if not has_fixed_counts(space):
-        recounts = (word >> 24) % _RECOUNT_ONE_IN == 0
-        move = lax.cond(recounts | (size < 2), lambda: _recounting(word, space, x, size, move), lambda: move)
+    if not has_fixed_counts(core):
+        one_in = _RECOUNT_AT_ONE_LENGTH_ONE_IN if core.min_length == core.max_length else _RECOUNT_ONE_IN
+        recounts = ((word >> 24) % one_in == 0) | (size < 2)
+        move = lax.cond(
+            recounts, lambda: _recounting(word, core, frame.core_nodes(x), size, move), lambda: move
+        )
     position, node, start, end, left, right = move
+    gene = frame.own_nodes(node)
+    if modes := frame.space.modes:
+        gene += (node != PAD) * len(modes) * _below(word, 11, load(jnp.asarray(modes, jnp.int32), gene))
     turns = (word & 16 == 0) | (left == end - start), word & 32 == 0
-    return exchanged(jnp.where(iota(len(x)) == position, node, x), (start, end), (left, right), turns)
+    return exchanged(jnp.where(iota(len(x)) == position, gene, x), (start, end), (left, right), turns), start
 
 
 def _below(word: Word, counter: int, bound: Index | int) -> Index:
@@ -68,7 +92,7 @@ def _recounting(word: Word, space: Space, x: Genes, size: Index, otherwise: _Mov
     moving = jnp.minimum(at, elsewhere), jnp.maximum(at, elsewhere) + 1, 1 - goes_back, goes_back
     moves: list[tuple[Array, tuple[Array | int, ...]]] = [
         (can_add & (size < len(x)), (size, new, anywhere, size + 1, 0, 1)),
-        (can_drop, (at, PAD, at, size, 1, 0)),
+        (can_drop & (size > space.min_length), (at, PAD, at, size, 1, 0)),
         (can_add & can_drop, (at, new, 0, 0, 0, 0)),
         (can_add & can_drop, (at, new, *moving)),
     ]

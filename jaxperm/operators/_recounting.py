@@ -1,13 +1,20 @@
 """Mutations that change how often nodes occur. One that the bounds forbid changes nothing."""
 
+import functools
+
 import jax.numpy as jnp
+import numpy as np
 
 from jaxperm import _random
 from jaxperm._arrays import count, count_before
 from jaxperm._kernel import iota, load, take
-from jaxperm._space import PAD, Space
-from jaxperm._types import Genes, Index, Key
+from jaxperm._sorting import sort_order
+from jaxperm._space import PAD, Space, bounds_of
+from jaxperm._types import Flag, Genes, Index, Key
 from jaxperm.operators._bounds import Bounds
+
+# A label for keys, beyond those that the operators derive.
+_LENGTHENING = 2**20 + 1
 
 
 def inserted(x: Genes, position: Index, node: Index) -> Genes:
@@ -20,18 +27,54 @@ def removed(x: Genes, position: Index) -> Genes:
 
 
 def insert(key: Key, space: Space, x: Genes, *, at_end: bool = False) -> Genes:
-    bounds, size = Bounds.of(space), count(x != PAD)
-    has_room = (bounds.tally(bounds.marked(x))[1] < bounds.upper)[: bounds.gap] & (size < len(x))
+    """Where all sequences are equally long, another node makes room."""
+    bounds, is_full = Bounds.of(space), space.min_length == space.max_length
+    has_room = (bounds.tally(bounds.marked(x))[1] < bounds.upper)[: bounds.gap]
+    x = removed(x, _spare_position(_random.bits(key, 2), bounds, x)[0]) if is_full else x
+    size = count(x != PAD)
+    has_room &= size < len(x)
     node = _random.position_in(_random.bits(key, 0), has_room)
     position = size if at_end else _random.below(key, 1, size + 1)
     return jnp.where(load(has_room, node), inserted(x, position, node), x)
 
 
 def remove(key: Key, space: Space, x: Genes) -> Genes:
+    """Where all sequences are equally long, another node takes its place."""
+    if space.min_length == space.max_length:
+        return replace(key, space, x)
+    position, is_spare = _spare_position(_random.bits(key, 0), Bounds.of(space), x)
+    return jnp.where(is_spare & (count(x != PAD) > space.min_length), removed(x, position), x)
+
+
+def replace(key: Key, space: Space, x: Genes) -> Genes:
     bounds = Bounds.of(space)
+    position, is_spare = _spare_position(_random.bits(key, 0), bounds, x)
+    has_room = (bounds.tally(bounds.marked(x))[1] < bounds.upper)[: bounds.gap]
+    node = _random.position_in(_random.bits(key, 1), has_room)
+    return jnp.where((iota(len(x)) == position) & is_spare & load(has_room, node), node, x)
+
+
+def _spare_position(word: _random.Word, bounds: Bounds, x: Genes) -> tuple[Index, Flag]:
+    """That of a random node above its lower bound, and whether there is one."""
     is_spare = take(bounds.tally(bounds.marked(x))[1] > bounds.lower, x) & (x != PAD)
-    position = _random.position_in(_random.bits(key, 0), is_spare)
-    return jnp.where(load(is_spare, position), removed(x, position), x)
+    position = _random.position_in(word, is_spare)
+    return position, load(is_spare, position)
+
+
+def lengthened(key: Key, space: Space, x: Genes, *parents: Genes) -> Genes:
+    """Appends random nodes up to the least length, and prefers those that the parents have and `x` lacks."""
+    if not space.min_length:
+        return x
+    bounds, most = Bounds.of(space), np.minimum(bounds_of(space)[1], space.min_length)
+    nodes = jnp.asarray(np.repeat(np.arange(space.nodes), most), jnp.int32)
+    copies = iota(len(nodes)) - take(jnp.asarray(np.cumsum(most) - most, jnp.int32), nodes)
+    has_it = [copies < take(bounds.tally(bounds.marked(one))[1], nodes) for one in (x, *parents)]
+    is_foreign = ~functools.reduce(jnp.logical_or, has_it)
+    lots = _random.bits(_random.derive(key, _LENGTHENING), iota(len(nodes))) >> 2
+    order = sort_order(lots | (has_it[0].astype(jnp.uint32) << 31) | (is_foreign.astype(jnp.uint32) << 30))
+    here = iota(len(x))
+    added = take(nodes, take(order, here - count(x != PAD)))
+    return jnp.where((x == PAD) & (here < space.min_length), added, x)
 
 
 def exchange_ids(key: Key, space: Space, x: Genes, *, only_first: bool = False) -> Genes:

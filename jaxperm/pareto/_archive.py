@@ -28,6 +28,12 @@ class Archive(NamedTuple):
         blank = jax.tree.map(lambda array: jnp.zeros((capacity, *array.shape[1:]), array.dtype), like)
         return cls(blank, jnp.int32(0))
 
+    @property
+    def front(self) -> Population:
+        """On the host: the rows that count."""
+        front: Population = jax.tree.map(lambda column: column[: int(self.size)], self.members)
+        return front
+
     def offer(self, candidates: Population, batching: Batching) -> tuple["Archive", Flag]:
         """Returns the new archive, and whether any candidate entered it."""
         capacity = len(self.members.genes)

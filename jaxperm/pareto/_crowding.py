@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._arrays import compact, count_before, scatter
 from jaxperm._kernel import iota, take
+from jaxperm._population import as_float
 from jaxperm._sorting import sort_order
 
 
@@ -19,12 +20,12 @@ def crowding_distance(points: Shaped[Array, "N M"], fronts: Int[Array, "N"]) -> 
     def add_objective(total: Array, values: Array) -> tuple[Array, None]:
         order = sort_order(fronts, values)
         # Halved, so that no difference of two finite values overflows.
-        front, value = take(fronts, order), take(values, order).astype(jnp.float32) * 0.5
+        front, value = take(fronts, order), as_float(take(values, order)) * 0.5
         starts = (iota(size) == 0) | (front != jnp.roll(front, 1))
         ends = jnp.roll(starts, -1)
         span = take(compact(value, ends) - compact(value, starts), count_before(ends))
         gap = jnp.where(starts | ends, jnp.inf, (jnp.roll(value, -1) - jnp.roll(value, 1)) / span)
-        return total + scatter(jnp.where(span > 0, gap, 0), order), None
+        return total + scatter(jnp.where(span > 0, gap, 0).astype(jnp.float32), order), None
 
     ranked = jnp.where((fronts < size)[:, None], points, 0)
     return lax.scan(add_objective, jnp.zeros(size, jnp.float32), ranked.T)[0]

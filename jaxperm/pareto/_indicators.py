@@ -7,33 +7,56 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jaxperm._errors import InputError, require_directions
+from jaxperm._errors import InputError, require_directions, warn_caller
 from jaxperm._numbers import real_array
+from jaxperm._result import Result
 
 Directions = Sequence[str] | str
 
 
-def hypervolume(front: ArrayLike, reference: ArrayLike, directions: Directions = "min") -> float:
+def hypervolume(
+    front: ArrayLike | Result, reference: ArrayLike, directions: Directions | None = None
+) -> float:
     """The volume between the rows of `front` and the `reference` point. Larger is better.
 
-    `directions` is "min" or "max", for all objectives or as one word for each.
+    `directions` is "min" or "max", for all objectives or as one word for each, and "min" if left out.
+    A `Result` in place of the front brings its own directions, and only its feasible solutions count.
     """
+    is_assumed = directions is None and not isinstance(front, Result)
+    front, directions = _with_directions(front, directions)
     if not (reference := real_array("the reference point", reference).ravel()).size:
         raise InputError("the reference point is empty")
     corner = _minimised("the reference point", [reference], directions, reference.size)[0]
     points = _minimised("the front", front, directions, len(corner))
+    if is_assumed and len(points) and (points > corner).all(axis=0).any():
+        warn_caller(
+            "the whole front lies above the reference point in some objective, so the volume is 0. If that "
+            "is maximised, pass the result in place of its front, or give `directions`"
+        )
     points = points[(points < corner).all(axis=1)]
     return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
 
 
-def igd_plus(front: ArrayLike, reference_front: ArrayLike, directions: Directions = "min") -> float:
+def igd_plus(
+    front: ArrayLike | Result, reference_front: ArrayLike, directions: Directions | None = None
+) -> float:
     """By how much `front` falls short of each reference point, on average. Smaller is better."""
+    front, directions = _with_directions(front, directions)
     targets = real_array("the reference front", reference_front)
     if targets.ndim != 2 or not targets.size:
         raise InputError("the reference front must have one row for each point, and at least one")
     targets = _minimised("the reference front", targets, directions, targets.shape[1])
     points = _minimised("the front", front, directions, targets.shape[1])
     return float(moocore.igd_plus(points, ref=targets)) if len(points) else float("inf")
+
+
+def _with_directions(
+    front: ArrayLike | Result, directions: Directions | None
+) -> tuple[ArrayLike, Directions]:
+    if not isinstance(front, Result):
+        return front, "min" if directions is None else directions
+    feasible = front.front[[one.feasible for one in front.solutions]]
+    return feasible, list(front.objectives.values()) if directions is None else directions
 
 
 def _minimised(what: str, rows: ArrayLike, directions: Directions, width: int) -> Float[np.ndarray, "N M"]:

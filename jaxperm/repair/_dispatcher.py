@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,13 +10,13 @@ from operator import itemgetter
 from threading import Event
 from typing import Any, NamedTuple
 
-import cloudpickle
 import jax
 import numpy as np
 from jaxtyping import Int
 
 from jaxperm._errors import InputError, ProblemError, require_choice
 from jaxperm._kernel import load
+from jaxperm._parcel import Parcel
 from jaxperm._population import Population, Scores
 from jaxperm._problem import Problem
 from jaxperm._proof import Proof
@@ -57,9 +58,9 @@ def dispatching(
     if policy is None:
         yield None
         return
-    setup = problem, method_of(problem, policy), policy.solver
+    method_of(problem, policy)
     try:
-        pickled = cloudpickle.dumps(setup)
+        pickled = pickle.dumps((Parcel.of(problem), policy.method, policy.solver))
     except Exception as error:
         raise ProblemError(
             f"{type(problem).__name__} cannot be sent to a worker for repair: {error}. Keep open files, "

@@ -3,16 +3,19 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import highspy
 import numpy as np
 
 from jaxperm._errors import require_choice
+from jaxperm.repair._scaling import scaled
 
-_TOLERANCE = 1e-5
+_TOLERANCE, _ROUNDING = 1e-5, 1e-12
 # Building a model and reading its answer take some of the time.
 _SOLVING_SHARE = 0.95
 # How each solver spells its limits. Any other runs until its worker is ended.
@@ -22,6 +25,8 @@ _OPTIONS: dict[str, Callable[[float, float], dict[str, Any]]] = {
     "SCIP": lambda seconds, gap: {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
     "SCIPY": lambda seconds, gap: {"scipy_options": {"time_limit": seconds, "mip_rel_gap": gap}},
 }
+# Of the others, these close the gap by default. The rest may stop at this one.
+_EXACT, _USUAL_GAP = ("CBC", "GLPK_MI"), 1e-4
 
 
 @dataclass(frozen=True)
@@ -50,25 +55,61 @@ class Solver:
         """Stops at this relative gap, after these seconds, or when the call's time is up."""
         if not self.seconds_left:
             return Outcome(False, False)
-        limit = min(seconds, _SOLVING_SHARE * self.seconds_left)
-        options = _OPTIONS[self._name](limit, float(gap)) if self._name in _OPTIONS else {}
-        started = time.perf_counter()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                model.solve(solver=self._name, **options)
-        except cp.SolverError:
-            # Some solvers report running out of time in this way.
-            if time.perf_counter() - started < limit:
-                raise
-            return Outcome(False, False)
-        if model.status not in cp.settings.SOLUTION_PRESENT:
-            return Outcome(False, model.status == cp.INFEASIBLE)
-        # A solver that was stopped early gives values even if it has found nothing.
-        is_sound, is_optimal = _holds(model), model.status == cp.OPTIMAL
-        if is_optimal and not is_sound:
-            self._reject(f"{self._name} returned values that break the model's constraints")
-        return Outcome(is_sound, is_sound and is_optimal)
+        deadline = time.perf_counter() + min(seconds, _SOLVING_SHARE * self.seconds_left)
+        with warnings.catch_warnings(), _own_threads():
+            warnings.simplefilter("ignore")
+            return self._solved(model, float(gap), deadline)
+
+    def _solved(self, model: cp.Problem, gap: float, deadline: float) -> Outcome:
+        is_whole = model.is_mixed_integer()
+        data, chain, inverse = model.get_problem_data(self._name)
+        (data, factor, overlooked), constant = scaled(data, is_whole), float(inverse[-1][cp.settings.OFFSET])
+        asked, earlier = gap, None
+        while True:
+            limit = max(deadline - time.perf_counter(), 0)
+            options = _OPTIONS[self._name](limit, asked) if self._name in _OPTIONS else {}
+            try:
+                model.unpack_results(chain.solve_via_data(model, data, True, False, options), chain, inverse)
+            except cp.SolverError:
+                # Some solvers report running out of time in this way.
+                if time.perf_counter() < deadline:
+                    raise
+                break
+            if model.status not in cp.settings.SOLUTION_PRESENT and not earlier:
+                return Outcome(False, model.status == cp.INFEASIBLE)
+            # A solver that was stopped early gives values even if it has found nothing.
+            if not _holds(model):
+                if model.status == cp.OPTIMAL:
+                    self._reject(f"{self._name} returned values that break the model's constraints")
+                break
+            _unscale_prices(model, factor)
+            value = float(model.objective.value) * (1 if isinstance(model.objective, cp.Minimize) else -1)
+            allowed, granted = gap * abs(value), asked * abs(value - constant) * is_whole
+            if model.status != cp.OPTIMAL or granted <= allowed * (1 + 1e-9):
+                keeps_gap = self._name in (*_OPTIONS, *_EXACT) or not is_whole or gap >= _USUAL_GAP
+                is_resolved = overlooked <= max(allowed, _ROUNDING * abs(value))
+                return Outcome(True, model.status == cp.OPTIMAL and keeps_gap and is_resolved)
+            # CVXPY keeps the objective's constant from the solver, whose gap is relative to the rest.
+            asked, earlier = asked * allowed / granted / 2, model.solution
+        if earlier:
+            model.unpack(earlier)
+        return Outcome(bool(earlier) and _holds(model), False)
+
+
+@contextmanager
+def _own_threads() -> Iterator[None]:
+    """HiGHS keeps one pool of threads for the process, and fails if a later solve asks for another size."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def _unscale_prices(model: cp.Problem, factor: float) -> None:
+    for price in (price for constraint in model.constraints for price in constraint.dual_variables):
+        if factor != 1 and price.value is not None:
+            price.save_value(price.value / factor)
 
 
 def require_installed(name: str) -> None:
@@ -76,18 +117,18 @@ def require_installed(name: str) -> None:
 
 
 def _holds(model: cp.Problem) -> bool:
-    """Also rounds the whole-number variables."""
+    """Rounds the whole-number variables first, as a large coefficient can make much of a small error."""
     variables = model.variables()
     if any(one.value is None or not np.isfinite(one.value).all() for one in variables):
         return False
-    for constraint in (*model.constraints, *(bound for one in variables for bound in one.domain)):
-        scale = 1 + max(np.abs(side.value).max(initial=0) for side in constraint.args)
-        if np.max(constraint.violation(), initial=0) > _TOLERANCE * min(scale, 1e3):
-            return False
     for one in variables:
         if one.attributes["boolean"] is True or one.attributes["integer"] is True:
             whole = np.rint(np.asarray(one.value))
             if np.abs(one.value - whole).max(initial=0) > 10 * _TOLERANCE:
                 return False
             one.save_value(whole)
+    for constraint in (*model.constraints, *(bound for one in variables for bound in one.domain)):
+        scale = 1 + max(np.abs(side.value).max(initial=0) for side in constraint.args)
+        if np.max(constraint.violation(), initial=0) > _TOLERANCE * min(scale, 1e3):
+            return False
     return True

@@ -19,7 +19,9 @@ def main() -> None:
         from jaxperm._validation import precision_for
         from jaxperm.repair._solver import Solver
 
-        problem, method, solver = receive()
+        parcel, name, solver = receive()
+        problem = parcel.opened()
+        method = problem._repair_methods()[name]
         # A repair may compile code of its own.
         cache_folder()
     except Exception as error:

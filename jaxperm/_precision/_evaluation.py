@@ -1,0 +1,135 @@
+"""A user's `evaluate`, traced at each precision that a search can have."""
+
+from contextlib import suppress
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxperm._errors import ProblemError
+from jaxperm._precision._ranges import Range, ranges_in_32_bits
+from jaxperm._precision._widening import widened
+from jaxperm._problem import Problem
+from jaxperm._tracing._code_hash import code_hash
+from jaxperm._tracing._jaxprs import constants, equations
+from jaxperm._tracing._snapshot import Snapshot
+from jaxperm._user_code import measure
+
+# From here on, float32 no longer holds every whole number.
+_COARSE = 2**24
+
+
+class Precision(IntEnum):
+    NARROW = 0
+    """JAX's usual 32 bits."""
+    AS_GIVEN = 1
+    """64 bits, except that data which comes as float32 is computed with as that."""
+    FINEST = 2
+
+
+class Evaluation:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._args = problem, (problem, np.zeros(problem.space.max_length, np.int32))
+        self._narrow, self._widened = None, {}
+        try:
+            self._narrow = Snapshot(measure, *self._args, wide=False)
+        except ProblemError:
+            if not (source := self._traced_wide()):
+                raise
+        else:
+            # The same key gives other random numbers in 64 bits.
+            is_random = "random_bits" in self._narrow.primitives
+            source = (not is_random and self._traced_wide()) or self._narrow
+        self._source: Snapshot = source
+
+    def _traced_wide(self) -> Snapshot | None:
+        """None if the function insists on 32-bit types, as a loop that starts from `jnp.float32(0)` does."""
+        keeps_types = self._narrow and (self._narrow.calls_back or _mixes_bits(self._narrow))
+        for args in (jax.tree.map(_with_wide_integers, self._args), self._args)[bool(keeps_types) :]:
+            with suppress(ProblemError):
+                return Snapshot(measure, *args, wide=True)
+        return None
+
+    @cached_property
+    def identity(self) -> str:
+        """Of what it computes from the problem's arrays, and of what its results mean."""
+        problem, traces = self.problem, [one.identity for one in (self._source, self._narrow) if one]
+        return code_hash(traces, list(problem.objectives.items()), list(problem.constraints))
+
+    @property
+    def outline(self) -> str:
+        """Its constants and kinds of operation, which even the order of a set does not change."""
+        return code_hash(
+            sorted(map(code_hash, constants(self._source.program))), sorted(self._source.primitives)
+        )
+
+    def at(self, precision: Precision) -> Snapshot | None:
+        """Takes the problem and a sequence, and gives each objective and constraint by name."""
+        if precision is Precision.NARROW:
+            return self._narrow
+        floats = precision is Precision.FINEST or not self.is_float32
+        if floats not in self._widened:
+            integers = not _mixes_bits(self._source)
+            self._widened[floats] = widened(self._source, self._args, integers=integers, floats=floats)
+        return self._widened[floats]
+
+    @property
+    def calls_back(self) -> bool:
+        return self._source.calls_back
+
+    @cached_property
+    def is_float32(self) -> bool:
+        """Whether all the arrays of floats that it gets are narrow already."""
+        arrays = (
+            one for one in (*jax.tree.leaves(self.problem), *constants(self._source.program)) if np.ndim(one)
+        )
+        sizes = {one.dtype.itemsize for one in arrays if jax.dtypes.issubdtype(one.dtype, np.floating)}
+        return bool(sizes) and max(sizes) < 8
+
+    @cached_property
+    def rounds(self) -> bool:
+        """Whether any float has a part in it."""
+        steps = (name for equation in equations(self._source.program) for name in equation.outvars)
+        values = (*(name.aval for name in steps), *jax.tree.leaves(self._source.outputs))
+        return any(jax.dtypes.issubdtype(getattr(one, "dtype", bool), np.inexact) for one in values)
+
+    def cannot_overflow(self) -> bool:
+        """Whether 32 bits surely hold the data, every whole number on the way, and differences of scores."""
+        space, leaves = self.problem.space, jax.tree.leaves(self.problem)
+        inputs = [*map(Range.of, leaves), Range(-1, space.nodes * max(space.modes, default=1) - 1)]
+        for leaf, values in zip(leaves, inputs, strict=False):
+            if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), np.integer) and leaf.dtype.itemsize == 8:
+                if values.magnitude >= 2**31:
+                    return False
+        for snapshot in {self._narrow, self._source}:
+            if snapshot is None or (results := ranges_in_32_bits(snapshot.program, inputs)) is None:
+                return False
+            for values, output in zip(results, jax.tree.leaves(snapshot.outputs), strict=True):
+                if output.dtype.kind in "iu" and max(values.high, 0) - min(values.low, 0) >= 2**31:
+                    return False
+        return True
+
+    def caveats(self) -> list[str]:
+        """What no precision of ours can mend."""
+        if self._source is not self._narrow:
+            return []
+        floats = (Range.of(one) for one in constants(self._source.program) if one.dtype == np.float32)
+        if not (large := [one.magnitude for one in floats if _COARSE < one.magnitude < 1e13]):
+            return []
+        return [
+            f"`evaluate` can only be traced in 32 bits, which may have rounded its constant {max(large):.9g}. "
+            "Keep such numbers in attributes of the problem, or leave the types of its arrays to JAX"
+        ]
+
+
+def _with_wide_integers(leaf: Any) -> Any:
+    is_signed = jax.dtypes.issubdtype(getattr(leaf, "dtype", float), np.signedinteger)
+    return jax.ShapeDtypeStruct(leaf.shape, np.int64) if is_signed else leaf
+
+
+def _mixes_bits(snapshot: Snapshot) -> bool:
+    """A hash is meant to wrap round."""
+    outputs: Any = (one.outvars[0] for one in equations(snapshot.program) if one.primitive.name == "xor")
+    return any(output.aval.dtype.kind == "i" for output in outputs)

@@ -1,0 +1,33 @@
+"""Random sequences and neighbours of a space, made on the host so that nothing is compiled for them."""
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm._space import Space, bounds_of, defect
+
+Nodes = Int[np.ndarray, "length"]
+
+
+def random_sample(space: Space, rng: np.random.Generator) -> Nodes:
+    lower, upper = bounds_of(space)
+    ends = [[] if end is None else [end] for end in space.ends]
+    used = np.bincount(np.array(ends[0] + ends[1], int), minlength=space.nodes)
+    needed, spare = (np.repeat(np.arange(space.nodes), counts) for counts in (lower - used, upper - lower))
+    least, most = max(space.min_length - lower.sum(), 0), min(space.max_length - lower.sum(), len(spare))
+    inner = np.concatenate([needed, rng.permutation(spare)[: rng.integers(least, most + 1)]])
+    nodes = np.concatenate([ends[0], rng.permutation(inner), ends[1]]).astype(np.int64)
+    return nodes + space.nodes * rng.integers(np.take(space.modes, nodes)) if space.modes else nodes
+
+
+def near_sample(space: Space, x: Nodes, rng: np.random.Generator) -> Nodes:
+    """`x` itself if a few attempts find no other."""
+    for kind in rng.integers(3 if space.is_permutation else 6, size=8):
+        gene = rng.integers(space.nodes * max(space.modes, default=1))
+        first, last = np.sort(rng.integers(max(len(x), 1), size=2))
+        span = x[first : last + 1]
+        changes = (span[::-1], np.roll(span, 1), np.concatenate([span[-1:], span[1:-1], span[:1]]))
+        changes += (span[1:], np.append(span, gene), np.append(span[:-1], gene))
+        near = np.concatenate([x[:first], changes[kind], x[last + 1 :]])
+        if not np.array_equal(near, x) and not defect(space, near):
+            return near
+    return x

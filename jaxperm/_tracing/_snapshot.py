@@ -1,0 +1,159 @@
+"""A function as it was traced once. Searches run this, so no later edit can make its hash untrue."""
+
+import hashlib
+import itertools
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+from jax.extend.core import ClosedJaxpr, Literal
+
+from jaxperm._errors import ProblemError
+from jaxperm._tracing._code_hash import array_pieces, code_hash
+from jaxperm._tracing._jaxprs import CALLS, equations, is_program, opened, programs
+
+# JAX keeps the traces of jitted helpers and of loop bodies, and would not see that a global has changed.
+_moment, _moments = jax.make_user_context(), itertools.count()
+# Their other functions are rules for transformations, which must not change what they compute.
+_WITH_RULES = {*CALLS, "custom_vmap_call"}
+
+
+class Snapshot:
+    def __init__(self, function: Callable[..., Any], *args: Any, wide: bool) -> None:
+        """Of the arguments, only shapes and types count."""
+        leaves, structure = jax.tree.flatten(args)
+        with (
+            _moment(next(_moments)),
+            jax.enable_x64(wide),
+            # A GPU would otherwise multiply float32 matrices with ten bits of mantissa.
+            jax.default_matmul_precision("highest"),
+            warnings.catch_warnings(),
+            np.errstate(over="ignore"),
+        ):
+            warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
+            flat = jax.make_jaxpr(lambda *flat: function(*structure.unflatten(flat)), return_shape=True)
+            program, self.outputs = flat(*map(_shape_of, leaves))
+        self.program = _with_own_constants(program)
+
+    def __call__(self, *args: Any) -> Any:
+        jaxpr, constants = opened(self.program)
+        inputs = (
+            leaf
+            if jax.typeof(leaf).dtype == name.aval.dtype
+            else lax.convert_element_type(leaf, name.aval.dtype)
+            for leaf, name in zip(jax.tree.leaves(args), jaxpr.invars, strict=True)
+        )
+        return jax.tree.structure(self.outputs).unflatten(jax.core.eval_jaxpr(jaxpr, constants, *inputs))
+
+    @cached_property
+    def digest(self) -> str:
+        """Covers every operation and constant, but not what a call back into Python does."""
+        digest = hashlib.sha256(str(jax.tree.structure(self.outputs)).encode())
+        for piece in _pieces(self.program):
+            digest.update(piece.encode() if isinstance(piece, str) else piece)
+        return digest.hexdigest()
+
+    @cached_property
+    def primitives(self) -> set[str]:
+        return {equation.primitive.name for equation in equations(self.program)}
+
+    @property
+    def calls_back(self) -> bool:
+        return not self.primitives.isdisjoint(("pure_callback", "io_callback"))
+
+    @cached_property
+    def identity(self) -> str:
+        """Also covers the Python code that it calls back."""
+        return self.digest + code_hash(
+            *(
+                value
+                for equation in equations(self.program)
+                for value in equation.params.values()
+                if callable(value) and not is_program(value) and equation.primitive.name not in _WITH_RULES
+            )
+        )
+
+
+def in_either_width(function: Callable[..., Any], problem: Any, *args: Any) -> Snapshot:
+    """In the problem's own width, or if only the other can be traced, in that."""
+    wide = bool(problem.wide or jax.config.values["jax_enable_x64"])
+    try:
+        return Snapshot(function, problem, *args, wide=wide)
+    except ProblemError:
+        with suppress(ProblemError):
+            return Snapshot(function, problem, *args, wide=not wide)
+        raise
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Code:
+    """The snapshots of a problem's functions. As part of the problem, it is in the key of every cache."""
+
+    identity: str = ""
+    functions: Mapping[str, Snapshot] = field(default_factory=dict, compare=False, repr=False)
+
+
+def _shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
+    dtype = jax.dtypes.canonicalize_dtype(getattr(leaf, "dtype", float), allow_extended_dtype=True)
+    return jax.ShapeDtypeStruct(
+        np.shape(leaf), dtype, weak_type=getattr(leaf, "weak_type", type(leaf) is float)
+    )
+
+
+def _with_own_constants(value: Any) -> Any:
+    """JAX only refers to the user's arrays, which may yet be changed in place."""
+    if isinstance(value, tuple) and any(map(is_program, value)):
+        return tuple(map(_with_own_constants, value))
+    if not is_program(value) or not any(len(opened(one)[1]) for one in programs(value)):
+        return value
+    jaxpr, constants = opened(value)
+    renewed = [
+        equation.replace(params={name: _with_own_constants(one) for name, one in equation.params.items()})
+        for equation in jaxpr.eqns
+    ]
+    jaxpr = jaxpr.replace(eqns=renewed)
+    copies = [one if isinstance(one, jax.Array) else np.array(one) for one in constants]
+    return ClosedJaxpr(jaxpr, copies) if isinstance(value, ClosedJaxpr) else jaxpr
+
+
+def _pieces(value: Any) -> Iterator[Any]:
+    if is_program(value):
+        yield from _program_pieces(*opened(value))
+    elif isinstance(value, tuple | list):
+        yield f"[{len(value)}]"
+        for item in value:
+            yield from _pieces(item)
+    elif isinstance(value, np.ndarray | jax.Array):
+        yield from array_pieces(value)
+    elif not callable(value):
+        yield re.sub(r" at 0x[0-9a-f]+", "", repr(value))
+
+
+def _program_pieces(jaxpr: Any, constants: Any) -> Iterator[Any]:
+    numbers: dict[Any, int] = {}
+
+    def named(names: Any) -> Iterator[Any]:
+        for name in names:
+            yield f"({name.aval.str_short()})"
+            if isinstance(name, Literal):
+                yield from array_pieces(np.asarray(name.val))
+            else:
+                yield str(numbers.setdefault(name, len(numbers)))
+
+    yield from named([*jaxpr.constvars, *jaxpr.invars])
+    for constant in constants:
+        yield from array_pieces(constant)
+    for equation in jaxpr.eqns:
+        yield f";{equation.primitive.name}"
+        yield from named([*equation.invars, *equation.outvars])
+        yield from _pieces(sorted(item for item in equation.params.items() if item[0] != "name"))
+    yield "}"
+    yield from named(jaxpr.outvars)
