@@ -144,7 +144,7 @@ class AskTell:
 
     def _contradicts(self, genes: Int[np.ndarray, "p L"], objectives: Float[np.ndarray, "p M"]) -> bool:
         """Whether a sequence among the leading ones has been told other scores than before."""
-        groups = [(genes, objectives)]
+        groups: list[tuple[Any, Any]] = [(genes, objectives)]
         if self._state:
             groups += [
                 (one.genes, one.scores.objectives)

@@ -1,7 +1,5 @@
 """Holds the scores of a running search against the referee's."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
@@ -100,8 +98,8 @@ def _counts_padding_as_a_node(program: Program, best: Nodes) -> bool:
 
 def _spaced(group: Population, most: int) -> Population:
     rows = np.unique(np.linspace(0, len(group.genes) - 1, most).astype(int))
-    spaced: Any = jax.tree.map(lambda column: np.asarray(column)[rows], group)
-    return spaced  # type: ignore[no-any-return]
+    spaced: Population = jax.tree.map(lambda column: np.asarray(column)[rows], group)
+    return spaced
 
 
 def _unpadded(group: Population) -> list[Nodes]:

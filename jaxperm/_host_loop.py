@@ -29,7 +29,7 @@ class HostLoop:
         self, run: Run, dispatcher: Dispatcher | None, keeper: Keeper | None, interrupted: Event
     ) -> None:
         self._run, self._dispatcher, self._keeper, self._interrupted = run, dispatcher, keeper, interrupted
-        self._seconds_per_solution, self._audited = self._seconds_to_report_one(), -1
+        self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
         self._seconds_to_start, self.is_misled = 0.0, False
 
     def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
@@ -79,11 +79,13 @@ class HostLoop:
 
     def _hold_audit(self) -> None:
         run = self._run
-        if _audit.is_audited(run.program) and not self.is_misled and self._audited != run.history.generation:
-            self._audited, groups = run.history.generation, [jax.device_get(run.archive).front]
-            if not run.program.moves_freely:
-                groups = list(members_of(fetched(run.batching, run.state)))
-            self.is_misled = _audit.is_misled(run.program, *groups)
+        if self.is_misled or not _audit.is_audited(run.program):
+            return
+        groups = [jax.device_get(run.archive).front]
+        if not run.program.moves_freely:
+            groups = list(members_of(fetched(run.batching, run.state)))
+        if (seen := [group.hashes.tobytes() for group in groups]) != self._audited:
+            self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
 
     def _can_start_again(self) -> bool:
         return bool(
@@ -149,7 +151,7 @@ class HostLoop:
     @property
     def _proof(self) -> Proof:
         found = self._dispatcher.proof if self._dispatcher else Proof()
-        return self._run.history.search.problem._proof().joined(found)
+        return self._run.program.source._proof().joined(found)
 
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""

@@ -157,7 +157,7 @@ class Keeper:
         was_narrow = state.population.scores.objectives.dtype.itemsize < 8
         was = Precision.NARROW if was_narrow else max(program.precision, Precision.AS_GIVEN)
         for group, what in zip(members_of(state), ("its best sequence", "its population"), strict=True):
-            is_traced = program.referee.evaluation.at(was) is not None
+            is_traced = program.referee.evaluation.can_be_traced(was)
             if not (is_traced and reproduces(program, was, group, _RESCORED, _ROUNDING)):
                 raise self._misfit(f"another instance: `evaluate` now scores {what} differently")
         if stored:

@@ -57,8 +57,8 @@ class Parcel(NamedTuple):
             if self.outline and (version != self.outline[0] or outline == self.outline[1]):
                 return candidate
         raise ProblemError(
-            f"{type(problem).__name__}.evaluate computes something else in a worker, which imports your modules "
-            "afresh. Keep what your program changes in attributes of the problem, or start the program again"
+            f"{type(problem).__name__}.evaluate computes something else in a worker, which imports your "
+            "modules afresh. Keep what your program changes in attributes of the problem"
         )
 
 

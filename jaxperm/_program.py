@@ -41,7 +41,7 @@ class Program:
 
     @property
     def scoring_identity(self) -> str | None:
-        return self.referee and scoring_identity(self.referee.evaluation)
+        return scoring_identity(self.referee.evaluation) if self.referee else None
 
 
 def _program(source: Problem, algorithm: Algorithm, least: Precision, problem: Problem) -> Program:
@@ -52,8 +52,10 @@ def _program(source: Problem, algorithm: Algorithm, least: Precision, problem: P
     if is_users(problem.evaluate):
         referee = Referee(Evaluation(problem))
         precision = _sufficient(referee, max(least, precision), moves_freely)
-        functions["evaluate"] = referee.evaluation.at(precision)
-        parts += [referee.evaluation.identity, precision.name]
+        # The user's other functions, and those of a built-in problem, must see the data as it is.
+        is_alone = not (roles or problem._data_as_read)
+        problem, functions["evaluate"] = referee.evaluation.thriftily(precision, may_narrow_data=is_alone)
+        parts += [referee.evaluation.identity, functions["evaluate"].digest]
     declared = {"objectives": dict(problem.objectives), "constraints": tuple(problem.constraints)}
     scoring = problem._changed(
         **declared, wide=bool(precision), _code=Code(code_hash(*parts), dict(functions))

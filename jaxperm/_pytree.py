@@ -1,7 +1,6 @@
 """A base class that makes any object a pytree of its attributes."""
 
 from collections.abc import Iterable
-from functools import cache
 from types import MemberDescriptorType
 from typing import Any, ClassVar, Self
 
@@ -43,9 +42,8 @@ def _protect(value: Any) -> Any:
     return _Labels(value.items()) if holds_labels else value
 
 
-@cache
 def _slots(kind: type) -> dict[str, Any]:
-    members = (member for base in reversed(kind.__mro__) for member in vars(base).items())
+    members = (member for base in kind.__mro__ if "__slots__" in vars(base) for member in vars(base).items())
     return {name: slot for name, slot in members if isinstance(slot, MemberDescriptorType)}
 
 

@@ -82,7 +82,7 @@ def solve(
         dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
     ):
         # Hashed now, as large data would take the search past its deadline.
-        history, remarks = History(planned, data_hash(encoded)), []
+        history, remarks = History(planned, data_hash(encoded)), list[str]()
         precision, earlier = keeper.precision if keeper else Precision.NARROW, None
         while True:
             program = Program.of(encoded, planned.algorithm, precision)

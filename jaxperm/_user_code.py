@@ -64,8 +64,13 @@ def measure(problem: "Problem", genes: Genes) -> dict[str, Shaped[Array, ""]]:
     """Every objective and constraint by name, as `evaluate` gives them."""
     if snapshot := problem._code.functions.get("evaluate"):
         return dict(snapshot(problem, genes))
+    return evaluated(problem, genes.astype(jnp.int32))
+
+
+def evaluated(problem: "Problem", sequence: Genes) -> dict[str, Shaped[Array, ""]]:
+    """Calls the user's own Python."""
     names = [*problem.objectives, *problem.constraints]
-    returned = _traced(problem, problem.evaluate, genes.astype(jnp.int32))
+    returned = _traced(problem, problem.evaluate, sequence)
     values = _one_value_each(returned, names)
     if values is None:
         shapes = jax.tree.map(lambda leaf: getattr(leaf, "shape", type(leaf).__name__), returned)

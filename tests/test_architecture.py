@@ -13,8 +13,9 @@ from jaxperm._plugins import plugin_names
 # A module may import from its own layer and from those before it. The host loop's are all the others.
 LAYERS = [
     "__init__ _arrays _batching _checkpoint _cores _disk_cache _errors _hosts _interrupt _kernel _lazy",
+    "_backend _labels",
     "_native _numbers _population _process _proof _pytree _random _result _sorting _space _stop _text _types",
-    "_files _plugins _user_code _user_files",
+    "_tracing _files _plugins _user_code _user_files",
     "operators pareto",
     "algorithms _problem repair",
     "the host loop",
@@ -22,7 +23,7 @@ LAYERS = [
     "_study",
     "cli __main__",
 ]
-LEVELS = {name: max(level, 1) for level, names in enumerate(LAYERS) for name in names.split()}
+LEVELS = {name: max(level, 2) for level, names in enumerate(LAYERS) for name in names.split()}
 HOMES = {
     "cvxpy": {"repair"},
     "distributed": {"_study"},

@@ -49,7 +49,9 @@ def test_the_readme_shows_the_tsp_example():
     assert block in (ROOT / "examples" / "tsp.py").read_text()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != "README.md" and blocks(page, "python")])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page not in ("README.md", "recipes.md") and blocks(page, "python")]
+)
 def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "manual"}

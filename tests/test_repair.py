@@ -9,6 +9,7 @@ import threading
 import time
 
 import cvxpy as cp
+import highspy
 import jax
 import numpy as np
 import pytest
@@ -175,9 +176,53 @@ def test_the_solver_tells_answers_from_what_only_looks_like_one(monkeypatch):
     assert vars(solver(cp.Problem(model.objective, [x >= 6]))) == {"found": False, "proven": True}
     assert vars(Solver("HIGHS", 0)(model)) == {"found": False, "proven": False}
     for values in ([0, 2, 2], [2.5, 2, 2], [6, 2, 2], [np.nan, 2, 2]):
-        monkeypatch.setattr(model, "solve", lambda values=values, **_: x.save_value(np.array(values, float)))
+        monkeypatch.setattr(
+            model, "unpack_results", lambda *_, values=values: x.save_value(np.array(values, float))
+        )
         assert not solver(model)
     assert len(complaints) == 4
+
+
+def knapsack(scale=1.0, constant=0, unit=1.0):
+    rng, x = np.random.default_rng(1), cp.Variable(16, boolean=True)
+    weights = rng.integers(100, 1000, (3, 16))
+    values, limits = weights.sum(0) + rng.integers(0, 100, 16), weights.sum(1) // 2
+    choices = np.array(list(itertools.product((0, 1), repeat=16)))
+    best = (choices @ values)[(choices @ weights.T <= limits[None]).all(axis=1)].max()
+    objective = cp.Maximize(scale * (values @ x) + (constant and constant - best))
+    return cp.Problem(objective, [unit * weights @ x <= unit * limits]), lambda: values @ x.value, best
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "SCIPY"])
+@pytest.mark.parametrize("options", [{"scale": 1e-9}, {"scale": 1e-13 / 3}, {"scale": 1e20}, {"unit": 1e-12}])
+def test_a_proof_holds_at_any_scale(solver, options):
+    model, value, best = knapsack(**options)
+    assert Solver(solver, 100)(model).proven
+    assert value() == best
+    assert model.value == pytest.approx(best * options.get("scale", 1))
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "SCIPY"])
+def test_a_gap_is_relative_to_the_objective_with_its_constant(solver):
+    model = knapsack(constant=100)[0]
+    assert Solver(solver, 100)(model, gap=0.05).proven
+    assert (model.status, model.value >= 95) == ("optimal", True)
+
+
+def test_costs_that_a_solver_cannot_see_leave_nothing_proven_and_prices_keep_their_scale():
+    x = cp.Variable(2, boolean=True)
+    outcome = Solver("HIGHS", 100)(cp.Problem(cp.Minimize(1e9 * x[0] - 1e-9 * x[1]), [cp.sum(x) <= 1]))
+    assert (outcome.found, outcome.proven) == (True, False)
+    floor = cp.Variable() >= 2
+    assert Solver("HIGHS", 100)(cp.Problem(cp.Minimize(3e-9 * floor.variables()[0]), [floor]))
+    assert floor.dual_value == pytest.approx(3e-9, rel=1e-6, abs=0)
+
+
+def test_a_users_own_solve_may_have_other_threads():
+    highspy.Highs.resetGlobalScheduler(True)
+    for _ in range(2):
+        knapsack()[0].solve(solver="HIGHS", threads=2, mip_rel_gap=0.1)
+        assert Solver("HIGHS", 100)(knapsack()[0], gap=0.1).proven
 
 
 def test_each_policy_puts_the_right_rows_first():

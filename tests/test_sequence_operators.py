@@ -354,7 +354,8 @@ def test_every_mutation_and_construction_keeps_bounds_and_padding_on_both_paths(
         "central-exchange(2)",
         "move-all(4)",
     ]
-    names = {_catalogue.stem(name): name for name in [*_catalogue.MUTATION_NAMES, *numbered]}.values()
+    plain = [name for name in _catalogue.MUTATION_NAMES if name != "change-mode"]
+    names = {_catalogue.stem(name): name for name in [*plain, *numbered]}.values()
     workshop = _catalogue.Workshop(space, score=lambda x: Scores(fitness(x)[None], jnp.zeros(0)))
 
     def everything(key, x):

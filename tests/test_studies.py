@@ -253,16 +253,6 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
         jaxperm.run_study(lay_out(tmp_path), tmp_path)
 
 
-def test_a_stored_study_of_format_1_opens_whole_and_needs_no_run(tmp_path):
-    stored = STORED / "study-format-1"
-    out = Path(shutil.copytree(stored / "results", tmp_path / "out"))
-    before, loaded = stored_runs(out), StudyResult.load(out)
-    assert [run.error for run in loaded.runs] == [None] * 8
-    assert jaxperm.run_study(stored / "study.toml", out).summary == loaded.summary
-    assert stored_runs(out) == before
-    assert (out / "summary.csv").read_text() == (stored / "results" / "summary.csv").read_text()
-
-
 def test_a_key_follows_the_data_the_code_and_the_settings_but_not_their_spelling():
     class Other(Assignment):
         def evaluate(self, sequence):

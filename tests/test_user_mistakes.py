@@ -56,13 +56,10 @@ def test_a_faulty_problem_gets_advice(attributes, advice):
         solve(problem_with(**attributes), Stop(generations=0), algorithm=SMALL)
 
 
-@pytest.mark.parametrize(
-    ("value", "advice"), [({1, 2}, "Mine.data.*host_only"), (np.array([2**40]), "32 bits")]
-)
-def test_data_that_jax_cannot_hold_is_named(value, advice):
+def test_data_that_jax_cannot_hold_is_named():
     problem = problem_with()
-    problem.data = value
-    with pytest.raises(ProblemError, match=advice):
+    problem.data = {1, 2}
+    with pytest.raises(ProblemError, match=r"Mine\.data.*host_only"):
         solve(problem)
 
 

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from jaxperm._errors import ProblemError
-from jaxperm._precision._ranges import Range, ranges_in_32_bits
+from jaxperm._precision._ranges import Range, Ranges, fits
 from jaxperm._precision._widening import widened
 from jaxperm._problem import Problem
-from jaxperm._tracing._code_hash import code_hash
+from jaxperm._tracing._code_hash import Reach, code_hash
 from jaxperm._tracing._jaxprs import constants, equations
 from jaxperm._tracing._snapshot import Snapshot
-from jaxperm._user_code import measure
+from jaxperm._user_code import evaluated
 
 # From here on, float32 no longer holds every whole number.
 _COARSE = 2**24
@@ -32,9 +32,10 @@ class Precision(IntEnum):
 class Evaluation:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._args = problem, (problem, np.zeros(problem.space.max_length, np.int32))
-        self._narrow, self._widened = None, {}
+        self._narrow: Snapshot | None = None
+        self._widened: dict[bool, Snapshot] = {}
         try:
-            self._narrow = Snapshot(measure, *self._args, wide=False)
+            self._narrow = Snapshot(evaluated, *self._args, wide=False)
         except ProblemError:
             if not (source := self._traced_wide()):
                 raise
@@ -49,7 +50,7 @@ class Evaluation:
         keeps_types = self._narrow and (self._narrow.calls_back or _mixes_bits(self._narrow))
         for args in (jax.tree.map(_with_wide_integers, self._args), self._args)[bool(keeps_types) :]:
             with suppress(ProblemError):
-                return Snapshot(measure, *args, wide=True)
+                return Snapshot(evaluated, *args, wide=True)
         return None
 
     @cached_property
@@ -65,11 +66,15 @@ class Evaluation:
             sorted(map(code_hash, constants(self._source.program))), sorted(self._source.primitives)
         )
 
-    def at(self, precision: Precision) -> Snapshot | None:
+    def can_be_traced(self, precision: Precision) -> bool:
+        return bool(precision or self._narrow)
+
+    def at(self, precision: Precision) -> Snapshot:
         """Takes the problem and a sequence, and gives each objective and constraint by name."""
         if precision is Precision.NARROW:
+            assert self._narrow is not None
             return self._narrow
-        floats = precision is Precision.FINEST or not self.is_float32
+        floats = self._widens_floats(precision)
         if floats not in self._widened:
             integers = not _mixes_bits(self._source)
             self._widened[floats] = widened(self._source, self._args, integers=integers, floats=floats)
@@ -97,29 +102,53 @@ class Evaluation:
 
     def cannot_overflow(self) -> bool:
         """Whether 32 bits surely hold the data, every whole number on the way, and differences of scores."""
-        space, leaves = self.problem.space, jax.tree.leaves(self.problem)
-        inputs = [*map(Range.of, leaves), Range(-1, space.nodes * max(space.modes, default=1) - 1)]
-        for leaf, values in zip(leaves, inputs, strict=False):
-            if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), np.integer) and leaf.dtype.itemsize == 8:
-                if values.magnitude >= 2**31:
-                    return False
-        for snapshot in {self._narrow, self._source}:
-            if snapshot is None or (results := ranges_in_32_bits(snapshot.program, inputs)) is None:
-                return False
-            for values, output in zip(results, jax.tree.leaves(snapshot.outputs), strict=True):
-                if output.dtype.kind in "iu" and max(values.high, 0) - min(values.low, 0) >= 2**31:
-                    return False
-        return True
+        if self._narrow is None or not all(map(fits, self._inputs, jax.tree.leaves(self.problem))):
+            return False
+        narrow = Ranges(self._narrow.program, self._inputs)
+        results = zip(narrow.results, jax.tree.leaves(self._narrow.outputs), strict=True)
+        spans = (max(one.high, 0) - min(one.low, 0) for one, output in results if output.dtype.kind in "iu")
+        return narrow.fit_32_bits and self._ranges.fit_32_bits and max(spans, default=0) < 2**31
+
+    def thriftily(self, precision: Precision, may_narrow_data: bool) -> tuple[Problem, Snapshot]:
+        """As `at`, but whole numbers stay narrow wherever that is safe. Also gives the data to pass."""
+        if precision is Precision.NARROW or _mixes_bits(self._source):
+            return self.problem, self.at(precision)
+        leaves, structure = jax.tree.flatten(self.problem)
+        narrowed = (
+            leaf.astype(np.int32) if getattr(leaf, "dtype", None) == np.int64 and fits(values, leaf) else leaf
+            for leaf, values in zip(leaves, self._inputs, strict=False)
+        )
+        problem = jax.tree.unflatten(structure, narrowed) if may_narrow_data else self.problem
+        args, floats = (problem, self._args[1]), self._widens_floats(precision)
+        return problem, widened(self._source, args, integers=True, floats=floats, large=self._ranges.large)
+
+    def _widens_floats(self, precision: Precision) -> bool:
+        return precision is Precision.FINEST or not self.is_float32
+
+    @cached_property
+    def _inputs(self) -> list[Range]:
+        space = self.problem.space
+        nodes = Range(-1, space.nodes * max(space.modes, default=1) - 1)
+        return [*map(Range.of, jax.tree.leaves(self.problem)), nodes]
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._source.program, self._inputs)
 
     def caveats(self) -> list[str]:
         """What no precision of ours can mend."""
         if self._source is not self._narrow:
             return []
         floats = (Range.of(one) for one in constants(self._source.program) if one.dtype == np.float32)
-        if not (large := [one.magnitude for one in floats if _COARSE < one.magnitude < 1e13]):
+        large = [one.magnitude for one in floats if _COARSE < one.magnitude < 1e13]
+        # Whole numbers beyond 32 bits have wrapped round in the trace, so they are looked for in the code.
+        data, reached = jax.tree.leaves(self.problem), Reach(owner=self.problem, members=["evaluate"]).arrays
+        others = (one for one in reached if one.dtype.kind in "iu" and not any(one is leaf for leaf in data))
+        large += [values.magnitude for one in others if not fits(values := Range.of(one), one)]
+        if not large:
             return []
         return [
-            f"`evaluate` can only be traced in 32 bits, which may have rounded its constant {max(large):.9g}. "
+            f"`evaluate` can only be traced in 32 bits, which may have rounded the number {max(large):.9g}. "
             "Keep such numbers in attributes of the problem, or leave the types of its arrays to JAX"
         ]
 

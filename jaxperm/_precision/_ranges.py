@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -110,56 +111,83 @@ _SELECTING = REARRANGING | {
 }
 
 
-class _OverflowError(Exception):
-    pass
+class Ranges:
+    """Follows a program once. Whole numbers count as unlimited, so that all that may overflow is found."""
 
+    def __init__(self, program: Any, inputs: Sequence[Range]) -> None:
+        self.large: set[Any] = set()
+        """The results of each equation with a whole number that may not fit its type, or 32 bits."""
+        self.has_large_constant = False
+        self.results = self._followed(program, inputs)
 
-def ranges_in_32_bits(program: Any, inputs: Sequence[Range]) -> list[Range] | None:
-    """Those of the results. None unless every whole number on the way surely fits its type, and 32 bits."""
-    try:
-        return _followed(program, inputs)
-    except _OverflowError:
-        return None
+    @property
+    def fit_32_bits(self) -> bool:
+        return not (self.large or self.has_large_constant)
 
+    def _followed(self, program: Any, inputs: Sequence[Range]) -> list[Range]:
+        return interpreted(program, inputs, self._constant, self._applied)
 
-def _followed(program: Any, inputs: Sequence[Range]) -> list[Range]:
-    return interpreted(program, inputs, lambda value, aval: _fitted(Range.of(value), aval), _applied)
-
-
-def _fitted(values: Range, aval: Any) -> Range:
-    values, dtype = values if values.low <= values.high else _ANY, getattr(aval, "dtype", np.dtype(bool))
-    if not jax.dtypes.issubdtype(dtype, np.integer):
-        return values if jax.dtypes.issubdtype(dtype, np.number) else Range(0, 1)
-    limits = np.iinfo(f"{dtype.kind}{min(dtype.itemsize, 4)}")
-    if limits.min <= values.low and values.high <= limits.max:
+    def _constant(self, value: Any, aval: Any) -> Range:
+        values = Range.of(value)
+        self.has_large_constant |= not fits(values, aval)
         return values
+
+    def _applied(self, equation: JaxprEqn, operands: list[Range]) -> list[Range]:
+        results = [
+            _within_type(values, output.aval)
+            for values, output in zip(self._results(equation, operands), equation.outvars, strict=True)
+        ]
+        names: Any = (*equation.invars, *equation.outvars)
+        if not all(
+            fits(values, name.aval) for values, name in zip((*operands, *results), names, strict=True)
+        ):
+            self.large.update(equation.outvars)
+        return results
+
+    def _results(self, equation: JaxprEqn, operands: list[Range]) -> list[Range]:
+        name, params, follow = equation.primitive.name, equation.params, self._followed
+        if name == "scan":
+            fixed, carry, rows = scan_parts(equation, operands)
+            return _looped(
+                lambda now: follow(params["jaxpr"], [*fixed, *now, *rows]), carry, params["length"]
+            )
+        if name == "while":
+            tested, fixed, carry = while_parts(equation, operands)
+            last = _looped(lambda now: follow(params["body_jaxpr"], [*fixed, *now]), carry, _MOST_TRIPS)
+            follow(params["cond_jaxpr"], [*tested, *last])
+            return last
+        if name == "cond":
+            branches = (follow(branch, operands[1:]) for branch in params["branches"])
+            return [_hull(*choices) for choices in zip(*branches, strict=True)]
+        if name in ("sort", "optimization_barrier"):
+            return operands
+        if name == "top_k":
+            return [operands[0], Range(0, _size(equation.invars[0]))]
+        return [_result(equation, *operands)] * len(equation.outvars)
+
+
+def fits(values: Range, aval: Any) -> bool:
+    """Whether the numbers need neither more bits than their type has, nor more than 32."""
+    dtype = getattr(aval, "dtype", bool)
+    if not jax.dtypes.issubdtype(dtype, np.integer):
+        return True
+    limits = _limits(dtype)
+    return limits.low <= values.low and values.high <= limits.high
+
+
+@cache
+def _limits(dtype: np.dtype[Any]) -> Range:
+    limits = np.iinfo(f"{dtype.kind}{min(dtype.itemsize, 4)}")
+    return Range(limits.min, limits.max)
+
+
+def _within_type(values: Range, aval: Any) -> Range:
+    values, dtype = values if values.low <= values.high else _ANY, getattr(aval, "dtype", np.dtype(bool))
+    if not jax.dtypes.issubdtype(dtype, np.number):
+        return Range(0, 1)
     # Hashes and random numbers are unsigned, and wrap round on purpose.
-    if dtype.kind == "u" and dtype.itemsize <= 4:
-        return Range(0, limits.max)
-    raise _OverflowError
-
-
-def _applied(equation: JaxprEqn, operands: list[Range]) -> list[Range]:
-    name, params = equation.primitive.name, equation.params
-    if name == "scan":
-        fixed, carry, rows = scan_parts(equation, operands)
-        results = _looped(
-            lambda now: _followed(params["jaxpr"], [*fixed, *now, *rows]), carry, params["length"]
-        )
-    elif name == "while":
-        tested, fixed, carry = while_parts(equation, operands)
-        results = _looped(lambda now: _followed(params["body_jaxpr"], [*fixed, *now]), carry, _MOST_TRIPS)
-        _followed(params["cond_jaxpr"], [*tested, *results])
-    elif name == "cond":
-        branches = (_followed(branch, operands[1:]) for branch in params["branches"])
-        results = [_hull(*choices) for choices in zip(*branches, strict=True)]
-    elif name in ("sort", "optimization_barrier"):
-        results = operands
-    elif name == "top_k":
-        results = [operands[0], Range(0, _size(equation.invars[0]))]
-    else:
-        results = [_result(equation, *operands)] * len(equation.outvars)
-    return [_fitted(values, output.aval) for values, output in zip(results, equation.outvars, strict=True)]
+    wraps = dtype.kind == "u" and dtype.itemsize <= 4 and not fits(values, aval)
+    return _limits(dtype) if wraps else values
 
 
 def _size(variable: Any) -> int:

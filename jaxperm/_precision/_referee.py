@@ -17,7 +17,7 @@ from jaxperm._tracing._snapshot import Code
 from jaxperm._types import Genes
 
 # Array elements that one comparison may compute, and the pairs of sequences that it has.
-_WORK, _FEWEST_PAIRS, _MOST_PAIRS = 2**25, 4, 96
+_WORK, _FEWEST_PAIRS, _MOST_PAIRS = 2**25, 4, 72
 _NEIGHBOURS_OF_A_SAMPLE = 12
 # As shares of a score: what float64 itself gets wrong, and what no ordinary rounding explains.
 _NOISE, _GROSS = 1e-13, 1e-3
@@ -34,19 +34,22 @@ class Referee:
         except ValueError:
             batching = Batching.named("vmap")
         self._batching = Batching(batching.native, batching.devices[:1])
+        self._placed: dict[bool, list[jax.Array]] = {}
 
-    @cached_property
-    def _data(self) -> list[jax.Array]:
-        return list(jax.device_put(jax.tree.leaves(self.evaluation.problem), self._batching.devices[0]))
+    def _data(self, wide: bool) -> list[jax.Array]:
+        if wide not in self._placed:
+            with np.errstate(over="ignore"):
+                leaves = jax.tree.leaves(self.evaluation.problem)
+                self._placed[wide] = jax.device_put(leaves, self._batching.devices[0])
+        return self._placed[wide]
 
     def values(self, precision: Precision, sequence: Nodes) -> dict[str, Any]:
         """Each objective and constraint by name. The sequence may be padded."""
         snapshot, genes = self.evaluation.at(precision), np.full(self._space.max_length, PAD, np.int32)
-        assert snapshot is not None
         genes[: len(sequence)] = sequence
         code = Code(self.evaluation.identity + snapshot.digest, {"evaluate": snapshot})
-        with jax.enable_x64():
-            values = _measured(code, self._batching, self._data, genes)
+        with jax.enable_x64(bool(precision)):
+            values = _measured(code, self._batching, self._data(bool(precision)), genes)
             return {name: np.asarray(value)[()] for name, value in values.items()}
 
     def can_mislead(self, precision: Precision) -> bool:
@@ -88,7 +91,6 @@ class Referee:
     @cached_property
     def _pairs(self) -> int:
         snapshot = self.evaluation.at(Precision.FINEST)
-        assert snapshot is not None
         each = work(snapshot.program.jaxpr, self._space.max_length) + 1
         return min(max(_WORK // each, _FEWEST_PAIRS), _MOST_PAIRS)
 

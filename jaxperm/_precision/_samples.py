@@ -23,11 +23,15 @@ def near_sample(space: Space, x: Nodes, rng: np.random.Generator) -> Nodes:
     """`x` itself if a few attempts find no other."""
     for kind in rng.integers(3 if space.is_permutation else 6, size=8):
         gene = rng.integers(space.nodes * max(space.modes, default=1))
-        first, last = np.sort(rng.integers(max(len(x), 1), size=2))
+        first, last = sorted(rng.integers(max(len(x), 1), size=2).tolist())
         span = x[first : last + 1]
-        changes = (span[::-1], np.roll(span, 1), np.concatenate([span[-1:], span[1:-1], span[:1]]))
-        changes += (span[1:], np.append(span, gene), np.append(span[:-1], gene))
-        near = np.concatenate([x[:first], changes[kind], x[last + 1 :]])
-        if not np.array_equal(near, x) and not defect(space, near):
+        reordered = (
+            [span[::-1]],
+            [span[-1:], span[:-1]],
+            [span[-1:], span[1:-1], span[: min(last - first, 1)]],
+        )
+        recounted = [span[1:]], [span, [gene]], [span[:-1], [gene]]
+        near = np.concatenate([x[:first], *(*reordered, *recounted)[kind], x[last + 1 :]])
+        if not np.array_equal(near, x) and (space.is_permutation or not defect(space, near)):
             return near
     return x

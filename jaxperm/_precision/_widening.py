@@ -1,5 +1,6 @@
 """Runs a traced function again with its numbers in 64 bits, whatever types its author chose."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -24,7 +25,7 @@ _ARITHMETIC = frozenset(
     reduce_window_max reduce_window_min reduce_window_sum rem round rsqrt select_n shift_left
     shift_right_arithmetic sign sin sinh sort sqrt square stack stop_gradient sub tan tanh top_k""".split()  # noqa: SIM905
 )
-_SCATTERS = {
+_SCATTERS: dict[str, Any] = {
     "scatter": lax.scatter,
     "scatter-add": lax.scatter_add,
     "scatter-max": lax.scatter_max,
@@ -34,12 +35,17 @@ _SCATTERS = {
 }
 
 
-def widened(snapshot: Snapshot, args: tuple[Any, ...], *, integers: bool, floats: bool) -> Snapshot:
-    """Unsigned numbers stay as they are. The arguments may be narrower than those of the snapshot."""
+def widened(
+    snapshot: Snapshot, args: tuple[Any, ...], *, integers: bool, floats: bool, large: set[Any] | None = None
+) -> Snapshot:
+    """Unsigned numbers stay as they are. The arguments may be narrower than those of the snapshot.
+
+    With `large` from the snapshot's `Ranges`, all other arithmetic on whole numbers is done in 32 bits.
+    """
 
     def run(*args: Any) -> Any:
-        results = _Widener(integers, floats).whole(snapshot.program, jax.tree.leaves(args))
-        return jax.tree.structure(snapshot.outputs).unflatten(results)
+        results = _Widener(integers, floats, large).whole(snapshot.program, jax.tree.leaves(args))
+        return snapshot.arranged(results)
 
     return Snapshot(run, *args, wide=True)
 
@@ -48,9 +54,23 @@ def _cast(value: Any, dtype: Any) -> Any:
     return value if jax.typeof(value).dtype == dtype else lax.convert_element_type(value, dtype)
 
 
+def _fills(equation: JaxprEqn) -> bool:
+    """What a gather gives for an index out of range belongs to its own type."""
+    return equation.params.get("fill_value") is not None
+
+
+def _long_sum(terms: Any, axes: tuple[int, ...]) -> Any:
+    """Adds the upper and the lower halves of int32 apart, as XLA would write out every term in 64 bits."""
+    if math.prod(terms.shape[axis] for axis in axes) > 2**15:
+        return terms.sum(axes, np.int64)
+    halves, zero = (terms >> 16, terms & 0xFFFF), np.int32(0)
+    upper, lower = lax.reduce(halves, (zero, zero), lambda a, b: (a[0] + b[0], a[1] + b[1]), axes)
+    return (upper.astype(np.int64) << 16) + lower
+
+
 class _Widener:
-    def __init__(self, integers: bool, floats: bool) -> None:
-        self._integers, self._floats = integers, floats
+    def __init__(self, integers: bool, floats: bool, large: set[Any] | None, bits: int = 64) -> None:
+        self._integers, self._floats, self._large, self._bits = integers, floats, large, bits
 
     def whole(self, program: Any, inputs: Sequence[Any]) -> list[Any]:
         results = interpreted(program, inputs, lambda value, aval: value, self._applied)
@@ -58,7 +78,7 @@ class _Widener:
 
     def _type(self, dtype: Any) -> Any:
         if self._integers and jax.dtypes.issubdtype(dtype, np.signedinteger):
-            return np.dtype(np.int64)
+            return np.dtype(f"int{self._bits}")
         return np.dtype(np.float64) if self._floats and jax.dtypes.issubdtype(dtype, jnp.floating) else dtype
 
     def _wide(self, values: Sequence[Any], names: Sequence[Any]) -> list[Any]:
@@ -68,8 +88,15 @@ class _Widener:
         name, params = equation.primitive.name, equation.params
         if name in ("scan", "while", "cond"):
             return self._controlled(equation, operands)
+        is_small = self._large is not None and self._large.isdisjoint(equation.outvars)
+        if is_small and (
+            name in _ARITHMETIC or name in _SCATTERS or (name in REARRANGING and not _fills(equation))
+        ):
+            return _Widener(self._integers, self._floats, None, 32)._applied(equation, operands)
+        if name == "reduce_sum" and self._large and jax.typeof(operands[0]).dtype == np.int32:
+            return [_long_sum(operands[0], params["axes"])]
         # A table stays narrow, and so in the cache, until entries are picked from it.
-        if name in REARRANGING and params.get("fill_value") is None:
+        if name in REARRANGING and not _fills(equation):
             return bound(equation, [operands[0], *self._wide(operands[1:], equation.invars[1:])])
         if name in _SCATTERS:
             options = {key: params[key] for key in ("indices_are_sorted", "unique_indices", "mode")}

@@ -62,8 +62,8 @@ class Folder:
                 stored = read_result(path)
                 if stored.problem in problems and "bits" not in stored.device:
                     warnings.warn(
-                        f"{self.path}: an earlier jaxperm stored runs of {stored.problem!r} without knowing all "
-                        "that your code computes. Those that use your code are done again, and their files stay",
+                        f"{self.path}: an earlier jaxperm stored runs of {stored.problem!r} without knowing "
+                        "all that your code computes. Those that use it are done again, and their files stay",
                         stacklevel=2,
                     )
                     return

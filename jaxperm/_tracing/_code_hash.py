@@ -53,6 +53,7 @@ class Reach:
         """Starts from these things, and from these members of the owner, whose packages are no libraries."""
         self.modules: dict[str, types.ModuleType] = {}
         """Those of the user's that were reached."""
+        self.arrays: list[Any] = []
         self._hash, self._names = hashlib.sha256(), set(members)
         self._seen: dict[int, tuple[int, Any]] = {}
         self._scopes: list[tuple[Mapping[str, Any], set[str]]] = []
@@ -91,8 +92,11 @@ class Reach:
         elif isinstance(value, jax.core.Tracer):
             self._add(str(jax.typeof(value)))
         elif isinstance(value, np.ndarray | np.generic | jax.Array):
-            is_plain = value.dtype != object
-            self._add(*array_pieces(value)) if is_plain else self._visit(value.tolist())
+            if value.dtype == object:
+                self._visit(value.tolist())
+            else:
+                self._add(*array_pieces(value))
+                self.arrays += [value] * isinstance(value, np.ndarray)
         elif type(value) is tuple:
             self._visit_each(value)
         elif id(value) in self._seen:

@@ -42,6 +42,7 @@ class _Tuple(_Numbers, tuple[Any, ...]):
     pass
 
 
+_kind: Any
 for _kind in (_List, _Tuple):
     # Whatever JAX function is handed one gets an array.
     jax.tree_util.register_pytree_node(_kind, lambda one: ([np.array(one)], None), lambda _, parts: parts[0])

@@ -16,7 +16,8 @@ CALLS = {
 }
 # These only rearrange their first operand.
 REARRANGING = frozenset(
-    "broadcast_in_dim copy dynamic_slice gather reshape rev slice split squeeze tile transpose unstack".split()  # noqa: SIM905
+    """broadcast_in_dim copy dynamic_slice gather reshape rev slice split squeeze tile transpose
+    unstack""".split()  # noqa: SIM905
 )
 
 
@@ -66,7 +67,7 @@ def interpreted(
     constant: Callable[[Any, Any], Any],
     apply: Callable[[JaxprEqn, list[Any]], Sequence[Any]],
 ) -> list[Any]:
-    """Runs a program on other kinds of value. `constant(value, aval)` makes one, and `apply` an equation's."""
+    """Runs a program on other kinds of value. `constant(value, aval)` makes one; `apply` an equation's."""
     jaxpr, constants = opened(program)
     known = {name: constant(value, name.aval) for name, value in zip(jaxpr.constvars, constants, strict=True)}
     known.update(zip(jaxpr.invars, inputs, strict=True))
@@ -106,6 +107,7 @@ def is_program(value: Any) -> bool:
 def constants(program: Any) -> Iterator[Any]:
     for inner in programs(program):
         yield from opened(inner)[1]
+    equation: Any
     for equation in equations(program):
         yield from (
             np.asarray(name.val, name.aval.dtype) for name in equation.invars if isinstance(name, Literal)

@@ -38,7 +38,9 @@ class Snapshot:
             np.errstate(over="ignore"),
         ):
             warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
-            flat = jax.make_jaxpr(lambda *flat: function(*structure.unflatten(flat)), return_shape=True)
+            flat: Any = jax.make_jaxpr(  # type: ignore[call-overload]
+                lambda *flat: function(*jax.tree.unflatten(structure, flat)), return_shape=True
+            )
             program, self.outputs = flat(*map(_shape_of, leaves))
         self.program = _with_own_constants(program)
 
@@ -50,7 +52,10 @@ class Snapshot:
             else lax.convert_element_type(leaf, name.aval.dtype)
             for leaf, name in zip(jax.tree.leaves(args), jaxpr.invars, strict=True)
         )
-        return jax.tree.structure(self.outputs).unflatten(jax.core.eval_jaxpr(jaxpr, constants, *inputs))
+        return self.arranged(jax.core.eval_jaxpr(jaxpr, constants, *inputs))
+
+    def arranged(self, results: list[Any]) -> Any:
+        return jax.tree.unflatten(jax.tree.structure(self.outputs), results)
 
     @cached_property
     def digest(self) -> str:

@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from jaxperm._errors import require_choice
-from jaxperm.repair._scaling import scaled
+from jaxperm.repair._scaling import cost_sizes, scaled
 
 _TOLERANCE, _ROUNDING = 1e-5, 1e-12
 # Building a model and reading its answer take some of the time.
@@ -62,38 +62,43 @@ class Solver:
 
     def _solved(self, model: cp.Problem, gap: float, deadline: float) -> Outcome:
         is_whole = model.is_mixed_integer()
-        data, chain, inverse = model.get_problem_data(self._name)
-        (data, factor, overlooked), constant = scaled(data, is_whole), float(inverse[-1][cp.settings.OFFSET])
-        asked, earlier = gap, None
-        while True:
-            limit = max(deadline - time.perf_counter(), 0)
-            options = _OPTIONS[self._name](limit, asked) if self._name in _OPTIONS else {}
-            try:
-                model.unpack_results(chain.solve_via_data(model, data, True, False, options), chain, inverse)
-            except cp.SolverError:
-                # Some solvers report running out of time in this way.
-                if time.perf_counter() < deadline:
-                    raise
-                break
-            if model.status not in cp.settings.SOLUTION_PRESENT and not earlier:
-                return Outcome(False, model.status == cp.INFEASIBLE)
-            # A solver that was stopped early gives values even if it has found nothing.
-            if not _holds(model):
-                if model.status == cp.OPTIMAL:
-                    self._reject(f"{self._name} returned values that break the model's constraints")
-                break
-            _unscale_prices(model, factor)
-            value = float(model.objective.value) * (1 if isinstance(model.objective, cp.Minimize) else -1)
-            allowed, granted = gap * abs(value), asked * abs(value - constant) * is_whole
-            if model.status != cp.OPTIMAL or granted <= allowed * (1 + 1e-9):
-                keeps_gap = self._name in (*_OPTIONS, *_EXACT) or not is_whole or gap >= _USUAL_GAP
-                is_resolved = overlooked <= max(allowed, _ROUNDING * abs(value))
-                return Outcome(True, model.status == cp.OPTIMAL and keeps_gap and is_resolved)
-            # CVXPY keeps the objective's constant from the solver, whose gap is relative to the rest.
-            asked, earlier = asked * allowed / granted / 2, model.solution
-        if earlier:
-            model.unpack(earlier)
-        return Outcome(bool(earlier) and _holds(model), False)
+        posed = _with_constant(model, self._name) if is_whole and gap else model
+        data, chain, inverse = posed.get_problem_data(self._name)
+        data, factor, overlooked = scaled(data, scales_rows=is_whole)
+        limit = max(deadline - time.perf_counter(), 0)
+        options = _OPTIONS[self._name](limit, gap) if self._name in _OPTIONS else {}
+        try:
+            posed.unpack_results(chain.solve_via_data(posed, data, True, False, options), chain, inverse)
+        except cp.SolverError:
+            # Some solvers report running out of time in this way.
+            if time.perf_counter() < deadline:
+                raise
+            return Outcome(False, False)
+        if posed is not model:
+            model.unpack(posed.solution)
+        if model.status not in cp.settings.SOLUTION_PRESENT:
+            return Outcome(False, model.status == cp.INFEASIBLE)
+        # A solver that was stopped early gives values even if it has found nothing.
+        is_optimal = model.status == cp.OPTIMAL
+        if not _holds(model):
+            if is_optimal:
+                self._reject(f"{self._name} returned values that break the model's constraints")
+            return Outcome(False, False)
+        _unscale_prices(model, factor)
+        keeps_gap = self._name in (*_OPTIONS, *_EXACT) or not is_whole or gap >= _USUAL_GAP
+        is_resolved = overlooked <= max(gap, _ROUNDING) * abs(float(model.objective.value))
+        return Outcome(True, is_optimal and keeps_gap and is_resolved)
+
+
+def _with_constant(model: cp.Problem, solver: str) -> cp.Problem:
+    """CVXPY keeps the objective's constant from the solver, whose gap would be relative to the rest alone."""
+    data, _, inverse = model.get_problem_data(solver)
+    constant, cost = float(inverse[-1][cp.settings.OFFSET]), float(cost_sizes(data).max(initial=0))
+    if not (constant and cost):
+        return model
+    sign, fixed = 1 if isinstance(model.objective, cp.Minimize) else -1, cp.Variable()
+    objective = type(model.objective)(model.objective.expr + sign * (cost * fixed - constant))
+    return cp.Problem(objective, [*model.constraints, fixed == constant / cost])
 
 
 @contextmanager
