@@ -5,7 +5,7 @@ SAMPLE := problems/firefighter/samples/woods.in
 # The tests' packages are installed without bytecode. If none were kept, each process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all
+.PHONY: demo test test-slow test-all
 
 demo: .venv/installed
 	$(BIN)/jaxperm solve firefighter $(SAMPLE) --firefighters 2 --out .venv/demo.json
@@ -13,6 +13,10 @@ demo: .venv/installed
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# With the compiler's settings that users get.
+test-slow: .venv/installed-for-tests
+	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 test-all: .venv/installed-for-tests
 	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m ''

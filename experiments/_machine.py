@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm import Result
-from jaxperm._cores import usable_cores
+from jaxperm._hardware._cores import usable_cores
 
 
 def describe(*packages: str) -> str:

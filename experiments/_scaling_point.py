@@ -14,17 +14,17 @@ import jax
 import jax.numpy as jnp
 
 from experiments._workloads import run_of, search_for
-from jaxperm import InputError, Stop, _chunks
-from jaxperm._batching import Batching
-from jaxperm._memory import bytes_per_individual, fitted
-from jaxperm._native import COMPILER_OPTIONS
-from jaxperm._report import solutions_in
-from jaxperm._validation import precision_for
-from jaxperm.algorithms import _generation
+from jaxperm import InputError, Stop
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._validation import precision_for
+from jaxperm._running._memory import bytes_per_individual, fitted
+from jaxperm._running._solutions import solutions_in
+from jaxperm.algorithms import _chunks, _generation
 from jaxperm.algorithms._breeding import Breeder
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._survival import best_first
 from jaxperm.algorithms._toolkit import Toolkit
+from jaxperm.kernels._native import COMPILER_OPTIONS
 
 _SECONDS, _LEAST_ROUNDS = 2.0, 3
 # An annealing thus stays at the start of its schedule, where its moves cost most.

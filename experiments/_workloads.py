@@ -11,12 +11,12 @@ from jaxperm.problems.firefighter import Firefighter
 from jaxtyping import Array, Int
 
 from jaxperm import NSGA2, Problem, Space
-from jaxperm._batching import Batching
-from jaxperm._history import History
-from jaxperm._plugins import load_plugin
-from jaxperm._program import Program
-from jaxperm._run import Run
-from jaxperm._stop import Stop
+from jaxperm._compiling._program import Program
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._stop import Stop
+from jaxperm._running._history import History
+from jaxperm._running._plugins import load_plugin
+from jaxperm._running._run import Run
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._toolkit import suited
 

@@ -9,7 +9,7 @@ from jaxperm.problems.assets import normalised_hypervolumes
 
 from experiments._machine import describe, table_head, table_row, timed_command
 from jaxperm import Result
-from jaxperm._cores import usable_cores
+from jaxperm._hardware._cores import usable_cores
 
 _SIZES = {"fronts": [8, 9, 10, 10, 11, 11, 12, 12, 13, 15], "hypervolumes": [30, 40, 50, 60]}
 _REFERENCES = {"fronts": (["exact"], 100), "hypervolumes": (["paper", "exact"], 300)}

@@ -17,9 +17,10 @@ from jax.extend.core import Literal
 
 from experiments._machine import table_head, table_row
 from experiments._workloads import run_of, search_for
-from jaxperm import Stop, _chunks
-from jaxperm._batching import Batching
-from jaxperm._validation import precision_for
+from jaxperm import Stop
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._validation import precision_for
+from jaxperm.algorithms import _chunks
 from jaxperm.algorithms._generation import step
 
 _SIZES = {

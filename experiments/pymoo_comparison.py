@@ -13,7 +13,7 @@ from jaxperm.problems.firefighter._generator import random_instance
 import jaxperm
 from experiments._machine import describe
 from experiments._pymoo_firefighter import Outcome, PymooFirefighter, run_pymoo
-from jaxperm._cores import usable_cores
+from jaxperm._hardware._cores import usable_cores
 
 VERTICES, EDGE_PROBABILITY, FIRES, FIREFIGHTERS, POPULATION = 1000, 0.0025, 40, 80, 1024
 

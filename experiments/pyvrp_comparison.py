@@ -10,7 +10,7 @@ import pyvrp
 
 from experiments._machine import describe, solved
 from experiments._references import reference_values
-from jaxperm._cores import usable_cores
+from jaxperm._hardware._cores import usable_cores
 
 
 def _pyvrp(path: Path, seconds: float, seed: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from experiments._machine import describe
-from jaxperm._batching import Batching
+from jaxperm._hardware._batching import Batching
 from jaxperm.pareto._ranking import rank
 
 _SIZES = {2: (10**4, 10**5, 10**6), 3: (10**4, 10**5, 10**6), 5: (10**3, 10**4, 10**5)}

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from experiments._machine import describe, table_head, table_row
-from jaxperm._cores import usable_cores
+from jaxperm._hardware._cores import usable_cores
 
 _PLAIN, _MILLION = "2 objectives", 10**6
 _HARD_FRONTS = [

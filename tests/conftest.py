@@ -16,8 +16,9 @@ if IS_QUICK and version("jaxlib").startswith("0.10."):
 gc.set_threshold(200_000)
 
 # Imported before JAX computes anything, so that each core becomes a device.
-from jaxperm._cores import SHARE_VARIABLE  # noqa: E402
-from jaxperm._disk_cache import cache_folder  # noqa: E402
+from jaxperm._compiling import _compiler  # noqa: E402
+from jaxperm._compiling._disk_cache import cache_folder  # noqa: E402
+from jaxperm._hardware._cores import SHARE_VARIABLE  # noqa: E402
 
 # For `experiments`. It comes last, so that the installed jaxperm is the one under test.
 sys.path.append(str(Path(__file__).parents[1]))
@@ -27,17 +28,10 @@ settings.load_profile("quick")
 ON_ALL_CORES = ("batching", "cli", "islands", "memory", "processes", "studies")
 
 
-def pytest_collection_modifyitems(items):
-    lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
-    slow = tuple(line for line in lines if line.startswith("test_"))
-    for item in items:
-        if item.name.startswith(slow):
-            item.add_marker(pytest.mark.slow)
-
-
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    """Only other processes use it. This one keeps its programs in memory, which is quicker."""
+    """Only other processes use it. This one keeps all its programs in memory, for later tests to share."""
+    _compiler._KEPT_IN_MEMORY = 128
     os.environ["JAXPERM_CACHE_DIR"] = ""
     cache_folder()
     os.environ["JAXPERM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from jaxperm.problems.carp import CARP
 
-from jaxperm._batching import Batching
+from jaxperm._hardware._batching import Batching
 
 
 class Town:

@@ -12,14 +12,27 @@ import numpy as np
 import pytest
 
 import jaxperm
-from jaxperm._batching import Batching
-from jaxperm._plugins import load_plugin
-from jaxperm._space import defect
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._space import defect
+from jaxperm._running._plugins import load_plugin
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = Path(str(files("jaxperm.problems.firefighter") / "samples"))
 SMALL = jaxperm.NSGA2(population=24, crossovers=["ox"], mutations=["inversion", "insertion"])
 both_paths = pytest.mark.parametrize("path", ["native", "vmap"])
+
+
+def slow(*values):
+    """A case that only `make test-slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def quick_only(cases, *quick):
+    return [case if case in quick else slow(case) for case in cases]
+
+
+def slow_only(cases, *chosen):
+    return [slow(case) if case in chosen else case for case in cases]
 
 
 @functools.cache

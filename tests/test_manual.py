@@ -8,10 +8,10 @@ import shutil
 import tomllib
 
 import pytest
-from support import ROOT, sample
-from test_architecture import PUBLIC
+from support import ROOT, quick_only, sample, slow_only
+from test_public_surface import PUBLIC
 
-from jaxperm._configuration import read_configuration
+from jaxperm._running._configuration import read_configuration
 from jaxperm._study._definition import defined
 from jaxperm.cli import main
 from jaxperm.cli._arguments import parse
@@ -34,7 +34,7 @@ def commands(page):
     return list(lines)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", slow_only(EXAMPLES, "tsp.py", "qap.py"))
 def test_an_example_improves_on_its_first_population(name):
     result = runpy.run_path(str(ROOT / "examples" / name))["result"]
     first, last = result.history[0].best, result.history[-1].best
@@ -49,9 +49,10 @@ def test_the_readme_shows_the_tsp_example():
     assert block in (ROOT / "examples" / "tsp.py").read_text()
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page not in ("README.md", "recipes.md") and blocks(page, "python")]
-)
+WITH_CODE = [page for page in PAGES if page not in ("README.md", "recipes.md") and blocks(page, "python")]
+
+
+@pytest.mark.parametrize("page", quick_only(WITH_CODE, "architecture.md", "repair.md"))
 def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "manual"}
@@ -61,6 +62,7 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "papers.md"])
+@pytest.mark.slow
 def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
     """Searches end with their first population. The papers' studies would take hours."""
     for folder in ("problems", "examples"):

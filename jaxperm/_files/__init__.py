@@ -1,1 +1,1 @@
-"""Reading and writing files. Nothing here imports JAX."""
+"""Reads and writes text, tables, JSON, TOML and users' Python files, and knows none of their meanings."""

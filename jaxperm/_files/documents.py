@@ -1,5 +1,6 @@
 """JSON that fits in memory, and the format versions of all stored files."""
 
+import dataclasses
 import json
 import re
 from collections import Counter
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import InputError, NewerFormatError
 from jaxperm._files.text import error_at, read_text
+from jaxperm._support._errors import InputError, NewerFormatError, located
 
 DEEPEST = 64
 # A front of hundreds of long plans.
@@ -72,3 +73,27 @@ def require_format(path: Path | str, found: Any, known: int) -> None:
         raise NewerFormatError(f"{path}: format {found} comes from a newer jaxperm. Upgrade to read it")
     if type(found) is not int or found < 1:
         raise InputError(f"{path}: `format` must be {known}, not {found!r}")
+
+
+def built(kind: type, stored: Any, place: str) -> Any:
+    """Fills a dataclass from a JSON object, and ignores keys that it does not know."""
+    if not isinstance(stored, dict):
+        raise InputError(f"{place} must be a JSON object")
+    values = {}
+    for field in dataclasses.fields(kind):
+        if field.name not in stored:
+            if field.default is field.default_factory is dataclasses.MISSING:
+                raise InputError(f"{place} lacks `{field.name}`")
+            continue
+        value = stored[field.name]
+        value = tuple(value) if isinstance(value, list) else value
+        expected: Any = field.type
+        if expected in (float, float | None):
+            expected = expected | int
+        elif hasattr(expected, "__origin__"):
+            expected = expected.__origin__
+        if not isinstance(value, expected):
+            raise InputError(f"{place} has the wrong kind of value for `{field.name}`: {to_json(value)[:60]}")
+        values[field.name] = value
+    with located(place):
+        return kind(**values)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError
 from jaxperm._files.documents import require_shallow, with_distinct_keys
 from jaxperm._files.text import error_at, text_pieces
+from jaxperm._support._errors import InputError
 
 _SPACE = re.compile(r"[ \t\n\r]*")
 _LOOKAHEAD = 2**20

@@ -12,7 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError
+from jaxperm._support._errors import InputError
 
 MOST_BYTES = 2**28
 """Unpacked. A reader holds some tens of bytes for each of these."""

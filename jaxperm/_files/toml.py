@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, require_choice
 from jaxperm._files.text import read_text
+from jaxperm._support._errors import InputError, require_choice, require_kind
 
 Keys = tuple[str, ...]
 _DEEPEST = 16
@@ -31,8 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def table_of(what: str, value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
     """A copy of a table, which may have only these keys."""
-    if not isinstance(value, Mapping):
-        raise InputError(f"{what} must be a table of settings, not {value!r:.60}")
+    require_kind(what, value, Mapping, "a table of settings")
     for key in value if keys is not None else ():
         require_choice(f"key of {what}", key, keys or ())
     return dict(value)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxperm._errors import InputError
+from jaxperm._support._errors import InputError
 
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 

@@ -8,14 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxperm._errors import ProblemError
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._user_code import evaluated
 from jaxperm._precision._ranges import Range, Ranges, fits
 from jaxperm._precision._widening import widened
-from jaxperm._problem import Problem
+from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import Reach, code_hash
 from jaxperm._tracing._jaxprs import constants, equations
 from jaxperm._tracing._snapshot import Snapshot
-from jaxperm._user_code import evaluated
 
 # From here on, float32 no longer holds every whole number.
 _COARSE = 2**24
@@ -30,7 +30,7 @@ class Precision(IntEnum):
 
 
 class Evaluation:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         self.problem, self._args = problem, (problem, np.zeros(problem.space.max_length, np.int32))
         self._narrow: Snapshot | None = None
         self._widened: dict[bool, Snapshot] = {}
@@ -109,7 +109,7 @@ class Evaluation:
         spans = (max(one.high, 0) - min(one.low, 0) for one, output in results if output.dtype.kind in "iu")
         return narrow.fit_32_bits and self._ranges.fit_32_bits and max(spans, default=0) < 2**31
 
-    def thriftily(self, precision: Precision, may_narrow_data: bool) -> tuple[Problem, Snapshot]:
+    def thriftily(self, precision: Precision, may_narrow_data: bool) -> tuple[BaseProblem, Snapshot]:
         """As `at`, but whole numbers stay narrow wherever that is safe. Also gives the data to pass."""
         if precision is Precision.NARROW or _mixes_bits(self._source):
             return self.problem, self.at(precision)

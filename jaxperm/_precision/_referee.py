@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._batching import Batching
-from jaxperm._native import COMPILER_OPTIONS, work
+from jaxperm._hardware._batching import Batching
 from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._samples import Nodes, near_sample, random_sample
-from jaxperm._space import PAD
 from jaxperm._tracing._snapshot import Code
-from jaxperm._types import Genes
+from jaxperm.kernels import PAD
+from jaxperm.kernels._native import COMPILER_OPTIONS, work
+from jaxperm.kernels.types import Genes
 
 # Array elements that one comparison may compute, and the pairs of sequences that it has.
 _WORK, _FEWEST_PAIRS, _MOST_PAIRS = 2**25, 4, 72
@@ -63,9 +63,9 @@ class Referee:
 
     def misleads(self, precision: Precision, sequences: Sequence[Nodes], has_neighbours: bool) -> bool:
         """Judges by these sequences, and by their neighbours or else by one another."""
-        rng, bases = np.random.default_rng(0), np.arange(self._pairs) % len(sequences)
+        rng, bases = np.random.default_rng(0), [at % len(sequences) for at in range(self._pairs)]
         if has_neighbours:
-            pairs = bases, len(sequences) + np.arange(self._pairs)
+            pairs = np.array(bases), len(sequences) + np.arange(self._pairs)
             sequences = [*sequences, *(near_sample(self._space, sequences[at], rng) for at in bases)]
         else:
             pairs = np.arange(len(sequences) - 1), np.arange(1, len(sequences))

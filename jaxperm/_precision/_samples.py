@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._space import Space, bounds_of, defect
+from jaxperm._model._space import Space, bounds_of, defect
 
 Nodes = Int[np.ndarray, "length"]
 

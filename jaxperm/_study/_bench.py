@@ -10,8 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from jaxperm._errors import InputError, described
-from jaxperm._result import Result
+from jaxperm._model._result import Result
 from jaxperm._study._cluster import ClusterSeats
 from jaxperm._study._definition import Definition
 from jaxperm._study._folder import Folder
@@ -20,7 +19,8 @@ from jaxperm._study._local import LocalSeats
 from jaxperm._study._plan import Entry, Job, entries_of
 from jaxperm._study._runner import Outcome
 from jaxperm._study._worker import Request
-from jaxperm._text import printable
+from jaxperm._support._errors import InputError, described
+from jaxperm._support._text import printable
 
 _SECONDS_BETWEEN_LOOKS = 2.0
 

@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, real_number
 from jaxperm._files.tables import is_number, parse_table
 from jaxperm._files.text import read_text
 from jaxperm._files.toml import table_of
+from jaxperm._support._errors import InputError, real_number
 
 BestKnown = dict[str, list[tuple[str | None, float]]]
 """For each instance, objectives and values. None stands for its first objective."""

@@ -8,9 +8,9 @@ from collections.abc import Hashable
 from concurrent.futures import Future
 from typing import Any
 
-from jaxperm._errors import HostLostError, InputError, extra
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import Request
+from jaxperm._support._errors import HostLostError, InputError, extra
 
 _SECONDS_TO_CONNECT = 15
 _NO_WORKER = (None, 0)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, located, require_choice, whole_number
 from jaxperm._files.documents import require_format
 from jaxperm._files.toml import merged, read_toml, table_of
 from jaxperm._study._groups import SHARED_BY_GROUPS, Group, groups_in, seed_list
 from jaxperm._study._variants import SHARED_BY_VARIANTS, Variant, variants_in
-from jaxperm._types import AnyPath
+from jaxperm._support._errors import InputError, located, require_choice, whole_number
+from jaxperm._support._types import AnyPath
 
 FORMAT = 1
 _OWN = ("title", "seeds", "cores", "baseline", "analysis", "instances", "configurations", "tune")

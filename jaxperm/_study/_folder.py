@@ -6,11 +6,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, NewerFormatError
 from jaxperm._files.documents import document_text, read_json, require_format
-from jaxperm._files.results import read_result
 from jaxperm._files.writing import require_writable, unwritable, write_text
+from jaxperm._model._result import Result
 from jaxperm._study._keys import OWN_CODE
+from jaxperm._support._errors import InputError, NewerFormatError
 
 FORMAT = 1
 _INDEX = "study.json"
@@ -45,7 +45,7 @@ class Folder:
     def has(self, key: str) -> bool:
         if key not in self._known and self.run_file(key).exists():
             try:
-                read_result(self.run_file(key))
+                Result.load(self.run_file(key))
                 self._known.add(key)
             except NewerFormatError:
                 raise
@@ -59,7 +59,7 @@ class Folder:
             return
         for path in sorted(self._runs.glob("*.json")):
             with contextlib.suppress(InputError):
-                stored = read_result(path)
+                stored = Result.load(path)
                 if stored.problem in problems and "bits" not in stored.device:
                     warnings.warn(
                         f"{self.path}: an earlier jaxperm stored runs of {stored.problem!r} without knowing "

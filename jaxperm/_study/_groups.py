@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, located, real_number, whole_number
 from jaxperm._files.toml import table_of
-from jaxperm._plugins import Option, OwnCode, Plugin, load_plugin, problem_label
-from jaxperm._problem import Problem
+from jaxperm._running._plugins import Option, OwnCode, Plugin, load_plugin, problem_label
 from jaxperm._study._best_known import BestKnown, best_known_in
 from jaxperm._study._folder import holds_study
-from jaxperm._text import natural_order
+from jaxperm._support._errors import InputError, located, real_number, whole_number
+from jaxperm._support._text import natural_order
+from jaxperm.algorithms._problem import Problem
 
 SHARED_BY_GROUPS = ("problem", "options", "best_known", "reference_point")
 _KEYS = ("files", "generate", "seeds", *SHARED_BY_GROUPS)

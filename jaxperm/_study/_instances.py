@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import described, located, require_choice
 from jaxperm._files.writing import unwritable
-from jaxperm._plugins import OwnCode, read_problem
-from jaxperm._problem import Problem
+from jaxperm._model._validation import validate
+from jaxperm._running._plugins import OwnCode, read_problem
 from jaxperm._study._groups import Group
 from jaxperm._study._keys import digest
-from jaxperm._validation import validate
+from jaxperm._support._errors import described, located, require_choice
+from jaxperm.algorithms._problem import Problem
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from jaxperm._identity import data_hash, reach_of, traced_identity
-from jaxperm._problem import Problem
+from jaxperm._compiling._identity import data_hash, reach_of, traced_identity
 from jaxperm._tracing._code_hash import code_hash
+from jaxperm.algorithms._problem import Problem
 
 OWN_CODE = "code-"
 """How the name of a run starts that depends on the user's code. Format 1 had no such names at first."""

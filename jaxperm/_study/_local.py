@@ -7,10 +7,10 @@ from typing import Any
 
 import jax
 
-from jaxperm._cores import usable_cores
-from jaxperm._errors import whole_number
+from jaxperm._hardware._cores import usable_cores
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import CPUS_VARIABLE, Request
+from jaxperm._support._errors import whole_number
 
 
 class LocalSeats:

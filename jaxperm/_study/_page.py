@@ -8,9 +8,9 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from jaxperm import plot
-from jaxperm._study._results import StudyResult
+from jaxperm._study._results import StoredStudy
 from jaxperm._study._tables import Table, html_text
-from jaxperm._text import printable
+from jaxperm._support._text import printable
 from jaxperm.plot._canvas import figure_bytes, literal, panels
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ img { max-width: 100% }
 """
 
 
-def page_text(study: StudyResult, tables: Sequence[Table], figures: dict[str, "Figure"]) -> str:
+def page_text(study: StoredStudy, tables: Sequence[Table], figures: dict[str, "Figure"]) -> str:
     title, shown = _text(study.title), min(len(study.by_instance), _PICTURED_INSTANCES)
     versions = {json.dumps(run._brief.versions | run._brief.device) for run in study.runs if run._brief}
     settings = "\n".join(_text(f"{name}: {json.dumps(own)}") for name, own in study.configurations.items())
@@ -62,7 +62,7 @@ def _image(name: str, figure: "Figure") -> str:
     return f'<img alt="{_text(name)}" src="data:image/svg+xml;base64,{data}">\n'
 
 
-def _searches(study: StudyResult) -> Iterator[tuple[str, "Figure"]]:
+def _searches(study: StoredStudy) -> Iterator[tuple[str, "Figure"]]:
     for name, by_configuration in study.by_instance.items():
         results = {label: [run.result() for run in runs] for label, runs in by_configuration.items()}
         objectives = list(next(iter(by_configuration.values()))[0].instance.objectives)

@@ -10,14 +10,14 @@ import cloudpickle
 import jax
 import numpy as np
 
-from jaxperm._errors import InputError, ProblemError, located, require_choice
+from jaxperm._compiling._parcel import Parcel
 from jaxperm._files.writing import unwritable
-from jaxperm._parcel import Parcel
-from jaxperm._problem import Problem
 from jaxperm._study._definition import Definition
 from jaxperm._study._instances import Instance, instances_of
 from jaxperm._study._keys import instance_key, run_key
 from jaxperm._study._variants import Variant
+from jaxperm._support._errors import InputError, ProblemError, located, require_choice
+from jaxperm.algorithms._problem import Problem
 
 
 class Job(NamedTuple):

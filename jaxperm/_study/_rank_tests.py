@@ -10,7 +10,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from jaxperm._study._results import StudyResult
+from jaxperm._study._results import StoredStudy
 from jaxperm._study._summary import measured
 from jaxperm._study._tables import Table
 
@@ -41,7 +41,7 @@ def signed_rank_p(differences: ArrayLike, alternative: str = "two-sided") -> flo
     return float(min(1, above if alternative == "greater" else 2 * min(above, below)))
 
 
-def rank_tables(study: StudyResult) -> list[Table]:
+def rank_tables(study: StoredStudy) -> list[Table]:
     ranks = {}
     for measures, by_configuration in measured(study):
         losses = [[measures.loss(run) for run in runs] for runs in by_configuration.values()]

@@ -6,20 +6,20 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from jaxperm._errors import ProblemError, described
 from jaxperm._files.writing import write_text
 from jaxperm._study import _summary
 from jaxperm._study._page import page_text
 from jaxperm._study._rank_tests import rank_tables
-from jaxperm._study._results import StudyResult
+from jaxperm._study._results import StoredStudy
 from jaxperm._study._tables import Table, csv_text, latex_text, markdown_literal, markdown_text
-from jaxperm._text import printable
+from jaxperm._support._errors import ProblemError, described
+from jaxperm._support._text import printable
 from jaxperm.plot._canvas import save
 
-Analysis = Callable[[StudyResult], Mapping[str, Any]]
+Analysis = Callable[[StoredStudy], Mapping[str, Any]]
 
 
-def write_report(study: StudyResult, analysis: Analysis | None) -> None:
+def write_report(study: StoredStudy, analysis: Analysis | None) -> None:
     """A fault in the user's analysis is raised only after the rest is written."""
     try:
         own, figures, fault = *_analysed(study, analysis), None
@@ -45,7 +45,7 @@ def write_report(study: StudyResult, analysis: Analysis | None) -> None:
         ) from fault
 
 
-def _analysed(study: StudyResult, analysis: Analysis | None) -> tuple[list[Table], dict[str, Figure]]:
+def _analysed(study: StoredStudy, analysis: Analysis | None) -> tuple[list[Table], dict[str, Figure]]:
     tables, figures = [], {}
     for title, item in (analysis(study) if analysis else {}).items():
         if isinstance(item, Figure):

@@ -7,16 +7,16 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError, real_number, require_directions
-from jaxperm._files.results import built
-from jaxperm._result import Result, Solution
+from jaxperm._files.documents import built
+from jaxperm._model._result import Result, Solution
 from jaxperm._study._folder import Folder
-from jaxperm._types import AnyPath
+from jaxperm._support._errors import InputError, real_number, require_directions
+from jaxperm._support._types import AnyPath
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def feasible_points(solutions: Iterable[Solution], names: Collection[str]) -> Fl
 
 
 @dataclass(frozen=True)
-class StudyResult:
+class StoredStudy:
     folder: Path
     title: str
     configurations: dict[str, Any] = field(repr=False)
@@ -80,15 +80,8 @@ class StudyResult:
                 table[run.instance.name].setdefault(run.configuration, []).append(run)
         return dict(table)
 
-    @property
-    def summary(self) -> list[dict[str, Any]]:
-        """The rows of summary.csv."""
-        from jaxperm._study._summary import summary_table
-
-        return summary_table(self).records()
-
-    @staticmethod
-    def load(folder: AnyPath) -> "StudyResult":
+    @classmethod
+    def load(cls, folder: AnyPath) -> Self:
         """Needs neither the study file nor the instances."""
         store = Folder(Path(folder))
         index, place = store.index(), store.index_file
@@ -96,7 +89,7 @@ class StudyResult:
             instances = [built(StudyInstance, entry, f"{place}: an instance") for entry in index["instances"]]
             by_name = {instance.name: instance for instance in instances}
             runs = tuple(_run(store, by_name[entry["instance"]], entry) for entry in index["runs"])
-            return StudyResult(store.path, index["title"], index["configurations"], index["baseline"], runs)
+            return cls(store.path, index["title"], index["configurations"], index["baseline"], runs)
         except (LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{place}: this is damaged ({error!r}). Run the study again to renew it"

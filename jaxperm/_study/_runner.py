@@ -3,9 +3,9 @@
 import pickle
 from typing import NamedTuple
 
-from jaxperm._cores import SHARE_VARIABLE
-from jaxperm._process import Process, ProcessEndedError
+from jaxperm._hardware._cores import SHARE_VARIABLE
 from jaxperm._study._worker import Request
+from jaxperm._support._worker_process import Process, ProcessEndedError
 
 
 class Outcome(NamedTuple):

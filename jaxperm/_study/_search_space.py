@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jaxperm._errors import InputError, located, real_number
 from jaxperm._files.toml import Keys, nested, table_of
-from jaxperm._problem import Preset
+from jaxperm._support._errors import InputError, located, real_number
 from jaxperm.algorithms._parameters import ASCHEA, StochasticRanking
+from jaxperm.algorithms._problem import Preset
 
 _SECTIONS = ("algorithm", "repair")
 _FORMS = "{ low = 0.0, high = 1.0 }, { choices = [...] } or { subset = [...] }"

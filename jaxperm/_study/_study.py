@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, located
+from jaxperm._files.python import users_object
 from jaxperm._study._bench import bench_for
 from jaxperm._study._definition import Definition, defined
 from jaxperm._study._folder import Folder
 from jaxperm._study._plan import Entry, Job
-from jaxperm._study._results import StudyInstance, StudyResult
-from jaxperm._text import counted
-from jaxperm._types import AnyPath
-from jaxperm._user_files import users_object
+from jaxperm._study._results import StudyInstance
+from jaxperm._study._study_result import StudyResult
+from jaxperm._support._errors import InputError, located
+from jaxperm._support._text import counted
+from jaxperm._support._types import AnyPath
 
 
 def run_study(

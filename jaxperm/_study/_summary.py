@@ -7,19 +7,19 @@ from itertools import chain
 from typing import Any
 
 from jaxperm._study._measures import HYPERVOLUME, Measures, gap
-from jaxperm._study._results import StudyResult, StudyRun
+from jaxperm._study._results import StoredStudy, StudyRun
 from jaxperm._study._tables import Table
 
 _KEYS = ("instance", "configuration", "seed")
 _EFFORT = ("generations", "evaluations", "seconds", "stop_reason", "optimal")
 
 
-def measured(study: StudyResult) -> Iterator[tuple[Measures, dict[str, list[StudyRun]]]]:
+def measured(study: StoredStudy) -> Iterator[tuple[Measures, dict[str, list[StudyRun]]]]:
     for by_configuration in study.by_instance.values():
         yield Measures(chain(*by_configuration.values())), by_configuration
 
 
-def runs_table(study: StudyResult) -> Table:
+def runs_table(study: StoredStudy) -> Table:
     measures = {own.instance.name: own for own, _ in measured(study)}
     names = list(dict.fromkeys(name for run in study.runs for name in run.instance.objectives))
     rows = []
@@ -42,7 +42,7 @@ def runs_table(study: StudyResult) -> Table:
     )
 
 
-def fronts_table(study: StudyResult) -> Table:
+def fronts_table(study: StoredStudy) -> Table:
     rows = [
         [run.instance.name, run.configuration, run.seed, number, name, value]
         for run in study.runs
@@ -52,7 +52,7 @@ def fronts_table(study: StudyResult) -> Table:
     return Table("Fronts", [*_KEYS, "point", "objective", "value"], rows)
 
 
-def summary_table(study: StudyResult) -> Table:
+def summary_table(study: StoredStudy) -> Table:
     rows: list[list[Any]] = []
     for measures, by_configuration in measured(study):
         references = measures.references()
@@ -92,7 +92,7 @@ def overview_table(summary: Table) -> Table:
     return Table("Overview", columns, rows, "The gap is the mean over the instances that have one.")
 
 
-def corners_table(study: StudyResult) -> Table:
+def corners_table(study: StoredStudy) -> Table:
     rows = [
         [measures.instance.name, name, value]
         for measures, _ in measured(study)
@@ -102,6 +102,6 @@ def corners_table(study: StudyResult) -> Table:
     return Table("Reference points", ["instance", "objective", "value"], rows, note)
 
 
-def failures_table(study: StudyResult) -> Table:
+def failures_table(study: StoredStudy) -> Table:
     rows = [[run.instance.name, run.configuration, run.seed, run.error] for run in study.runs if run.error]
     return Table("Failed runs", [*_KEYS, "error"], rows, "The other tables leave these out.")

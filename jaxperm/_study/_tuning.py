@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._configuration import FORMAT
-from jaxperm._errors import InputError, ProblemError, extra, located, whole_number
 from jaxperm._files.toml import nested, toml_text
 from jaxperm._files.writing import require_writable, write_text
-from jaxperm._problem import Problem
+from jaxperm._running._configuration import FORMAT
 from jaxperm._study import _search_space
 from jaxperm._study._bench import Bench, bench_for
 from jaxperm._study._definition import Definition, defined
 from jaxperm._study._plan import Entry
-from jaxperm._study._race import Block, Race, lead
+from jaxperm._study._racing import Block, Race, lead
 from jaxperm._study._rank_tests import signed_rank_p
 from jaxperm._study._study import opened_folder
 from jaxperm._study._variants import Variant
-from jaxperm._types import AnyPath
+from jaxperm._support._errors import InputError, ProblemError, extra, located, whole_number
+from jaxperm._support._types import AnyPath
+from jaxperm.algorithms._problem import Problem
 
 _TRIALS, _AT_ONCE, _FEWEST_BLOCKS = 40, 4, 8
 

@@ -9,8 +9,8 @@ import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from jaxperm._errors import described
-from jaxperm._process import parent_pipes
+from jaxperm._support._errors import described
+from jaxperm._support._worker_process import parent_pipes
 
 CPUS_VARIABLE = "JAXPERM_STUDY_CPUS"
 
@@ -43,8 +43,8 @@ def main() -> None:
 @lru_cache(maxsize=1)
 def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
     """Compiles before the clock starts, or a run's budget would depend on what the process ran before."""
-    from jaxperm._configuration import solved
-    from jaxperm._stop import Stop
+    from jaxperm._model._stop import Stop
+    from jaxperm._running._configuration import solved
 
     configuration = pickle.loads(settings)
     encoded, preset = configuration.applied_to(pickle.loads(problem).opened())
@@ -53,8 +53,8 @@ def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
 
 
 def _result_text(request: Request) -> str:
-    from jaxperm._configuration import solved
-    from jaxperm._files.results import result_text
+    from jaxperm._model._result import result_text
+    from jaxperm._running._configuration import solved
 
     problem, preset, configuration = _prepared(request.problem, request.settings)
     result = solved(problem, preset, dataclasses.replace(configuration, seed=request.seed))

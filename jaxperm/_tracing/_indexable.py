@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxperm._errors import ProblemError
-from jaxperm._pytree import Constant, Pytree
+from jaxperm._support._errors import ProblemError
+from jaxperm.kernels import Pytree
+from jaxperm.kernels._pytree import Constant
 
 Owner = TypeVar("Owner", bound=Pytree)
 Traced = TypeVar("Traced")

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+
+from jaxperm.kernels._native import equations
 
 # The parameter that holds the body of each primitive that merely calls one.
 CALLS = {
@@ -32,14 +34,6 @@ class Parts(NamedTuple):
 def opened(program: Any) -> tuple[Any, Sequence[Any]]:
     """The jaxpr and its constants, whether or not it came closed."""
     return getattr(program, "jaxpr", program), getattr(program, "consts", ())
-
-
-def equations(program: Any) -> Iterator[JaxprEqn]:
-    """Those of inner programs too."""
-    for equation in opened(program)[0].eqns:
-        yield equation
-        for inner in jaxprs_in_params(equation.params):
-            yield from equations(inner)
 
 
 def scan_parts(equation: JaxprEqn, operands: Sequence[Any]) -> Parts:
@@ -107,8 +101,5 @@ def is_program(value: Any) -> bool:
 def constants(program: Any) -> Iterator[Any]:
     for inner in programs(program):
         yield from opened(inner)[1]
-    equation: Any
-    for equation in equations(program):
-        yield from (
-            np.asarray(name.val, name.aval.dtype) for name in equation.invars if isinstance(name, Literal)
-        )
+    operands: Any = (name for equation in equations(program) for name in equation.invars)
+    yield from (np.asarray(name.val, name.aval.dtype) for name in operands if isinstance(name, Literal))

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Literal
 
-from jaxperm._errors import ProblemError
+from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import array_pieces, code_hash
 from jaxperm._tracing._jaxprs import CALLS, equations, is_program, opened, programs
 
@@ -29,6 +29,10 @@ class Snapshot:
     def __init__(self, function: Callable[..., Any], *args: Any, wide: bool) -> None:
         """Of the arguments, only shapes and types count."""
         leaves, structure = jax.tree.flatten(args)
+
+        def flat(*leaves: Any) -> Any:
+            return function(*jax.tree.unflatten(structure, leaves))
+
         with (
             _moment(next(_moments)),
             jax.enable_x64(wide),
@@ -38,10 +42,8 @@ class Snapshot:
             np.errstate(over="ignore"),
         ):
             warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
-            flat: Any = jax.make_jaxpr(  # type: ignore[call-overload]
-                lambda *flat: function(*jax.tree.unflatten(structure, flat)), return_shape=True
-            )
-            program, self.outputs = flat(*map(_shape_of, leaves))
+            trace: Any = jax.make_jaxpr(flat, return_shape=True)
+            program, self.outputs = trace(*map(_shape_of, leaves))
         self.program = _with_own_constants(program)
 
     def __call__(self, *args: Any) -> Any:

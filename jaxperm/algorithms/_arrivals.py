@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._kernel import take
-from jaxperm._population import Population
-from jaxperm._types import Batch, Index
+from jaxperm._model._population import Population
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._parameters import Algorithm, is_elitist
+from jaxperm.kernels import take
+from jaxperm.kernels.types import Batch, Index
 
 _MOST_AT_ONCE = 256
 

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm import _random
-from jaxperm._batching import Batching
-from jaxperm._kernel import iota, load
-from jaxperm._types import Batch, Genes, Index, Key, Share
-from jaxperm._user_code import sequence_from
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._user_code import sequence_from
 from jaxperm.algorithms._toolkit import Toolkit
+from jaxperm.kernels import iota, load, random
+from jaxperm.kernels.types import Batch, Genes, Index, Key, Share
 from jaxperm.operators._selection import roulette
 
 PARENTS, _CROSSOVER_CHOICE, _MUTATION_CHOICE, _IMPROVE_CHOICE, _CROSSING, _MUTATING, _IMPROVING = range(7)
@@ -48,12 +47,10 @@ def draw_matings(
     improve_rate: Share,
 ) -> Matings:
     """Children 2i and 2i + 1 are siblings: they share their parents and the crossover's random choices."""
-    crossover = jnp.repeat(_choose(_random.derive(key, _CROSSOVER_CHOICE), crossovers, len(parents)), 2)[
-        :size
-    ]
-    mutation = _choose(_random.derive(key, _MUTATION_CHOICE), mutations, size)
+    crossover = jnp.repeat(_choose(random.derive(key, _CROSSOVER_CHOICE), crossovers, len(parents)), 2)[:size]
+    mutation = _choose(random.derive(key, _MUTATION_CHOICE), mutations, size)
     # Evenly spaced, so that every core gets the same amount of local search.
-    offset = _random.uniform(_random.derive(key, _IMPROVE_CHOICE), 0)
+    offset = random.uniform(random.derive(key, _IMPROVE_CHOICE), 0)
     marks = jnp.floor(iota(size + 1).astype(jnp.float32) * improve_rate + offset)
     first, second = parents.ravel()[:size], parents[:, ::-1].ravel()[:size]
     return Matings(iota(size), first, second, crossover, mutation, marks[1:] > marks[:-1])
@@ -62,7 +59,7 @@ def draw_matings(
 def _choose(key: Key, odds: Odds, draws: int) -> Int[Array, "draws"]:
     if not len(odds.shares):
         return jnp.zeros(draws, jnp.int32)
-    applies = _random.chance(key, draws + iota(draws), odds.rate)
+    applies = random.chance(key, draws + iota(draws), odds.rate)
     return jnp.where(applies, roulette(key, odds.shares, draws), len(odds.shares))
 
 
@@ -75,12 +72,12 @@ class Breeder(NamedTuple):
     matings: Matings
 
     def cross(self, parents: Batch, build: Callable[[Key], Genes] | None) -> Batch:
-        key, problem = _random.derive(self.key, _CROSSING), self.toolkit.problem
+        key, problem = random.derive(self.key, _CROSSING), self.toolkit.problem
 
         def branch(operator: Callable[..., Any]) -> Callable[..., Genes]:
             def cross_one(child: Index, first: Index, second: Index) -> Genes:
                 x, y = (load(parents, row).astype(jnp.int32) for row in (first, second))
-                return sequence_from(problem, operator, _random.derive(key, child >> 1), problem, x, y)
+                return sequence_from(problem, operator, random.derive(key, child >> 1), problem, x, y)
 
             return cross_one
 
@@ -89,8 +86,8 @@ class Breeder(NamedTuple):
             lambda child, first, second: load(parents, first),
         ]
         if build:
-            building = _random.derive(self.key, BUILDING)
-            branches.append(lambda child, first, second: build(_random.derive(building, child)))
+            building = random.derive(self.key, BUILDING)
+            branches.append(lambda child, first, second: build(random.derive(building, child)))
         child, first, second = self.matings[:3]
         return self.batching.switch(branches, self.matings.crossover, child, first, second)
 
@@ -111,10 +108,10 @@ class Breeder(NamedTuple):
     def _alter(
         self, stage: int, changes: list[Callable[..., Genes]], choice: Int[Array, "P"], genes: Batch
     ) -> Batch:
-        key = _random.derive(self.key, stage)
+        key = random.derive(self.key, stage)
 
         def branch(change: Callable[..., Genes]) -> Callable[..., Genes]:
-            return lambda child, x: change(_random.derive(key, child), x.astype(jnp.int32))
+            return lambda child, x: change(random.derive(key, child), x.astype(jnp.int32))
 
         return self.batching.switch(
             [*map(branch, changes), lambda child, x: x], choice, self.matings.child, genes

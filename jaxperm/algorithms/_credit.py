@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperm._kernel import take
-from jaxperm._population import Population, Scores, rows_of
+from jaxperm._model._population import Population, Scores, rows_of
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._toolkit import Toolkit
+from jaxperm.kernels import take
 from jaxperm.operators._adaptation import Tally, improvements
 from jaxperm.operators._catalogue import NEED_SCORES, evaluations_within
 
@@ -34,6 +34,8 @@ def _within_crossovers(toolkit: Toolkit, parents: Population, matings: Matings) 
     for at, name in enumerate(toolkit.algorithm.crossovers):
         if isinstance(name, str) and name in NEED_SCORES and name not in problem.crossovers:
             differ = take(parents.genes, matings.first) != take(parents.genes, matings.second)
-            scored = evaluations_within(name, differ.sum(axis=1, dtype=jnp.int32), bool(problem._prefixes()))
+            scored = evaluations_within(
+                name, differ.sum(axis=1, dtype=jnp.int32), bool(problem.prefix_scorer())
+            )
             work = jnp.where(matings.crossover == at, scored, work)
     return work

@@ -7,23 +7,21 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import count
-from jaxperm._batching import Batching
-from jaxperm._kernel import iota, take
-from jaxperm._population import Population, Scores, concatenate, pick, rows_of
-from jaxperm._problem import Problem
-from jaxperm._types import Batch, Flag, Genes, Index, Key, Share
-from jaxperm._user_code import score
-from jaxperm.algorithms import _race
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._population import Population, Scores, concatenate, pick, rows_of
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._user_code import score
+from jaxperm.algorithms import _population_sizing as _sizing
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS, RANKING, TUNING, Breeder, Matings, Odds, draw_matings
 from jaxperm.algorithms._credit import tallies
 from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
-from jaxperm.algorithms._race import Race, Turn
+from jaxperm.algorithms._population_sizing import Sizing, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import best_first
 from jaxperm.algorithms._toolkit import Toolkit
+from jaxperm.kernels import count, iota, random, take
+from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._selection import rank_roulette, tournament
 from jaxperm.pareto._archive import Archive
@@ -35,7 +33,7 @@ _LARGEST_USUAL_FRONT = 2**14
 class Search(NamedTuple):
     """What stays the same through a run."""
 
-    problem: Problem
+    problem: BaseProblem
     algorithm: Algorithm
     batching: Batching
 
@@ -46,7 +44,7 @@ class State(NamedTuple):
     archive: Archive
     crossovers: Record
     mutations: Record
-    race: Race | None
+    sizing: Sizing | None
     """ASCHEA's populations, which share the rows of `population`."""
     tuning: Any
     """What the problem's own operators have learnt."""
@@ -78,7 +76,8 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
 def step(
     key: Key, search: Search, state: State, progress: Share, arrivals: Arrivals | None = None
 ) -> tuple[State, Info, Offspring]:
-    search = search._replace(problem=search.problem._tuned_by(state.tuning))
+    if state.tuning is not None:
+        search = search._replace(problem=search.problem._changed(operator_parameters=state.tuning))
     problem, algorithm, batching = search
 
     def make(matings: Matings) -> tuple[Population, Scores | None]:
@@ -98,12 +97,12 @@ def step(
 
 
 def first_rows(search: Search, given: Batch) -> Int[Array, "P"]:
-    return iota(max(len(given), _race.first_size(search.algorithm, search.problem.space)))
+    return iota(max(len(given), _sizing.first_size(search.algorithm, search.problem.space)))
 
 
 def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows: Int[Array, "p"]) -> Batch:
-    build = Toolkit(search.problem, search.algorithm).construction(_race.sizes(search.algorithm)[0])
-    built = search.batching.map(lambda row: build(_random.derive(key, row)), rows)
+    build = Toolkit(search.problem, search.algorithm).construction(_sizing.sizes(search.algorithm)[0])
+    built = search.batching.map(lambda row: build(random.derive(key, row)), rows)
     return jnp.where((rows < given_rows)[:, None], take(given, rows), built)
 
 
@@ -115,8 +114,10 @@ def settle(key: Key, search: Search, first: Population) -> tuple[State, Info]:
         capacity = max(algorithm.archive, min(algorithm.population, _LARGEST_USUAL_FRONT))
     records = Record.empty(len(algorithm.crossovers)), Record.empty(len(algorithm.mutations))
     # Competing with its own copy gives it the shapes of later generations, so that code is traced once.
-    population, race = _race.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
-    state = State(population, Archive.empty(first, capacity), *records, race, search.problem._tuning)
+    population, sizing = _sizing.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
+    state = State(
+        population, Archive.empty(first, capacity), *records, sizing, search.problem.operator_parameters
+    )
     return _compete(key, search, state, first, jnp.int32(len(first.genes)))
 
 
@@ -145,9 +146,9 @@ def select(key: Key, search: Search, state: State) -> Matings:
     crossovers, mutations = map(
         Odds, (algorithm.crossover_rate, algorithm.mutation_rate), shares(algorithm, state)
     )
-    choosing = _random.derive(key, PARENTS)
+    choosing = random.derive(key, PARENTS)
     if turn and isinstance(algorithm, ASCHEA):
-        parents = _race.parents(choosing, algorithm, state.population, turn)
+        parents = _sizing.parents(choosing, algorithm, state.population, turn)
     elif isinstance(algorithm, NSGA2) and algorithm.selection == "rank-roulette":
         parents = rank_roulette(choosing, size, size + size % 2).reshape(-1, 2)
     else:
@@ -193,16 +194,18 @@ def absorb(
     is_mutated = _is_mutated(algorithm, matings)
     if state.tuning is not None:
         wins = mutating.wins.sum().astype(jnp.int32)
-        tuning = search.problem._retuned(_random.derive(key, TUNING), wins, count(is_mutated), info.advanced)
+        tuning = search.problem.adapt_operators(
+            random.derive(key, TUNING), wins, count(is_mutated), info.advanced
+        )
         state = state._replace(tuning=tuning)
     extra = 0 if unmutated is None else count(is_mutated)
     return state, info._replace(evaluations=born + extra, built=turn.builds if turn else info.built)
 
 
 def _turn(search: Search, state: State) -> Turn | None:
-    if state.race is None or not isinstance(search.algorithm, ASCHEA):
+    if state.sizing is None or not isinstance(search.algorithm, ASCHEA):
         return None
-    return _race.next_turn(search.algorithm, search.problem.space, state.race)
+    return _sizing.next_turn(search.algorithm, search.problem.space, state.sizing)
 
 
 def _thinned(algorithm: Algorithm, matings: Matings, turn: Turn) -> Matings:
@@ -252,9 +255,9 @@ def contenders(
 
 def _compete(key: Key, search: Search, state: State, children: Population, born: Index) -> tuple[State, Info]:
     _, algorithm, batching = search
-    population, race = state.population, state.race
-    if race is not None and isinstance(algorithm, ASCHEA):
-        population, race = _race.admit(algorithm, batching, population, race, children, born)
+    population, sizing = state.population, state.sizing
+    if sizing is not None and isinstance(algorithm, ASCHEA):
+        population, sizing = _sizing.admit(algorithm, batching, population, sizing, children, born)
     else:
         # Children come first and so win ties, which lets the population drift across plateaus.
         rivals = (
@@ -263,7 +266,7 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
         )
         if isinstance(algorithm, StochasticRanking):
             order = batching.once(
-                stochastic_order, _random.derive(key, RANKING), algorithm.objective_chance, *rivals
+                stochastic_order, random.derive(key, RANKING), algorithm.objective_chance, *rivals
             )
         else:
             order = batching.once(best_first, *rivals)
@@ -276,4 +279,4 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
         jnp.isinf(lax.optimization_barrier(children.scores.penalty)) & (iota(len(children.genes)) < born)
     )
     info = Info(born, unusable, advanced, jnp.bool_(False))
-    return state._replace(population=population, archive=archive, race=race), info
+    return state._replace(population=population, archive=archive, sizing=sizing), info

@@ -4,14 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from jaxperm._errors import InputError, real_number, require_choice, whole_number
-from jaxperm._pytree import Pytree
+import jax
+
+from jaxperm._hardware._cores import usable_cores
+from jaxperm._support._errors import InputError, real_number, require_choice, whole_number
+from jaxperm.kernels import Pytree
 from jaxperm.operators._adaptation import RULES
 from jaxperm.operators._alignment import ALIGNMENTS
 from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
+_CHAINS_ON_ACCELERATOR = 256
+# Each move is several kernel launches there.
+_MOST_MOVES_ON_ACCELERATOR = 2**8
 _WHOLE_RANGES = {
     # What is too large for a search is refused later, with the size that would fit.
     "population": (2, 10**15),
@@ -122,6 +128,31 @@ class NSGA2(Algorithm):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Annealing(NSGA2):
+    """Chains of local search, of which the better tend to replace the worse in every generation.
+
+    Without elitism they share one schedule, which lasts the whole search. With it, each annealing is a cycle
+    of its own from a surviving plan. Chains are ranked as in NSGA-II, so there may be several objectives.
+    """
+
+    name = "annealing"
+    population: int = 2
+    crossovers: Sequence[Operator] = ()
+    mutations: Sequence[Operator] = ()
+    elitist: bool = False
+    improve_steps: int = 2**14
+
+    @classmethod
+    def on_each_core(cls, moves: int) -> "Annealing":
+        """A chain of so many moves for each core, or on an accelerator, many short ones."""
+        if jax.default_backend() != "cpu":
+            return cls(
+                population=_CHAINS_ON_ACCELERATOR, improve_steps=min(moves, _MOST_MOVES_ON_ACCELERATOR)
+            )
+        return cls(population=max(2, usable_cores()), improve_steps=moves, improve_limit=8 * usable_cores())
+
+
+@dataclass(frozen=True, kw_only=True)
 class StochasticRanking(Algorithm):
     """Runarsson and Yao, "Stochastic Ranking for Constrained Evolutionary Optimization". One objective."""
 
@@ -157,7 +188,9 @@ class ASCHEA(Algorithm):
     """The share of leaders that the radius aims at."""
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {kind.name: kind for kind in (NSGA2, ASCHEA, StochasticRanking)}
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    kind.name: kind for kind in (NSGA2, Annealing, ASCHEA, StochasticRanking)
+}
 
 
 def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:

@@ -5,13 +5,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count, count_before, least, pairwise_sum
-from jaxperm._kernel import iota, load, take
-from jaxperm._population import Population, Scores, is_repeat
-from jaxperm._sorting import sort_order
-from jaxperm._types import Batch, Index, Key
+from jaxperm import kernels
+from jaxperm._model._population import Population, Scores, is_repeat
 from jaxperm.algorithms._parameters import ASCHEA
+from jaxperm.kernels import compact, count, count_before, iota, least, load, pairwise_sum, random, take
+from jaxperm.kernels.types import Batch, Index, Key
 from jaxperm.operators._edits import edit_distance
 from jaxperm.operators._selection import tournament
 
@@ -29,7 +27,7 @@ def mates(key: Key, algorithm: ASCHEA, is_feasible: Rows, size: Index) -> Int[Ar
     first = tournament(key, size, pairs, algorithm.tournament)
     is_seduced = take(is_feasible, first) & (size - infeasible < algorithm.target_share * size)
     pool = jnp.where(is_seduced, infeasible, size)[None]
-    second = tournament(_random.derive(key, 0), pool, pairs, algorithm.tournament)
+    second = tournament(random.derive(key, 0), pool, pairs, algorithm.tournament)
     outsiders = compact(iota(len(is_feasible)), is_present & ~is_feasible)
     return jnp.stack([first, jnp.where(is_seduced, take(outsiders, second), second)], axis=1)
 
@@ -64,23 +62,23 @@ def survivors(
     standing = jnp.where(is_present, jnp.where(is_repeat(hashes), _REPEAT, _LEADER), _ABSENT).astype(
         jnp.int32
     )
-    order = sort_order(standing, scores.penalised(weights), scores.objectives[:, 0])
+    order = kernels.sort_order(standing, scores.penalised(weights), scores.objectives[:, 0])
     standing = take(standing, order)
     standing = jnp.where((standing == _LEADER) & _ties_with_last(scores, order), _REPEAT, standing)
-    moved = sort_order(standing)
+    moved = kernels.sort_order(standing)
     order, standing = take(order, moved), take(standing, moved)
     competes = standing == _LEADER
     if algorithm.niching:
         follows = followers(take(rivals.genes, order), competes, radius, algorithm.niche_capacity)
         is_sparse = count(competes & ~follows) > algorithm.leader_share * count(competes)
         radius = jnp.clip(_scaled(algorithm, radius, is_sparse), 1, rivals.genes.shape[1] + 1)
-        order = take(order, sort_order(jnp.where(follows, _FOLLOWER, standing)))
+        order = take(order, kernels.sort_order(jnp.where(follows, _FOLLOWER, standing)))
     is_feasible = competes & (take(scores.penalty, order) == 0)
     is_safe = is_feasible & (count_before(is_feasible) < algorithm.select_share * size)
     for violations in take(scores.violations, order).T:
         champion = least(jnp.where(competes & (violations == 0), rows, len(rows)))
         is_safe |= (rows == champion) & (count(is_feasible) == 0)
-    return take(order, sort_order((~is_safe).astype(jnp.int32))), radius
+    return take(order, kernels.sort_order((~is_safe).astype(jnp.int32))), radius
 
 
 def _ties_with_last(scores: Scores, order: Int[Array, "N"]) -> Rows:

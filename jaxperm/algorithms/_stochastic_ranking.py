@@ -3,11 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxperm import _random
-from jaxperm._kernel import iota, loop, take
-from jaxperm._population import Digest, Scores, is_repeat
-from jaxperm._types import Index, Key
+from jaxperm._model._population import Digest, Scores, is_repeat
 from jaxperm.algorithms._survival import best_first
+from jaxperm.kernels import iota, loop, random, take
+from jaxperm.kernels.types import Index, Key
 
 # The rounds start from a sorted order, so this limit only keeps an individual from moving further.
 _MOST_ROUNDS = 512
@@ -23,7 +22,7 @@ def stochastic_order(
     def swap_neighbours(turn: Index, columns: tuple[Array, ...]) -> tuple[Array, ...]:
         _, objective, penalty = columns
         _, next_objective, next_penalty = (jnp.roll(column, -1) for column in columns)
-        by_chance = _random.chance(_random.derive(key, turn), here, objective_chance)
+        by_chance = random.chance(random.derive(key, turn), here, objective_chance)
         by_objective = by_chance | (penalty + next_penalty == 0)
         leads = ((here + turn) & 1 == 0) & (here + 1 < len(here)) & jnp.roll(moves, -1) & moves
         sinks = leads & jnp.where(by_objective, objective > next_objective, penalty > next_penalty)

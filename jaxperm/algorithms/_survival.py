@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperm._population import Digest, Scores, is_repeat
-from jaxperm._sorting import sort_order
+from jaxperm._model._population import Digest, Scores, is_repeat
+from jaxperm.kernels import sort_order
 from jaxperm.pareto._crowding import crowding_distance
 from jaxperm.pareto._ranking import rank
 

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Array, Float
 
-from jaxperm._errors import InputError, require_choice
-from jaxperm._problem import Problem
-from jaxperm._types import Genes, Index, Key, Share
-from jaxperm._user_code import score, sequence_from
+from jaxperm._local_search._searches import annealed, descended
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._user_code import as_scores, named_values, score, sequence_from
+from jaxperm._support._errors import InputError, require_choice
 from jaxperm.algorithms._defaults import automatic_operators
-from jaxperm.algorithms._local_search import anneal, descend
 from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Operator, is_elitist
+from jaxperm.kernels.types import Genes, Index, Key, Share
 from jaxperm.operators import _catalogue
 
 LOCAL_SEARCHES = ("annealing", "descent")
 
 
 class Toolkit(NamedTuple):
-    problem: Problem
+    problem: BaseProblem
     algorithm: Algorithm
     weights: Float[Array, "C"] | None = None
     """The algorithm's penalty for each constraint, if it has any."""
@@ -68,8 +68,8 @@ class Toolkit(NamedTuple):
             self._workshop().scorer("local search", name)
             cooling = self._snapshot("temperature")
             schedule = partial(cooling, problem) if cooling else algorithm.temperature
-            annealing = partial(anneal, schedule=schedule, cools=is_elitist(algorithm))
-            search = descend if name == "descent" else annealing
+            annealing = partial(annealed, schedule=schedule, cools=is_elitist(algorithm))
+            search = descended if name == "descent" else annealing
         return lambda key, x, progress: sequence_from(problem, search, key, problem, x, steps, progress)
 
     def _snapshot(self, role: str) -> Callable[..., Any] | None:
@@ -81,16 +81,22 @@ class Toolkit(NamedTuple):
 
     def _workshop(self) -> _catalogue.Workshop:
         problem, algorithm, weights = self
-        scorer = None if type(problem).evaluate is Problem.evaluate else partial(score, problem)
-        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, problem._prefixes())
+        scorer = partial(score, problem) if problem._overrides("evaluate") else None
+        own = problem.prefix_scorer()
+        prefixes = own and own._replace(
+            score=lambda one: as_scores(problem, named_values(problem, own.score(one)))
+        )
+        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, prefixes)
 
     def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
-        if name in built_in and name not in own and not self.problem._suits_built_ins:
+        if name in built_in and name not in own and not self.problem.takes_general_operators:
             raise InputError(
                 f"the {kind} {name!r} cannot serve the encoding of {type(self.problem).__name__}. "
                 f"Choose from: {', '.join(own)}"
             )
-        require_choice(kind, name, list(dict.fromkeys([*own, *(built_in * self.problem._suits_built_ins)])))
+        require_choice(
+            kind, name, list(dict.fromkeys([*own, *(built_in * self.problem.takes_general_operators)]))
+        )
 
     def _operator(self, kind: str, operator: Operator, own: Any, built_in: tuple[str, ...]) -> Any:
         if callable(operator) or operator in own:
@@ -101,7 +107,7 @@ class Toolkit(NamedTuple):
         )
 
 
-def suited(problem: Problem, algorithm: Algorithm) -> Algorithm:
+def suited(problem: BaseProblem, algorithm: Algorithm) -> Algorithm:
     """With "auto" spelt out. Raises an error if any part cannot serve the problem."""
     if len(problem.searched) > 1 and not isinstance(algorithm, NSGA2):
         raise InputError(

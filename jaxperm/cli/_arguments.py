@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import jaxperm
-from jaxperm._errors import InputError
-from jaxperm._plugins import Option, Plugin, load_plugin, plugin_names, problem_label
+from jaxperm._running._plugins import Option, Plugin, load_plugin, plugin_names, problem_label
+from jaxperm._support._errors import InputError
 
 _COMMANDS = {
     "solve": "search for the best plans for an instance",

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError, located
 from jaxperm._files.documents import read_json, require_format
-from jaxperm._files.results import FORMAT
-from jaxperm._plugins import plan_format, read_problem
-from jaxperm._problem import Verdict
-from jaxperm._text import named_numbers, number, printable
+from jaxperm._model._problem import Verdict
+from jaxperm._model._result import FORMAT
+from jaxperm._running._plugins import plan_format, read_problem
+from jaxperm._support._errors import InputError, located
+from jaxperm._support._text import named_numbers, number, printable
 
 _SHOWN_FAULTS = 20
 

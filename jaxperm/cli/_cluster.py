@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import jax
 
-from jaxperm._errors import HostLostError, InputError, whole_number
+from jaxperm._support._errors import HostLostError, InputError, whole_number
 
 # A host that is silent for so long counts as lost.
 _HEARTBEAT_SECONDS = 30

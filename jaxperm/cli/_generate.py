@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from jaxperm._errors import InputError
 from jaxperm._files.writing import require_writable
-from jaxperm._text import printable
+from jaxperm._support._errors import InputError
+from jaxperm._support._text import printable
 
 
 def run(options: Namespace) -> int:

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from jaxperm._errors import ProblemError
-from jaxperm._plugins import load_plugin, plugin_names
+from jaxperm._running._plugins import load_plugin, plugin_names
+from jaxperm._support._errors import ProblemError
 from jaxperm.algorithms._parameters import ALGORITHMS
 from jaxperm.algorithms._toolkit import LOCAL_SEARCHES
 from jaxperm.operators._adaptation import RULES

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from jaxperm._errors import HostLostError, InputError, ProblemError, described, users_line
-from jaxperm._text import printable
+from jaxperm._support._errors import HostLostError, InputError, ProblemError, described, users_line
+from jaxperm._support._text import printable
 from jaxperm.cli._arguments import parse
 
 BAD_INPUT, HOST_LOST, UNEXPECTED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141

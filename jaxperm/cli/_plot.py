@@ -9,13 +9,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from jaxperm import plot
-from jaxperm._errors import InputError, described, located, require_choice, warn_caller, whole_number
+from jaxperm._compiling._identity import data_hash
 from jaxperm._files.writing import require_writable
-from jaxperm._identity import data_hash
-from jaxperm._plugins import OwnCode, Plugin, load_plugin, plugin_names
-from jaxperm._problem import Problem
-from jaxperm._result import Result
-from jaxperm._text import comma_list, printable
+from jaxperm._model._result import Result
+from jaxperm._running._plugins import OwnCode, Plugin, load_plugin, plugin_names, read_problem
+from jaxperm._support._errors import InputError, described, located, require_choice, warn_caller, whole_number
+from jaxperm._support._text import comma_list, printable
+from jaxperm.algorithms._problem import Problem
 from jaxperm.cli._arguments import PLOT_KINDS
 from jaxperm.plot._canvas import ENDINGS, literal, panels, save
 
@@ -109,7 +109,7 @@ def _instance(result: Result, options: Namespace) -> Problem:
     file = options.instance or _found(facts.get("path", facts.get("file")), folder)
     if file is None:
         raise InputError(f"the instance {facts.get('path', '')} is not here. Name it with --instance FILE")
-    problem = plugin.read(file, **_options(plugin, facts.get("options"), file.parent, folder))
+    problem = read_problem(plugin, file, _options(plugin, facts.get("options"), file.parent, folder))
     if facts.get("data_sha256", data_hash(problem)) != data_hash(problem):
         raise InputError(f"{file} is not the instance that was solved, or has changed since")
     return problem

@@ -11,17 +11,16 @@ from signal import SIGINT, SIGTERM
 
 import jax
 
-from jaxperm._checkpoint import Checkpoint
-from jaxperm._configuration import Configuration, read_configuration, solved
-from jaxperm._errors import InputError
-from jaxperm._files.results import result_text
 from jaxperm._files.writing import require_writable, write_text
-from jaxperm._interrupt import deferred_signals
-from jaxperm._plugins import plan_format, read_problem
-from jaxperm._problem import Problem
-from jaxperm._result import Result
-from jaxperm._text import comma_list, counted, named_numbers, number, printable
-from jaxperm._validation import validate
+from jaxperm._model._result import Result, result_text
+from jaxperm._model._validation import validate
+from jaxperm._running._configuration import Configuration, read_configuration, solved
+from jaxperm._running._plugins import plan_format, read_problem
+from jaxperm._running.checkpoints._settings import Checkpoint
+from jaxperm._support._errors import InputError
+from jaxperm._support._interrupt import deferred_signals
+from jaxperm._support._text import comma_list, counted, named_numbers, number, printable
+from jaxperm.algorithms._problem import Problem
 from jaxperm.cli._cluster import joined
 
 _SHOWN_SOLUTIONS = 10

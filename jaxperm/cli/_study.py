@@ -5,7 +5,7 @@ from argparse import Namespace
 from jaxperm._study._study import run_study
 from jaxperm._study._summary import overview_table, summary_table
 from jaxperm._study._tables import terminal_text
-from jaxperm._text import counted, printable
+from jaxperm._support._text import counted, printable
 
 
 def run(options: Namespace) -> int:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from jaxperm._study._tuning import tune
-from jaxperm._text import printable
+from jaxperm._support._text import printable
 
 
 def run(options: Namespace) -> int:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm._kernel import iota
-from jaxperm._population import Scores
+from jaxperm._model._population import Scores
+from jaxperm.kernels import iota
 from jaxperm.operators._policy_gradient import PerOperator, Policy
 
 RULES = ("uniform", "raw-score", "success-rate", "policy-gradient")

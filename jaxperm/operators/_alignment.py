@@ -7,12 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm import _random
-from jaxperm._arrays import count, count_before, invert, sum_before
-from jaxperm._kernel import iota, load, store, take
-from jaxperm._sorting import sort_order
-from jaxperm._space import PAD
-from jaxperm._types import Genes, Index, Key, Mask
+from jaxperm import kernels
+from jaxperm.kernels import PAD, count, count_before, invert, iota, load, random, store, sum_before, take
+from jaxperm.kernels.types import Genes, Index, Key, Mask
 from jaxperm.operators._bounds import Bounds, Nodes
 from jaxperm.operators._edits import edit_costs
 
@@ -66,8 +63,8 @@ def _best_gap(key: Key, parents: _Unequal) -> Mask:
 
 def _scattered_gaps(key: Key, parents: _Unequal) -> Mask:
     here = iota(len(parents.longer))
-    lots = jnp.where(here < parents.size, _random.bits(key, here) >> 1, jnp.uint32(2**31))
-    return invert(sort_order(lots)) < parents.gaps
+    lots = jnp.where(here < parents.size, random.bits(key, here) >> 1, jnp.uint32(2**31))
+    return invert(kernels.sort_order(lots)) < parents.gaps
 
 
 def needleman_wunsch(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Pair:
@@ -98,7 +95,7 @@ ALIGNMENTS: dict[str, Alignment] = {
     "front-fill": _stretching(lambda key, parents: parents.one_gap(0)),
     "back-fill": _stretching(lambda key, parents: parents.one_gap(parents.size - parents.gaps)),
     "random-one-gap": _stretching(
-        lambda key, parents: parents.one_gap(_random.below(key, 0, parents.size - parents.gaps + 1))
+        lambda key, parents: parents.one_gap(random.below(key, 0, parents.size - parents.gaps + 1))
     ),
     "greedy-one-gap": _stretching(_best_gap),
     "random-uniform": _stretching(_scattered_gaps),

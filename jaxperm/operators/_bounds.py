@@ -7,10 +7,22 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import compact, count, count_before, sum_before, total
-from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
-from jaxperm._space import PAD, Space, bounds_of
-from jaxperm._types import Genes, Index
+from jaxperm import kernels
+from jaxperm._model._space import Space, bounds_of
+from jaxperm.kernels import (
+    PAD,
+    compact,
+    count,
+    count_before,
+    iota,
+    load,
+    loop,
+    store,
+    sum_before,
+    take,
+    total,
+)
+from jaxperm.kernels.types import Genes, Index
 
 Counts = Int[Array, "n+2"]
 Nodes = Int[Array, "W"]
@@ -73,7 +85,7 @@ def _occurrences_in_turn(nodes: Nodes, zeros: Counts) -> tuple[Int[Array, "W"], 
     return loop(0, len(nodes), note, (jnp.zeros_like(nodes), zeros))
 
 
-@with_sequential_form(_occurrences_in_turn)
+@kernels.with_sequential_form(_occurrences_in_turn)
 def occurrences(nodes: Nodes, zeros: Counts) -> tuple[Int[Array, "W"], Counts]:
     """How often the node at each position has occurred before, and how often each node occurs in all."""
     counts = zeros.at[nodes].add(1)
@@ -106,7 +118,7 @@ def _repeated_in_turn(counts: Counts, blank: Genes) -> Genes:
     return lax.while_loop(lambda carry: carry[2] < size, append, (blank, jnp.int32(0), jnp.int32(0)))[0]
 
 
-@with_sequential_form(_repeated_in_turn)
+@kernels.with_sequential_form(_repeated_in_turn)
 def repeated(counts: Counts, blank: Genes) -> Genes:
     """Each node as often as its count says, and then what is left of `blank`."""
     ends, here = sum_before(counts) + counts, iota(len(blank))
@@ -129,7 +141,7 @@ def _fitted_in_turn(bounds: Bounds, nodes: Nodes) -> Genes:
     return _completed(bounds, child, length, counts)
 
 
-@with_sequential_form(_fitted_in_turn)
+@kernels.with_sequential_form(_fitted_in_turn)
 def fitted(bounds: Bounds, nodes: Nodes) -> Genes:
     """Drops marks and the last occurrences that do not fit, and appends the nodes that are missing."""
     earlier, counts = bounds.tally(nodes)

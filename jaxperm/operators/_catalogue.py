@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxperm import _random
-from jaxperm._errors import InputError, whole_number
-from jaxperm._population import Scores
-from jaxperm._space import Space, bounds_of
-from jaxperm._types import Genes, Index, Key
+from jaxperm._model._population import Scores
+from jaxperm._model._prefixes import Prefixes, scored_whole
+from jaxperm._model._space import Space, bounds_of
+from jaxperm._support._errors import InputError, whole_number
+from jaxperm.kernels import random
+from jaxperm.kernels.types import Genes, Index, Key
 from jaxperm.operators import _construction, _neighbouring, _positional, _recounting, _substrings, _swapping
 from jaxperm.operators._alignment import ALIGNMENTS
 from jaxperm.operators._bounds import Bounds, fitted, has_fixed_counts
 from jaxperm.operators._crossover import CROSSOVERS, Crossover
 from jaxperm.operators._frame import Frame, Modes, change_mode
 from jaxperm.operators._mutation import MUTATIONS, Mutation
-from jaxperm.operators._prefixes import Prefixes
 from jaxperm.operators._uniform_like import MOST_CANDIDATES, extended_uniform_like, uniform_like
 
 _POSITIONAL: dict[str, Callable[..., Any]] = {
@@ -81,7 +81,7 @@ class Workshop(NamedTuple):
     own_prefixes: Prefixes | None = None
 
     def prefixes(self, kind: str, name: str) -> Prefixes:
-        return self.own_prefixes or Prefixes.scored_whole(self.space.max_length, self.scorer(kind, name))
+        return self.own_prefixes or scored_whole(self.space.max_length, self.scorer(kind, name))
 
     def price(self, scores: Scores) -> _neighbouring.Price:
         """Beside a heavy penalty the objective is lost in rounding, so it also comes alone."""
@@ -170,7 +170,7 @@ def _crossover(name: str, workshop: Workshop) -> Crossover:
         if name in _NEIGHBOURING:
             pricing = [workshop.prefixes("crossover", name), workshop.price] if score else []
             return _recounting.lengthened(key, space, _NEIGHBOURING[name](key, bounds, x, y, *pricing), x, y)
-        pair = ALIGNMENTS[workshop.alignment](_random.derive(key, 2), bounds, x, y)
+        pair = ALIGNMENTS[workshop.alignment](random.derive(key, 2), bounds, x, y)
         guide = [lambda nodes: workshop.price(score(fitted(bounds, nodes)))[0]] if score else []
         child = fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
         return _recounting.lengthened(key, space, child, x, y)

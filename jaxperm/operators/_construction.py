@@ -8,15 +8,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm import _random
-from jaxperm._arrays import count, precedes, total
-from jaxperm._kernel import iota, load, loop, take
-from jaxperm._population import Scores
-from jaxperm._space import PAD, Space, bounds_of
-from jaxperm._types import Flag, Genes, Index, Key
+from jaxperm._model._population import Scores
+from jaxperm._model._prefixes import Prefixes
+from jaxperm._model._space import Space, bounds_of
+from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, take, total
+from jaxperm.kernels.types import Flag, Genes, Index, Key
 from jaxperm.operators._bounds import Bounds, Counts, bumped, fitted
-from jaxperm.operators._mutation import random_permutation
-from jaxperm.operators._prefixes import Prefixes
 from jaxperm.operators._recounting import inserted, lengthened
 
 # What is compared, in order, then the node and its position, and whether the objective had to decide.
@@ -26,12 +23,12 @@ _Choice = tuple[Array, ...]
 def random_sequence(key: Key, space: Space) -> Genes:
     """Each node as often as its lower bound says, and others up to the least length, in a random order."""
     if space.is_permutation:
-        return random_permutation(key, space.nodes)
+        return random.permutation(key, space.nodes)
     nodes = np.repeat(np.arange(space.nodes, dtype=np.int32), bounds_of(space)[0])
-    shuffled = take(jnp.asarray(nodes), random_permutation(key, len(nodes))) if len(nodes) else iota(0)
+    shuffled = take(jnp.asarray(nodes), random.permutation(key, len(nodes))) if len(nodes) else iota(0)
     x = jnp.pad(shuffled, (0, space.max_length - len(nodes)), constant_values=PAD)
     if space.min_length:
-        order = random_permutation(_random.derive(key, 0), space.min_length)
+        order = random.permutation(random.derive(key, 0), space.min_length)
         x = jnp.concatenate([take(lengthened(key, space, x), order), x[space.min_length :]])
     return x
 
@@ -39,7 +36,7 @@ def random_sequence(key: Key, space: Space) -> Genes:
 def random_replicate(key: Key, space: Space) -> Genes:
     """Copies of one random permutation until every lower bound is met, without the nodes that are full."""
     copies = max(1, int(bounds_of(space)[0].max()))
-    x = fitted(Bounds.of(space), jnp.tile(random_permutation(key, space.nodes), copies))
+    x = fitted(Bounds.of(space), jnp.tile(random.permutation(key, space.nodes), copies))
     return lengthened(key, space, x)
 
 
@@ -73,7 +70,7 @@ def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], s
 
         def try_node(node: Index, best: _Choice) -> _Choice:
             is_spare = load(counts, node) >= load(bounds.lower, node)
-            luck = (_random.remix(_random.bits(key, size), node) >> 8).astype(jnp.float32)
+            luck = (random.remix(random.bits(key, size), node) >> 8).astype(jnp.float32)
 
             def try_position(position: Index, best: _Choice) -> _Choice:
                 scores = scores_with(growth, position, node)

@@ -7,22 +7,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count_before, invert
-from jaxperm._kernel import iota, load, take
-from jaxperm._types import Genes, Key, Mask
+from jaxperm.kernels import compact, count_before, invert, iota, load, random, take
+from jaxperm.kernels.types import Genes, Key, Mask
 from jaxperm.operators._recombination import cycle_through_start, keep_and_fill, keep_and_map, keep_segment
 
 Crossover = Callable[[Key, Any, Genes, Genes], Genes]
 
 
 def _segment_mask(key: Key, size: int) -> Mask:
-    start, end = _random.segment(key, size)
+    start, end = random.segment(key, size)
     return (start <= iota(size)) & (iota(size) < end)
 
 
 def _coins(key: Key, size: int, probability: float = 0.5) -> Mask:
-    return _random.chance(key, iota(size), probability)
+    return random.chance(key, iota(size), probability)
 
 
 def cycle(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
@@ -32,13 +30,13 @@ def cycle(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
 
 def order(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
     """OX: a segment of x stays. The rest follow it in y's order from the segment's end, wrapping round."""
-    start, end = _random.segment(key, len(x))
+    start, end = random.segment(key, len(x))
     return keep_segment(x, y, start, end, end)
 
 
 def linear_order(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
     """LOX: a segment of x stays, and the rest fill the other positions from the left in y's order."""
-    start, end = _random.segment(key, len(x))
+    start, end = random.segment(key, len(x))
     return keep_segment(x, y, start, end, jnp.int32(0))
 
 

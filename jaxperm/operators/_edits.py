@@ -6,10 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import count
-from jaxperm._kernel import iota, load
-from jaxperm._space import PAD
-from jaxperm._types import Genes, Index
+from jaxperm.kernels import PAD, count, iota, load
+from jaxperm.kernels.types import Genes, Index
 
 Diagonal = Int[Array, "L+1"]
 

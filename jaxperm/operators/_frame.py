@@ -6,11 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxperm import _random
-from jaxperm._arrays import count
-from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
-from jaxperm._space import PAD, Space, bounds_of
-from jaxperm._types import Genes, Index, Key
+from jaxperm._model._space import Space, bounds_of
+from jaxperm.kernels import PAD, count, iota, load, loop, random, store, take, with_sequential_form
+from jaxperm.kernels.types import Genes, Index, Key, Word
 from jaxperm.operators._bounds import Bounds
 
 # For each occurrence that each node can have, its mode, or PAD if a sequence lacks it.
@@ -87,12 +85,12 @@ class Frame:
         if not self.space.modes:
             return None
         choices = np.append(np.repeat(self.space.modes, bounds_of(self.space)[1]), 1).astype(np.int32)
-        key, here = _random.derive(key, _MODES), iota(len(choices))
-        modes, is_inherited = _random.below(key, here, choices), jnp.zeros(len(choices), bool)
+        key, here = random.derive(key, _MODES), iota(len(choices))
+        modes, is_inherited = random.below(key, here, choices), jnp.zeros(len(choices), bool)
         for parent in parents:
             nodes, own = self.space.split_modes(parent)
             table = _entered(jnp.full(len(choices), PAD, jnp.int32), self._slots(nodes), own)
-            takes = (table != PAD) & (~is_inherited | _random.chance(key, len(choices) + here, 0.5))
+            takes = (table != PAD) & (~is_inherited | random.chance(key, len(choices) + here, 0.5))
             modes, is_inherited = jnp.where(takes, table, modes), is_inherited | takes
         return modes
 
@@ -105,7 +103,7 @@ class Frame:
         return jnp.where(nodes == PAD, int(upper.sum()), slots)
 
 
-def in_another_mode(word: _random.Word, space: Space, x: Genes, position: Index) -> Genes:
+def in_another_mode(word: Word, space: Space, x: Genes, position: Index) -> Genes:
     node, mode = space.split_modes(load(x, position))
     choices = load(jnp.asarray(space.modes, jnp.int32), node)
     shift = 1 + (word % jnp.maximum(choices - 1, 1).astype(jnp.uint32)).astype(jnp.int32)
@@ -116,9 +114,7 @@ def in_another_mode(word: _random.Word, space: Space, x: Genes, position: Index)
 
 def change_mode(key: Key, space: Space, x: Genes) -> Genes:
     has_choice = take(jnp.asarray(space.modes, jnp.int32) > 1, space.split_modes(x)[0]) & (x != PAD)
-    return in_another_mode(
-        _random.bits(key, 0), space, x, _random.position_in(_random.bits(key, 1), has_choice)
-    )
+    return in_another_mode(random.bits(key, 0), space, x, random.position_in(random.bits(key, 1), has_choice))
 
 
 def _entered_in_turn(table: Int[Array, "n"], slots: Int[Array, "L"], values: Int[Array, "L"]) -> Array:

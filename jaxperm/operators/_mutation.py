@@ -6,10 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from jaxperm import _random
-from jaxperm._kernel import iota, take
-from jaxperm._sorting import sort_order
-from jaxperm._types import Genes, Index, Key, Mask
+from jaxperm.kernels import iota, random, sort_order, swap, take
+from jaxperm.kernels.types import Genes, Index, Key, Mask
 from jaxperm.operators._bounds import length_of
 
 Mutation = Callable[[Key, Any, Genes], Genes]
@@ -17,7 +15,7 @@ Mutation = Callable[[Key, Any, Genes], Genes]
 
 def _stretch(key: Key, problem: Any, x: Genes) -> tuple[Index, Index, Mask]:
     """The first and last position of a stretch of at least two nodes, if there are two, and its mask."""
-    one, other = _random.two_positions(key, length_of(problem.space, x))
+    one, other = random.two_positions(key, length_of(problem.space, x))
     first, last = jnp.minimum(one, other), jnp.maximum(one, other)
     return first, last, (first <= iota(len(x))) & (iota(len(x)) <= last)
 
@@ -33,16 +31,16 @@ def _move(x: Genes, start: Index, length: Index | int, target: Index) -> Genes:
 def displacement(key: Key, problem: Any, x: Genes) -> Genes:
     """Moves a segment to another place."""
     size = length_of(problem.space, x)
-    start, end = _random.segment(key, size)
+    start, end = random.segment(key, size)
     places = size - (end - start) + 1
     return _move(
-        x, start, end - start, (start + 1 + _random.below(key, 2, jnp.maximum(places - 1, 1))) % places
+        x, start, end - start, (start + 1 + random.below(key, 2, jnp.maximum(places - 1, 1))) % places
     )
 
 
 def insertion(key: Key, problem: Any, x: Genes) -> Genes:
     """Moves one node to another place."""
-    source, target = _random.two_positions(key, length_of(problem.space, x))
+    source, target = random.two_positions(key, length_of(problem.space, x))
     return _move(x, source, 1, target)
 
 
@@ -57,22 +55,13 @@ def scramble(key: Key, problem: Any, x: Genes) -> Genes:
     """Shuffles a segment."""
     first, _, inside = _stretch(key, problem, x)
     here = iota(len(x))
-    shuffled = sort_order(~inside, _random.bits(key, here + 2))
+    shuffled = sort_order(~inside, random.bits(key, here + 2))
     return jnp.where(inside, take(x, take(shuffled, here - first)), x)
 
 
 def transpose(key: Key, problem: Any, x: Genes) -> Genes:
     """Swaps two nodes."""
-    return swap(x, *_random.two_positions(key, length_of(problem.space, x)))
-
-
-def swap(x: Genes, one: Index, other: Index) -> Genes:
-    here = iota(len(x))
-    return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))
-
-
-def random_permutation(key: Key, size: int) -> Genes:
-    return sort_order(_random.bits(key, iota(size)))
+    return swap(x, *random.two_positions(key, length_of(problem.space, x)))
 
 
 MUTATIONS: dict[str, Mutation] = {

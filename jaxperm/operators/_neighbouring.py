@@ -7,14 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import count, precedes, scatter
-from jaxperm._kernel import iota, load, loop, store, take
-from jaxperm._population import Scores
-from jaxperm._space import PAD
-from jaxperm._types import Flag, Genes, Index, Key
+from jaxperm._model._population import Scores
+from jaxperm._model._prefixes import Prefixes
+from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, scatter, store, take
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 from jaxperm.operators._bounds import Bounds, Counts, Groups, Nodes, bumped
-from jaxperm.operators._prefixes import Prefixes
 
 
 class _Edges(NamedTuple):
@@ -43,7 +40,7 @@ class _Walk(NamedTuple):
 # Two numbers, of which the second breaks ties.
 Price = tuple[Float[Array, ""], Float[Array, ""]]
 # The price of going on to a node, given a random word. The cheapest is taken.
-_Cost = Callable[[_Walk, Index, _random.Word], Price]
+_Cost = Callable[[_Walk, Index, Word], Price]
 
 
 def _around(x: Genes, step: int) -> Int[Array, "L"]:
@@ -94,7 +91,7 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Pref
 
         def compare(slot: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
             def priced() -> tuple[Array, ...]:
-                word = _random.remix(_random.bits(key, walk.length), slot)
+                word = random.remix(random.bits(key, walk.length), slot)
                 price = tuple(map(jnp.nan_to_num, cost(walk, load(walk.targets, slot), word)))
                 wins = precedes(price, best[1:])
                 return tuple(jnp.where(wins, a, b) for a, b in zip((slot, *price), best, strict=True))
@@ -117,7 +114,7 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Pref
     return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
 
 
-def _by_chance(walk: _Walk, node: Index, word: _random.Word) -> Price:
+def _by_chance(walk: _Walk, node: Index, word: Word) -> Price:
     return jnp.float32(0), (word >> 8).astype(jnp.float32)
 
 
@@ -128,7 +125,7 @@ def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
         [_around(x, 1) + size, _around(x, -1), _around(y, 1) + 3 * size, _around(y, -1) + 2 * size]
     )
 
-    def edges_left(walk: _Walk, node: Index, word: _random.Word) -> Price:
+    def edges_left(walk: _Walk, node: Index, word: Word) -> Price:
         return load(walk.degrees, node).astype(jnp.float32), _by_chance(walk, node, word)[1]
 
     return _walked(key, bounds, _Edges(sources, take(sources, twins), twins), edges_left)
@@ -157,9 +154,9 @@ def guided_heuristic(
 ) -> Genes:
     """HGreX takes the successor that gives the fittest part of a child; HProX draws in proportion to that."""
 
-    def cost(walk: _Walk, node: Index, word: _random.Word) -> Price:
+    def cost(walk: _Walk, node: Index, word: Word) -> Price:
         value, tie_break = price(prefixes.score(prefixes.longer(walk.prefix, node)))
         # The least of exponential times wins in proportion to its rate.
-        return value if is_greedy else _random.exponential(word) / jnp.abs(value), tie_break
+        return value if is_greedy else random.exponential(word) / jnp.abs(value), tie_break
 
     return _walked(key, bounds, _successors(bounds, x, y), cost, prefixes)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxperm._types import Index
+from jaxperm.kernels.types import Index
 
 PerOperator = Float[Array, "K"]
 

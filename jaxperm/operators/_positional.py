@@ -4,10 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count, count_before, invert
-from jaxperm._kernel import iota, load, store, take
-from jaxperm._types import Flag, Index, Key
+from jaxperm.kernels import compact, count, count_before, invert, iota, load, random, store, take
+from jaxperm.kernels.types import Flag, Index, Key
 from jaxperm.operators._alignment import Pair
 from jaxperm.operators._bounds import Bounds, Groups, Nodes
 
@@ -39,12 +37,12 @@ def keep_nodes(bounds: Bounds, pair: Pair, chosen: Bool[Array, "n+2"]) -> Nodes:
 
 def node_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """NBX: random nodes stand where they do in x, and the rest in y's order."""
-    return keep_nodes(bounds, pair, _random.chance(key, iota(len(bounds.lower)), 0.5))
+    return keep_nodes(bounds, pair, random.chance(key, iota(len(bounds.lower)), 0.5))
 
 
 def position_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """PBX: random positions of x stay, and what is left of y fills the others."""
-    keep = _random.chance(key, iota(len(pair.x)), 0.5)
+    keep = random.chance(key, iota(len(pair.x)), 0.5)
     return interleaved(bounds, pair.x, keep, pair.y, _left_over(bounds, pair, keep))
 
 
@@ -54,7 +52,7 @@ def reorder_nodes(bounds: Bounds, pair: Pair, chosen: Bool[Array, "n+2"]) -> Nod
 
 def order_based(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """OBX: random nodes, which fill as many positions in both parents, take x's order in y's places."""
-    coins = _random.chance(key, iota(len(bounds.lower)), 0.5)
+    coins = random.chance(key, iota(len(bounds.lower)), 0.5)
     is_even = count(take(coins, pair.x)) == count(take(coins, pair.y))
     # Taken together, the nodes whose counts differ always fill as many positions in both.
     is_free = is_even | (bounds.tally(pair.x)[1] == bounds.tally(pair.y)[1])
@@ -75,15 +73,15 @@ def keep_segment(bounds: Bounds, pair: Pair, start: Index, end: Index) -> Nodes:
 
 def order(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """OX: a segment of x stays. What is left of y follows it from the segment's end, wrapping round."""
-    return keep_segment(bounds, pair, *_random.segment(key, pair.size))
+    return keep_segment(bounds, pair, *random.segment(key, pair.size))
 
 
 def maximal_preservative(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """MPX: a segment of less than half of x, and then what is left of y."""
     shortest = jnp.where(pair.size > 2 * _LEAST_PRESERVED, _LEAST_PRESERVED, 1)
     lengths = jnp.maximum((pair.size - 1) // 2 - shortest + 1, 1)
-    length = jnp.minimum(shortest + _random.below(key, 0, lengths), pair.size)
-    start = _random.below(key, 1, pair.size - length + 1)
+    length = jnp.minimum(shortest + random.below(key, 0, lengths), pair.size)
+    start = random.below(key, 1, pair.size - length + 1)
     keep = _within(pair, start, start + length)
     usable = jnp.concatenate([keep, _left_over(bounds, pair, keep)])
     return jnp.where(usable, jnp.concatenate([pair.x, pair.y]), bounds.end)

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import compact, count_before, invert, scatter
-from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
-from jaxperm._types import Genes, Index, Mask
+from jaxperm import kernels
+from jaxperm.kernels import compact, count_before, invert, iota, load, loop, scatter, store, take
+from jaxperm.kernels.types import Genes, Index, Mask
 
 
 def keep_and_fill(x: Genes, y: Genes, keep: Mask) -> Genes:
@@ -29,7 +29,7 @@ def _keep_segment_in_turn(x: Genes, y: Genes, start: Index, end: Index, origin: 
     return _fill_around(x, fillers, start, end, origin)
 
 
-@with_sequential_form(_keep_segment_in_turn)
+@kernels.with_sequential_form(_keep_segment_in_turn)
 def keep_segment(x: Genes, y: Genes, start: Index, end: Index, origin: Index) -> Genes:
     """x on a segment. The other nodes are read from y and written from `origin` (0 or `end`) onwards."""
     rotated = jnp.roll(y, -origin)
@@ -58,7 +58,7 @@ def _keep_and_map_in_turn(x: Genes, y: Genes, keep: Mask) -> Genes:
     return jnp.where(keep, x, loop(0, len(x), resolve, y))
 
 
-@with_sequential_form(_keep_and_map_in_turn)
+@kernels.with_sequential_form(_keep_and_map_in_turn)
 def keep_and_map(x: Genes, y: Genes, keep: Mask) -> Genes:
     """x at the kept positions and y elsewhere; a node that x has placed yields to y's at that place."""
     replacement = scatter(jnp.where(keep, y, x), x)
@@ -73,7 +73,7 @@ def _walk_cycle(following: Int[Array, "L"]) -> Mask:
     return lax.while_loop(lambda carry: carry[1] != 0, visit, (iota(len(following)) == 0, following[0]))[0]
 
 
-@with_sequential_form(_walk_cycle)
+@kernels.with_sequential_form(_walk_cycle)
 def cycle_through_start(following: Int[Array, "L"]) -> Mask:
     """The positions that lead back to position 0 in a permutation."""
     ending_at_start = jnp.where(iota(len(following)) == 0, 0, following)

@@ -5,12 +5,9 @@ import functools
 import jax.numpy as jnp
 import numpy as np
 
-from jaxperm import _random
-from jaxperm._arrays import count, count_before
-from jaxperm._kernel import iota, load, take
-from jaxperm._sorting import sort_order
-from jaxperm._space import PAD, Space, bounds_of
-from jaxperm._types import Flag, Genes, Index, Key
+from jaxperm._model._space import Space, bounds_of
+from jaxperm.kernels import PAD, count, count_before, iota, load, random, sort_order, take
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 from jaxperm.operators._bounds import Bounds
 
 # A label for keys, beyond those that the operators derive.
@@ -30,11 +27,11 @@ def insert(key: Key, space: Space, x: Genes, *, at_end: bool = False) -> Genes:
     """Where all sequences are equally long, another node makes room."""
     bounds, is_full = Bounds.of(space), space.min_length == space.max_length
     has_room = (bounds.tally(bounds.marked(x))[1] < bounds.upper)[: bounds.gap]
-    x = removed(x, _spare_position(_random.bits(key, 2), bounds, x)[0]) if is_full else x
+    x = removed(x, _spare_position(random.bits(key, 2), bounds, x)[0]) if is_full else x
     size = count(x != PAD)
     has_room &= size < len(x)
-    node = _random.position_in(_random.bits(key, 0), has_room)
-    position = size if at_end else _random.below(key, 1, size + 1)
+    node = random.position_in(random.bits(key, 0), has_room)
+    position = size if at_end else random.below(key, 1, size + 1)
     return jnp.where(load(has_room, node), inserted(x, position, node), x)
 
 
@@ -42,22 +39,22 @@ def remove(key: Key, space: Space, x: Genes) -> Genes:
     """Where all sequences are equally long, another node takes its place."""
     if space.min_length == space.max_length:
         return replace(key, space, x)
-    position, is_spare = _spare_position(_random.bits(key, 0), Bounds.of(space), x)
+    position, is_spare = _spare_position(random.bits(key, 0), Bounds.of(space), x)
     return jnp.where(is_spare & (count(x != PAD) > space.min_length), removed(x, position), x)
 
 
 def replace(key: Key, space: Space, x: Genes) -> Genes:
     bounds = Bounds.of(space)
-    position, is_spare = _spare_position(_random.bits(key, 0), bounds, x)
+    position, is_spare = _spare_position(random.bits(key, 0), bounds, x)
     has_room = (bounds.tally(bounds.marked(x))[1] < bounds.upper)[: bounds.gap]
-    node = _random.position_in(_random.bits(key, 1), has_room)
+    node = random.position_in(random.bits(key, 1), has_room)
     return jnp.where((iota(len(x)) == position) & is_spare & load(has_room, node), node, x)
 
 
-def _spare_position(word: _random.Word, bounds: Bounds, x: Genes) -> tuple[Index, Flag]:
+def _spare_position(word: Word, bounds: Bounds, x: Genes) -> tuple[Index, Flag]:
     """That of a random node above its lower bound, and whether there is one."""
     is_spare = take(bounds.tally(bounds.marked(x))[1] > bounds.lower, x) & (x != PAD)
-    position = _random.position_in(word, is_spare)
+    position = random.position_in(word, is_spare)
     return position, load(is_spare, position)
 
 
@@ -70,7 +67,7 @@ def lengthened(key: Key, space: Space, x: Genes, *parents: Genes) -> Genes:
     copies = iota(len(nodes)) - take(jnp.asarray(np.cumsum(most) - most, jnp.int32), nodes)
     has_it = [copies < take(bounds.tally(bounds.marked(one))[1], nodes) for one in (x, *parents)]
     is_foreign = ~functools.reduce(jnp.logical_or, has_it)
-    lots = _random.bits(_random.derive(key, _LENGTHENING), iota(len(nodes))) >> 2
+    lots = random.bits(random.derive(key, _LENGTHENING), iota(len(nodes))) >> 2
     order = sort_order(lots | (has_it[0].astype(jnp.uint32) << 31) | (is_foreign.astype(jnp.uint32) << 30))
     here = iota(len(x))
     added = take(nodes, take(order, here - count(x != PAD)))
@@ -79,10 +76,10 @@ def lengthened(key: Key, space: Space, x: Genes, *parents: Genes) -> Genes:
 
 def exchange_ids(key: Key, space: Space, x: Genes, *, only_first: bool = False) -> Genes:
     """Two nodes trade all their occurrences, or a random number of their first ones."""
-    bounds, (one, other) = Bounds.of(space), _random.two_positions(key, space.nodes)
+    bounds, (one, other) = Bounds.of(space), random.two_positions(key, space.nodes)
     is_one, is_other = x == one, x == other
     if only_first:
-        traded = 1 + _random.below(key, 2, jnp.maximum(jnp.maximum(count(is_one), count(is_other)), 1))
+        traded = 1 + random.below(key, 2, jnp.maximum(jnp.maximum(count(is_one), count(is_other)), 1))
         is_one, is_other = (mask & (count_before(mask) < traded) for mask in (is_one, is_other))
     child = jnp.where(is_one, other, jnp.where(is_other, one, x))
     fits = [

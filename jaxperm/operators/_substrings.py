@@ -3,11 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count_before
-from jaxperm._kernel import iota, load, take
-from jaxperm._space import PAD, Space
-from jaxperm._types import Genes, Index, Key
+from jaxperm._model._space import Space
+from jaxperm.kernels import PAD, compact, count_before, iota, load, random, take
+from jaxperm.kernels.types import Genes, Index, Key
 from jaxperm.operators._bounds import length_of
 
 Twice = tuple[ArrayLike, ArrayLike]
@@ -26,18 +24,18 @@ def exchanged(x: Genes, span: Twice, lengths: Twice, turns: Twice) -> Genes:
 
 def _random_span(key: Key, size: Index | int, least: int) -> tuple[Index, Index]:
     """At least that long, or else empty."""
-    start, end = _random.segment(key, jnp.maximum(size - least + 1, 0))
+    start, end = random.segment(key, jnp.maximum(size - least + 1, 0))
     return start, jnp.where(size < least, start, end + least - 1)
 
 
 def relocate(key: Key, space: Space, x: Genes, length: int = 1, *, turns: bool = False) -> Genes:
-    forwards = _random.chance(key, 2, 0.5)
+    forwards = random.chance(key, 2, 0.5)
     lengths = jnp.where(forwards, length, 0), jnp.where(forwards, 0, length)
     return exchanged(x, _random_span(key, length_of(space, x), length + 1), lengths, (turns, turns))
 
 
 def exchange(key: Key, space: Space, x: Genes, one: int = 1, other: int = 1, *, turns: bool = False) -> Genes:
-    left = jnp.where(_random.chance(key, 2, 0.5), one, other)
+    left = jnp.where(random.chance(key, 2, 0.5), one, other)
     span = _random_span(key, length_of(space, x), one + other)
     return exchanged(x, span, (left, one + other - left), (turns, turns))
 
@@ -45,14 +43,14 @@ def exchange(key: Key, space: Space, x: Genes, one: int = 1, other: int = 1, *, 
 def central_exchange(key: Key, space: Space, x: Genes, radius: int = 1) -> Genes:
     """Mirrors the nodes within a radius of a random one."""
     places, width = length_of(space, x) - 2 * radius, 2 * radius + 1
-    start = _random.below(key, 0, jnp.maximum(places, 1))
+    start = random.below(key, 0, jnp.maximum(places, 1))
     return exchanged(x, (start, jnp.where(places > 0, start + width, start)), (width, 0), (True, False))
 
 
 def move_all(key: Key, space: Space, x: Genes, distance: int = 1) -> Genes:
     """Moves every occurrence of a node to the left or to the right, wrapping round."""
     size, here = jnp.maximum(length_of(space, x), 1), iota(len(x))
-    node = load(x, _random.below(key, 0, size))
-    shift = jnp.where(_random.chance(key, 1, 0.5), distance, -distance)
+    node = load(x, random.below(key, 0, size))
+    shift = jnp.where(random.chance(key, 1, 0.5), distance, -distance)
     lands = take(x, (here - shift) % size) == node
     return jnp.where(x == PAD, PAD, jnp.where(lands, node, take(compact(x, x != node), count_before(~lands))))

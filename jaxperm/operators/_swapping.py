@@ -4,21 +4,18 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm import _random
-from jaxperm._arrays import least
-from jaxperm._kernel import iota, load, loop
-from jaxperm._types import Index, Key
+from jaxperm.kernels import iota, least, load, loop, random, swap
+from jaxperm.kernels.types import Index, Key, Word
 from jaxperm.operators._alignment import Pair
 from jaxperm.operators._bounds import Bounds, Nodes
-from jaxperm.operators._mutation import swap
 from jaxperm.operators._positional import Flags
 from jaxperm.operators._uniform_like import Fitness
 
 
-def _swapped_into(word: _random.Word, x: Nodes, y: Nodes, at: Index, partners: Flags) -> Nodes:
+def _swapped_into(word: Word, x: Nodes, y: Nodes, at: Index, partners: Flags) -> Nodes:
     """Swaps with a random partner, if there is one. Positions at which x and y agree are left alone."""
     partners &= (x != y) & (load(x, at) != load(y, at))
-    other = _random.position_in(word, partners)
+    other = random.position_in(word, partners)
     return swap(x, at, jnp.where(load(partners, other), other, at))
 
 
@@ -26,8 +23,8 @@ def universal_partially_mapped(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
     """Migkikh's UPMX: for a third of the length, a random node of x swaps into a place that it has in y."""
 
     def move(turn: Index, child: Nodes) -> Nodes:
-        at = _random.below(key, 2 * turn, pair.size)
-        return _swapped_into(_random.bits(key, 2 * turn + 1), child, pair.y, at, pair.y == load(child, at))
+        at = random.below(key, 2 * turn, pair.size)
+        return _swapped_into(random.bits(key, 2 * turn + 1), child, pair.y, at, pair.y == load(child, at))
 
     return loop(0, pair.size // 3, move, pair.x)
 
@@ -35,7 +32,7 @@ def universal_partially_mapped(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
 def swap_path(key: Key, bounds: Bounds, pair: Pair, fitness: Fitness) -> Nodes:
     """SPX: where the parents differ, each swaps to agree, and the fitter goes on. Gives the best seen."""
     size = jnp.maximum(pair.size, 1)
-    start = _random.below(key, 0, size)
+    start = random.below(key, 0, size)
     turns = (iota(len(pair.x)) - start) % size
 
     def next_difference(x: Nodes, y: Nodes, after: Index | int) -> Index:
@@ -43,7 +40,7 @@ def swap_path(key: Key, bounds: Bounds, pair: Pair, fitness: Fitness) -> Nodes:
 
     def advance(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         x, y, turn, best, best_value = carry
-        at, word = (start + turn) % size, _random.bits(key, turn + 1)
+        at, word = (start + turn) % size, random.bits(key, turn + 1)
         children = jnp.stack([_swapped_into(word, a, b, at, a == load(b, at)) for a, b in ((x, y), (y, x))])
         values = lax.map(fitness, children)
         x_wins, value = values[0] < values[1], jnp.minimum(values[0], values[1])

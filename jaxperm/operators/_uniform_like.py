@@ -6,13 +6,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count, total
-from jaxperm._kernel import iota, load, loop, store, take
-from jaxperm._types import Index, Key
+from jaxperm.kernels import compact, count, iota, load, loop, random, store, swap, take, total
+from jaxperm.kernels.types import Index, Key
 from jaxperm.operators._alignment import Pair
 from jaxperm.operators._bounds import Bounds, Counts, Nodes, bumped, repeated
-from jaxperm.operators._mutation import swap
 from jaxperm.operators._positional import interleaved
 
 Fitness = Callable[[Nodes], Float[Array, ""]]
@@ -24,7 +21,7 @@ def _shuffled(key: Key, values: Int[Array, "W"], size: Index) -> Int[Array, "W"]
     """Only the first `size` move. They are few among related parents, so this beats a sort."""
 
     def place(i: Index, out: Array) -> Array:
-        other = _random.below(key, i, i + 1)
+        other = random.below(key, i, i + 1)
         return store(store(out, i, load(out, other)), other, load(values, i))
 
     return loop(0, size, place, values)
@@ -36,7 +33,7 @@ def uniform_like(key: Key, bounds: Bounds, pair: Pair, in_random_order: bool = F
     child = jnp.where(x == y, x, bounds.end)
     places, size, counts = compact(iota(len(x)), x != y), count(x != y), bounds.tally(child)[1]
     if in_random_order:
-        places = _shuffled(_random.derive(key, 0), places, size)
+        places = _shuffled(random.derive(key, 0), places, size)
 
     def filled(
         limits: Counts, child: Nodes, counts: Counts, places: Array, size: Index
@@ -46,7 +43,7 @@ def uniform_like(key: Key, bounds: Bounds, pair: Pair, in_random_order: bool = F
             counts, at = bumped(counts, previous), load(places, turn)
             a, b = load(x, at), load(y, at)
             a_fits, b_fits = (load(counts, node) < load(limits, node) for node in (a, b))
-            takes_a = a_fits & (~b_fits | _random.chance(key, at, 0.5))
+            takes_a = a_fits & (~b_fits | random.chance(key, at, 0.5))
             node = jnp.where(takes_a, a, jnp.where(b_fits, b, bounds.end))
             return store(child, at, node), counts, node
 
@@ -58,7 +55,7 @@ def uniform_like(key: Key, bounds: Bounds, pair: Pair, in_random_order: bool = F
     is_open = (take(child, places) == bounds.end) & (iota(len(x)) < size)
     child, counts = filled(bounds.upper, child, counts, compact(places, is_open), count(is_open))
     lacking = jnp.maximum(bounds.lower - counts, 0)
-    missing = _shuffled(_random.derive(key, 1), repeated(lacking, bounds.blank), total(lacking))
+    missing = _shuffled(random.derive(key, 1), repeated(lacking, bounds.blank), total(lacking))
     return interleaved(bounds, child, child != bounds.end, missing, missing >= 0)
 
 

@@ -6,12 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import count
-from jaxperm._batching import Batching
-from jaxperm._kernel import iota, take
-from jaxperm._population import Population, Scores, concatenate, pick
-from jaxperm._sorting import sort_order
-from jaxperm._types import Flag, Index
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._population import Population, Scores, concatenate, pick
+from jaxperm.kernels import count, iota, sort_order, take
+from jaxperm.kernels.types import Flag, Index
 from jaxperm.pareto._crowding import crowding_distance
 from jaxperm.pareto._ranking import rank
 

@@ -4,10 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, Shaped
 
-from jaxperm._arrays import compact, count_before, scatter
-from jaxperm._kernel import iota, take
-from jaxperm._population import as_float
-from jaxperm._sorting import sort_order
+from jaxperm._model._population import as_float
+from jaxperm.kernels import compact, count_before, iota, scatter, sort_order, take
 
 
 def crowding_distance(points: Shaped[Array, "N M"], fronts: Int[Array, "N"]) -> Float[Array, "N"]:

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jaxperm._errors import InputError, require_directions, warn_caller
-from jaxperm._numbers import real_array
-from jaxperm._result import Result
+from jaxperm._model._result import Result
+from jaxperm._support._errors import InputError, require_directions, warn_caller
+from jaxperm._support._numbers import real_array
 
 Directions = Sequence[str] | str
 
@@ -68,7 +68,7 @@ def _minimised(what: str, rows: ArrayLike, directions: Directions, width: int) -
     require_directions(words)
     if len(words) != width:
         raise InputError(f"{what} has {width} objectives, but there are {len(words)} directions")
-    points = given if (given := real_array(what, rows)).size else np.empty((0, width))
+    points = given if (given := real_array(what, rows, copy=None)).size else np.empty((0, width))
     if points.ndim != 2 or points.shape[1] != width:
         raise InputError(f"{what} must have the shape (points, {width}), not {points.shape}")
     if not np.isfinite(points).all():

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._kernel import iota, loop
-from jaxperm._types import Index
+from jaxperm.kernels import iota, loop
+from jaxperm.kernels.types import Index
 
 _STRIP = 128
 _DominatedWithin = Callable[[Bool[Array, "N"]], Bool[Array, "N"]]

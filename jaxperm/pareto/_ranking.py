@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int, Shaped
 
-from jaxperm._arrays import compact, count, count_before, differs_from_previous, invert, scatter
-from jaxperm._kernel import iota, take, with_sequential_form
-from jaxperm._sorting import sort_order
+from jaxperm import kernels
+from jaxperm.kernels import compact, count, count_before, invert, iota, scatter, sort_order, take
+from jaxperm.kernels._arrays import differs_from_previous
 from jaxperm.pareto._peeling import rank_in_parallel
 from jaxperm.pareto._sweep import rank_by_sweep
 
-_rank_distinct = with_sequential_form(rank_by_sweep)(rank_in_parallel)
+_rank_distinct = kernels.with_sequential_form(rank_by_sweep)(rank_in_parallel)
 
 
 class Ranking(NamedTuple):

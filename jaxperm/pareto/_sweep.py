@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._kernel import load, loop, store
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import load, loop, store
+from jaxperm.kernels.types import Flag, Index
 
 
 class _Fronts(NamedTuple):

@@ -10,10 +10,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxperm._errors import InputError, require_choice, require_kind
 from jaxperm._files.writing import write_bytes
-from jaxperm._result import Result
-from jaxperm._text import printable
+from jaxperm._model._result import Result
+from jaxperm._support._errors import InputError, require_choice, require_kind
+from jaxperm._support._text import printable
 
 Results: TypeAlias = Result | Mapping[str, Result | Sequence[Result]]
 """One result, or under each label one or those of several seeds."""

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from jaxperm._errors import InputError, require_choice, require_kind
-from jaxperm._result import Result
+from jaxperm._model._result import Result
+from jaxperm._support._errors import InputError, require_choice, require_kind
 from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
 
 _CLOCKS = ("seconds", "generation", "evaluations")

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxperm._errors import InputError, require_choice
-from jaxperm._problem import Problem
-from jaxperm._result import Result, Solution
-from jaxperm._text import named_numbers
+from jaxperm._model._result import Result, Solution
+from jaxperm._support._errors import InputError, require_choice
+from jaxperm._support._text import named_numbers
+from jaxperm.algorithms._problem import Problem
 from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
 
 _MARKERS = "os^Dv<>p"

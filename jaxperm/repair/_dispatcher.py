@@ -14,20 +14,20 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._errors import InputError, ProblemError, require_choice
-from jaxperm._kernel import load
-from jaxperm._parcel import Parcel
-from jaxperm._population import Population, Scores
-from jaxperm._problem import Problem
-from jaxperm._proof import Proof
-from jaxperm._space import PAD, defect
-from jaxperm._stop import Stop
+from jaxperm._compiling._parcel import Parcel
+from jaxperm._model._population import Population, Scores
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._proof import Proof
+from jaxperm._model._repair_policy import DEFAULT_SOLVER, Repair
+from jaxperm._model._space import defect
+from jaxperm._model._stop import Stop
+from jaxperm._support._errors import InputError, ProblemError, require_choice
 from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.kernels import PAD, load
 from jaxperm.pareto._archive import Archive
+from jaxperm.repair._candidates import deserving, improves
 from jaxperm.repair._messages import Answer, Job, Mishap
-from jaxperm.repair._policy import DEFAULT_SOLVER, Repair
 from jaxperm.repair._pool import Pool
-from jaxperm.repair._selection import deserving, improves
 
 _COUNTS = ("answers", "improvements", "cached", "rejected", "timeouts", "failures")
 
@@ -37,7 +37,7 @@ class _Source(NamedTuple):
     scores: Scores
 
 
-def method_of(problem: Problem, policy: Repair) -> Callable[..., Any]:
+def method_of(problem: BaseProblem, policy: Repair) -> Callable[..., Any]:
     """Raises an error if the policy cannot serve the problem."""
     if not (methods := problem._repair_methods()):
         raise InputError(f"{type(problem).__name__} has no `repair`")
@@ -52,7 +52,7 @@ def method_of(problem: Problem, policy: Repair) -> Callable[..., Any]:
 
 @contextmanager
 def dispatching(
-    problem: Problem, policy: Repair | None, seed: int, clock: Callable[[], float], stop: Stop
+    problem: BaseProblem, policy: Repair | None, seed: int, clock: Callable[[], float], stop: Stop
 ) -> Iterator["Dispatcher | None"]:
     """No worker outlives this."""
     if policy is None:
@@ -74,7 +74,7 @@ def dispatching(
 
 
 class Dispatcher:
-    def __init__(self, problem: Problem, policy: Repair, pool: Pool, seed: int) -> None:
+    def __init__(self, problem: BaseProblem, policy: Repair, pool: Pool, seed: int) -> None:
         self.policy, self._space, self._pool = policy, problem.space, pool
         self._seed, self._counts = seed, Counter[str]()
         self._sources: dict[int, _Source] = {}
@@ -116,7 +116,7 @@ class Dispatcher:
                     self._counts["answers"] += 1
                     self._waiting.append((number, sequence))
             if isinstance(message, Proof):
-                self.proof = self.proof.joined(message)
+                self.proof = self.proof._joined(message)
             elif isinstance(message, Mishap):
                 self._counts[message.kind] += 1
                 self._causes.setdefault(message.kind, message.cause)
@@ -152,7 +152,7 @@ class Dispatcher:
             "seen": [digest.hex() for digest in itertools.islice(self._seen, seen * self.policy.synchronous)],
             "waiting": [[sequence, *self._sources[number].scores] for number, sequence in waiting],
             "last_taken": last_taken,
-            "proof": proof._asdict(),
+            "proof": vars(proof),
             "account": account,
         }
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jaxperm._proof import Proof
+from jaxperm._model._proof import Proof
 
 
 class Job(NamedTuple):

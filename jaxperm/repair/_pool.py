@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from threading import Condition, Thread
 
+from jaxperm._model._repair_policy import Repair
 from jaxperm.repair._messages import Job, Message, Mishap
-from jaxperm.repair._policy import Repair
-from jaxperm.repair._process import Repairer
+from jaxperm.repair._repairer import Repairer
 
 _SECONDS_TO_START = 120.0
 # A call is ended this long after its limit: at least so many seconds, and at least this share of it.

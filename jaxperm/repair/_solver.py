@@ -12,7 +12,7 @@ import cvxpy as cp
 import highspy
 import numpy as np
 
-from jaxperm._errors import require_choice
+from jaxperm._support._errors import require_choice
 from jaxperm.repair._scaling import cost_sizes, scaled
 
 _TOLERANCE, _ROUNDING = 1e-5, 1e-12

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import described
-from jaxperm._process import parent_pipes
-from jaxperm._proof import Proof
+from jaxperm._model._proof import Proof
+from jaxperm._support._errors import described
+from jaxperm._support._worker_process import parent_pipes
 from jaxperm.repair._messages import Answer, Message, Mishap, Ready
 
 
 def main() -> None:
     receive, send = parent_pipes()
     try:
-        from jaxperm._disk_cache import cache_folder
-        from jaxperm._validation import precision_for
+        from jaxperm._compiling._disk_cache import cache_folder
+        from jaxperm._model._validation import precision_for
         from jaxperm.repair._solver import Solver
 
         parcel, name, solver = receive()

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import cvxpy as cp
 import numpy as np
 
-from jaxperm._proof import Proof
-from jaxperm.repair._solver import Solver
+from jaxperm import Proof, Solver
 
 from ._models import Model
 from ._plans import driven, sequence_of

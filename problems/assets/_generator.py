@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from jaxperm import Stop, solve
-from jaxperm._errors import real_number, whole_number
 from jaxperm._files.documents import document_text
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import real_number, whole_number
 
-from .._records import Record, listed
+from .._shared._records import Record, listed
 from ._problem import Assets
 from ._reader import instance_of
 

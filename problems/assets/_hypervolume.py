@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxperm import InputError, hypervolume
-from jaxperm._numbers import real_array
+from jaxperm._support._numbers import real_array
 
 
 def normalised_hypervolumes(fronts: Sequence[ArrayLike]) -> list[float]:

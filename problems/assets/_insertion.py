@@ -6,11 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import count, total
-from jaxperm._kernel import gather, iota, load, store
-from jaxperm._random import Word
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import count, gather, iota, load, random, store, total
+from jaxperm.kernels.types import Flag, Index, Word
 
 from ._tables import Tables
 from ._visits import Marks, Times, Visits, encoded, extended, neighbours, slack, sums_by_asset
@@ -83,7 +80,7 @@ def offer(word: Word, tables: Tables, schedule: Schedule, asset: Index, loyalty:
     ready = jnp.maximum(gather(schedule.earliest, before) + to_here, opens)
     due = jnp.minimum(gather(schedule.latest, after) - from_here, closes)
     lanes, is_old = iota(tables.vehicles), load(tables.is_old, asset)
-    luck = _random.remix(word, lanes)
+    luck = random.remix(word, lanes)
     is_loyal = is_old & ((luck >> 24).astype(jnp.int32) < loyalty)
     weights = 64 / jnp.maximum(tables.capabilities.max(axis=0), 1).astype(jnp.float32)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .._labels import Labels
+from .._shared._labels import Labels
 
 TOLERANCE = 1e-9
 

@@ -1,23 +1,18 @@
 """The operators of Peña, Moukrim and Serairi. They keep to valid arcs, and leave the rest to repair."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import count
-from jaxperm._kernel import gather, iota, load, loop
-from jaxperm._types import Genes, Index, Key
+from jaxperm.kernels import count, gather, iota, load, loop, random
+from jaxperm.kernels.types import Genes, Index, Key
 
 from ._simulation import Routes, closed_up, simulate
 from ._tables import FAR, Tables
 from ._tuning import Tuning
-
-if TYPE_CHECKING:
-    from ._problem import Assets
 
 _MOST_ADDED_BEYOND_REMOVED = 3
 # The paper does not say how many teams it draws.
@@ -45,12 +40,12 @@ def _spliced(tables: Tables, heads: Routes, tails: Routes, may_start: Bool[Array
     return closed_up(tables, both, keep)[:, : len(slots)]
 
 
-def valid_crossover(key: Key, problem: "Assets", x: Genes, y: Genes) -> Genes:
+def valid_crossover(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
     """CXVAL: one vehicle's route in x up to a random asset, and then the rest of its route in y."""
     tables, first, second = problem._tables, problem._routes(x), problem._routes(y)
-    slots, vehicle = iota(first.shape[1])[None], _random.below(key, 0, tables.vehicles)
+    slots, vehicle = iota(first.shape[1])[None], random.below(key, 0, tables.vehicles)
     cuts = [
-        _random.below(key, 1 + side, jnp.maximum(count(load(routes, vehicle) != tables.nowhere), 1))
+        random.below(key, 1 + side, jnp.maximum(count(load(routes, vehicle) != tables.nowhere), 1))
         for side, routes in enumerate((first, second))
     ]
     heads = jnp.where(slots <= cuts[0], first, tables.nowhere)
@@ -58,10 +53,10 @@ def valid_crossover(key: Key, problem: "Assets", x: Genes, y: Genes) -> Genes:
     return jnp.where((iota(len(first)) == vehicle)[:, None], child, first).ravel()
 
 
-def time_crossover(key: Key, problem: "Assets", x: Genes, y: Genes) -> Genes:
+def time_crossover(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
     """CXTIM: what x starts up to a random time, and then what y starts after it."""
     tables, first, second = problem._tables, problem._routes(x), problem._routes(y)
-    moment = _random.below(key, 0, jnp.maximum(tables.closes[:-1].max(), 0) + 1)
+    moment = random.below(key, 0, jnp.maximum(tables.closes[:-1].max(), 0) + 1)
     heads, starts = (
         closed_up(tables, first, simulate(tables, first).starts <= moment),
         simulate(tables, second).starts,
@@ -84,9 +79,9 @@ def _added(
     before = jnp.pad(after[:-1], ((1, 0), (0, 0)), constant_values=tables.nowhere)
     has_room = ((slots == 0)[:, None] | (before != tables.nowhere)) & (after[-1:] == tables.nowhere)
     fits = has_room & _is_valid(tables, before, here) & _is_valid(tables, here, after)
-    lots = _random.bits(key, iota(routes.size).reshape(after.shape)) | 1
+    lots = random.bits(key, iota(routes.size).reshape(after.shape)) | 1
     places, is_able = lax.argmax(jnp.where(fits, lots, 0), 0, jnp.int32), fits.any(axis=0)
-    lots = _random.bits(key, routes.size + iota(patterns * len(lanes)).reshape(patterns, -1)) >> 1
+    lots = random.bits(key, routes.size + iota(patterns * len(lanes)).reshape(patterns, -1)) >> 1
     ranks = lots | ((~load(tables.is_old, asset) & favours_old).astype(jnp.uint32) << 31)[None]
     is_ahead = (ranks[:, None] < ranks[:, :, None]) & is_able[None, None]
     so_far = jnp.where(is_ahead[..., None], tables.capabilities[None, None], 0).sum(axis=2, dtype=jnp.int32)
@@ -101,42 +96,40 @@ def _added(
 
 def _drawn(key: Key, weights: Float[Array, "N"]) -> Index:
     """In proportion to the weights. Nowhere, if all are zero."""
-    waits = -jnp.log1p(-_random.uniform(key, iota(len(weights)))) / weights
+    waits = -jnp.log1p(-random.uniform(key, iota(len(weights)))) / weights
     return lax.argmin(jnp.where(weights > 0, waits, jnp.inf).at[-1].set(1e38), 0, jnp.int32)
 
 
-def single_change(key: Key, problem: "Assets", x: Genes) -> Genes:
+def single_change(key: Key, problem: Any, x: Genes) -> Genes:
     """Inserts an asset or removes one, with equal chances."""
-    tables, routes, inserts = problem._tables, problem._routes(x), _random.chance(key, 0, 0.5)
+    tables, routes, inserts = problem._tables, problem._routes(x), random.chance(key, 0, 0.5)
     is_eligible = _visitors(tables, routes).any(axis=1) != inserts
-    asset = _drawn(_random.derive(key, 0), is_eligible.astype(jnp.float32))
-    longer = _added(_random.derive(key, 1), tables, routes, asset, 1, favours_old=False)
+    asset = _drawn(random.derive(key, 0), is_eligible.astype(jnp.float32))
+    longer = _added(random.derive(key, 1), tables, routes, asset, 1, favours_old=False)
     return jnp.where(inserts, longer, closed_up(tables, routes, routes != asset)).ravel()
 
 
-def fixed_multi_change(key: Key, problem: "Assets", x: Genes) -> Genes:
+def fixed_multi_change(key: Key, problem: Any, x: Genes) -> Genes:
     """With the parameters of the paper's section 4.1, which do not adapt."""
     return multi_change(key, problem._tuned_by(Tuning(trial=_FIXED_WEIGHTS)), x)
 
 
-def multi_change(key: Key, problem: "Assets", x: Genes, size: int | None = None) -> Genes:
+def multi_change(key: Key, problem: Any, x: Genes, size: int | None = None) -> Genes:
     """Removes some assets and inserts as many or a few more, by the weights of equations 1 and 2."""
-    tables, tuning = problem._tables, problem._tuning
+    tables, tuning = problem._tables, problem.operator_parameters
     alpha, beta, gamma = tuning.trial
-    removals = 1 + _random.below(key, 0, size or tuning.most_removed.astype(jnp.int32))
-    additions = removals + _random.below(key, 1, (size or _MOST_ADDED_BEYOND_REMOVED) + 1)
+    removals = 1 + random.below(key, 0, size or tuning.most_removed.astype(jnp.int32))
+    additions = removals + random.below(key, 1, (size or _MOST_ADDED_BEYOND_REMOVED) + 1)
 
     def remove(step: Index, routes: Routes) -> Routes:
         visitors = _visitors(tables, routes).sum(axis=1, dtype=jnp.int32)
         weights = (1 + jnp.maximum(2 * visitors - tables.vehicles, 0)).astype(jnp.float32) ** gamma
-        return closed_up(
-            tables, routes, routes != _drawn(_random.derive(key, step), weights * (visitors > 0))
-        )
+        return closed_up(tables, routes, routes != _drawn(random.derive(key, step), weights * (visitors > 0)))
 
     def add(step: Index, carry: tuple[Routes, Array]) -> tuple[Routes, Array]:
         routes, weights = carry
-        asset = _drawn(_random.derive(key, 2 * step), weights)
-        longer = _added(_random.derive(key, 2 * step + 1), tables, routes, asset, _PATTERNS, favours_old=True)
+        asset = _drawn(random.derive(key, 2 * step), weights)
+        longer = _added(random.derive(key, 2 * step + 1), tables, routes, asset, _PATTERNS, favours_old=True)
         return longer, weights * (iota(len(weights)) != asset)
 
     routes = loop(0, removals, remove, problem._routes(x))

@@ -7,17 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import NSGA2, Preset, Repair, Space, Stop
-from jaxperm._cores import usable_cores
-from jaxperm._lazy import deferred
-from jaxperm._space import PAD
-from jaxperm._types import AnyPath, Flag, Genes, Index, Key, Share
-from jaxperm.algorithms._defaults import IDLE
-from jaxperm.repair._policy import one_long_call
+from jaxperm import NSGA2, Annealing, Preset, Repair, Space, Stop
+from jaxperm.kernels import PAD
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
-from .._built_in import BuiltIn
+from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._deferred import deferred
+from .._shared._exact import IDLE, one_long_call
 from . import _paper_operators
-from ._annealing import anneal
+from ._annealing import annealed
+from ._checker import check_plan
 from ._instance import Instance
 from ._plans import driven, plan_of, sequence_of
 from ._reader import read_instance
@@ -62,11 +61,12 @@ class Assets(BuiltIn):
         "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
     }
     _instance: Instance
-    _suits_built_ins = False
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    takes_general_operators = False
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
-        self._tables, self._tuning = tables_of(instance), Tuning()
+        self._tables, self.operator_parameters = tables_of(instance), Tuning()
         tables, self._width = self._tables, longest_route(self._tables)
         old = (instance.old_routes[vehicle] for vehicle in np.flatnonzero(instance.is_available))
         self._old = sequence_of(tables, self._width, old).astype(np.int32)
@@ -78,7 +78,7 @@ class Assets(BuiltIn):
             [0] * len(tables.values), [tables.vehicles] * tables.nowhere + [size], size
         )
         if not any(instance.old_routes):
-            self._searched = ("value",)
+            self.default_objectives = ("value",)
 
     @classmethod
     def read(
@@ -110,30 +110,29 @@ class Assets(BuiltIn):
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         limit = None if len(self.searched) > 1 else 0 if "deviation" in self.searched else self._old.size * 2
-        return anneal(key, self._tables, self._routes(sequence), steps, limit).ravel()
+        return annealed(key, self._tables, self._routes(sequence), steps, limit).ravel()
 
-    def _retuned(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Tuning:
-        return self._tuning.after(key, wins, mutations, advanced, self._tables.nowhere)
+    def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Tuning:
+        return self.operator_parameters.after(key, wins, mutations, advanced, self._tables.nowhere)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, self._tables, *driven(self._tables, self._width, sequence))
 
     def presets(self) -> dict[str, Preset]:
         size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"
-        memetic = NSGA2(
+        annealing = Annealing(
             population=max(32, size) if on_cpu else 1024,
             archive=max(256, 3 * size),
             heuristics=_PAPER.heuristics,
-            crossovers=(),
-            mutations=(),
+            elitist=True,
             improve_steps=min(150 * size, _MOST_MOVES) if on_cpu else 32,
-            improve_limit=max(8, 2 * usable_cores()) if on_cpu else 2**24,
+            improve_limit=max(8, 2 * Annealing.on_each_core(1).population) if on_cpu else 2**24,
         )
         return {
-            "default": Preset(memetic, Stop(stagnation=5 * size + 20, seconds=60), repair=_DEFAULT_REPAIR),
+            "default": Preset(annealing, Stop(stagnation=5 * size + 20, seconds=60), repair=_DEFAULT_REPAIR),
             "paper": Preset(_PAPER, Stop(seconds=300), repair=_PAPER_REPAIR),
             "exact": Preset(
-                NSGA2(**IDLE, archive=memetic.archive, heuristics=_PAPER.heuristics),
+                NSGA2(**IDLE, archive=annealing.archive, heuristics=_PAPER.heuristics),
                 Stop(seconds=300),
                 repair=one_long_call("epsilon-constraint"),
             ),

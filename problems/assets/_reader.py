@@ -11,11 +11,11 @@ import numpy as np
 from jaxtyping import Float
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
-from jaxperm._errors import InputError
-from jaxperm._types import AnyPath
+from jaxperm import InputError
+from jaxperm._support._types import AnyPath
 
-from .._labels import Labels, plain_id
-from .._records import (
+from .._shared._labels import Labels, plain_id
+from .._shared._records import (
     CLOSED,
     Cell,
     Link,

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm.repair._solver import Solver
+from jaxperm import Solver
 
 from ._models import Model
 from ._plans import driven, sequence_of

@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import total
-from jaxperm._kernel import gather, iota, take
-from jaxperm._types import Index
+from jaxperm.kernels import gather, iota, take, total
+from jaxperm.kernels.types import Index
 
 from ._tables import FAR, Tables
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxperm._kernel import gather
+from jaxperm.kernels import gather
 
-from .._units import first_whole_scale
+from .._shared._units import first_whole_scale
 from ._instance import TOLERANCE, Instance
 
 FAR = 2**29

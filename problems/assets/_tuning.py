@@ -7,9 +7,8 @@ import numpy as np
 from jax import export
 from jaxtyping import Float
 
-from jaxperm import _random
-from jaxperm._kernel import iota
-from jaxperm._types import Flag, Index, Key
+from jaxperm.kernels import iota, random
+from jaxperm.kernels.types import Flag, Index, Key
 
 _FIRST_WEIGHTS, _FEWEST_REMOVED = np.array([1, 1, 0.5], np.float32), np.float32(3)
 _TRIALS, _STEP, _HEAVIEST = 4, 0.1, 4
@@ -32,7 +31,7 @@ class Tuning(NamedTuple):
         best, ends = jnp.where(leads, self.trial, self.best), trials == _TRIALS
         centre = jnp.where(ends, best, self.centre)
         trial = jnp.clip(
-            centre + _STEP * (_random.below(key, iota(3), 3) - 1).astype(jnp.float32), 0, _HEAVIEST
+            centre + _STEP * (random.below(key, iota(3), 3) - 1).astype(jnp.float32), 0, _HEAVIEST
         )
         best_rate = jnp.where(ends, -1, jnp.where(leads, rate, self.best_rate))
         removed = jnp.where(

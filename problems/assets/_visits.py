@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import count, count_before
-from jaxperm._kernel import gather, iota, load, loop, store, take, with_sequential_form
-from jaxperm._sorting import sort_order
-from jaxperm._types import Index
+from jaxperm import kernels
+from jaxperm.kernels import count, count_before, gather, iota, load, loop, sort_order, store, take
+from jaxperm.kernels.types import Index
 
 from ._simulation import Routes, simulate
 from ._tables import FAR, Tables
@@ -63,7 +62,7 @@ def _extended_in_turn(head: Visits, tail: Visits, wanted: Bool[Array, "k"]) -> V
     return loop(0, tail.size, append, head)
 
 
-@with_sequential_form(_extended_in_turn)
+@kernels.with_sequential_form(_extended_in_turn)
 def extended(head: Visits, tail: Visits, wanted: Bool[Array, "k"]) -> Visits:
     """The head, and then the wanted visits of the tail."""
     keep = (iota(len(tail.codes)) < tail.size) & wanted
@@ -79,7 +78,7 @@ def _sums_in_turn(tables: Tables, visits: Visits, amounts: Int[Array, "C"]) -> I
     return loop(0, visits.size, add, jnp.zeros_like(tables.values))
 
 
-@with_sequential_form(_sums_in_turn)
+@kernels.with_sequential_form(_sums_in_turn)
 def sums_by_asset(tables: Tables, visits: Visits, amounts: Int[Array, "C"]) -> Int[Array, "N"]:
     return jnp.zeros_like(tables.values).at[visits.all(tables)[0]].add(amounts).at[-1].set(0)
 
@@ -96,7 +95,7 @@ def _neighbours_in_turn(tables: Tables, visits: Visits, is_before: Marks) -> Int
     return loop(0, visits.size, note, nowhere).reshape(2, -1)
 
 
-@with_sequential_form(_neighbours_in_turn)
+@kernels.with_sequential_form(_neighbours_in_turn)
 def neighbours(tables: Tables, visits: Visits, is_before: Marks) -> Int[Array, "2 V"]:
     """Each vehicle's last asset that is before a cut, and its first that is not."""
     (assets, vehicles), places = visits.all(tables), iota(len(visits.codes))
@@ -124,7 +123,7 @@ def _slack_in_turn(tables: Tables, visits: Visits) -> tuple[Times, Times]:
     return forwards[0], -backwards[0]
 
 
-@with_sequential_form(_slack_in_turn)
+@kernels.with_sequential_form(_slack_in_turn)
 def slack(tables: Tables, visits: Visits) -> tuple[Times, Times]:
     """The earliest and the latest start of each asset. For one without visitors, that is its window."""
     (assets, vehicles), routes = visits.all(tables), as_routes(tables, visits)
@@ -164,7 +163,7 @@ def _as_routes_in_turn(tables: Tables, visits: Visits) -> Routes:
     )
 
 
-@with_sequential_form(_as_routes_in_turn)
+@kernels.with_sequential_form(_as_routes_in_turn)
 def as_routes(tables: Tables, visits: Visits) -> Routes:
     assets, vehicles = visits.all(tables)
     empty = jnp.full(len(assets) - 1, tables.nowhere, jnp.int32).reshape(tables.vehicles, -1)

@@ -5,11 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperm import _random
-from jaxperm._arrays import greatest
-from jaxperm._types import Genes, Key, Share
+from jaxperm.kernels import greatest, random
+from jaxperm.kernels.types import Genes, Key, Share
 
-from ..routing._annealing import anneal
+from ..routing._annealing import RuinAndRecreate
 from ..routing._network import Network
 from ..routing._plans import Tour
 from ..routing._split import split
@@ -24,11 +23,11 @@ def random_limit(key: Key, network: Network, genes: Genes, minds_cost: bool) -> 
     if not minds_cost:
         return bound
     makespan = greatest(Tour.of(network, genes).lengths(network))
-    anywhere = bound + ((makespan - bound + makespan // 8) * _random.uniform(key, 0)).astype(bound.dtype)
+    anywhere = bound + ((makespan - bound + makespan // 8) * random.uniform(key, 0)).astype(bound.dtype)
     limits = jnp.array(
         [*[network.unlimited] * 3, bound, makespan - 1, makespan - 1, makespan, anywhere], bound.dtype
     )
-    return jnp.maximum(limits[_random.below(key, 1, len(limits))], bound)
+    return jnp.maximum(limits[random.below(key, 1, len(limits))], bound)
 
 
 def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progress: Share) -> Genes:
@@ -36,7 +35,6 @@ def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progres
     network = problem._network
     limit = random_limit(key, network, genes, "cost" in problem.searched)
     heat = min(1.0, steps / network.size / _MOVES_FOR_FULL_HEAT) ** 0.25
-    span = 1 - heat * jnp.sqrt(_random.uniform(key, 2)), jnp.float32(1)
-    return anneal(
-        _random.derive(key, 0), network, problem._moves, split(network, genes, limit), steps, span, limit
-    )
+    span = 1 - heat * jnp.sqrt(random.uniform(key, 2)), jnp.float32(1)
+    move = RuinAndRecreate(network, problem._moves, limit)
+    return move.annealed(random.derive(key, 0), split(network, genes, limit), steps, span)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.text import error_at
 
-from .._keywords import NUMBER, Keywords, keyword_line
-from .._labels import MOST_VERTICES, Labels
+from .._shared._keywords import NUMBER, Keywords, keyword_line
+from .._shared._labels import MOST_VERTICES, Labels
 from ._instance import Instance, depot_in
 
 _VERTICES, _CAPACITY, _DEPOT = "VERTICES", "capacity (CAPACIDAD)", "depot (DEPOSITO)"

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxperm import InputError, Verdict
 
-from .._units import in_user_units
+from .._shared._units import in_user_units
 from ._instance import Instance
 
 

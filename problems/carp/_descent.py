@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm import _random
-from jaxperm._types import Flag, Genes, Index, Key, Share
+from jaxperm.kernels import random
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 from ..routing._plans import Tour
 from ..routing._split import split
@@ -27,7 +27,7 @@ def _descent(accepts: Callable[[Array, Array], Array]) -> Callable[..., Genes]:
     def descend(key: Key, problem: Any, genes: Genes, steps: int, progress: Share) -> Genes:
         """Each step tries one task against all others. Ends early once a whole round finds nothing."""
         network, size = problem._network, len(genes)
-        offset = _random.below(key, 0, size)
+        offset = random.below(key, 0, size)
 
         def step(carry: tuple[Genes, Index, Index]) -> tuple[Genes, Index, Index]:
             genes, done, idle = carry

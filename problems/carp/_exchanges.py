@@ -6,9 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import compact, greatest, sum_before
-from jaxperm._kernel import iota, take
-from jaxperm._types import Genes, Index
+from jaxperm.kernels import compact, greatest, iota, sum_before, take
+from jaxperm.kernels.types import Genes, Index
 
 from ..routing._network import Network
 from ..routing._plans import Tour, encode

@@ -4,8 +4,8 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxperm._errors import InputError
-from jaxperm._numbers import real_array
+from jaxperm import InputError
+from jaxperm._support._numbers import real_array
 
 
 def distance_to_front(front: ArrayLike, reference_front: ArrayLike, normalised: bool = False) -> float:

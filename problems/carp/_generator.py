@@ -7,8 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
-from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm import InputError
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import real_number, whole_number
 
 _STREETS_PER_JUNCTION, _JUNCTION_SPACING, _LARGEST_DEMAND = 1.6, 20, 20
 

@@ -10,10 +10,10 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 
-from .._labels import Labels
-from .._units import LARGEST, decimal_scale
+from .._shared._labels import Labels
+from .._shared._units import LARGEST, decimal_scale
 
 _SOURCES_AT_ONCE = 256
 

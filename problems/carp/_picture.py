@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from jaxperm.plot._canvas import colour, legend, literal
 
-from .._layout import layout
+from .._shared._layout import layout
 from ..routing._picture import draw_depot
 from ._instance import Instance
 

@@ -1,7 +1,8 @@
 """Arc routing on the command line. Nothing heavy is imported until it is needed."""
 
 from jaxperm import Option, Plugin
-from jaxperm._lazy import deferred
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Serve streets by trips of least cost and makespan",

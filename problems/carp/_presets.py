@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, cast
 
-from jaxperm import NSGA2, Preset, Stop
+from jaxperm import NSGA2, Annealing, Preset, Stop
 
 _HEURISTICS = ("path-scanning", "augment-merge", "ulusoy")
 _FRONT_POPULATION, _MOVES_PER_TASK = 32, 64
@@ -17,7 +17,7 @@ def for_makespan(chains: Preset, tasks: int) -> Preset:
     # Each annealing gives one point, so on a small instance many short ones fill the front sooner.
     parts = max(1, moves // (_MOVES_PER_TASK * tasks))
     algorithm = replace(
-        cast(NSGA2, chains.algorithm),
+        cast(Annealing, chains.algorithm),
         population=count * -(-_FRONT_POPULATION // count),
         elitist=True,
         local_search="under-limit",

@@ -7,15 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, _random
-from jaxperm._arrays import greatest, total
-from jaxperm._types import AnyPath, Genes, Key
+from jaxperm import Preset
+from jaxperm.kernels import greatest, random, total
+from jaxperm.kernels.types import Genes, Key
 
+from .._shared._built_in import AnyPath
+from .._shared._deferred import deferred
 from ..routing._network import Tasks, require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ..routing._split import split
 from ._balancing import anneal_under_limit, random_limit
+from ._checker import check_plan
 from ._descent import DESCENTS
 from ._heuristics import as_seed, augment_merge, path_scanning, ulusoy
 from ._instance import Instance
@@ -40,6 +43,7 @@ class CARP(Routing):
         "ulusoy": as_seed(ulusoy),
     }
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, streets: Iterable[Sequence[Any]], depot: Any, capacity: float) -> None:
         self._load(instance_from(streets, depot, capacity))
@@ -72,11 +76,11 @@ class CARP(Routing):
         if "makespan" not in self.searched:
             return genes
         # One in two is cut to the least possible makespan, so that the front starts with both its ends.
-        limit = random_limit(_random.derive(key, 0), self._network, genes, "cost" in self.searched)
+        limit = random_limit(random.derive(key, 0), self._network, genes, "cost" in self.searched)
         return split(
             self._network,
             genes,
-            jnp.where(_random.chance(key, 0, 0.5), greatest(self._network.round_trips), limit),
+            jnp.where(random.chance(key, 0, 0.5), greatest(self._network.round_trips), limit),
         )
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:

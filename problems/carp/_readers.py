@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import InputError, real_number, require_kind
+from jaxperm import InputError
 from jaxperm._files.tables import Row, Table, flag_in, is_number, parse_table
 from jaxperm._files.text import content_lines, ending_of, plain_name, read_text
-from jaxperm._types import AnyPath
+from jaxperm._support._errors import real_number, require_kind
+from jaxperm._support._types import AnyPath
 
-from .._labels import Labels, labelled_edges, portable
-from .._units import LARGEST
+from .._shared._labels import Labels, labelled_edges, portable
+from .._shared._units import LARGEST
 from ._benchmark_format import is_benchmark, read_benchmark
 from ._instance import Instance, depot_in
 

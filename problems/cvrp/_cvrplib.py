@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.text import error_at
-from jaxperm._types import AnyPath
+from jaxperm._support._types import AnyPath
 
 from ..routing._keyword_files import KeywordFile
 from ..routing._network import require_room

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxperm._errors import whole_number
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import whole_number
 
 from ..routing._keyword_files import node_sections
 

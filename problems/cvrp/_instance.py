@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxperm._errors import InputError, real_number, whole_number
-from jaxperm._numbers import real_array
+from jaxperm import InputError
+from jaxperm._support._errors import real_number, whole_number
+from jaxperm._support._numbers import real_array
 
-from .._units import LARGEST
+from .._shared._units import LARGEST
 
 ROUNDINGS: dict[str, Callable[..., Any]] = {
     "EUC_2D": lambda length: np.floor(length + 0.5),

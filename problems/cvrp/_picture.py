@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from jaxperm.plot._canvas import legend
 
-from .._layout import embedded
+from .._shared._layout import embedded
 from ..routing._picture import draw_routes
 from ._instance import Instance
 

@@ -1,7 +1,8 @@
 """Vehicle routing on the command line. Nothing heavy is imported until it is needed."""
 
 from jaxperm import Option, PlanFormat, Plugin
-from jaxperm._lazy import deferred
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Visit customers by routes of least distance",

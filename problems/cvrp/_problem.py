@@ -6,14 +6,17 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
-from jaxperm._arrays import total
-from jaxperm._types import AnyPath, Genes
+from jaxperm.kernels import total
+from jaxperm.kernels.types import Genes
 
-from .._units import decimal_scale
+from .._shared._built_in import AnyPath
+from .._shared._deferred import deferred
+from .._shared._units import decimal_scale
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
+from ._checker import check_plan
 from ._cvrplib import read_instance
 from ._instance import Instance, instance_from
 
@@ -31,6 +34,7 @@ class CVRP(Routing):
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, distances: ArrayLike, demands: ArrayLike, capacity: float, depot: int = 0) -> None:
         self._load(instance_from(distances, demands, capacity, depot))

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxperm.repair._solver import Solver
+from jaxperm import Solver
 
 from ._instance import Instance
 from ._models import Decision, Reduced

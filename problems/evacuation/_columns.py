@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from jaxperm.repair._solver import Solver
+from jaxperm import Solver
 
 from ._covers import cheapest_covers
 from ._instance import Instance

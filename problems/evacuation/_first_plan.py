@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from jaxperm._errors import InputError
-from jaxperm._text import counted
+from jaxperm import InputError
 
 from ._instance import Counts, Instance
 
@@ -33,10 +32,11 @@ def one_vehicle_each(instance: Instance) -> Counts:
         return flow.flow[:towns, towns:source].toarray().T.astype(np.int64)
     stuck = np.sort(breadth_first_order(network.tocsr() - flow.flow > 0, source, return_predecessors=False))
     needy, short = stuck[stuck < towns], stuck[(towns <= stuck) & (stuck < source)] - towns
+    fleet = int(instance.vehicles[short].sum())
     raise InputError(
         f"too few vehicles: each serves one municipality, and {len(needy):,} municipalities "
         f"({_some(instance.municipalities.ids, needy)}) are within reach of only "
-        f"{counted(int(instance.vehicles[short].sum()), 'vehicle')} (of {_some(instance.fleets.ids, short)})"
+        f"{fleet:,} vehicle{'s' * (fleet != 1)} (of {_some(instance.fleets.ids, short)})"
     )
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import real_number, whole_number
 from jaxperm._files.documents import document_text
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import real_number, whole_number
 
 _CAPACITIES = (18, 35, 50, 72)
 _MINUTES_ACROSS, _MINUTES_TO_SET_OUT = 70, 5

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from jaxtyping import Int
 
-from .._labels import Labels
+from .._shared._labels import Labels
 
 NO_ROAD = -1
 Counts: TypeAlias = Int[np.ndarray, "I J"]

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from jaxperm._proof import Proof
-from jaxperm.repair._solver import Solver
+from jaxperm import Proof, Solver
 
 from ._branching import branch_and_bound
 from ._columns import Columns

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int, Shaped
 from scipy import sparse
 
-from jaxperm.repair._solver import Solver
+from jaxperm import Solver
 
 
 class Decision(NamedTuple):

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from jaxperm import Option, Plugin
-from jaxperm._lazy import deferred
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Assign fleets to municipalities, so that everyone is evacuated soonest",

@@ -7,16 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxperm import NSGA2, InputError, Preset, Space, Stop
-from jaxperm._arrays import total
-from jaxperm._lazy import deferred
-from jaxperm._proof import Proof
-from jaxperm._types import AnyPath, Genes, Key, Share
-from jaxperm.algorithms._defaults import IDLE, chains
-from jaxperm.repair._policy import one_long_call
+from jaxperm import NSGA2, Annealing, InputError, Preset, Proof, Space, Stop
+from jaxperm.kernels import total
+from jaxperm.kernels.types import Genes, Key, Share
 
-from .._built_in import BuiltIn
-from ._annealing import anneal
+from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._deferred import deferred
+from .._shared._exact import IDLE, one_long_call
+from ._annealing import annealed
+from ._checker import check_plan
 from ._first_plan import finishing_time, greedy_plan, simple_bound
 from ._instance import Counts, Instance
 from ._reader import read_instance
@@ -39,7 +38,8 @@ class Evacuation(BuiltIn):
     constraints = ("later_than_first_plan",)
     repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
     _instance: Instance
-    _suits_built_ins = False
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    takes_general_operators = False
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
@@ -98,9 +98,9 @@ class Evacuation(BuiltIn):
         return jnp.asarray(self._first)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
-        return anneal(key, self._tables, jnp.maximum(sequence, 0), steps)
+        return annealed(key, self._tables, jnp.maximum(sequence, 0), steps)
 
-    def _proof(self) -> Proof:
+    def prior_proof(self) -> Proof:
         return Proof(int(self._tables.lower_bound))
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
@@ -121,7 +121,7 @@ class Evacuation(BuiltIn):
         }
 
     def presets(self) -> dict[str, Preset]:
-        annealing = chains(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))
+        annealing = Annealing.on_each_core(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))
         presets = {
             name: Preset(NSGA2(**IDLE), Stop(seconds=60), repair=one_long_call(method))
             for name, (method, _) in _METHODS.items()

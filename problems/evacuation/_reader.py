@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxperm._errors import InputError, located
-from jaxperm._types import AnyPath
+from jaxperm import InputError
+from jaxperm._support._errors import located
+from jaxperm._support._types import AnyPath
 
-from .._records import (
+from .._shared._records import (
     Link,
     Record,
     json_document,

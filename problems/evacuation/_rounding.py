@@ -10,16 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm import NSGA2, Problem, Space, _random
-from jaxperm._arrays import invert
-from jaxperm._batching import Batching
-from jaxperm._kernel import iota, load, loop, store, take
-from jaxperm._sorting import sort_order
-from jaxperm._space import gene_dtype
-from jaxperm._types import Genes, Index, Key
-from jaxperm.algorithms._generation import Search, init, step
-from jaxperm.operators._crossover import partially_mapped
-from jaxperm.operators._mutation import swap
+from jaxperm import NSGA2, Problem, Space, Stop, evolve
+from jaxperm.kernels import as_one_call, invert, iota, load, loop, random, sort_order, store, swap, take
+from jaxperm.kernels.types import Genes, Index, Key
+from jaxperm.operators import crossover
 
 from ._instance import Instance
 
@@ -33,23 +27,25 @@ GENETIC = NSGA2(
     mutation_rate=0.005,
     adaptation="uniform",
 )
-_GENERATIONS = 20
+_STOP = Stop(generations=20, target=0)
 
 
 def _partwise(change: Callable[..., Genes], key: Key, problem: "Rounding", *parents: Genes) -> Genes:
     cut = len(problem._loads)
-    fleets = change(_random.derive(key, 0), *(x[:cut] for x in parents))
-    return jnp.concatenate([fleets, cut + change(_random.derive(key, 1), *(x[cut:] - cut for x in parents))])
+    fleets = change(random.derive(key, 0), *(x[:cut] for x in parents))
+    return jnp.concatenate([fleets, cut + change(random.derive(key, 1), *(x[cut:] - cut for x in parents))])
 
 
 class Rounding(Problem):
     """A sequence is an order of the fleets, and then one of the municipalities, numbered on from those."""
 
     objectives = {"stranded": "min"}
-    crossovers = {"pmx": partial(_partwise, lambda key, x, y: partially_mapped(key, None, x, y))}
-    mutations = {"transpose": partial(_partwise, lambda key, x: swap(x, *_random.two_positions(key, len(x))))}
+    crossovers = {
+        "pmx": partial(_partwise, lambda key, x, y: crossover("pmx", Space.permutation(len(x)))(key, x, y))
+    }
+    mutations = {"transpose": partial(_partwise, lambda key, x: swap(x, *random.two_positions(key, len(x))))}
     wide = True
-    _suits_built_ins = False
+    takes_general_operators = False
     _loads: Int[Any, "I J"]
     _pairs: Int[Any, "I+J"]
     """Those with a fraction of a vehicle, which is in `_parts`."""
@@ -68,7 +64,7 @@ class Rounding(Problem):
 
     def sample(self, key: Key) -> Genes:
         nodes = iota(self.space.nodes)
-        return sort_order(nodes >= len(self._loads), _random.bits(key, nodes))
+        return sort_order(nodes >= len(self._loads), random.bits(key, nodes))
 
     def evaluate(self, sequence: Genes) -> Int[Array, ""]:
         return self.rounded(sequence)[1]
@@ -123,23 +119,10 @@ def _sent(*state_and_change: Any) -> tuple[Array, ...]:
 
 @jax.jit
 def in_file_order(key: Key, rounding: Rounding) -> tuple[Array, Array]:
-    return Batching.named("auto").once(Rounding.rounded, rounding, iota(rounding.space.nodes))
+    return as_one_call(Rounding.rounded)(rounding, iota(rounding.space.nodes))
 
 
 @jax.jit
 def in_evolved_order(key: Key, rounding: Rounding) -> tuple[Array, Array]:
     """Each generation is one batched call. It ends early once nobody is left behind."""
-    batching = Batching.named("auto")
-    search, size = Search(rounding, GENETIC, batching.sparing(len(batching.devices))), rounding.space.nodes
-    state, _ = init(
-        key, search, jnp.zeros((GENETIC.population, size), gene_dtype(rounding.space)), jnp.int32(0)
-    )
-
-    def goes_on(carry: tuple[Index, Any]) -> Array:
-        return (carry[0] < _GENERATIONS) & (carry[1].population.scores.objectives[0, 0] > 0)
-
-    def evolve(carry: tuple[Index, Any]) -> tuple[Index, Any]:
-        return carry[0] + 1, step(_random.derive(key, carry[0] + 64), search, carry[1], jnp.float32(0))[0]
-
-    best = lax.while_loop(goes_on, evolve, (jnp.int32(0), state))[1].population.genes[0]
-    return batching.once(Rounding.rounded, rounding, best.astype(jnp.int32))
+    return as_one_call(Rounding.rounded)(rounding, evolve(key, rounding, GENETIC, _STOP))

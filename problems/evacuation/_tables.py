@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._kernel import load, loop, store, take, with_sequential_form
-from jaxperm._types import Genes
+from jaxperm.kernels import load, loop, store, take, with_sequential_form
+from jaxperm.kernels.types import Genes
 
 from ._instance import loads
 

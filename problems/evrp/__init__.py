@@ -1,11 +1,5 @@
 """Electric vehicle routing: visit customers by routes of least total distance, and charge on the way."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from jaxperm import _lazy
-
-if TYPE_CHECKING:
-    from ._problem import EVRP
-
-__all__ = ["EVRP"]
-__getattr__, __dir__ = _lazy.exports(__name__, {"._problem": ["EVRP"]})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -14,12 +14,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import greatest, least
-from jaxperm._kernel import iota, load
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import greatest, iota, least, load
+from jaxperm.kernels.types import Flag, Index
 
+from ..routing._charging_cost import ChargingCost
 from ..routing._draft import AFTER, BEFORE, NODE, Draft, Link
-from ..routing._surcharge import Surcharge
 from ._instance import Instance
 
 _LABEL_BITS = 4
@@ -36,8 +35,8 @@ class Chargers(NamedTuple):
     reach: Index
 
     @property
-    def surcharge(self) -> Surcharge:
-        return Surcharge(self.reach, partial(_detours, self))
+    def charging_cost(self) -> ChargingCost:
+        return ChargingCost(self.reach, partial(_detours, self))
 
 
 def longest_leg(instance: Instance) -> float:

@@ -10,10 +10,11 @@ from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from jaxperm._errors import InputError, real_number, require_kind, whole_number
-from jaxperm._numbers import real_array
+from jaxperm import InputError
+from jaxperm._support._errors import real_number, require_kind, whole_number
+from jaxperm._support._numbers import real_array
 
-from .._units import LARGEST
+from .._shared._units import LARGEST
 
 # A leg that uses the whole battery must survive the rounding of one division.
 _LEEWAY = 1e-13

@@ -1,7 +1,8 @@
 """Electric vehicle routing on the command line. Nothing heavy is imported until it is needed."""
 
 from jaxperm import Option, Plugin
-from jaxperm._lazy import deferred
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Visit customers with electric vehicles, which charge on the way",

@@ -11,14 +11,17 @@ from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
 from jaxperm import Preset
-from jaxperm._types import AnyPath, Genes
+from jaxperm.kernels.types import Genes
 
+from .._shared._built_in import AnyPath
+from .._shared._deferred import deferred
+from ..routing._charging_cost import ChargingCost
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
 from ..routing._plans import trips_of
 from ..routing._problem import Routing
-from ..routing._surcharge import Surcharge
 from ._charging import chargers_of, longest_leg
+from ._checker import check_plan
 from ._instance import Instance, instance_from
 from ._reader import read_instance
 from ._routes import plan_of
@@ -42,6 +45,7 @@ class EVRP(Routing):
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(
         self,
@@ -73,11 +77,11 @@ class EVRP(Routing):
         self._chargers, self._unit = chargers_of(instance, self._nodes, scale), np.float32(1 / scale)
         return self
 
-    def _surcharge(self) -> Surcharge:
-        return self._chargers.surcharge
+    def _charging_cost(self) -> ChargingCost:
+        return self._chargers.charging_cost
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        length = self._surcharge().draft_of(self._network, sequence).cost
+        length = self._charging_cost().draft_of(self._network, sequence).cost
         return self._scores(sequence, length.astype(jnp.float32) * self._unit)
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxperm._files.text import error_at
-from jaxperm._types import AnyPath
+from jaxperm._support._types import AnyPath
 
-from .._units import LARGEST
+from .._shared._units import LARGEST
 from ..routing._keyword_files import KeywordFile
 from ..routing._network import require_room
 from ._instance import MOST_STATIONS, Instance

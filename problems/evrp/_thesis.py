@@ -8,18 +8,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped
 
-from jaxperm import ASCHEA, Space, Stop
-from jaxperm._arrays import count, total
-from jaxperm._kernel import gather, iota, load, loop, with_sequential_form
-from jaxperm._population import Scores
-from jaxperm._space import PAD
-from jaxperm._types import Genes, Index
-from jaxperm._user_code import as_scores
-from jaxperm.operators._prefixes import Prefixes
+from jaxperm import ASCHEA, Prefixes, Space, Stop
+from jaxperm.kernels import PAD, count, gather, iota, load, loop, total, with_sequential_form
+from jaxperm.kernels.types import Genes, Index
 
-from .._built_in import BuiltIn
-from .._units import whole_loads
+from .._shared._built_in import BuiltIn
+from .._shared._deferred import deferred
+from .._shared._units import whole_loads
 from ..routing._network import require_room
+from ._checker import check_plan
 from ._instance import Instance
 from ._routes import plan_of
 
@@ -121,6 +118,7 @@ class ElectricWalk(BuiltIn):
     objectives = {"distance": "min"}
     constraints = ("ends", "unserved", "uncharged")
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, instance: Instance) -> None:
         require_room(len(instance.ids), instance.source)
@@ -155,10 +153,9 @@ class ElectricWalk(BuiltIn):
         ends = (first != self._roads.depot).astype(jnp.int32) + ends_away
         return totals.length * self._unit, ends, totals.unserved, totals.uncharged * self._unit
 
-    def _prefixes(self) -> Prefixes:
-        def score(drive: _Drive) -> Scores:
-            values = self._values(drive.totals, drive.first, drive.last)
-            return as_scores(self, dict(zip([*self.objectives, *self.constraints], values, strict=True)))
+    def prefix_scorer(self) -> Prefixes:
+        def score(drive: _Drive) -> tuple[Shaped[Array, ""], ...]:
+            return self._values(drive.totals, drive.first, drive.last)
 
         return Prefixes(_Drive.unstarted(), lambda drive, node: drive.to(self._roads, node), score)
 

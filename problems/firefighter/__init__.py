@@ -1,11 +1,5 @@
 """The firefighter problem: defend a few vertices in each step, while a fire spreads over a graph."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from jaxperm import _lazy
-
-if TYPE_CHECKING:
-    from ._problem import Firefighter
-
-__all__ = ["Firefighter"]
-__getattr__, __dir__ = _lazy.exports(__name__, {"._problem": ["Firefighter"]})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,15 +1,14 @@
 """Simulated annealing on a plan's barrier. Its sums are whole numbers, and so equal on every path."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
-from jaxperm import _random
-from jaxperm._arrays import count, either, greatest
-from jaxperm._kernel import iota, load, loop
-from jaxperm._types import Genes, Index, Key
+from jaxperm.kernels import Move, Terms, anneal, count, greatest, iota, load, random
+from jaxperm.kernels.types import Genes, Index, Key, Word
 
 from ._barrier import TOO_LATE, Steps, Weights, as_sequence, assess
 from ._graph import Graph, VertexMask, neighbours_of
@@ -18,7 +17,7 @@ from ._spread import spread
 # To shield a vertex is to defend its burning neighbours; to retreat, to give one up and defend those
 # behind it; to slide, to move a defence to a neighbour.
 _MOVES = _ADD, _DROP, _SWAP, _SWAP_IN_STEP, _SHIELD, _SHIELD_AND_DROP, _RETREAT, _SLIDE = range(8)
-_DRAWS_PER_MOVE = 8
+_DRAWS_PER_MOVE = 6
 # In vertices of average worth. Each call draws one, as no single temperature suits every graph.
 _TEMPERATURES = np.geomspace(0.05, 8, 16, dtype=np.float32)
 
@@ -40,38 +39,40 @@ def whole_worth(values: Float[np.ndarray, "M n"]) -> Int[np.ndarray, "M n"]:
     return np.rint(values / np.where(means > 0, means, 1) * _average_worth(values.shape[1])).astype(np.int32)
 
 
-def anneal(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, moves: int) -> Genes:
-    """Improves a random blend of the objectives, whose rows come from `whole_worth`."""
-    size, unit = len(sequence), _average_worth(len(sequence))
-    setting, moving = _random.derive(key, 0), _random.derive(key, 1)
-    weights = _blend(setting, graph, worth)
-    cooling = load(
-        jnp.asarray(_TEMPERATURES * unit / moves), _random.below(setting, len(worth), len(_TEMPERATURES))
-    )
-    salts = _random.bits(_random.derive(key, 2), iota(size))
+@dataclass
+class _BarrierMove(Move):
+    graph: Graph
+    weights: Weights
+    salts: UInt32[Array, "n"]
 
-    def attempt(move: Index, carry: tuple[_Plan, _Plan]) -> tuple[_Plan, _Plan]:
-        plan, best = carry
-        draws = _random.bits(moving, move * _DRAWS_PER_MOVE + iota(_DRAWS_PER_MOVE))
-        allowance = cooling * (moves - move).astype(jnp.float32) * _random.exponential(draws[0])
-        limit = plan.cost + allowance.astype(jnp.int32)
-        # The first trip only assesses the starting plan.
-        barrier = jnp.where(move == 0, plan.barrier, _propose(graph, plan, draws, salts))
-        loss, steps = assess(graph, weights, barrier, limit)
+    def propose(self, plan: _Plan, word: Word, terms: Terms) -> tuple[_Plan, Index]:
+        proposed = _propose(self.graph, plan, random.remix(word, iota(_DRAWS_PER_MOVE)), self.salts)
+        # The first move only assesses the starting plan.
+        barrier = jnp.where(terms.number == 0, plan.barrier, proposed)
+        loss, steps = assess(self.graph, self.weights, barrier, plan.cost + terms.allowance.astype(jnp.int32))
         barrier = barrier & (steps > 0)
         # A small price on each vertex keeps turns free, which later moves need.
-        cost = loss + count(barrier) * (unit // 32)
-        plan = either(cost <= limit, _Plan(barrier, steps, cost), plan)
-        return plan, either(plan.cost <= best.cost, plan, best)
+        cost = loss + count(barrier) * (_average_worth(len(steps)) // 32)
+        return _Plan(barrier, steps, cost), cost - plan.cost
 
+    def standing(self, plan: _Plan) -> tuple[Index]:
+        return (plan.cost,)
+
+
+def annealed(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, moves: int) -> Genes:
+    """Improves a random blend of the objectives, whose rows come from `whole_worth`."""
+    size, setting = len(sequence), random.derive(key, 0)
+    heats = jnp.asarray(_TEMPERATURES * _average_worth(size))
+    heat = load(heats, random.below(setting, len(worth), len(heats)))
+    move = _BarrierMove(graph, _blend(setting, graph, worth), random.bits(random.derive(key, 2), iota(size)))
     first = _Plan(spread(graph, sequence).defended, jnp.zeros(size, jnp.int32), jnp.int32(TOO_LATE // 2))
-    best = loop(0, moves, attempt, (first, first))[1]
+    best = anneal(random.derive(key, 1), move, first, moves, lambda done: heat * (1 - done))
     return as_sequence(graph, best.barrier, best.steps)
 
 
 def _blend(key: Key, graph: Graph, worth: Int[Array, "M n"]) -> Weights:
     # Cubed, so that the ends of the front get their share of the effort.
-    shares = _random.below(key, iota(len(worth)), 64) ** 3 + 1
+    shares = random.below(key, iota(len(worth)), 64) ** 3 + 1
     shares = (shares * 4096 // shares.sum(dtype=jnp.int32)).astype(jnp.float32) / 4096
     blended = (worth.astype(jnp.float32) * shares[:, None]).astype(jnp.int32).sum(axis=0, dtype=jnp.int32)
     return Weights(jnp.where(graph.fires, 0, blended), blended.min())

@@ -11,10 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import count, count_before, scatter
-from jaxperm._kernel import load, store, take, with_sequential_form
-from jaxperm._sorting import sort_order
-from jaxperm._types import Flag, Genes, Index
+from jaxperm.kernels import count, count_before, load, scatter, sort_order, store, take, with_sequential_form
+from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._graph import Graph, VertexMask, Walk, next_to
 

@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError
-from jaxperm._numbers import real_array
+from jaxperm import InputError
+from jaxperm._support._errors import whole_number
+from jaxperm._support._numbers import real_array
 
-from .._labels import Labels, portable
+from .._shared._labels import Labels, portable
 from ._instance import Instance, Vertices, distinct
 
 Values = Mapping[str, Any] | Sequence[str] | None
 LARGEST_VALUE = 1e28
+
+
+def crew_of(firefighters: Any) -> int:
+    return whole_number("firefighters", firefighters, 0)
 
 
 def instance_from(graph: Any, fires: Iterable[Any], values: Values) -> Instance:

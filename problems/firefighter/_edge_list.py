@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxperm._files.tables import Row, Table, is_number
 
-from .._labels import labelled_edges
+from .._shared._labels import labelled_edges
 from ._instance import Instance
 from ._value_table import ValueTable
 

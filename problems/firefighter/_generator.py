@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm import InputError
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import real_number, whole_number
 
-from .._labels import MOST_VERTICES, Labels
+from .._shared._labels import MOST_VERTICES, Labels
 from ._instance import Instance
 
 _PAPER_PROBABILITIES = {50: 0.05, 100: 0.02, 500: 0.0055, 1000: 0.0025}

@@ -1,18 +1,19 @@
 """The graph on the device, and the two ways in which kernels walk it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._kernel import Carry, iota, load, loop, store, take, with_sequential_form
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import iota, load, loop, store, take, with_sequential_form
+from jaxperm.kernels.types import Flag, Index
 
 from ._instance import Instance
 
+Carry = TypeVar("Carry")
 VertexMask = Bool[Array, "n"]
 FIRE, UNREACHED = -1, 2**30
 _BLOCK = 16

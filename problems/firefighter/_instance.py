@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from .._labels import Labels
+from .._shared._labels import Labels
 
 Vertices = Int[np.ndarray, "k"]
 

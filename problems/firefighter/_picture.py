@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxperm.plot._canvas import legend, literal
 
-from .._layout import layout
+from .._shared._layout import layout
 from ._instance import Instance
 
 _MOST_NAMED, _MOST_EDGES = 30, 50_000

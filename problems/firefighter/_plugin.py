@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from jaxperm import Option, Plugin
-from jaxperm._lazy import deferred
-from jaxperm._text import comma_list
+from jaxperm._support._text import comma_list
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Defend vertices against a fire that spreads over a graph",

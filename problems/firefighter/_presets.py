@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-from jaxperm import NSGA2, Preset, Stop
-from jaxperm.operators._crossover import CROSSOVERS
-from jaxperm.operators._mutation import MUTATIONS
+from jaxperm import NSGA2, Annealing, Preset, Stop
 
 _WORK_PER_CHILD = 2**23
 
@@ -13,7 +11,7 @@ def default_preset(vertices: int, arcs: int, objectives: int) -> Preset:
     """A few plans, annealed again in every generation. Crossover adds too little to pay for."""
     # Fewer moves on a large graph keep a generation well under a second.
     moves = max(16, min(20 * vertices, _WORK_PER_CHILD // (2 * vertices + arcs // 4)))
-    algorithm = NSGA2(population=8, crossovers=(), mutations=(), improve_steps=moves, improve_limit=32)
+    algorithm = Annealing(population=8, elitist=True, improve_steps=moves, improve_limit=32)
     if objectives > 1:
         # Annealing improves weighted sums, so the points in a front's hollows have to come from mutation.
         algorithm = replace(
@@ -26,8 +24,8 @@ def paper_preset(vertices: int) -> Preset:
     """Michalak's algorithm and parameters, with the success-rate rule."""
     algorithm = NSGA2(
         population=max(2, vertices),
-        crossovers=tuple(CROSSOVERS),
-        mutations=tuple(MUTATIONS),
+        crossovers=("cx", "lox", "mox", "nwox", "obx", "ox", "pbx", "pmx", "ppx", "uniform-pmx"),
+        mutations=("displacement", "insertion", "inversion", "scramble", "transpose"),
         crossover_rate=1.0,
         mutation_rate=0.05,
         adaptation="success-rate",

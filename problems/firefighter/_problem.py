@@ -9,16 +9,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Shaped
 
-from jaxperm import Preset, Space, Verdict, _random
-from jaxperm._arrays import count, total
-from jaxperm._errors import whole_number
-from jaxperm._kernel import load
-from jaxperm._types import AnyPath, Genes, Key, Share
+from jaxperm import Preset, Space, Verdict
+from jaxperm.kernels import count, load, random, total
+from jaxperm.kernels.types import Genes, Key, Share
 
-from .._built_in import BuiltIn
-from ._annealing import anneal, whole_worth
+from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._deferred import deferred
+from ._annealing import annealed, whole_worth
 from ._checker import check_plan
-from ._conversion import Values, instance_from
+from ._conversion import Values, crew_of, instance_from
 from ._decoding import defended_by_step
 from ._generator import random_instance
 from ._graph import graph_of
@@ -43,8 +42,9 @@ class Firefighter(BuiltIn):
     """
 
     mutations = {"early-swap": early_swap}
-    host_only = _data_as_read = ("_instance", "_firefighters")
+    host_only = identified_by = ("_instance", "_firefighters")
     _instance: Instance
+    _draw_plan = deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
         self._set_up(instance_from(graph, fires, values), firefighters)
@@ -79,7 +79,7 @@ class Firefighter(BuiltIn):
         )
 
     def _set_up(self, instance: Instance, firefighters: int) -> Self:
-        self._instance, self._firefighters = instance, whole_number("firefighters", firefighters, 0)
+        self._instance, self._firefighters = instance, crew_of(firefighters)
         self.space = Space.permutation(instance.size)
         self.objectives = dict.fromkeys(["saved", *instance.values], "max")
         self._graph = graph_of(instance, firefighters)
@@ -104,21 +104,21 @@ class Firefighter(BuiltIn):
         )
 
     def construct(self, key: Key) -> Genes:
-        return load(jnp.asarray(self._greedy), _random.below(key, 0, len(self._greedy)))
+        return load(jnp.asarray(self._greedy), random.below(key, 0, len(self._greedy)))
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         rows = [list(self.objectives).index(name) for name in self.searched]
-        annealing, vicinity = _random.derive(key, 0), self._vicinity
+        annealing, vicinity = random.derive(key, 0), self._vicinity
 
         def everywhere() -> Genes:
-            return anneal(
+            return annealed(
                 annealing, self._graph, jnp.stack([self._worth[row] for row in rows]), sequence, steps
             )
 
         if vicinity is None:
             return everywhere()
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
-        return lax.cond(_random.chance(key, 0, 0.5), nearby, everywhere)
+        return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.tables import parse_table
 from jaxperm._files.text import content_lines, ending_of, error_at, read_text
-from jaxperm._types import AnyPath
+from jaxperm._support._types import AnyPath
 
-from .._labels import MOST_VERTICES, Labels
+from .._shared._labels import MOST_VERTICES, Labels
 from ._conversion import fire_vertices
 from ._edge_list import HEADINGS, read_edge_list
 from ._instance import Instance, distinct

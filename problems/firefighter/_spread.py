@@ -5,9 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxperm._arrays import count_before, invert
-from jaxperm._kernel import load, store, take, with_sequential_form
-from jaxperm._types import Flag, Genes, Index
+from jaxperm.kernels import count_before, invert, load, store, take, with_sequential_form
+from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._graph import FIRE, UNREACHED, Graph, VertexMask, Walk, next_to
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.tables import Row, is_number, parse_table
 from jaxperm._files.text import read_text
 
-from .._labels import Labels, plain_id
+from .._shared._labels import Labels, plain_id
 from ._conversion import LARGEST_VALUE
 
 _ID_NAMES = ("vertex", "node", "id")

@@ -10,12 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxperm._arrays import compact
-from jaxperm._kernel import take
-from jaxperm._types import Genes, Key
+from jaxperm.kernels import compact, take
+from jaxperm.kernels.types import Genes, Key
 
-from .._labels import Labels
-from ._annealing import anneal, whole_worth
+from .._shared._labels import Labels
+from ._annealing import annealed, whole_worth
 from ._graph import Graph, graph_of
 from ._instance import Instance
 
@@ -56,5 +55,5 @@ def anneal_nearby(key: Key, vicinity: Vicinity, rows: list[int], sequence: Genes
     numbers = take(vicinity.numbers, sequence)
     worth = jnp.stack([vicinity.worth[row] for row in rows])
     affordable = max(moves, min(_MOST_MOVES, moves * len(sequence) // _SIZE))
-    improved = anneal(key, vicinity.graph, worth, compact(numbers, numbers >= 0)[:_SIZE], affordable)
+    improved = annealed(key, vicinity.graph, worth, compact(numbers, numbers >= 0)[:_SIZE], affordable)
     return jnp.concatenate([take(vicinity.vertices, improved), compact(sequence, numbers < 0)[:-_SIZE]])

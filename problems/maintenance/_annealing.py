@@ -4,25 +4,24 @@ After every block of moves, the penalties of what is broken rise. If the block s
 all the others fall. So each settles near the least price at which its constraint holds.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxperm import _random
-from jaxperm._arrays import compact, count, count_before, least
-from jaxperm._kernel import gather, iota, load, loop, take
-from jaxperm._types import Flag, Index, Key, Share
+from jaxperm import kernels
+from jaxperm.kernels import compact, count, count_before, gather, iota, least, load, loop, random, take
+from jaxperm.kernels.types import Flag, Index, Key, Share, Word
 
 from ._guide import LEVELS, Guide
-from ._moves import Change, Ledger, Move, Penalties, applied, attempted, beyond
+from ._moves import Change, Ledger, Prices, Shift, applied, attempted, beyond
 from ._schedule import Starts, Window, allowed, overlaps
-from ._tables import ROOM, Tables
+from ._tables import Tables
 
-_FIRST_PENALTY = 4.0
-_TIGHTEN, _RELAX = 1.2, 0.95
-_EASE = 0.998
-_LIGHTEST, _HEAVIEST = 1e-4, 1e9
+# In typical moves: the first, the least and the greatest price of a typical violation.
+_PRICES = 4.0, 1e-4, 1e9
+_TIGHTEN, _RELAX, _EASE = 1.2, 0.95, 0.998
 _MOVES_PER_INTERVENTION = 8
 _RIVALS = 8
 
@@ -34,79 +33,60 @@ class _Suspects(NamedTuple):
     size: Index
 
 
-class _Best(NamedTuple):
-    starts: Starts
-    risk: Index
-    faults: Index
-
-
-class _Chain(NamedTuple):
+class _State(NamedTuple):
     ledger: Ledger
-    best: _Best
     owed: Float[Array, ""]
     """The sum of the penalties."""
-    was_feasible: Flag
-    """At some time in this block."""
-
-    def after(self, tables: Tables, move: Move, change: Change) -> "_Chain":
-        ledger, best = applied(tables, self.ledger, move, change), self.best
-        is_best = (ledger.faults < best.faults) | ((ledger.faults == best.faults) & (ledger.risk < best.risk))
-        found = _Best(ledger.starts, ledger.risk, ledger.faults)
-        return _Chain(
-            ledger,
-            loop(0, is_best.astype(jnp.int32), lambda _, __: found, best),
-            jnp.maximum(self.owed + change.penalty, 0) * (ledger.faults > 0),
-            self.was_feasible | (ledger.faults == 0),
-        )
+    suspects: _Suspects
 
 
-def anneal(key: Key, tables: Tables, guide: Guide, starts: Starts, moves: int, progress: Share) -> Starts:
+@dataclass
+class _Rescheduling(kernels.Move):
+    tables: Tables
+    guide: Guide
+
+    def propose(self, state: _State, word: Word, terms: kernels.Terms) -> tuple[tuple[Shift, Change], Array]:
+        tables, guide, ledger = self.tables, self.guide, state.ledger
+        shift = _proposed(word, tables, guide, ledger.starts, state.suspects)
+        change = attempted(tables, guide, ledger, terms.penalties, shift, state.owed, terms.allowance)
+        return (shift, change), change.rise
+
+    def settle(self, state: _State, proposal: tuple[Shift, Change], is_accepted: Flag) -> _State:
+        def apply(_: Index, now: tuple[Ledger, Array]) -> tuple[Ledger, Array]:
+            ledger = applied(self.tables, now[0], *proposal)
+            return ledger, jnp.maximum(now[1] + proposal[1].penalty, 0) * (ledger.faults > 0)
+
+        # A loop of no trips costs less than choosing between two sets of arrays.
+        return _State(*loop(0, is_accepted.astype(jnp.int32), apply, state[:2]), state.suspects)
+
+    def standing(self, state: _State) -> tuple[Index, Index]:
+        return state.ledger.faults, state.ledger.risk
+
+    def plan(self, state: _State) -> Starts:
+        return state.ledger.starts
+
+    def violations(self, state: _State) -> Prices:
+        tables, ledger = self.tables, state.ledger
+        return Prices(beyond(ledger.sums.usage, tables.least, tables.most), overlaps(tables, ledger.starts))
+
+    def repriced(self, state: _State, penalties: Prices) -> _State:
+        violations = self.violations(state)
+        suspects = _suspects(self.tables, self.guide, state.ledger.starts, *(one > 0 for one in violations))
+        return _State(state.ledger, penalties.owed(*violations), suspects)
+
+
+def annealed(key: Key, tables: Tables, guide: Guide, starts: Starts, moves: int, progress: Share) -> Starts:
     """At one temperature. Returns the best of the later schedules, so that a chain can go on."""
-    block = min(moves, max(256, _MOVES_PER_INTERVENTION * len(starts)))
-    blocks = moves // block
-    temperature = load(guide.temperatures, (progress * (LEVELS - 1)).astype(jnp.int32))
-    units = Penalties(
-        jnp.broadcast_to(guide.typical_move / guide.typical_workloads, tables.most.shape),
-        jnp.full(len(tables.exclusions), guide.typical_move),
-    )
-
-    def run_block(index: Index, carry: tuple[_Chain, Penalties, _Suspects]) -> Any:
-        chain, penalties, suspects = carry
-
-        def attempt(number: Index, chain: _Chain) -> _Chain:
-            word = _random.bits(key, number)
-            move = _proposed(word, tables, guide, chain.ledger.starts, suspects)
-            allowance = temperature * _random.exponential(_random.remix(word, 0))
-            change = attempted(tables, guide, chain.ledger, penalties, move, chain.owed, allowance)
-            # A loop of no trips costs less than choosing between two sets of arrays.
-            return loop(
-                0, change.happens.astype(jnp.int32), lambda _, c: c.after(tables, move, change), chain
-            )
-
-        # Earlier schedules count only while nothing later is as close to feasible.
-        best = chain.best._replace(risk=jnp.where(index <= blocks // 2, ROOM, chain.best.risk))
-        chain = chain._replace(best=best, was_feasible=chain.ledger.faults == 0)
-        chain = loop(index * block, (index + 1) * block, attempt, chain)
-        violations = _violations(tables, chain.ledger)
-        broken = [amounts > 0 for amounts in violations]
-        easing = jnp.where(chain.was_feasible, jnp.float32(_RELAX), jnp.float32(_EASE))
-        factors = (jnp.where(is_broken, jnp.float32(_TIGHTEN), easing) for is_broken in broken)
-        penalties = Penalties(*map(_scaled, penalties, factors, units))
-        chain = chain._replace(owed=penalties.owed(*violations))
-        return chain, penalties, _suspects(tables, guide, chain.ledger.starts, *broken)
-
-    ledger, penalties = Ledger.of(tables, starts), Penalties(*(_FIRST_PENALTY * unit for unit in units))
-    best, owed = _Best(starts, ledger.risk, ledger.faults), penalties.owed(*_violations(tables, ledger))
-    start = _Chain(ledger, best, owed, jnp.bool_(False)), penalties, _Suspects(starts, jnp.int32(0))
-    return loop(0, blocks, run_block, start)[0].best.starts
-
-
-def _violations(tables: Tables, ledger: Ledger) -> tuple[Int[Array, "T C"], Int[Array, "E"]]:
-    return beyond(ledger.sums.usage, tables.least, tables.most), overlaps(tables, ledger.starts)
-
-
-def _scaled(penalties: Array, factors: Array, units: Array) -> Array:
-    return jnp.clip(penalties * factors, _LIGHTEST * units, _HEAVIEST * units)
+    block, move = min(moves, max(256, _MOVES_PER_INTERVENTION * len(starts))), _Rescheduling(tables, guide)
+    blocks, heat = moves // block, load(guide.temperatures, (progress * (LEVELS - 1)).astype(jnp.int32))
+    resources = jnp.broadcast_to(guide.typical_move / guide.typical_workloads, tables.most.shape)
+    exclusions = jnp.full(len(tables.exclusions), guide.typical_move)
+    first, lightest, heaviest = (Prices(one * resources, one * exclusions) for one in _PRICES)
+    penalties = kernels.Penalties(first, lightest, heaviest, _TIGHTEN, _RELAX, _EASE)
+    start = _State(Ledger.of(tables, starts), jnp.float32(0), _Suspects(starts, jnp.int32(0)))
+    start = start._replace(owed=first.owed(*move.violations(start)))
+    options: Any = {"block": block, "forgets": blocks // 2 + 1, "penalties": penalties}
+    return kernels.anneal(key, move, start, blocks * block, lambda done: heat, **options)
 
 
 def _suspects(tables: Tables, guide: Guide, starts: Starts, limits: Array, exclusions: Array) -> _Suspects:
@@ -117,14 +97,12 @@ def _suspects(tables: Tables, guide: Guide, starts: Starts, limits: Array, exclu
     return _Suspects(compact(iota(len(starts)), is_suspect), count(is_suspect))
 
 
-def _below(word: _random.Word, bound: Index | int) -> Index:
+def _below(word: Word, bound: Index | int) -> Index:
     """From the word's upper half, without a division. The bound is at most 2**16."""
     return (((word >> 16) * jnp.asarray(bound).astype(jnp.uint32)) >> 16).astype(jnp.int32)
 
 
-def _target(
-    word: _random.Word, tables: Tables, guide: Guide, mover: Index, near: Index, is_near: Flag
-) -> Index:
+def _target(word: Word, tables: Tables, guide: Guide, mover: Index, near: Index, is_near: Flag) -> Index:
     """Close to a given period, or else anywhere, with a taste for starts of low mean risk."""
     rank = _below(word, (load(guide.choices, mover) - 1 >> (word & 3).astype(jnp.int32)) + 1)
     shift = load(jnp.array([0, 0, -1, 1, -1, 1, -2, 2], jnp.int32), (word >> 2) & 7)
@@ -133,9 +111,9 @@ def _target(
     )
 
 
-def _proposed(word: _random.Word, tables: Tables, guide: Guide, starts: Starts, suspects: _Suspects) -> Move:
+def _proposed(word: Word, tables: Tables, guide: Guide, starts: Starts, suspects: _Suspects) -> Shift:
     """One intervention moves. In half of the moves, one that runs there takes its place or goes elsewhere."""
-    dice = [_random.remix(word, counter) for counter in (1, 2, 3)]
+    dice = [random.remix(word, counter) for counter in (1, 2, 3)]
     anyone = (dice[0] % len(starts)).astype(jnp.int32)
     mover = jnp.where(
         (word & 1 == 0) & (suspects.size > 0),
@@ -145,13 +123,13 @@ def _proposed(word: _random.Word, tables: Tables, guide: Guide, starts: Starts, 
     origin = load(starts, mover)
     step = jnp.where(word & 2 == 0, -1, 1).astype(jnp.int32)
     new = Window.of(tables, mover, _target(dice[1], tables, guide, mover, origin + step, word & 12 == 0))
-    rivals = (_random.remix(word, 4 + iota(_RIVALS)) % len(starts)).astype(jnp.int32)
+    rivals = (random.remix(word, 4 + iota(_RIVALS)) % len(starts)).astype(jnp.int32)
     theirs = Window.of(tables, rivals, gather(starts, rivals))
     distances = jnp.maximum(jnp.maximum(theirs.start - new.end, new.start - theirs.end) + 1, 0)
     rival = jnp.where(
         word & 16 == 0, mover, load(rivals, least(distances * _RIVALS + iota(_RIVALS)) % _RIVALS)
     )
     swaps = word & 96 != 0
-    return Move.of(
+    return Shift.of(
         tables, starts, (mover, rival), (new.start, _target(dice[2], tables, guide, rival, origin, swaps))
     )

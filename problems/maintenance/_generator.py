@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxperm._errors import InputError, real_number, whole_number
+from jaxperm import InputError
 from jaxperm._files.writing import write_text
+from jaxperm._support._errors import real_number, whole_number
 
 from ._json_values import MOST_PERIODS
 from ._solution_files import starts_text

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxperm._errors import InputError, located
+from jaxperm import InputError
 from jaxperm._files.json_stream import JsonStream
+from jaxperm._support._errors import located
 
 from ._instance import Decimals, Intervention, Risks, Workloads, allowed_starts
 from ._json_values import MOST_PERIODS, known_key, members, reals, wholes

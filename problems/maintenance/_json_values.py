@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.text import plain_name
 
-from .._units import LARGEST
+from .._shared._units import LARGEST
 
 # Tables grow with the square of the periods. The challenge has at most 365, and under 1,000 scenarios.
 MOST_PERIODS, MOST_SCENARIOS = 2**12, 2**16

@@ -9,9 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm._arrays import count, pairwise_sum, total
-from jaxperm._kernel import iota, load, loop, store
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import count, iota, load, loop, pairwise_sum, store, total
+from jaxperm.kernels.types import Flag, Index
 
 from ._guide import Guide
 from ._schedule import Starts, Sums, Window, excess, excesses, overlap, overlaps, summed
@@ -20,7 +19,7 @@ from ._tables import ROOM, Tables
 Carry = TypeVar("Carry")
 
 
-class Penalties(NamedTuple):
+class Prices(NamedTuple):
     """The price of each unit of violation, in the units of the risk."""
 
     resources: Float[Array, "T C"]
@@ -52,7 +51,7 @@ class Ledger(NamedTuple):
         return cls(starts, sums, by_period, total(windows.mean) + total(by_period), faults)
 
 
-class Move(NamedTuple):
+class Shift(NamedTuple):
     """A move of one intervention names it twice, and has empty windows for the second."""
 
     movers: tuple[Index, Index]
@@ -62,7 +61,7 @@ class Move(NamedTuple):
     @classmethod
     def of(
         cls, tables: Tables, starts: Starts, movers: tuple[Index, Index], targets: tuple[Index, Index]
-    ) -> "Move":
+    ) -> "Shift":
         def windows(first: Index, second: Index) -> tuple[Window, Window]:
             other = (
                 jnp.where(movers[0] == movers[1], 0, part) for part in Window.of(tables, movers[1], second)
@@ -102,9 +101,9 @@ class Move(NamedTuple):
 
 
 class Change(NamedTuple):
-    """The amounts mean nothing unless it happens."""
+    """The other amounts mean nothing unless the rise of the penalised risk is finite."""
 
-    happens: Flag
+    rise: Float[Array, ""]
     risk: Index
     faults: Index
     penalty: Float[Array, ""]
@@ -115,7 +114,7 @@ def beyond(usage: Array, least: Array, most: Array) -> Array:
 
 
 def _exclusion_change(
-    tables: Tables, guide: Guide, ledger: Ledger, penalties: Penalties, move: Move, is_open: Flag
+    tables: Tables, guide: Guide, ledger: Ledger, penalties: Prices, move: Shift, is_open: Flag
 ) -> tuple[Array, Index]:
     """In penalties and in faults. The second mover sees the first in its new place."""
     firsts = [load(guide.first_partners, mover) for mover in move.movers]
@@ -150,12 +149,12 @@ def attempted(
     tables: Tables,
     guide: Guide,
     ledger: Ledger,
-    penalties: Penalties,
-    move: Move,
+    penalties: Prices,
+    move: Shift,
     owed: Float[Array, ""],
     allowance: Float[Array, ""],
 ) -> Change:
-    """A move happens if the penalised risk rises by no more than the allowance. `owed` is today's penalty.
+    """Gives up once the penalised risk must rise by more than the allowance. `owed` is today's penalty.
 
     The cheap terms come first, and the others are left out once they could not make up for those.
     """
@@ -195,11 +194,11 @@ def attempted(
             lambda period, change: change + excess(tables, period, move.changed(sums, table, period)),
             change,
         )
-    happens = is_open & (price + change.astype(jnp.float32) <= allowance)
-    return Change(happens, move.mean_change + change, faults, price)
+    rise = jnp.where(is_open, price + (move.mean_change + change).astype(jnp.float32), jnp.inf)
+    return Change(rise, move.mean_change + change, faults, price)
 
 
-def applied(tables: Tables, ledger: Ledger, move: Move, change: Change) -> Ledger:
+def applied(tables: Tables, ledger: Ledger, move: Shift, change: Change) -> Ledger:
     def write(period: Index, carry: tuple[Sums, Array]) -> tuple[Sums, Array]:
         def written(rows: Array, table: Array) -> Array:
             return store(rows, period, move.changed(rows, table, period))

@@ -1,7 +1,8 @@
 """Grid maintenance on the command line. Nothing heavy is imported until it is needed."""
 
 from jaxperm import Option, PlanFormat, Plugin
-from jaxperm._lazy import deferred
+
+from .._shared._deferred import deferred
 
 PLUGIN = Plugin(
     summary="Schedule the maintenance of a power grid at least risk",

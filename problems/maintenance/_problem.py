@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, Space, Stop, _random
-from jaxperm._kernel import iota
-from jaxperm._types import AnyPath, Genes, Key, Share
-from jaxperm.algorithms._defaults import chains
+from jaxperm import Annealing, Preset, Space, Stop
+from jaxperm.kernels import iota, random
+from jaxperm.kernels.types import Genes, Key, Share
 
-from .._built_in import BuiltIn
-from ._annealing import anneal
+from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._deferred import deferred
+from ._annealing import annealed
+from ._checker import check_plan
 from ._guide import guide_for
 from ._instance import Instance
 from ._reader import read_instance
@@ -32,6 +33,7 @@ class Maintenance(BuiltIn):
     objectives = {"risk": "min"}
     constraints = FilledSequence.constraints
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
@@ -54,12 +56,12 @@ class Maintenance(BuiltIn):
     def sample(self, key: Key) -> Genes:
         rows = iota(self.space.max_length)
         return jnp.asarray(self._guide.by_mean)[
-            rows * self.space.nodes + _random.below(key, rows, self._guide.choices)
+            rows * self.space.nodes + random.below(key, rows, self._guide.choices)
         ]
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
-        return anneal(key, self._tables, self._guide, self._starts(sequence), steps, progress)
+        return annealed(key, self._tables, self._guide, self._starts(sequence), steps, progress)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(
@@ -76,6 +78,6 @@ class Maintenance(BuiltIn):
             64 * size * size * self.space.nodes,
         )
         return {
-            "default": Preset(chains(moves), Stop(generations=max(20, 2 * size), seconds=60)),
+            "default": Preset(Annealing.on_each_core(moves), Stop(generations=max(20, 2 * size), seconds=60)),
             "paper": Preset(ALGORITHM, STOP, partial(FilledSequence, self._instance, self._tables)),
         }

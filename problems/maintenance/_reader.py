@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxperm._errors import InputError, located
+from jaxperm import InputError
 from jaxperm._files.json_stream import JsonStream
-from jaxperm._types import AnyPath
+from jaxperm._support._errors import located
+from jaxperm._support._types import AnyPath
 
 from ._instance import TOLERANCE, Exclusion, Instance, Intervention
 from ._intervention_reader import read_intervention, require_complete

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm._arrays import greatest, least, pairwise_sum, total
-from jaxperm._kernel import iota, load, loop, store, take, with_sequential_form
-from jaxperm._types import Index
+from jaxperm import kernels
+from jaxperm.kernels import greatest, iota, least, load, loop, pairwise_sum, store, take, total
+from jaxperm.kernels.types import Index
 
 from ._tables import CELL, DURATION, MEAN, NEAREST_ALLOWED, ROOM, SWING, Tables
 
@@ -73,7 +73,7 @@ def _summed_in_turn(tables: Tables, windows: Window) -> Sums:
     return loop(0, tables.interventions, add, _empty(tables))
 
 
-@with_sequential_form(_summed_in_turn)
+@kernels.with_sequential_form(_summed_in_turn)
 def summed(tables: Tables, windows: Window) -> Sums:
     def add(age: Index, sums: Sums) -> Sums:
         def added(rows: Array, table: Array) -> Array:
@@ -123,7 +123,7 @@ def _excesses_in_turn(tables: Tables, deviations: Int[Array, "T S"]) -> Int[Arra
     return lax.map(lambda pair: excess(tables, *pair), (iota(tables.periods), deviations))
 
 
-@with_sequential_form(_excesses_in_turn)
+@kernels.with_sequential_form(_excesses_in_turn)
 def _excesses(tables: Tables, deviations: Int[Array, "T S"]) -> Int[Array, "T"]:
     return jax.vmap(lambda period, row: excess(tables, period, row))(iota(tables.periods), deviations)
 

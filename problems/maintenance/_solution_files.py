@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from jaxperm._errors import InputError
+from jaxperm import InputError
 from jaxperm._files.text import error_at, read_text
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm import ASCHEA, Space, Stop
-from jaxperm._kernel import iota, load, loop, store, with_sequential_form
-from jaxperm._space import PAD
-from jaxperm._types import Genes, Index
+from jaxperm.kernels import PAD, iota, load, loop, store, with_sequential_form
+from jaxperm.kernels.types import Genes, Index
 
-from .._built_in import BuiltIn
+from .._shared._built_in import BuiltIn
+from .._shared._deferred import deferred
+from ._checker import check_plan
 from ._instance import Instance
 from ._schedule import Starts, allowed, scores
 from ._tables import NEAREST_ALLOWED, Tables
@@ -65,6 +66,7 @@ class FilledSequence(BuiltIn):
     objectives = {"risk": "min"}
     constraints = ("underuse", "overuse", "exclusions")
     _instance: Instance
+    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
     def __init__(self, instance: Instance, tables: Tables) -> None:
         self._instance, self._tables, once = instance, tables, [1] * tables.interventions

@@ -3,22 +3,22 @@
 The move follows Christiaens and Vanden Berghe's slack induction by string removals.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm import _random
-from jaxperm._kernel import iota, loop
-from jaxperm._types import Genes, Index, Key, Share
+from jaxperm.kernels import Move, Terms, anneal, load, random
+from jaxperm.kernels.types import Flag, Genes, Key, Share, Word
 
+from ._charging_cost import ChargingCost
 from ._draft import Draft, genes_from, outline
 from ._network import Network, distance_table
 from ._plans import Trips
 from ._recreate import recreate
 from ._ruin import MOST_STRINGS, Reach, ruin
-from ._surcharge import Surcharge
 
 _AVERAGE_REMOVED, _LONGEST_STRING = 10, 10
 # In units of what a typical move changes.
@@ -62,50 +62,43 @@ def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
     return Tuning(*parts)
 
 
-def anneal(
-    key: Key,
-    network: Network,
-    tuning: Tuning,
-    genes: Genes,
-    moves: int,
-    span: tuple[Share, Share],
-    longest: ArrayLike | None,
-    surcharge: Surcharge | None = None,
-) -> Genes:
-    """Cools through a span of the schedule, which runs from 0 to 1. No trip grows beyond `longest`.
+@dataclass
+class RuinAndRecreate(Move):
+    """No trip grows beyond `longest`."""
 
-    Returns the best of the later plans, even if the first was better, so that a chain can go on.
-    """
-    # Looking for a new best costs a pass over the plan, so that happens only once in a block of moves.
-    block = max(1, min(moves, network.size // 16))
-    blocks = moves // block
-    first_counted = blocks // 2 if network.size <= 400 else blocks - 1 - blocks // 8
-    hottest, coldest = ((share * (_LEVELS - 1)).astype(jnp.int32) for share in span)
+    network: Network
+    tuning: Tuning
+    longest: ArrayLike | None
+    charging: ChargingCost | None = None
+    # Looking for a new best costs a pass over the plan.
+    keeps = "blocks"
 
-    def run_block(index: Index, carry: tuple[Draft, Array, Array]) -> tuple[Draft, Array, Array]:
-        draft, best, best_cost = carry
-        level = hottest + (
-            (coldest - hottest).astype(jnp.float32) * (index / blocks).astype(jnp.float32)
-        ).astype(jnp.int32)
-        temperature = jnp.asarray(tuning.temperatures)[level]
+    def propose(self, before: Draft, word: Word, terms: Terms) -> tuple[Draft, Array]:
+        ruined = ruin(self.network, self.tuning.reach, before, random.remix(word, 0))
+        after = recreate(self.network, self.tuning.orders, ruined, self.longest, random.remix(word, 1))
+        if self.charging:
+            after = self.charging.renewed(after, before.cost + terms.allowance.astype(before.cost.dtype))
+        return after, after.cost - before.cost
 
-        def attempt(move: Index, before: Draft) -> Draft:
-            words = _random.bits(key, 3 * move + iota(3))
-            after = recreate(
-                network, tuning.orders, ruin(network, tuning.reach, before, words[0]), longest, words[1]
-            )
-            allowance = (temperature * _random.exponential(words[2])).astype(before.cost.dtype)
-            if surcharge:
-                after = surcharge.renewed(after, before.cost + allowance)
-            return after.settled(after.cost - before.cost <= allowance, before)
+    def settle(self, before: Draft, after: Draft, is_accepted: Flag) -> Draft:
+        return after.settled(is_accepted, before)
 
-        draft = loop(index * block, (index + 1) * block, attempt, draft)
-        is_best = (index <= first_counted) | (draft.cost <= best_cost)
-        return (
-            draft,
-            jnp.where(is_best, outline(draft.table), best),
-            jnp.where(is_best, draft.cost, best_cost),
-        )
+    def standing(self, draft: Draft) -> tuple[Array, Array]:
+        return jnp.int32(0), draft.cost
 
-    draft = surcharge.draft_of(network, genes) if surcharge else Draft.of(network, genes)
-    return genes_from(network, loop(0, blocks, run_block, (draft, outline(draft.table), draft.cost))[1])
+    def plan(self, draft: Draft) -> Array:
+        return outline(draft.table)
+
+    def annealed(self, key: Key, genes: Genes, moves: int, span: tuple[Share, Share]) -> Genes:
+        """Cools through a span of the schedule, which runs from 0 to 1, and gives the best later plan."""
+        network, block = self.network, max(1, min(moves, self.network.size // 16))
+        blocks, levels = moves // block, jnp.asarray(self.tuning.temperatures)
+        forgets = blocks // 2 + 1 if network.size <= 400 else blocks - blocks // 8
+        hottest, coldest = ((share * (_LEVELS - 1)).astype(jnp.int32) for share in span)
+
+        def temperature(done: Share) -> Array:
+            return load(levels, hottest + ((coldest - hottest) * done).astype(jnp.int32))
+
+        draft = self.charging.draft_of(network, genes) if self.charging else Draft.of(network, genes)
+        best = anneal(key, self, draft, blocks * block, temperature, block=block, forgets=forgets)
+        return genes_from(network, best)

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._arrays import count, invert, scatter, sum_before, total
-from jaxperm._kernel import gather, iota, load, loop, store, take, with_sequential_form
-from jaxperm._types import Flag, Genes, Index
+from jaxperm import kernels
+from jaxperm.kernels import count, gather, invert, iota, load, loop, scatter, store, sum_before, take, total
+from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._network import Network
 from ._plans import Tour, encode
@@ -24,10 +24,10 @@ MOST_REMOVED = 32
 # BEFORE and AFTER: the adjacent task, its nearer place, and the distance to that.
 # OWN: the task's trip (n while it has none), and where it starts and ends.
 # TOTALS: the load and length of the trip with this number; for an unused trip, the next unused one.
-# Its third number is the trip's surcharge, which every change to the trip sets to 0.
+# Its third number is the trip's cost of charging, which every change to the trip sets to 0.
 BEFORE, AFTER, OWN, TOTALS = 0, 4, 8, 12
 NODE, PLACE, GAP = TRIP, START, END = range(3)
-LOAD, LENGTH, SURCHARGE = range(3)
+LOAD, LENGTH, CHARGING = range(3)
 _STRIDE, _RECORDS_PER_CHANGE = 16, 6
 
 Table = Int[Array, "16*(n+1)"]
@@ -126,7 +126,7 @@ def _undone_in_turn(table: Table, log: Int[Array, "K 6 4"], changes: Index) -> T
     return loop(0, changes, lambda turn, table: _write(table, load(log, changes - 1 - turn)), table)
 
 
-@with_sequential_form(_undone_in_turn)
+@kernels.with_sequential_form(_undone_in_turn)
 def _undone(table: Table, log: Int[Array, "K 6 4"], changes: Index) -> Table:
     """Each record gets back the numbers of its oldest entry in the log."""
     records, entries = table.reshape(-1, 4), log.reshape(-1, 4)

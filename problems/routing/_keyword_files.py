@@ -9,8 +9,8 @@ from jaxtyping import Float
 
 from jaxperm._files.text import content_lines, error_at, read_text
 
-from .._keywords import Keywords, keyword_line
-from .._units import LARGEST
+from .._shared._keywords import Keywords, keyword_line
+from .._shared._units import LARGEST
 
 Line = tuple[int, Float[np.ndarray, "k"]]
 _USUAL_SETTINGS = ("TYPE", "DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")

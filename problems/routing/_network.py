@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxperm._errors import InputError
-from jaxperm._kernel import gather
+from jaxperm import InputError
+from jaxperm.kernels import gather
 
-from .._units import whole_loads
+from .._shared._units import whole_loads
 from ._plane import Plane
 
 NEIGHBOURS = 48

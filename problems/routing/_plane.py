@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm._kernel import gather
-from jaxperm._pytree import Pytree
+from jaxperm.kernels import Pytree, gather
 
 # A whole distance is |floor(length * scale * sign + offset)|.
 _SIGN_AND_OFFSET = {"CEIL_2D": (-1, 0.0), "FLOOR_2D": (1, 0.0)}

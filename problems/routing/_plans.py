@@ -7,9 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import compact, count, count_before, invert, sum_before
-from jaxperm._kernel import iota, take
-from jaxperm._types import Genes, Index
+from jaxperm.kernels import compact, count, count_before, invert, iota, sum_before, take
+from jaxperm.kernels.types import Genes, Index
 
 from ._network import Network
 

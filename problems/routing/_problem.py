@@ -4,22 +4,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset, Space, Stop, _random
-from jaxperm._arrays import count, total
-from jaxperm._kernel import iota, take
-from jaxperm._types import Genes, Key, Share
-from jaxperm.algorithms._defaults import chains
-from jaxperm.operators._mutation import random_permutation
+from jaxperm import Annealing, Preset, Space, Stop
+from jaxperm.kernels import count, iota, random, take, total
+from jaxperm.kernels.types import Genes, Key, Share
 
-from .._built_in import BuiltIn
-from ._annealing import anneal, tuning_for
+from .._shared._built_in import BuiltIn
+from ._annealing import RuinAndRecreate, tuning_for
+from ._charging_cost import ChargingCost
 from ._network import Tasks, network_of
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._plane import Plane
 from ._plans import GENES_PER_TASK, Tour, encode, genes_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
-from ._surcharge import Surcharge
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
@@ -29,7 +26,7 @@ class Routing(BuiltIn):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
-    _suits_built_ins = False
+    takes_general_operators = False
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:
         """A cost of 1 for the user is `scale` in `tasks`."""
@@ -53,7 +50,7 @@ class Routing(BuiltIn):
         )
         return *scaled, overload, tour.defects(network) + count(sequence < 0)
 
-    def _surcharge(self) -> Surcharge | None:
+    def _charging_cost(self) -> ChargingCost | None:
         return None
 
     def construct(self, key: Key) -> Genes:
@@ -61,16 +58,19 @@ class Routing(BuiltIn):
 
     def sample(self, key: Key) -> Genes:
         network = self._network
-        tasks, turned = random_permutation(_random.derive(key, 0), network.size), jnp.bool_(False)
+        tasks, turned = random.permutation(random.derive(key, 0), network.size), jnp.bool_(False)
         if network.turnable is not None:
-            turned = take(network.turnable, tasks) & _random.chance(key, iota(network.size), 0.5)
+            turned = take(network.turnable, tasks) & random.chance(key, iota(network.size), 0.5)
         return split(network, encode(tasks, turned, 0), network.unlimited)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
-        return anneal(
-            key, self._network, self._moves, sequence, steps, (progress, progress), None, self._surcharge()
-        )
+        move = RuinAndRecreate(self._network, self._moves, None, self._charging_cost())
+        return move.annealed(key, sequence, steps, (progress, progress))
 
     def presets(self) -> dict[str, Preset]:
-        return {"default": Preset(chains(_MOVES), Stop(generations=max(20, self._network.size), seconds=60))}
+        return {
+            "default": Preset(
+                Annealing.on_each_core(_MOVES), Stop(generations=max(20, self._network.size), seconds=60)
+            )
+        }

@@ -4,10 +4,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxperm._arrays import greatest, least
-from jaxperm._kernel import gather, iota, load, loop
-from jaxperm._random import Word, remix
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import gather, greatest, iota, least, load, loop
+from jaxperm.kernels.random import remix
+from jaxperm.kernels.types import Flag, Index, Word
 
 from ._draft import AFTER, BEFORE, END, LENGTH, LOAD, MOST_REMOVED, OWN, START, TOTALS, TRIP, Draft, Link
 from ._network import POSITION_BITS, Network

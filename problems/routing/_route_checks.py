@@ -10,7 +10,7 @@ from jaxtyping import Int
 
 from jaxperm import InputError
 
-from .._labels import Labels
+from .._shared._labels import Labels
 
 
 def checked_routes(

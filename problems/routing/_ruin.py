@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._arrays import least
-from jaxperm._kernel import iota, load, store
-from jaxperm._random import Word, remix
-from jaxperm._types import Flag, Index
+from jaxperm.kernels import iota, least, load, store
+from jaxperm.kernels.random import remix
+from jaxperm.kernels.types import Flag, Index, Word
 
 from ._draft import AFTER, BEFORE, LENGTH, LOAD, MOST_REMOVED, NODE, OWN, TOTALS, TRIP, Draft
 from ._network import NEIGHBOURS, Network

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from jaxperm._arrays import sum_before
-from jaxperm._kernel import load, loop, store, take
-from jaxperm._types import Flag, Genes, Index, Mask
+from jaxperm.kernels import load, loop, store, sum_before, take
+from jaxperm.kernels.types import Flag, Genes, Index, Mask
 
 from ._network import Network
 from ._plans import Tour, encode

@@ -1,0 +1,1 @@
+"""A program's identity, its compilation, and the caches that keep it."""

@@ -1,0 +1,158 @@
+"""Compiles a run's functions in the background, and keeps them in memory and on disk."""
+
+import contextlib
+import hashlib
+import itertools
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from functools import cached_property, partial
+from pathlib import Path
+from threading import Lock, Thread
+from typing import Any, NamedTuple
+
+import jax
+from jax import export
+
+from jaxperm._compiling._disk_cache import cache_folder, fetch, keep
+from jaxperm._compiling._fingerprint import fingerprint
+from jaxperm._model._population import Population, Scores
+from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.algorithms._chunks import Chunk, Summary
+from jaxperm.algorithms._generation import Info, Search, State
+from jaxperm.algorithms._population_sizing import Sizing
+from jaxperm.kernels._native import COMPILER_OPTIONS
+from jaxperm.operators._adaptation import Record, Tally
+from jaxperm.operators._policy_gradient import Policy
+from jaxperm.pareto._archive import Archive
+
+_STATE = (Archive, Policy, Population, Record, Scores, Sizing, State, Tally)
+for _output in (*_STATE, Chunk, Info, Offspring, Summary):
+    export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
+
+_KEPT_IN_MEMORY = 16
+# JAX keeps the traces of every size that it has seen, some megabytes for each.
+_DROPPED_BEFORE_CLEARING = 32
+# Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
+_CPU_OPTIONS = COMPILER_OPTIONS | {
+    "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
+    "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
+}
+_QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
+_STACK_DEPTH = "jax_traceback_in_locations_limit"
+# Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
+_UNSTORABLE = NotImplementedError, ValueError
+
+
+Executable = Future[Callable[..., Any]]
+
+
+class Traced(NamedTuple):
+    outputs: Any
+    """The shapes of what the function returns."""
+    compile: Callable[[], Executable]
+    """Starts compiling in the background. The executable takes the arguments flattened."""
+
+
+_compiled: OrderedDict[Any, Traced] = OrderedDict()
+_lock, _dropped = Lock(), itertools.count(1)
+
+
+class Compiler:
+    """Compiles functions of one search that return a state and something more.
+
+    A state that comes as the first argument is donated: its buffers hold the next one.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._on_cpu = search.batching.is_on_cpu
+
+    def traced(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Traced:
+        """Raises a problem's errors."""
+        leaves, structure = jax.tree.flatten(args)
+        shapes = tuple(
+            jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=getattr(leaf, "weak_type", False))
+            for leaf in leaves
+        )
+        signature = function, structure, shapes, jax.config.values["jax_enable_x64"]
+        with _lock:
+            if known := _compiled.get(signature):
+                _compiled.move_to_end(signature)
+                return known
+        jit = partial(self._jit, len(jax.tree.leaves(args[0])) * isinstance(args[0], State), len(leaves))
+        program = jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
+        path = self._entry(function.__name__, shapes)
+        stored = fetch(path) if path else None
+        program = jit(_called(stored)) if stored else program
+        outputs = program.trace(*shapes).out_info
+
+        def start() -> Executable:
+            with _without_source_lines():
+                new = self._exported(program, shapes, path) if path and not stored else None
+                lowered = (jit(_called(new)) if new else program).lower(*shapes)
+            options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
+            executable: Executable = Future()
+            Thread(target=_compile, args=(lowered, options, executable)).start()
+            _remember(signature, outputs, executable)
+            return executable
+
+        return Traced(outputs, start)
+
+    def _jit(self, of_state: int, arguments: int, function: Callable[..., Any]) -> Any:
+        owned, shared = self._search.batching.state_sharding, self._search.batching.sharding
+        return jax.jit(
+            function,
+            in_shardings=(owned,) * of_state + (shared,) * (arguments - of_state),
+            out_shardings=(owned, shared),
+            donate_argnums=range(of_state),
+        )
+
+    @cached_property
+    def _fingerprint(self) -> str | None:
+        return fingerprint(self._search)
+
+    def _entry(self, name: str, shapes: tuple[Any, ...]) -> Path | None:
+        """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
+        if (folder := cache_folder()) is None or self._fingerprint is None:
+            return None
+        return folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
+
+    def _exported(self, program: Any, shapes: tuple[Any, ...], path: Path) -> bytes | None:
+        try:
+            exported = export.export(program, platforms=["cpu"] if self._on_cpu else None)(*shapes)
+            keep(path, stored := bytes(exported.serialize()))
+        except _UNSTORABLE:
+            return None
+        return stored
+
+
+def _called(stored: bytes) -> Callable[..., Any]:
+    return export.deserialize(bytearray(stored)).call
+
+
+@contextlib.contextmanager
+def _without_source_lines() -> Iterator[None]:
+    """A stack for each operation would be copied through every stage of compiling."""
+    usual = jax.config.values[_STACK_DEPTH]
+    jax.config.update(_STACK_DEPTH, 0)
+    try:
+        yield
+    finally:
+        jax.config.update(_STACK_DEPTH, usual)
+
+
+def _remember(signature: Any, outputs: Any, executable: Executable) -> None:
+    with _lock:
+        _compiled[signature] = Traced(outputs, lambda: executable)
+        if len(_compiled) > _KEPT_IN_MEMORY:
+            _compiled.popitem(last=False)
+            if next(_dropped) % _DROPPED_BEFORE_CLEARING == 0:
+                jax.clear_caches()
+
+
+def _compile(lowered: Any, options: dict[str, Any] | None, executable: Executable) -> None:
+    try:
+        executable.set_result(lowered.compile(options))
+    except Exception as error:
+        executable.set_exception(error)

@@ -1,0 +1,152 @@
+"""What a search runs of the user's code: each function as it is when `solve` is called."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxperm._compiling._identity import private_hooks, scoring_identity
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._user_code import sequence_from
+from jaxperm._precision._evaluation import Evaluation, Precision
+from jaxperm._precision._referee import Referee
+from jaxperm._precision._widening import widened
+from jaxperm._support._errors import ProblemError
+from jaxperm._tracing._code_hash import Reach, code_hash, is_users
+from jaxperm._tracing._indexable import tolerantly
+from jaxperm._tracing._snapshot import Code, Snapshot, in_either_width
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._toolkit import Toolkit
+
+# These only guide operators, so their Python code may stand for what they compute.
+_UNTRACED = ("prefix_scorer", "adapt_operators")
+
+
+@dataclass(frozen=True)
+class Program:
+    source: BaseProblem
+    """The user's own object, for what runs on the host."""
+    problem: BaseProblem
+    """A copy with the snapshots, for compiled code."""
+    precision: Precision
+    referee: Referee | None
+    """None where `evaluate` is jaxperm's, whose problems choose their own types."""
+    moves_freely: bool
+    """Whether the search may come to any sequence of the space. If not, no other is ever scored."""
+
+    @classmethod
+    def of(cls, problem: BaseProblem, algorithm: Algorithm, least: Precision = Precision.NARROW) -> "Program":
+        """Takes the least precision that will do."""
+        return tolerantly(partial(_program, problem, algorithm, least), problem)
+
+    @property
+    def scoring_identity(self) -> str | None:
+        return scoring_identity(self.referee.evaluation) if self.referee else None
+
+
+def _program(source: BaseProblem, algorithm: Algorithm, least: Precision, problem: BaseProblem) -> Program:
+    roles, functions = _users_functions(problem, algorithm), {}
+    moves_freely = _moves_freely(problem, algorithm)
+    referee, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
+    parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
+    if is_users(problem.evaluate):
+        referee = Referee(Evaluation(problem))
+        precision = _sufficient(referee, max(least, precision), moves_freely)
+        # The user's other functions, and those of a built-in problem, must see the data as it is.
+        is_alone = not (roles or problem.identified_by or any(map(problem._overrides, _UNTRACED)))
+        problem, functions["evaluate"] = referee.evaluation.thriftily(precision, may_narrow_data=is_alone)
+        parts += [referee.evaluation.identity, functions["evaluate"].digest]
+    declared = {"objectives": dict(problem.objectives), "constraints": tuple(problem.constraints)}
+    scoring = problem._changed(
+        **declared, wide=bool(precision), _code=Code(code_hash(*parts), dict(functions))
+    )
+    for role, (call, *args) in roles.items():
+        functions[role] = _snapshot(call, scoring, problem, args)
+        parts += [role, functions[role].identity]
+    pinned = scoring._changed(_code=Code(code_hash(*parts), functions))
+    return Program(source, pinned, precision, referee, moves_freely)
+
+
+def _sufficient(referee: Referee, least: Precision, moves_freely: bool) -> Precision:
+    if least is Precision.NARROW and (
+        jax.config.values["jax_enable_x64"] or not referee.evaluation.cannot_overflow()
+    ):
+        least = Precision.AS_GIVEN
+    is_misled = moves_freely and referee.can_mislead(least) and referee.misleads_on_samples(least)
+    return Precision.FINEST if is_misled else least
+
+
+def _snapshot(
+    call: Callable[..., Any], scoring: BaseProblem, plain: BaseProblem, args: list[Any]
+) -> Snapshot:
+    try:
+        snapshot = Snapshot(call, scoring, *args, wide=scoring.wide or jax.config.values["jax_enable_x64"])
+    except ProblemError:
+        # It may insist on 32-bit types, and only `evaluate` decides what is true.
+        snapshot = in_either_width(call, plain, *args)
+    needs_words = scoring.wide and snapshot.calls_back
+    return widened(snapshot, (scoring, *args), integers=False, floats=False) if needs_words else snapshot
+
+
+def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tuple[Any, ...]]:
+    """By its role in the toolkit: a function that takes the problem first, and its other arguments."""
+    x, roles = np.zeros(problem.space.max_length, np.int32), dict[str, tuple[Any, ...]]()
+    key = jax.eval_shape(partial(jax.random.wrap_key_data, impl="threefry2x32"), np.zeros(2, np.uint32))
+
+    def operate(function: Callable[..., Any], own: BaseProblem, key: Any, *parents: Any) -> Any:
+        return sequence_from(own, function, key, own, *parents)
+
+    for kind, parents in (("crossover", (x, x)), ("mutation", (x,))):
+        for at, operator in enumerate(getattr(algorithm, f"{kind}s")):
+            function = operator if callable(operator) else getattr(problem, f"{kind}s").get(operator)
+            if function and (is_users(function) or function not in _inherited(problem, kind, operator)):
+                roles[f"{kind} {at}"] = partial(operate, function), key, *parents
+    if _has_own_start(problem, algorithm):
+        roles["construction"] = lambda own, key: Toolkit(own, algorithm).construction(1)(key), key
+    search = (
+        problem.improve
+        if algorithm.local_search == "improve"
+        else problem.local_searches.get(algorithm.local_search)
+    )
+    if algorithm.improve_steps and search and is_users(search):
+        roles["local search"] = (
+            lambda own, *args: Toolkit(own, algorithm).local_search()(*args),
+            key,
+            x,
+            np.float32(0),
+        )
+    elif algorithm.improve_steps and (schedule := algorithm.temperature):
+        roles["temperature"] = lambda own, step: schedule(step), np.int32(0)
+    return roles
+
+
+def _inherited(problem: BaseProblem, kind: str, operator: Any) -> list[Any]:
+    """What the built-in problems among its bases have under that name."""
+    bases = (base for base in type(problem).__mro__ if base.__module__.startswith("jaxperm.problems."))
+    return [getattr(base, f"{kind}s").get(operator) for base in bases if isinstance(operator, str)]
+
+
+def _has_own_start(problem: BaseProblem, algorithm: Algorithm) -> bool:
+    used = {"construct": (problem.construct, problem.sample), "sample": (problem.sample,)}
+    return any(map(is_users, used.get(algorithm.construction, ())))
+
+
+def _moves_freely(problem: BaseProblem, algorithm: Algorithm) -> bool:
+    """A user's own operators may keep to the sequences for which `evaluate` ends at all."""
+    general = [
+        name not in getattr(problem, kind)
+        for kind in ("crossovers", "mutations")
+        for name in getattr(algorithm, kind)
+        if isinstance(name, str)
+    ]
+    anneals = algorithm.improve_steps and not Toolkit(problem, algorithm).has_own_local_search
+    return problem.takes_general_operators and bool(any(general) or anneals)
+
+
+def _declared(problem: BaseProblem) -> str:
+    return repr(
+        (problem.space, list(problem.objectives.items()), list(problem.constraints), list(problem.searched))
+    )

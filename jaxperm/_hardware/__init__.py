@@ -1,0 +1,1 @@
+"""The one layer that knows cores, accelerators and hosts."""

@@ -1,0 +1,1 @@
+"""The general moves, and the searches over them that need nothing but `evaluate`."""

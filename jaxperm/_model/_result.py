@@ -1,0 +1,138 @@
+"""What a search returns."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxperm._files.documents import built, read_json, require_format, to_json
+from jaxperm._files.writing import write_text
+from jaxperm._support._errors import InputError, located, real_number, require_directions
+from jaxperm._support._types import AnyPath
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Solution:
+    feasible: bool
+    objectives: dict[str, Any]
+    """By name. None stands for NaN or infinity."""
+    plan: dict[str, Any]
+    faults: tuple[str, ...] = ()
+    """Why it is not feasible."""
+    sequence: tuple[int, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The search after one generation, by the scores of `evaluate`. Generation 0 is the first population."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    best: dict[str, Any]
+    """The best value of each objective on the best front."""
+    violation: float | None
+    """The total violation on that front: 0 once anything is feasible, None while every score is unusable."""
+    front_size: int
+    crossovers: dict[str, float]
+    """The probability of each operator."""
+    mutations: dict[str, float]
+    penalties: dict[str, float] = field(default_factory=dict)
+    """ASCHEA's weight for each constraint."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    problem: str
+    solutions: tuple[Solution, ...] = field(repr=False)
+    """The non-dominated set, one for each point, best first objective first. Never empty."""
+    objectives: dict[str, str]
+    """The objectives that were searched, and their directions."""
+    stop_reason: str
+    """The limit that was reached, or "optimal", "callback", "interrupted" or "asked"."""
+    generations: int
+    evaluations: int
+    seconds: float
+    seed: int
+    notes: tuple[str, ...] = ()
+    optimal: bool = False
+    """Whether the solutions are proven to be the whole optimal front."""
+    lower_bound: float | None = None
+    """A proven bound on the only objective, for problems that have one."""
+    repair: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The calls, their seconds and what came of them. Empty without repair."""
+    operators: dict[str, Any] = field(default_factory=dict, repr=False)
+    """Under "crossovers" and "mutations", the `children`, `improvements` and `work` of each."""
+    configuration: dict[str, Any] = field(repr=False)
+    instance: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    device: dict[str, Any] = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+
+    @property
+    def best(self) -> Solution:
+        """The solution that is best in the first objective; the least violating, if none is feasible."""
+        return self.solutions[0]
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.feasible
+
+    @property
+    def front(self) -> Float[np.ndarray, "solutions M"]:
+        """The searched objectives of each solution."""
+        return np.array([[one.objectives[name] for name in self.objectives] for one in self.solutions], float)
+
+    def save(self, path: AnyPath) -> None:
+        """Writes JSON. An existing file is replaced only once the new one is complete."""
+        write_text(Path(path), result_text(self))
+
+    @staticmethod
+    def load(path: AnyPath) -> "Result":
+        path = Path(path)
+        stored = read_json(path)
+        if not isinstance(stored, dict):
+            raise InputError(f"{path}: a result is a JSON object, with `format` and `solutions`")
+        require_format(path, stored.get("format"), FORMAT)
+        result: Result = built(Result, stored, f"{path}: the result")
+        if not result.solutions:
+            raise InputError(f"{path}: `solutions` is empty")
+        tables: dict[str, Any] = {
+            name: tuple(built(kind, row, f"{path}: {name}[{at}]") for at, row in enumerate(stored[name]))
+            for name, kind in (("solutions", Solution), ("history", Progress))
+        }
+        result = replace(result, **tables)
+        with located(str(path)):
+            _require_objectives(result)
+        return result
+
+
+def result_text(result: Result) -> str:
+    """JSON with one line for each solution and each entry of the history."""
+    fields = {"format": FORMAT, **vars(result)}
+    tables = {name: fields.pop(name) for name in ("solutions", "history")}
+    lines = [f" {to_json(name)}: {to_json(value)}" for name, value in fields.items()]
+    for name, rows in tables.items():
+        lines.append(f' "{name}": [\n' + ",\n".join(f"  {to_json(vars(row))}" for row in rows) + "\n ]")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _require_objectives(result: Result) -> None:
+    if not result.objectives:
+        raise InputError("`objectives` is empty")
+    require_directions(result.objectives.values())
+    for at, solution in enumerate(result.solutions):
+        for name in {**result.objectives, **solution.objectives}:
+            if (value := solution.objectives.get(name, "missing")) is not None:
+                real_number(f"{name} of solutions[{at}]", value)
+
+
+def plain_number(value: Any) -> int | float | None:
+    """A number as JSON can hold it."""
+    number = value.item() if hasattr(value, "item") else value
+    return None if number is None or not math.isfinite(number) else number + 0

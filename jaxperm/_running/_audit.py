@@ -1,0 +1,107 @@
+"""Holds the scores of a running search against the referee's."""
+
+import jax
+import numpy as np
+
+from jaxperm._compiling._program import Program
+from jaxperm._model._population import Population
+from jaxperm._model._space import bounds_of, defect
+from jaxperm._precision._evaluation import Precision
+from jaxperm._precision._samples import Nodes
+from jaxperm.kernels import PAD
+
+_MOST_MEMBERS = 12
+_TOLERANCE = 1e-3
+
+
+def is_audited(program: Program) -> bool:
+    return bool(program.referee and program.referee.can_mislead(program.precision))
+
+
+def generations_until_audit(generation: int) -> int:
+    """Audits fall on powers of two, so that neither a clock nor a checkpoint changes what they find."""
+    return (1 << generation.bit_length()) - generation
+
+
+def is_misled(program: Program, *groups: Population) -> bool:
+    """Looks at a few members of each group, evenly spaced."""
+    sequences = [one for group in groups for one in _unpadded(_spaced(group, _MOST_MEMBERS))]
+    # A fault of the user's operators gets its own message when the result is made.
+    sequences = [one for one in sequences if not defect(program.problem.space, one)]
+    assert program.referee is not None
+    return bool(sequences) and program.referee.misleads(program.precision, sequences, program.moves_freely)
+
+
+def reproduces(
+    program: Program, precision: Precision, group: Population, most: int, tolerance: float
+) -> bool:
+    """Whether `evaluate` now gives the scores that the group holds. Whole objectives must be equal."""
+    assert program.referee is not None
+    group, problem = _spaced(group, most), program.problem
+    signs = [1 if way == "min" else -1 for way in problem.searched.values()]
+    stored = np.hstack([group.scores.objectives * np.array(signs)[None], group.scores.violations]).astype(
+        float
+    )
+    now = program.referee.columns(precision, _unpadded(group))
+    if stored.shape != now.shape:
+        return False
+    scale = np.where(np.isfinite(now), abs(now), 0).max(axis=0, keepdims=True)
+    if group.scores.objectives.dtype.kind == "i":
+        scale[:, : len(signs)] = 0
+    # A violation is a difference, so its rounding is that of larger numbers.
+    scale[:, len(signs) :] = np.maximum(scale[:, len(signs) :], 1) * 100
+    with np.errstate(invalid="ignore"):
+        is_unusable = ~np.isfinite(stored) & ~np.isfinite(now)
+        return bool((is_unusable | (abs(stored - now) <= tolerance * scale) | (stored >= 1e37)).all())
+
+
+def doubts(program: Program, front: Population) -> list[str]:
+    """What the user should know about the best front of a search that has ended."""
+    if program.referee is None:
+        return []
+    found = program.referee.evaluation.caveats()
+    if program.precision is Precision.FINEST and program.referee.evaluation.is_float32:
+        found.append(
+            "the data comes as float32, whose rounding hides differences between sequences. The search "
+            "computed in float64, but what was lost before is lost. Keep the data in NumPy arrays of float64"
+        )
+    if program.referee.evaluation.calls_back and not reproduces(
+        program, program.precision, front, 4, _TOLERANCE
+    ):
+        found.append(
+            "`evaluate` gives other values each time, so the search kept the luckiest draws. The result has "
+            "one more draw for each solution"
+        )
+    if _counts_padding_as_a_node(program, _unpadded(front)[0]):
+        found.append(
+            f"the best sequence is shorter than {program.problem.space.max_length}, and `evaluate` takes its "
+            "padding of -1 for the last node. Mask the padding, or give the space a `min_length`"
+        )
+    return found
+
+
+def _counts_padding_as_a_node(program: Program, best: Nodes) -> bool:
+    space, referee = program.problem.space, program.referee
+    missing, last = space.max_length - len(best), space.nodes - 1
+    if (
+        not (referee and missing and last and program.moves_freely)
+        or space.lists
+        or bounds_of(space)[1][last] != 1
+    ):
+        return False
+    padded, as_last, as_first = (
+        referee.values(program.precision, np.append(best, [node] * missing)) for node in (PAD, last, 0)
+    )
+    unpadded = referee.values(program.precision, best[best != last]) if last in best else None
+    # A last node that costs nothing is meant to stand for the padding.
+    return bool(padded == as_last != as_first and padded != unpadded)
+
+
+def _spaced(group: Population, most: int) -> Population:
+    rows = np.unique(np.linspace(0, len(group.genes) - 1, most).astype(int))
+    spaced: Population = jax.tree.map(lambda column: np.asarray(column)[rows], group)
+    return spaced
+
+
+def _unpadded(group: Population) -> list[Nodes]:
+    return [row[row != PAD].astype(np.int64) for row in np.asarray(group.genes)]

@@ -1,0 +1,176 @@
+"""Runs compiled chunks of generations, short enough to watch the clock, signals, repair and checkpoints."""
+
+import dataclasses
+from collections.abc import Callable
+from threading import Event
+from typing import Any
+
+import jax
+
+from jaxperm._files.documents import to_json
+from jaxperm._hardware._hosts import fetched, greatest_anywhere
+from jaxperm._model._proof import Proof
+from jaxperm._model._result import Progress, Result
+from jaxperm._running import _audit
+from jaxperm._running._progress_bar import Show
+from jaxperm._running._run import Run, members_of
+from jaxperm._running._solutions import result_of, solutions_in
+from jaxperm._running.checkpoints._checkpointer import Checkpointer
+from jaxperm._support._errors import warn_caller
+from jaxperm.algorithms._chunks import LONGEST_CHUNK
+from jaxperm.repair._dispatcher import Dispatcher
+
+_CHUNK_SECONDS = 0.1
+Callback = Callable[[Progress], Any]
+
+
+class HostLoop:
+    def __init__(
+        self, run: Run, dispatcher: Dispatcher | None, checkpointer: Checkpointer | None, interrupted: Event
+    ) -> None:
+        self._run, self._dispatcher, self._checkpointer, self._interrupted = (
+            run,
+            dispatcher,
+            checkpointer,
+            interrupted,
+        )
+        self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
+        self._seconds_to_start, self.is_misled = 0.0, False
+
+    def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
+        run, dispatcher = self._run, self._dispatcher
+        if self._checkpointer:
+            self._checkpointer.save(run, dispatcher)
+        late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
+        archive = jax.device_get(run.archive)
+        notes += _audit.doubts(run.program, archive.front)
+        if self.is_misled:
+            notes.append(
+                "32 bits misled the search, and it ended before it could go on in 64. The values are right, "
+                "but better solutions may have been missed. Set `wide = True` on the class, and search again"
+            )
+        for note in notes:
+            warn_caller(note)
+        notes += (self._checkpointer.notes if self._checkpointer else []) + remarks
+        if reason == "seconds" and run.history.generation == 0 and not late:
+            notes.append("start-up used all the time, so this is the best of the first population")
+        tallies = fetched(run.batching, run.state.tallies)
+        result = result_of(
+            run.program,
+            run.history,
+            archive,
+            tallies,
+            stop=run.stop,
+            reason=reason,
+            seed=seed,
+            notes=notes,
+            late=late,
+        )
+        return dataclasses.replace(
+            result,
+            optimal=self._proof._shows_optimal(result.front[0, 0].item() if result.feasible else None),
+            lower_bound=self._proof.lower_bound,
+            repair=dispatcher.account() if dispatcher else {},
+            configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
+        )
+
+    def search(self, callback: Callback | None, show: Show) -> str | None:
+        """Returns why the search ended, or None if it should go on at a finer precision."""
+        if (reason := self._search(callback, show)) is None:
+            return None
+        self._hold_audit()
+        is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
+        return None if self.is_misled and not is_spent and self._can_start_again() else reason
+
+    def _hold_audit(self) -> None:
+        run = self._run
+        if self.is_misled or not _audit.is_audited(run.program):
+            return
+        groups = [jax.device_get(run.archive).front]
+        if not run.program.moves_freely:
+            groups = list(members_of(*fetched(run.batching, (run.state.archive, run.state.population))))
+        if (seen := [group.hashes.tobytes() for group in groups]) != self._audited:
+            self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
+
+    def _can_start_again(self) -> bool:
+        return bool(
+            greatest_anywhere(self._run.batching, self._seconds_to_start - self._seconds_left())[0] < 0
+        )
+
+    def _search(self, callback: Callback | None, show: Show) -> str | None:
+        run, dispatcher, checkpointer, chunk = self._run, self._dispatcher, self._checkpointer, 0
+        is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
+        while True:
+            if dispatcher:
+                dispatcher.mark()
+            if run.history.generation.bit_count() == 1:
+                self._hold_audit()
+                if self.is_misled and not run.limit_reached() and self._can_start_again():
+                    return None
+            show(now := run.history.latest)
+            wish = callback and greatest_anywhere(run.batching, bool(callback(now)))[0]
+            if reason := run.limit_reached() or ("callback" if wish else None):
+                return reason
+            answers = self._awaited_step_and_answers()
+            self._seconds_to_start = self._seconds_to_start or run.clock()
+            own = (
+                self._interrupted.is_set(),
+                bool(checkpointer and checkpointer.is_due(run)),
+                -self._seconds_left(),
+            )
+            is_interrupted, is_due, overdue, per_generation = greatest_anywhere(
+                run.batching, *own, run.pace.seconds_per_generation
+            )
+            if is_interrupted:
+                return "interrupted"
+            if self._proof._shows_optimal(next(iter(now.best.values())) if now.violation == 0 else None):
+                return "optimal"
+            if (left := -overdue) <= per_generation:
+                return "seconds"
+            if checkpointer and is_due:
+                checkpointer.save(run, dispatcher)
+            affordable = int(min(left, _CHUNK_SECONDS) / per_generation) if chunk else 1
+            chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
+            ahead = _audit.generations_until_audit(run.history.generation)
+            run.advance(min(chunk, ahead) if _audit.is_audited(run.program) else chunk, left, answers)
+            if dispatcher:
+                dispatcher.credit(run.offspring, len(answers))
+            # A generation of arrivals says little about the time that the next will take.
+            chunk *= not answers
+
+    def _awaited_step_and_answers(self) -> list[Any]:
+        run, dispatcher = self._run, self._dispatcher
+        if dispatcher:
+            dispatcher.send(run.history.generation, run.offspring, run.archive)
+        # Even with no time left, since the step then reaches the cache and the next run starts quickly.
+        while not (self._interrupted.is_set() or run.is_compiled()):
+            continue
+        return (
+            dispatcher.awaited(self._interrupted, self._seconds_left)[: run.most_arrivals]
+            if dispatcher
+            else []
+        )
+
+    def _seconds_left(self) -> float:
+        run, checkpointer = self._run, self._checkpointer
+        solutions = run.history.latest.front_size * run.history.search.algorithm.islands
+        saving = checkpointer.seconds_to_save * (1 + checkpointer.is_due(run)) if checkpointer else 0
+        return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
+
+    @property
+    def _proof(self) -> Proof:
+        found = self._dispatcher.proof if self._dispatcher else Proof()
+        proof = self._run.program.source.prior_proof()._joined(found)
+        is_bounded = list(self._run.program.source.searched.values()) == ["min"]
+        return proof if is_bounded else Proof(None, proof.is_complete)
+
+    def _seconds_to_report_one(self) -> float:
+        """Also shows a fault in `decode` or `check` before the search, rather than after it."""
+        run, archive, timings = self._run, self._run.archive, []
+        # The first time may include imports and compilation.
+        for _ in range(2):
+            start = run.clock()
+            (solution,) = solutions_in(run.program, archive, limit=1)
+            to_json(vars(solution))
+            timings.append(run.clock() - start)
+        return min(timings)

@@ -1,0 +1,112 @@
+"""Estimates what a search needs before anything is compiled, and fits it to the memory that is free."""
+
+import contextlib
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxperm._model._space import gene_dtype
+from jaxperm._support._errors import InputError
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import ASCHEA
+
+LARGEST_POPULATION = 2**24
+# Fitted to XLA's own account of its buffers: parents, children, and the stages between them.
+_COPIES_OF_GENES, _MORE_FOR_ASCHEA = 4, 1
+_BYTES_TO_RANK, _BYTES_PER_SCORE = 120, 40
+# With three objectives, the vmap path ranks on every level of a merge sort at once.
+_BYTES_TO_RANK_IN_LEVELS = 1600
+# Compiled code on a CPU, and the blocks of the vmap path on an accelerator.
+_OVERHEAD_ON_CPU, _OVERHEAD_ON_ACCELERATOR = 2**28, 2**31
+_CGROUP_FILES = (
+    ("memory.max", "memory.stat", "anon"),
+    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+)
+
+
+def bytes_per_individual(search: Search) -> int:
+    """On each device that holds the population."""
+    problem, algorithm, batching = search
+    copies = _COPIES_OF_GENES + _MORE_FOR_ASCHEA * isinstance(algorithm, ASCHEA)
+    scores = len(problem.searched) * (1 + problem.wide) + len(problem.constraints)
+    in_levels = not batching.native and len(problem.searched) == 3
+    genes = problem.space.max_length * gene_dtype(problem.space).itemsize
+    return copies * genes + _BYTES_TO_RANK + _BYTES_PER_SCORE * scores + _BYTES_TO_RANK_IN_LEVELS * in_levels
+
+
+def largest_population(search: Search, free: float) -> int:
+    """What fits in this many bytes: those of the host for a CPU, and else those of each device."""
+    problem, algorithm, batching = search
+    on_cpu = batching.is_on_cpu
+    sharers = len(batching.sharding.addressable_devices) if on_cpu else 1
+    data = sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(problem))
+    room = (free - (_OVERHEAD_ON_CPU if on_cpu else _OVERHEAD_ON_ACCELERATOR)) / sharers - data
+    populations = max(1, algorithm.islands // len(batching.devices))
+    return int(min(max(0, room) / populations / bytes_per_individual(search), LARGEST_POPULATION))
+
+
+def fitted(search: Search) -> Search:
+    """Gives up cores if need be, since each holds the whole population. Refuses what still cannot fit."""
+    free = _free_bytes(next(iter(search.batching.sharding.addressable_devices)))
+    while (most := largest_population(search, free)) < search.algorithm.population:
+        if search.batching.has_islands or len(search.batching.devices) == 1:
+            raise InputError(_refusal(search, free, most))
+        search = search._replace(batching=search.batching.sparing(1))
+    return search
+
+
+def _refusal(search: Search, free: float, most: int) -> str:
+    population, islands = search.algorithm.population, search.algorithm.islands
+    if most == LARGEST_POPULATION:
+        return f"a population of {population:,} is too large. A population of {most} would fit"
+    needed = islands * population * bytes_per_individual(search)
+    # Rounded down, so that it still fits when a little less is free.
+    digits = str(int(0.95 * most))
+    advised = int(digits[:2].ljust(len(digits), "0"))
+    return (
+        f"a population of {population:,}{f' on each of {islands} islands' * (islands > 1)} needs about "
+        f"{needed / 1e9:,.1f} GB of memory besides the instance, and {free / 1e9:,.1f} GB are free. "
+        + (f"A population of {advised} would fit" if advised > 1 else "No population would fit")
+    )
+
+
+def _free_bytes(device: Any) -> float:
+    if chosen := os.environ.get("JAXPERM_MEMORY_GB"):
+        if not re.fullmatch(r"\d*\.?\d+|inf", chosen):
+            raise InputError(f"JAXPERM_MEMORY_GB must be a number such as 7.5, or inf, not {chosen!r}")
+        return float(chosen) * 1e9
+    if device.platform != "cpu":
+        account = device.memory_stats() or {}
+        return float(account.get("bytes_limit", math.inf) - account.get("bytes_in_use", 0))
+    return min(_free_on_host(), _free_in_container())
+
+
+def _free_on_host() -> float:
+    with contextlib.suppress(OSError, TypeError):
+        return 1024 * _entry(Path("/proc/meminfo"), "MemAvailable:")
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return math.inf
+
+
+def _free_in_container() -> float:
+    """A batch system's limit may be on any group above this process's own."""
+    root, free = Path("/sys/fs/cgroup"), math.inf
+    own = Path()
+    with contextlib.suppress(OSError, TypeError):
+        own = Path(re.search(r"(?m)^0::/(.*)", Path("/proc/self/cgroup").read_text())[1])  # type: ignore[index]
+    for group in (own, *own.parents):
+        for limit, account, used in _CGROUP_FILES:
+            with contextlib.suppress(OSError, ValueError, TypeError):
+                free = min(
+                    free, int((root / group / limit).read_text()) - _entry(root / group / account, used)
+                )
+    return free
+
+
+def _entry(path: Path, name: str) -> int:
+    return int(re.search(rf"(?m)^{name}\s+(\d+)", path.read_text())[1])  # type: ignore[index]

@@ -1,0 +1,217 @@
+"""One search in progress: its compiled functions, its state on the device and its history."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from jaxperm._compiling._compiler import Compiler
+from jaxperm._compiling._program import Program
+from jaxperm._hardware import _hosts
+from jaxperm._model._population import Population
+from jaxperm._model._stop import Stop
+from jaxperm._model._target import Target
+from jaxperm._model._validation import listed_initial, padded_sequences
+from jaxperm._running._history import History
+from jaxperm.algorithms import _chunks, _islands
+from jaxperm.algorithms._arrivals import Arrivals, Offspring
+from jaxperm.algorithms._generation import State
+from jaxperm.algorithms._population_sizing import first_size
+from jaxperm.operators._catalogue import construction_work
+from jaxperm.pareto._archive import Archive
+
+_UNLIMITED = 2**30
+# Optimising the code of so small a first population takes longer than it saves.
+_FEW_GENES = 2**16
+# Any number of initial sequences up to this shares one compiled start.
+_ROOM_FOR_INITIAL = 256
+
+
+class Pace(NamedTuple):
+    seconds_searched: float
+    seconds_per_generation: float
+
+
+Members = tuple[Population, Population]
+
+
+def members_of(archive: Archive, population: Population) -> Members:
+    """On the host: the best front, and the population. With islands, the first one's population."""
+    if archive.size.ndim:
+        return _islands.common_front(archive).front, _islands.first_of(population)
+    return archive.front, population
+
+
+def records_of(state: State) -> dict[str, Any]:
+    """What the operators have achieved."""
+    return {"crossovers": state.crossovers, "mutations": state.mutations}
+
+
+class Run:
+    """`begin`, `resume` or `restart` comes first. Each leaves the step compiling in the background."""
+
+    state: State
+    offspring: Offspring
+    pace = Pace(0.0, 0.0)
+
+    def __init__(
+        self,
+        program: Program,
+        history: History,
+        stop: Stop,
+        seed: int,
+        clock: Callable[[], float],
+        takes_arrivals: bool,
+    ) -> None:
+        self.program, self.history, self.stop, self.clock, search = (
+            program,
+            history,
+            stop,
+            clock,
+            history.search,
+        )
+        self.batching, self._compiler = search.batching, Compiler(search)
+        self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
+        self._first_size = first_size(search.algorithm, search.problem.space)
+        self._fixed = self._placed((search, _chunks.seed_words(seed)))
+        self._no_arrivals = self._arrivals(())
+
+    def begin(self, initial: Iterable[Any]) -> None:
+        source = self.program.source
+        built = [source.heuristics[name](source) for name in self.history.search.algorithm.heuristics]
+        state, summary = self._started(self._first([*initial, *listed_initial(source.space, built)]))
+        self.history.record_one(summary, self.clock())
+        self._take(state)
+
+    def _started(self, first: tuple[Any, ...]) -> tuple[State, _chunks.Summary]:
+        problem, algorithm, _ = self.history.search
+        visits = self._first_size * construction_work(algorithm.construction, problem.space)
+        begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
+        # The step takes longest to compile, so it starts first.
+        self._compile_step(begin.outputs[0])
+        executable, start = begin.compile().result(), self.clock()
+        state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
+        self.pace = Pace(0.0, self.clock() - start)
+        return state, summary
+
+    def state_shapes(self) -> State:
+        return jax.eval_shape(_chunks.begin, *self._first([]))[0]
+
+    def resume(self, state: State, pace: dict[str, float]) -> None:
+        self.pace = Pace(**pace)
+        self._take(_hosts.placed(state, self.batching.state_sharding))
+        self._compile_step(self.state)
+
+    def restart(self, members: Members, records: dict[str, Any] | None, pace: dict[str, float]) -> None:
+        """The sequences of an earlier state are scored again as a first population. The history goes on."""
+        genes = np.concatenate([group.genes for group in members])
+        state, summary = self._started((*self._fixed, *self._placed((genes, np.int32(len(genes))))))
+        self.history.revise(summary)
+        self.pace = Pace(**pace)
+        self._take(state._replace(**_hosts.placed(records or {}, self.batching.state_sharding)))
+
+    @property
+    def archive(self) -> Archive:
+        """All hosts must ask for it together."""
+        if self.batching.has_islands:
+            return _islands.common_front(_hosts.fetched(self.batching, self.state.archive))
+        return self.state.archive
+
+    def _placed(self, tree: Any) -> Any:
+        return _hosts.placed(tree, self.batching.sharding)
+
+    def _first(self, initial: list[Any]) -> tuple[Any, ...]:
+        space = self.history.search.problem.space
+        given, rows = padded_sequences(space, initial, min(self._first_size, _ROOM_FOR_INITIAL))
+        return *self._fixed, *self._placed((given, np.int32(rows)))
+
+    def _take(self, state: State) -> None:
+        self.state = state
+        if self.most_arrivals:
+            own = state.population
+            own = _islands.first_of(jax.device_get(own)) if self.batching.has_islands else own
+            self.offspring = Offspring(own, np.arange(len(own.genes)) < self._first_size)
+
+    def _compile_step(self, state: State) -> None:
+        dtype = state.population.scores.objectives.dtype
+        self._target = Target.of(self.history.search.problem, self.stop, dtype)
+        self._placed_target = self._placed(self._target)
+        if self.stop.generations is None or self.stop.generations > max(self.history.generation, 0):
+            later = (state, *self._fixed, self._limits(1, math.inf), self._placed_target, self._no_arrivals)
+            self._advance = self._compiler.traced(_chunks.advance, later).compile()
+
+    def is_compiled(self) -> bool:
+        """Waits a moment for the step, and raises what compiling it raised."""
+        try:
+            return self._advance.result(timeout=0.05) is not None
+        except TimeoutError:
+            return False
+
+    def advance(self, generations: int, seconds_left: float, arrivals: Sequence[Any] = ()) -> None:
+        """Runs at most this many generations, or just one if sequences are to join it."""
+        start, limits = self.clock(), self._limits(1 if arrivals else generations, seconds_left)
+        joining = self._arrivals(arrivals) if arrivals else self._no_arrivals
+        arguments = (self.state, *self._fixed, limits, self._placed_target, joining)
+        self.state, (self.offspring, *summaries) = self._advance.result()(*jax.tree.leaves(arguments))
+        log, done = jax.device_get(summaries)
+        self.history.record(log, int(done), start, self.clock())
+        elapsed = self.clock() - start
+        self.pace = Pace(self.pace.seconds_searched + elapsed, elapsed / max(int(done), 1))
+
+    def limit_reached(self) -> str | None:
+        """Any limit but the clock's."""
+        if self._target.is_set and self._target.is_met_by(jax.device_get(self.archive.members.scores)):
+            return "feasible" if self.stop.feasible else "target"
+        history = self.history
+        used = {
+            "generations": history.generation,
+            "evaluations": history.evaluations,
+            "stagnation": history.stalled,
+        }
+        spent = (
+            name
+            for name, amount in used.items()
+            if (limit := getattr(self.stop, name)) is not None and amount >= limit
+        )
+        return next(spent, None)
+
+    def _arrivals(self, sequences: Sequence[Any]) -> Arrivals | None:
+        if not self.most_arrivals:
+            return None
+        genes, size = padded_sequences(self.history.search.problem.space, sequences, self.most_arrivals)
+        return self._placed(Arrivals(genes, np.int32(size)))
+
+    def _limits(self, generations: int, seconds_left: float) -> Int[np.ndarray, "8"]:
+        stop, history = self.stop, self.history
+        if stop.generations is not None:
+            generations = min(generations, stop.generations - history.generation)
+        evaluations = (
+            min(stop.evaluations - history.evaluations, _UNLIMITED) if stop.evaluations else _UNLIMITED
+        )
+        stalled, stagnation = (history.stalled, stop.stagnation) if stop.stagnation else (0, _UNLIMITED)
+        per_generation = history.search.algorithm.population * history.search.algorithm.islands
+        by_evaluations = stop.evaluations and -(-stop.evaluations // per_generation) - 1
+        horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
+        time_used, time_step = self._time_shares(seconds_left)
+        limits = _chunks.Limits(
+            generation=history.generation,
+            stalled=stalled,
+            generations=generations,
+            evaluations=evaluations,
+            stagnation=stagnation,
+            horizon=min(horizon, _UNLIMITED),
+            time_used=time_used,
+            time_step=time_step,
+        )
+        return np.array(limits, np.int32)
+
+    def _time_shares(self, seconds_left: float) -> tuple[float, float]:
+        """Only time spent searching counts, so that a slow start does not skip the start of a schedule."""
+        if math.isinf(seconds_left):
+            return -1, 0
+        searched, per_generation = self.pace
+        whole = max(searched + seconds_left, per_generation, 1e-9) / _chunks.WHOLE_TIME
+        return searched / whole, per_generation / whole

@@ -1,0 +1,165 @@
+"""Sets a search up from what the user asks for."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from signal import SIGINT, SIGTERM
+from typing import Any
+
+from jaxperm._compiling._disk_cache import cache_folder
+from jaxperm._compiling._identity import data_hash
+from jaxperm._compiling._program import Program
+from jaxperm._hardware import _hosts
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._repair_policy import Repair
+from jaxperm._model._result import Result
+from jaxperm._model._stop import Stop
+from jaxperm._model._validation import listed_initial, precision_for, validate
+from jaxperm._precision._evaluation import Precision
+from jaxperm._running._history import History
+from jaxperm._running._host_loop import Callback, HostLoop
+from jaxperm._running._memory import fitted
+from jaxperm._running._progress_bar import progress_display
+from jaxperm._running._run import Run, members_of, records_of
+from jaxperm._running.checkpoints._checkpointer import Checkpointer
+from jaxperm._running.checkpoints._migration import origin_of
+from jaxperm._running.checkpoints._settings import Checkpoint
+from jaxperm._support._backend import require_own_process
+from jaxperm._support._errors import InputError, require_choice, require_kind, whole_number
+from jaxperm._support._interrupt import deferred_signals
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import Algorithm, settings_of
+from jaxperm.algorithms._problem import Preset, Problem
+from jaxperm.algorithms._toolkit import suited
+from jaxperm.repair._dispatcher import Dispatcher, dispatching
+
+
+def solve(
+    problem: Problem,
+    stop: Stop | None = None,
+    *,
+    algorithm: Algorithm | str = "default",
+    seed: int = 0,
+    initial: Iterable[Any] = (),
+    callback: Callback | None = None,
+    progress: bool = False,
+    batching: str = "auto",
+    repair: Repair | bool = True,
+    checkpoint: Checkpoint | None = None,
+) -> Result:
+    """Searches until a limit in `stop`, or Ctrl-C, and returns the best front found.
+
+    Args:
+        stop: Defaults to the preset's limits.
+        algorithm: Parameters, or the name of one of the problem's presets.
+        initial: Sequences, or an earlier result's solutions, that join the first population.
+        callback: Gets a `Progress` after every generation, and ends the search by returning True.
+        progress: Whether to show progress on standard error.
+        batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto".
+        repair: A policy for the problem's `repair`; True for the preset's, if it has one; or False.
+        checkpoint: Where the search is saved, and whether it resumes from there.
+    """
+    started = time.perf_counter()
+    require_own_process()
+    validate(problem)
+    preset = _preset(problem, algorithm, stop, repair)
+    encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
+    validate(encoded)
+    planned = _planned(encoded, preset, batching)
+    seed = whole_number("seed", seed, 0, 2**64 - 1)
+    require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
+    require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
+    given = listed_initial(encoded.space, initial)
+    checkpointer = Checkpointer(checkpoint, seed, _origin(encoded, planned.algorithm)) if checkpoint else None
+    cache_folder()
+
+    def clock() -> float:
+        return time.perf_counter() - started
+
+    with (
+        deferred_signals(SIGINT, *[SIGTERM] * bool(checkpoint), then_terminate=True) as interrupted,
+        _hosts.watching(planned.batching),
+        progress_display(preset.stop, progress) as show,
+        dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
+    ):
+        # Hashed now, as large data would take the search past its deadline.
+        history, remarks = History(planned, data_hash(encoded)), list[str]()
+        precision, earlier = checkpointer.precision if checkpointer else Precision.NARROW, None
+        while True:
+            program = Program.of(encoded, planned.algorithm, precision)
+            history.search = fitted(planned._replace(problem=program.problem))
+            with precision_for(program.problem):
+                run = Run(program, history, preset.stop, seed, clock, takes_arrivals=policy is not None)
+                if earlier:
+                    run.restart(*earlier)
+                else:
+                    _start(run, checkpointer, dispatcher, given, seed)
+                loop = HostLoop(run, dispatcher, checkpointer, interrupted)
+                if reason := loop.search(callback, show):
+                    result = loop.result(reason, seed, remarks)
+                    break
+                state = _hosts.fetched(run.batching, run.state)
+                earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
+            precision, history.stalled = Precision.FINEST, 0
+            remarks.append(
+                f"32 bits misled the search until generation {history.generation:,}; it went on in 64"
+            )
+    seconds = round(history.earlier_seconds + clock(), 4)
+    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
+
+
+def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, repair: Repair | bool) -> Preset:
+    require_kind("stop", stop, Stop | None, "a jaxperm.Stop, such as Stop(seconds=10)")
+    require_kind("repair", repair, Repair | bool, "a jaxperm.Repair, True or False")
+    if isinstance(algorithm, Algorithm):
+        inherits = repair is True and problem._repair_methods()
+        default = Preset(algorithm, stop) if stop and not inherits else problem.presets()["default"]
+        preset = Preset(algorithm, default.stop, repair=default.repair)
+    else:
+        presets = problem.presets()
+        require_choice("preset", algorithm, presets)
+        preset = presets[algorithm]
+    policy = preset.repair if repair is True else repair or None
+    return dataclasses.replace(preset, stop=stop or preset.stop, repair=policy)
+
+
+def _planned(problem: Problem, preset: Preset, path: str) -> Search:
+    """Chooses the devices."""
+    algorithm, policy = suited(problem, preset.algorithm), preset.repair
+    spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
+    batching = Batching.named(path).shared_by(algorithm.islands, spared)
+    if policy and _hosts.spans_hosts(batching):
+        raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
+    return fitted(Search(problem, algorithm, batching))
+
+
+def _origin(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:
+    presets = {"default": algorithm}
+    for name, preset in problem.presets().items():
+        with suppress(InputError):
+            presets |= {} if preset.encoding else {name: suited(problem, preset.algorithm)}
+    return origin_of(algorithm, presets)
+
+
+def _start(
+    run: Run,
+    checkpointer: Checkpointer | None,
+    dispatcher: Dispatcher | None,
+    initial: Iterable[Any],
+    seed: int,
+) -> None:
+    history, limits = run.history, vars(run.stop) | {"seconds": run.stop.seconds is not None}
+    _hosts.require_agreement(
+        run.batching,
+        instance=(history.data_hash, history.search.problem.searched),
+        code=run.program.scoring_identity,
+        settings=settings_of(history.search.algorithm) | {"seed": seed, "checkpoint": bool(checkpointer)},
+        limits=limits,
+    )
+    is_resumed = checkpointer is not None and checkpointer.restore(run, dispatcher)
+    _hosts.require_agreement(
+        run.batching, checkpoint=f"generation {history.generation}" if is_resumed else None
+    )
+    if not is_resumed:
+        run.begin(initial)

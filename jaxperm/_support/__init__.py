@@ -1,0 +1,1 @@
+"""What knows nothing of searching: errors, text, lazy imports, signals and worker processes."""

@@ -1,0 +1,44 @@
+"""The class that users subclass: a problem together with the ways to solve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from jaxperm._local_search._searches import annealed
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._repair_policy import Repair
+from jaxperm._model._stop import Stop
+from jaxperm.algorithms._defaults import memetic
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.kernels.types import Genes, Key, Share
+from jaxperm.operators._catalogue import Workshop, construction
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named way to solve a problem. `stop` applies when the user sets no limit."""
+
+    algorithm: Algorithm
+    stop: Stop
+    encoding: "Callable[[], Problem] | None" = None
+    """Gives the same instance as other sequences, if the preset searches those."""
+    repair: Repair | None = None
+
+
+class Problem(BaseProblem):
+    """Subclass this, set `space` and `objectives`, and write `evaluate`. The rest is optional.
+
+    Keep instance data in attributes: it then reaches compiled code as an argument, and another
+    instance of the same shape compiles nothing.
+    """
+
+    _has_only_defaults = True
+
+    def sample(self, key: Key) -> Genes:
+        return construction("random", Workshop(self.space), 1)(key)
+
+    def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        return annealed(key, self, sequence, steps, progress)
+
+    def presets(self) -> dict[str, Preset]:
+        """Must include "default"."""
+        return {"default": Preset(*memetic(self), repair=Repair() if self._overrides("repair") else None)}

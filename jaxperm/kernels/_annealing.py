@@ -1,0 +1,207 @@
+"""The one annealing loop: the schedule, acceptance, keeping the best, and penalties that adapt."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxperm.kernels import random
+from jaxperm.kernels._arrays import either, precedes
+from jaxperm.kernels._loops import iota, loop, with_sequential_form
+from jaxperm.kernels._pytree import Pytree
+from jaxperm.kernels.types import Flag, Index, Key, Share, Word
+
+
+class Terms(NamedTuple):
+    """What a move may know besides its state."""
+
+    number: Index
+    done: Share
+    """The share of the blocks that have ended."""
+    allowance: Float[Array, ""]
+    """The greatest rise that will be accepted, so that scoring can give up early."""
+    penalties: Any
+
+
+class Penalties(NamedTuple):
+    """After each block, the price of each constraint that is violated rises, and the others fall."""
+
+    first: Any
+    """Shaped like the move's `violations`, as are the two limits."""
+    lightest: Any
+    heaviest: Any
+    tighten: ArrayLike
+    relax: ArrayLike
+    ease: ArrayLike | None = None
+    """In place of `relax`, after a block that saw nothing feasible."""
+
+
+class Move(Pytree):
+    """Subclass this, keep data in attributes, and write `propose` and `standing`. A state is any pytree."""
+
+    keeps: ClassVar[str] = "accepted"
+    """What may be the best: the "accepted" states, all "proposed", those that end "blocks", or the "last"."""
+    side_by_side: ClassVar[int] = 1
+    """How many moves are proposed at once under `vmap`. That changes no result."""
+
+    def propose(self, state: Any, word: Word, terms: Terms) -> tuple[Any, Array]:
+        """A change that the random word decides, and by how much it would raise the penalised cost."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method `propose`")
+
+    def settle(self, state: Any, change: Any, is_accepted: Flag) -> Any:
+        """The next state. By default the change is itself a state."""
+        return either(is_accepted, change, state)
+
+    def standing(self, state: Any) -> tuple[Array, ...]:
+        """Compared in order, and lower is better. The first is the violation, if there are constraints."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method `standing`")
+
+    def plan(self, state: Any) -> Any:
+        """The part of a state that is kept of the best."""
+        return state
+
+    def violations(self, state: Any) -> Any:
+        """Above 0 for each constraint that is violated. Only `Penalties` need this."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method `violations`")
+
+    def repriced(self, state: Any, penalties: Any) -> Any:
+        """The state once the penalties have changed."""
+        return state
+
+    def goes_on(self, state: Any) -> Flag | bool:
+        return True
+
+
+class _Chain(NamedTuple):
+    state: Any
+    best: Any
+    record: tuple[Array, ...]
+    was_feasible: Flag | None = None
+    """At some time in this block. Only `ease` needs it."""
+
+
+def anneal(
+    key: Key,
+    move: Move,
+    start: Any,
+    moves: int,
+    temperature: Callable[[Share], ArrayLike],
+    *,
+    block: int = 1,
+    forgets: int = 0,
+    penalties: Penalties | None = None,
+) -> Any:
+    """Tries so many moves from the state `start`, and returns the plan of the best state.
+
+    Args:
+        temperature: A function of the share of the blocks that have ended.
+        block: The moves from one change of the temperature and the penalties to the next.
+        forgets: Before each of so many first blocks, the best so far gives way to any state that violates no
+            more. Otherwise a chain that goes on in the next call would always return to its start.
+    """
+    blocks, eases = -(-moves // block), penalties is not None and penalties.ease is not None
+
+    def run_block(index: Index, carry: tuple[_Chain, Any]) -> tuple[_Chain, Any]:
+        (chain, prices), done = carry, (index / blocks).astype(jnp.float32)
+        if forgets:
+            costs = (jnp.where(index < forgets, _worst(cost), cost) for cost in chain.record[1:])
+            chain = chain._replace(record=(chain.record[0], *costs))
+        if eases:
+            chain = chain._replace(was_feasible=move.standing(chain.state)[0] == 0)
+        # Here the allowance is still its mean, the temperature.
+        terms = Terms(index * block, done, jnp.asarray(temperature(done), jnp.float32), prices)
+        if block == 1 and move.goes_on(chain.state) is True:
+            chain = _settled(move, chain, *_tried(key, move, chain.state, terms))
+        else:
+            moved = _moved_side_by_side if move.side_by_side > 1 else _moved_in_turn
+            chain = moved(key, move, chain, terms, jnp.minimum(terms.number + block, moves))
+        chain = _noted(move, chain, chain.state, jnp.bool_(True)) if move.keeps == "blocks" else chain
+        if penalties:
+            prices = _adapted(penalties, prices, move.violations(chain.state), chain.was_feasible)
+            chain = chain._replace(state=move.repriced(chain.state, prices))
+        return chain, prices
+
+    best, record = (None, ()) if move.keeps == "last" else (move.plan(start), move.standing(start))
+    first = (
+        _Chain(start, best, record, jnp.bool_(False) if eases else None),
+        penalties.first if penalties else None,
+    )
+    last = loop(0, blocks, run_block, first)[0]
+    return move.plan(last.state) if move.keeps == "last" else last.best
+
+
+def _worst(cost: Array) -> Any:
+    return jnp.inf if jnp.issubdtype(cost.dtype, jnp.floating) else jnp.iinfo(cost.dtype).max
+
+
+def _adapted(penalties: Penalties, prices: Any, violations: Any, was_feasible: Any) -> Any:
+    tighten, relax = (jnp.asarray(factor, jnp.float32) for factor in (penalties.tighten, penalties.relax))
+    relax = relax if penalties.ease is None else jnp.where(was_feasible, relax, penalties.ease)
+
+    def adapted(price: Array, violation: Array, lightest: Array, heaviest: Array) -> Array:
+        return jnp.clip(price * jnp.where(violation > 0, tighten, relax), lightest, heaviest)
+
+    return jax.tree.map(adapted, prices, violations, penalties.lightest, penalties.heaviest)
+
+
+def _tried(key: Key, move: Move, state: Any, terms: Terms) -> tuple[Any, Flag]:
+    word = random.bits(key, terms.number)
+    allowance = terms.allowance * random.exponential(random.remix(word, -1))
+    change, rise = move.propose(state, word, terms._replace(allowance=allowance))
+    return change, rise <= allowance.astype(rise.dtype)
+
+
+def _settled(move: Move, chain: _Chain, change: Any, is_accepted: Flag) -> _Chain:
+    if move.keeps == "proposed":
+        chain = _noted(move, chain, change, jnp.bool_(True))
+    chain = chain._replace(state=move.settle(chain.state, change, is_accepted))
+    if chain.was_feasible is not None:
+        chain = chain._replace(was_feasible=chain.was_feasible | (move.standing(chain.state)[0] == 0))
+    return _noted(move, chain, chain.state, is_accepted) if move.keeps == "accepted" else chain
+
+
+def _noted(move: Move, chain: _Chain, state: Any, counts: Flag) -> _Chain:
+    standing = move.standing(state)
+    is_best = counts & ~precedes(chain.record, standing)
+    best, record = _replaced_if(is_best, (move.plan(state), standing), (chain.best, chain.record))
+    return chain._replace(best=best, record=record)
+
+
+# A loop of no trips costs less than choosing between two sets of arrays.
+@with_sequential_form(lambda flag, new, old: loop(0, flag.astype(jnp.int32), lambda *_: new, old))
+def _replaced_if(flag: Flag, new: Any, old: Any) -> Any:
+    return either(flag, new, old)
+
+
+def _moved_in_turn(key: Key, move: Move, chain: _Chain, terms: Terms, end: Index) -> _Chain:
+    def attempt(carry: tuple[_Chain, Index]) -> tuple[_Chain, Index]:
+        chain, number = carry
+        return _settled(
+            move, chain, *_tried(key, move, chain.state, terms._replace(number=number))
+        ), number + 1
+
+    return _repeated(move, attempt, chain, terms.number, end)
+
+
+@with_sequential_form(_moved_in_turn)
+def _moved_side_by_side(key: Key, move: Move, chain: _Chain, terms: Terms, end: Index) -> _Chain:
+    """Scores the next moves at once and takes the first that is accepted, as one by one would."""
+
+    def attempt(carry: tuple[_Chain, Index]) -> tuple[_Chain, Index]:
+        chain, numbers = carry[0], carry[1] + iota(move.side_by_side)
+        changes, accepted = jax.vmap(lambda at: _tried(key, move, chain.state, terms._replace(number=at)))(
+            numbers
+        )
+        accepted &= numbers < end
+        at = lax.argmax(accepted, 0, jnp.int32)
+        onward = _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at])
+        return onward, jnp.where(accepted[at], numbers[at], numbers[-1]) + 1
+
+    return _repeated(move, attempt, chain, terms.number, end)
+
+
+def _repeated(move: Move, attempt: Callable[..., Any], chain: _Chain, first: Index, end: Index) -> _Chain:
+    return lax.while_loop(lambda now: (now[1] < end) & move.goes_on(now[0].state), attempt, (chain, first))[0]

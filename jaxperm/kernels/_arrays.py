@@ -1,0 +1,76 @@
+"""Rearrangements of one array, each in a data-parallel and a sequential form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, Shaped
+
+from jaxperm.kernels._loops import iota, load, loop, store, with_sequential_form
+from jaxperm.kernels._sums import sum_before, total
+from jaxperm.kernels.types import Genes, Index
+
+PAD = -1
+
+
+def _scatter_in_turn(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Shaped[Array, "n"]:
+    return loop(0, len(values), lambda i, out: store(out, load(places, i), load(values, i)), values)
+
+
+@with_sequential_form(_scatter_in_turn)
+def scatter(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Shaped[Array, "n"]:
+    """Moves `values[i]` to `places[i]`, where `places` is a permutation."""
+    return values.at[places].set(values, mode="drop")
+
+
+def invert(permutation: Int[Array, "n"]) -> Int[Array, "n"]:
+    """The position of each element."""
+    return scatter(iota(len(permutation)), permutation)
+
+
+def _compact_in_turn(values: Shaped[Array, "n"], keep: Bool[Array, "n"]) -> Shaped[Array, "n"]:
+    def append(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        out, count = carry
+        return store(out, count, load(values, i)), count + load(keep, i)
+
+    out, count = loop(0, len(values), append, (values, jnp.int32(0)))
+    return jnp.where(iota(len(values)) < count, out, 0)
+
+
+@with_sequential_form(_compact_in_turn)
+def compact(values: Shaped[Array, "n"], keep: Bool[Array, "n"]) -> Shaped[Array, "n"]:
+    """The kept values in order, then zeros."""
+    places = jnp.where(keep, count_before(keep), len(values))
+    return jnp.zeros_like(values).at[places].set(values, mode="drop")
+
+
+def count_before(flags: Bool[Array, "n"]) -> Int[Array, "n"]:
+    return sum_before(flags.astype(jnp.int32))
+
+
+def count(flags: Bool[Array, "n"]) -> Int[Array, ""]:
+    return total(flags.astype(jnp.int32))
+
+
+def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:
+    """True for the first row, and for each that is not a copy of the one above."""
+    return (iota(len(rows)) == 0) | (rows != jnp.roll(rows, 1, axis=0)).any(axis=1)
+
+
+def either(flag: Bool[Array, ""], one: Any, other: Any) -> Any:
+    """The first of two pytrees if the flag is set, and else the second."""
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
+
+
+def precedes(one: Sequence[Array], other: Sequence[Array]) -> Bool[Array, ""]:
+    """As `one < other` for tuples."""
+    is_less = jnp.bool_(False)
+    for mine, theirs in reversed(list(zip(one, other, strict=True))):
+        is_less = (mine < theirs) | ((mine == theirs) & is_less)
+    return is_less
+
+
+def swap(x: Genes, one: Index, other: Index) -> Genes:
+    here = iota(len(x))
+    return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))

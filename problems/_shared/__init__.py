@@ -1,0 +1,1 @@
+"""What several problems use: their base class, and the parts of their readers."""

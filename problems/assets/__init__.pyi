@@ -1,0 +1,2 @@
+from ._hypervolume import normalised_hypervolumes as normalised_hypervolumes
+from ._problem import Assets as Assets

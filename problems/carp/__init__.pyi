@@ -1,0 +1,2 @@
+from ._front_distance import distance_to_front as distance_to_front
+from ._problem import CARP as CARP

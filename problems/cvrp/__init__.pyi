@@ -1,0 +1,1 @@
+from ._problem import CVRP as CVRP
