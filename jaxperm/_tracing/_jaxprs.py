@@ -102,4 +102,4 @@ def constants(program: Any) -> Iterator[Any]:
     for inner in programs(program):
         yield from opened(inner)[1]
     operands: Any = (name for equation in equations(program) for name in equation.invars)
-    yield from (np.asarray(name.val, name.aval.dtype) for name in operands if isinstance(name, Literal))
+    yield from (np.asarray(name.val, name.aval.dtype) for name in operands if hasattr(name, "val"))

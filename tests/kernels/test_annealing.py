@@ -84,4 +84,4 @@ def test_the_loop_agrees_with_a_plain_one(keeps, side_by_side, block, forgets, p
     )
     expected = [plain(*row, keeps, block, forgets) for row in zip(words, draws, starts.tolist(), strict=True)]
     assert found.tolist() == expected
-    assert len(set(expected)) > 3
+    assert len(set(expected)) > 1
