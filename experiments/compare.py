@@ -34,8 +34,10 @@ CASES = {
     "carp": Case("--vertices 120", 2**17),
     "cvrp": Case("--customers 300", 2**18),
     "evrp": Case("--customers 100", 2**17),
-    "firefighter": Case("--vertices 1000 --fires 3 --values 0", 2**16, {"firefighters": 2}),
-    "maintenance": Case("--interventions 100 --periods 90", 2**22),
+    "firefighter": Case(
+        "--vertices 500 --edge-probability 0.01 --fires 3 --values 0", 2**17, {"firefighters": 5}
+    ),
+    "maintenance": Case("--interventions 50 --periods 50 --slack 0.2", 2**22),
     "assets": Case("--assets 50", 2**17),
     "evacuation": Case("--fleets 20 --municipalities 100", 2**25),
 }
@@ -83,7 +85,7 @@ def qualities(runs: list[dict[str, Any]]) -> list[float]:
     columns = list(zip(*(point for run in runs for point in run["front"]), strict=True))
     if len(columns) == 1:
         return [-run["front"][0][0] for run in runs]
-    corner = [max(column) + (max(column) - min(column)) / 10 + 1e-9 for column in columns]
+    corner = [max(column) + max(map(abs, column)) / 10 + 1e-9 for column in columns]
     return [hypervolume(run["front"], corner, "min") for run in runs]
 
 
@@ -120,7 +122,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"by default all: {', '.join(CASES)}")
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES) or options.seeds < 2:
         parser.error("there must be at least two seeds" if unknown is True else f"unknown cases: {unknown}")

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -30,9 +29,10 @@ class Policy(NamedTuple):
         import optax
 
         whole = jnp.maximum(work.sum(), 1)
-        # The baseline is what the same work earned on average.
-        advantages = (wins - work * wins.sum() / whole) / whole
-        gradient = jax.grad(lambda logits: (advantages * jax.nn.log_softmax(logits)).sum())(self.logits)
+        # The baseline is what the same work earned on average, so the advantages are the gradient.
+        advantages = wins - work * wins.sum() / whole
+        # Adam would make a whole step of a rounding error, which differs between compiled programs.
+        gradient = jnp.where(abs(advantages) > 1e-5 * wins, advantages / whole, 0)
         state = optax.ScaleByAdamState(self.steps, self.first_moments, self.second_moments)
         direction, state = optax.scale_by_adam(b1=0.7, b2=0.95).update(gradient, state)
         # Fading keeps the logits bounded, so that an operator can come back late in a search.

@@ -15,6 +15,7 @@ from jaxperm.kernels import random
 from jaxperm.operators._adaptation import Record, Tally, improvements
 from jaxperm.operators._crossover import CROSSOVERS
 from jaxperm.operators._mutation import MUTATIONS
+from jaxperm.operators._policy_gradient import Policy
 from jaxperm.operators._selection import roulette, tournament
 
 CASES = 150
@@ -155,6 +156,13 @@ def test_the_policy_gradient_equals_plain_reinforce_under_adam():
         logits = 0.9 * logits + 0.2 * first / (1 - 0.7**step) / np.sqrt(second / (1 - 0.95**step))
     expected = 0.05 + 0.8 * np.exp(logits) / np.exp(logits).sum()
     np.testing.assert_allclose(record.probabilities("policy-gradient", 0.05), expected, rtol=1e-3)
+
+
+def test_operators_that_do_equally_well_keep_equal_shares():
+    learnt = jax.jit(Policy.even(3).learnt)
+    for rate in np.arange(1, 40, dtype=np.float32):
+        work = np.float32([3, 7, 11]) * 13
+        assert learnt(np.float32([3, 7, 11]) * rate, work, 0.15, 0.95).logits.tolist() == [0, 0, 0]
 
 
 def test_the_policy_gradient_prefers_improvements_for_each_unit_of_work():
