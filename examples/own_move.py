@@ -63,5 +63,5 @@ class TSP(jaxperm.Problem):
 
 
 cities = np.random.default_rng(0).random((50, 2))
-result = jaxperm.solve(TSP(cities), jaxperm.Stop(generations=4))
+result = jaxperm.solve(TSP(cities), jaxperm.Stop(generations=16, seconds=60))
 print(result.best.objectives)

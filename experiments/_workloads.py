@@ -62,8 +62,8 @@ def _generated(name: str, size: int) -> Problem:
 def run_of(search: Search, stop: Stop) -> Run:
     """Not yet begun. The search must be run at its problem's precision."""
     program = Program.of(search.problem, search.algorithm)
-    history = History(search._replace(problem=program.problem), "")
-    return Run(program, history, stop, 0, time.perf_counter, takes_arrivals=False)
+    history = History(program, search._replace(problem=program.problem), "")
+    return Run(history, stop, 0, time.perf_counter, takes_arrivals=False)
 
 
 def search_for(

@@ -11,8 +11,7 @@ from ._running._plugins import Option as Option, PlanFormat as PlanFormat, Plugi
 from ._running._score import score as score
 from ._running._solve import solve as solve
 from ._running.checkpoints._settings import Checkpoint as Checkpoint
-from ._study._study import run_study as run_study
-from ._study._study_result import StudyResult as StudyResult
+from ._study._study import StudyResult as StudyResult, run_study as run_study
 from ._study._tuning import tune as tune
 from ._support._errors import InputError as InputError, ProblemError as ProblemError
 from ._support._version import __version__ as __version__

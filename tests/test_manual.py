@@ -44,12 +44,17 @@ def test_an_example_improves_on_its_first_population(name):
         )
 
 
-def test_the_readme_shows_the_tsp_example():
-    (block,) = blocks("README.md", "python")
-    assert block in (ROOT / "examples" / "tsp.py").read_text()
+@pytest.mark.parametrize(("page", "example"), [("README.md", "tsp.py"), ("own-move.md", "own_move.py")])
+def test_a_page_shows_its_example(page, example):
+    (block,) = blocks(page, "python")
+    assert block in (ROOT / "examples" / example).read_text()
 
 
-WITH_CODE = [page for page in PAGES if page not in ("README.md", "recipes.md") and blocks(page, "python")]
+WITH_CODE = [
+    page
+    for page in PAGES
+    if page not in ("README.md", "own-move.md", "recipes.md") and blocks(page, "python")
+]
 
 
 @pytest.mark.parametrize("page", quick_only(WITH_CODE, "architecture.md", "repair.md"))
@@ -108,6 +113,6 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_api_page_has_every_public_name():
-    text = PAGES["api.md"].read_text(encoding="utf-8")
+    text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("api.md", "own-move.md"))
     names = [name for package in PUBLIC for name in importlib.import_module(package).__all__]
     assert [name for name in names if f"`{name}`" not in text] == []

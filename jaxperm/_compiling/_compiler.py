@@ -1,12 +1,11 @@
 """Compiles a run's functions in the background, and keeps them in memory and on disk."""
 
-import contextlib
 import hashlib
 import itertools
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from threading import Lock, Thread
 from typing import Any, NamedTuple
@@ -39,7 +38,6 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
-_STACK_DEPTH = "jax_traceback_in_locations_limit"
 # Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
 _UNSTORABLE = NotImplementedError, ValueError
 
@@ -88,9 +86,8 @@ class Compiler:
         outputs = program.trace(*shapes).out_info
 
         def start() -> Executable:
-            with _without_source_lines():
-                new = self._exported(program, shapes, path) if path and not stored else None
-                lowered = (jit(_called(new)) if new else program).lower(*shapes)
+            new = self._exported(program, shapes, path) if path and not stored else None
+            lowered = (jit(_called(new)) if new else program).lower(*shapes)
             options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
             executable: Executable = Future()
             Thread(target=_compile, args=(lowered, options, executable)).start()
@@ -108,15 +105,11 @@ class Compiler:
             donate_argnums=range(of_state),
         )
 
-    @cached_property
-    def _fingerprint(self) -> str | None:
-        return fingerprint(self._search)
-
     def _entry(self, name: str, shapes: tuple[Any, ...]) -> Path | None:
         """JAX's own cache spares compiling but not tracing, which takes seconds. This spares that too."""
-        if (folder := cache_folder()) is None or self._fingerprint is None:
+        if (folder := cache_folder()) is None or (known_by := fingerprint(self._search)) is None:
             return None
-        return folder / f"{name}-{hashlib.sha256(repr((self._fingerprint, shapes)).encode()).hexdigest()}"
+        return folder / f"{name}-{hashlib.sha256(repr((known_by, shapes)).encode()).hexdigest()}"
 
     def _exported(self, program: Any, shapes: tuple[Any, ...], path: Path) -> bytes | None:
         try:
@@ -129,17 +122,6 @@ class Compiler:
 
 def _called(stored: bytes) -> Callable[..., Any]:
     return export.deserialize(bytearray(stored)).call
-
-
-@contextlib.contextmanager
-def _without_source_lines() -> Iterator[None]:
-    """A stack for each operation would be copied through every stage of compiling."""
-    usual = jax.config.values[_STACK_DEPTH]
-    jax.config.update(_STACK_DEPTH, 0)
-    try:
-        yield
-    finally:
-        jax.config.update(_STACK_DEPTH, usual)
 
 
 def _remember(signature: Any, outputs: Any, executable: Executable) -> None:

@@ -28,9 +28,7 @@ class Parcel(NamedTuple):
         """Raises whatever pickling raises."""
         pickled, reach = cloudpickle.dumps(problem), reach_of(problem, also=["evaluate"])
         sent = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-        modules = [
-            module for name, module in reach.modules.items() if name not in sent and _is_source(module)
-        ]
+        modules = [one for name, one in reach.modules.items() if name not in sent and _is_source(one)]
         if not modules:
             return cls(pickled)
         with_modules = None

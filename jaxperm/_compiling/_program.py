@@ -54,15 +54,15 @@ def _program(source: BaseProblem, algorithm: Algorithm, least: Precision, proble
     parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
     if is_users(problem.evaluate):
         referee = Referee(Evaluation(problem))
-        precision = _sufficient(referee, max(least, precision), moves_freely)
+        least = max(least, precision, Precision(jax.config.values["jax_enable_x64"]))
+        precision = _sufficient(referee, least, moves_freely)
         # The user's other functions, and those of a built-in problem, must see the data as it is.
         is_alone = not (roles or problem.identified_by or any(map(problem._overrides, _UNTRACED)))
         problem, functions["evaluate"] = referee.evaluation.thriftily(precision, may_narrow_data=is_alone)
         parts += [referee.evaluation.identity, functions["evaluate"].digest]
     declared = {"objectives": dict(problem.objectives), "constraints": tuple(problem.constraints)}
-    scoring = problem._changed(
-        **declared, wide=bool(precision), _code=Code(code_hash(*parts), dict(functions))
-    )
+    code = Code(code_hash(*parts), dict(functions))
+    scoring = problem._changed(**declared, wide=bool(precision), _code=code)
     for role, (call, *args) in roles.items():
         functions[role] = _snapshot(call, scoring, problem, args)
         parts += [role, functions[role].identity]
@@ -71,17 +71,13 @@ def _program(source: BaseProblem, algorithm: Algorithm, least: Precision, proble
 
 
 def _sufficient(referee: Referee, least: Precision, moves_freely: bool) -> Precision:
-    if least is Precision.NARROW and (
-        jax.config.values["jax_enable_x64"] or not referee.evaluation.cannot_overflow()
-    ):
+    if least is Precision.NARROW and not referee.evaluation.cannot_overflow():
         least = Precision.AS_GIVEN
     is_misled = moves_freely and referee.can_mislead(least) and referee.misleads_on_samples(least)
     return Precision.FINEST if is_misled else least
 
 
-def _snapshot(
-    call: Callable[..., Any], scoring: BaseProblem, plain: BaseProblem, args: list[Any]
-) -> Snapshot:
+def _snapshot(call: Any, scoring: BaseProblem, plain: BaseProblem, args: list[Any]) -> Snapshot:
     try:
         snapshot = Snapshot(call, scoring, *args, wide=scoring.wide or jax.config.values["jax_enable_x64"])
     except ProblemError:
@@ -99,6 +95,9 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
     def operate(function: Callable[..., Any], own: BaseProblem, key: Any, *parents: Any) -> Any:
         return sequence_from(own, function, key, own, *parents)
 
+    def search_locally(own: BaseProblem, *args: Any) -> Any:
+        return Toolkit(own, algorithm).local_search()(*args)
+
     for kind, parents in (("crossover", (x, x)), ("mutation", (x,))):
         for at, operator in enumerate(getattr(algorithm, f"{kind}s")):
             function = operator if callable(operator) else getattr(problem, f"{kind}s").get(operator)
@@ -106,18 +105,9 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
                 roles[f"{kind} {at}"] = partial(operate, function), key, *parents
     if _has_own_start(problem, algorithm):
         roles["construction"] = lambda own, key: Toolkit(own, algorithm).construction(1)(key), key
-    search = (
-        problem.improve
-        if algorithm.local_search == "improve"
-        else problem.local_searches.get(algorithm.local_search)
-    )
+    search = {**problem.local_searches, "improve": problem.improve}.get(algorithm.local_search)
     if algorithm.improve_steps and search and is_users(search):
-        roles["local search"] = (
-            lambda own, *args: Toolkit(own, algorithm).local_search()(*args),
-            key,
-            x,
-            np.float32(0),
-        )
+        roles["local search"] = search_locally, key, x, np.float32(0)
     elif algorithm.improve_steps and (schedule := algorithm.temperature):
         roles["temperature"] = lambda own, step: schedule(step), np.int32(0)
     return roles
@@ -147,6 +137,4 @@ def _moves_freely(problem: BaseProblem, algorithm: Algorithm) -> bool:
 
 
 def _declared(problem: BaseProblem) -> str:
-    return repr(
-        (problem.space, list(problem.objectives.items()), list(problem.constraints), list(problem.searched))
-    )
+    return repr((problem.space, problem.objectives, list(problem.constraints), problem.searched))

@@ -8,14 +8,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from jaxperm._support._errors import (
-    USERS_MODULES,
-    InputError,
-    ProblemError,
-    described,
-    located,
-    require_choice,
-)
+from jaxperm._support import _errors
+from jaxperm._support._errors import InputError, ProblemError, described, located, require_choice
 
 
 def users_object(reference: str, folder: Path) -> Any:
@@ -34,7 +28,7 @@ def _imported(path: Path) -> ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    name = USERS_MODULES + hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:12]
+    name = _errors.USERS_MODULES + hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:12]
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__, module.__loader__ = str(path), SourceFileLoader(name, str(path))

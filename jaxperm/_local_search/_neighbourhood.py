@@ -50,9 +50,8 @@ def _rearranged(word: Word, frame: Frame, core: Space, x: Genes) -> tuple[Genes,
     if not has_fixed_counts(core):
         one_in = _RECOUNT_AT_ONE_LENGTH_ONE_IN if core.min_length == core.max_length else _RECOUNT_ONE_IN
         recounts = ((word >> 24) % one_in == 0) | (size < 2)
-        move = lax.cond(
-            recounts, lambda: _recounting(word, core, frame.core_nodes(x), size, move), lambda: move
-        )
+        nodes = frame.core_nodes(x)
+        move = lax.cond(recounts, lambda: _recounting(word, core, nodes, size, move), lambda: move)
     position, node, start, end, left, right = move
     gene = frame.own_nodes(node)
     if modes := frame.space.modes:

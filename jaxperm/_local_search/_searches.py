@@ -78,18 +78,15 @@ def annealed(
     block = min(_BLOCK, max(1, steps // _FEWEST_BLOCKS))
     blocks = -(-steps // block)
     prices *= jnp.where(start.scores.violations > 0, jnp.float32(_LEAST_GROWTH), _FIRST_PENALTY)
-    penalties = Penalties(
-        prices, 1 / _HEAVIEST, _HEAVIEST, max(_TIGHTEN, _LEAST_GROWTH ** (2 / blocks)), _RELAX
-    )
+    tighten = max(_TIGHTEN, _LEAST_GROWTH ** (2 / blocks))
+    penalties = Penalties(prices, 1 / _HEAVIEST, _HEAVIEST, tighten, _RELAX)
 
     def temperature(done: Share) -> Any:
         share = progress + (1 - progress) * (done + 1 / blocks) if cools else progress
         return cooling(jnp.round(share * SCHEDULE_STEPS).astype(jnp.int32))
 
-    move = _AnyMove(problem, importance, start)
-    return anneal(
-        key, move, start, steps, temperature, block=block, forgets=blocks // 2 + 1, penalties=penalties
-    )
+    move, forgets = _AnyMove(problem, importance, start), blocks // 2 + 1
+    return anneal(key, move, start, steps, temperature, block=block, forgets=forgets, penalties=penalties)
 
 
 def descended(key: Key, problem: BaseProblem, x: Genes, steps: int, progress: Share) -> Genes:
@@ -110,9 +107,8 @@ def _calibrated(key: Key, problem: BaseProblem, x: Genes, steps: int) -> tuple[_
     key, samples = random.derive(key, 0), min(max(steps // 16, 8), 256)
 
     def sample(number: Index) -> Scores:
-        return score(
-            problem, jnp.where(number == 0, x, neighbour(random.bits(key, number), problem.space, x))
-        )
+        near = neighbour(random.bits(key, number), problem.space, x)
+        return score(problem, jnp.where(number == 0, x, near))
 
     scores = lax.map(sample, iota(samples))
     importance, penalties = (1 / _small_change(columns) for columns in scores)

@@ -132,10 +132,8 @@ class BaseProblem(Pytree):
     @property
     def searched(self) -> dict[str, str]:
         """The objectives that the search compares: all, unless `optimising` chose some."""
-        return {
-            name: self.objectives[name]
-            for name in self._searched or self.default_objectives or self.objectives
-        }
+        names = self._searched or self.default_objectives or self.objectives
+        return {name: self.objectives[name] for name in names}
 
     def optimising(self, *names: str) -> Self:
         """A copy that is searched on these objectives alone. Results still report the others."""

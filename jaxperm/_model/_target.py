@@ -42,7 +42,7 @@ class Target(NamedTuple):
         return cls(wanted, values.astype(dtype), np.bool_(bool(goals or stop.feasible)))
 
     def is_met_by(self, scores: Scores) -> Any:
-        """Whether one feasible row reaches every value. Takes NumPy arrays as well as JAX's."""
-        reached = ((scores.objectives <= self.values[None]) | ~self.wanted[None]).all(axis=1)
-        is_usable = (abs(scores.objectives) < np.inf).all(axis=1) & (scores.violations == 0).all(axis=1)
+        """Whether one feasible row reaches every value. In NumPy, the rows of several islands will do too."""
+        reached = ((scores.objectives <= self.values[None]) | ~self.wanted[None]).all(axis=-1)
+        is_usable = (abs(scores.objectives) < np.inf).all(axis=-1) & (scores.violations == 0).all(axis=-1)
         return (reached & is_usable).any() & self.is_set

@@ -67,10 +67,10 @@ def measure(problem: BaseProblem, genes: Genes) -> dict[str, Shaped[Array, ""]]:
 
 def evaluated(problem: BaseProblem, sequence: Genes) -> dict[str, Shaped[Array, ""]]:
     """Calls the user's own Python."""
-    return named_values(problem, _traced(problem, problem.evaluate, sequence))
+    return _named_values(problem, _traced(problem, problem.evaluate, sequence))
 
 
-def named_values(problem: BaseProblem, returned: Any) -> dict[str, Shaped[Array, ""]]:
+def _named_values(problem: BaseProblem, returned: Any) -> dict[str, Shaped[Array, ""]]:
     names = [*problem.objectives, *problem.constraints]
     values = _one_value_each(returned, names)
     if values is None:
@@ -101,11 +101,12 @@ def _is_one_number(part: Any) -> bool:
 
 
 def score(problem: BaseProblem, genes: Genes) -> Scores:
-    return as_scores(problem, measure(problem, genes))
+    return scores_of(problem, measure(problem, genes))
 
 
-def as_scores(problem: BaseProblem, values: Mapping[str, Shaped[Array, ""]]) -> Scores:
+def scores_of(problem: BaseProblem, returned: Any) -> Scores:
     """Whole-number objectives stay whole, since float32 cannot tell apart those above 2**24."""
+    values = _named_values(problem, returned)
     is_whole = not any(jnp.issubdtype(values[name].dtype, jnp.floating) for name in problem.searched)
     dtype = jax.dtypes.canonicalize_dtype(int if is_whole else float)
     objectives = [

@@ -22,19 +22,17 @@ def called_back(equation: JaxprEqn, operands: Sequence[Any], result_types: Seque
             results = callback(*map(jax.device_put, map(_from_words, given, operand_types)))
         return list(map(_as_words, results, result_types))
 
-    packed = [
-        lax.bitcast_convert_type(one, np.uint32) if _is_wide(jax.typeof(one).dtype) else one
-        for one in operands
-    ]
+    packed = map(_recast, operands, operand_types, [np.uint32] * len(operands))
     shapes = tuple(
         aval.update(shape=(*aval.shape, 2), dtype=np.dtype(np.uint32)) if _is_wide(dtype) else aval
         for aval, dtype in zip(equation.params["result_avals"], result_types, strict=True)
     )
-    results = bound(equation, packed, callback=in_words, result_avals=shapes)
-    return [
-        lax.bitcast_convert_type(one, dtype) if _is_wide(dtype) else one
-        for one, dtype in zip(results, result_types, strict=True)
-    ]
+    results = bound(equation, list(packed), callback=in_words, result_avals=shapes)
+    return list(map(_recast, results, result_types, result_types))
+
+
+def _recast(values: Any, dtype: Any, new_type: Any) -> Any:
+    return lax.bitcast_convert_type(values, new_type) if _is_wide(dtype) else values
 
 
 def _is_wide(dtype: Any) -> bool:

@@ -62,9 +62,8 @@ class Evaluation:
     @property
     def outline(self) -> str:
         """Its constants and kinds of operation, which even the order of a set does not change."""
-        return code_hash(
-            sorted(map(code_hash, constants(self._source.program))), sorted(self._source.primitives)
-        )
+        values = sorted(map(code_hash, constants(self._source.program)))
+        return code_hash(values, sorted(self._source.primitives))
 
     def can_be_traced(self, precision: Precision) -> bool:
         return bool(precision or self._narrow)
@@ -87,9 +86,7 @@ class Evaluation:
     @cached_property
     def is_float32(self) -> bool:
         """Whether all the arrays of floats that it gets are narrow already."""
-        arrays = (
-            one for one in (*jax.tree.leaves(self.problem), *constants(self._source.program)) if np.ndim(one)
-        )
+        arrays = filter(np.ndim, (*jax.tree.leaves(self.problem), *constants(self._source.program)))
         sizes = {one.dtype.itemsize for one in arrays if jax.dtypes.issubdtype(one.dtype, np.floating)}
         return bool(sizes) and max(sizes) < 8
 

@@ -133,14 +133,9 @@ class Ranges:
         return values
 
     def _applied(self, equation: JaxprEqn, operands: list[Range]) -> list[Range]:
-        results = [
-            _within_type(values, output.aval)
-            for values, output in zip(self._results(equation, operands), equation.outvars, strict=True)
-        ]
-        names: Any = (*equation.invars, *equation.outvars)
-        if not all(
-            fits(values, name.aval) for values, name in zip((*operands, *results), names, strict=True)
-        ):
+        outputs, inputs = ([name.aval for name in names] for names in (equation.outvars, equation.invars))
+        results = list(map(_within_type, self._results(equation, operands), outputs))
+        if not all(map(fits, (*operands, *results), (*inputs, *outputs))):
             self.large.update(equation.outvars)
         return results
 
@@ -148,9 +143,8 @@ class Ranges:
         name, params, follow = equation.primitive.name, equation.params, self._followed
         if name == "scan":
             fixed, carry, rows = scan_parts(equation, operands)
-            return _looped(
-                lambda now: follow(params["jaxpr"], [*fixed, *now, *rows]), carry, params["length"]
-            )
+            body, trips = params["jaxpr"], params["length"]
+            return _looped(lambda now: follow(body, [*fixed, *now, *rows]), carry, trips)
         if name == "while":
             tested, fixed, carry = while_parts(equation, operands)
             last = _looped(lambda now: follow(params["body_jaxpr"], [*fixed, *now]), carry, _MOST_TRIPS)
@@ -228,9 +222,7 @@ def _result(equation: JaxprEqn, *operands: Range) -> Range:
     return _ANY
 
 
-def _looped(
-    body: Callable[[Sequence[Range]], list[Range]], carry: Sequence[Range], trips: int
-) -> list[Range]:
+def _looped(body: Callable[..., list[Range]], carry: Sequence[Range], trips: int) -> list[Range]:
     """The body's results over all trips, if the carry grows by at most a fixed step on each."""
 
     def steps(now: Sequence[Range]) -> list[Range]:
@@ -248,10 +240,8 @@ def _looped(
         needed = list(map(_hull, growth, steps(last)))
         if needed == growth:
             break
-        is_hopeless = attempt >= _ATTEMPTS
-        growth = [
-            _ANY if is_hopeless and new != old else new for new, old in zip(needed, growth, strict=True)
-        ]
+        changes = zip(needed, growth, strict=True)
+        growth = [_ANY if attempt >= _ATTEMPTS and new != old else new for new, old in changes]
     results = body(last)
     return [*map(_hull, last, results), *results[len(last) :]]
 

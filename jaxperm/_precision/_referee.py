@@ -23,6 +23,7 @@ _NEIGHBOURS_OF_A_SAMPLE = 12
 _NOISE, _GROSS = 1e-13, 1e-3
 # The usual error of a change is about a hundredth of this, for each node and as a share of that change.
 _TOLERATED_PER_NODE = 1e-5
+Column = Float[np.ndarray, "sequences"]
 Columns = Float[np.ndarray, "sequences scores"]
 
 
@@ -101,9 +102,7 @@ def _measured(code: Code, batching: Batching, data: list[jax.Array], genes: Gene
     return {name: row[0] for name, row in rows.items()}
 
 
-def _misleads(
-    found: Float[np.ndarray, "n"], true: Float[np.ndarray, "n"], pairs: tuple[Any, Any], tolerated: float
-) -> bool:
+def _misleads(found: Column, true: Column, pairs: tuple[Any, Any], tolerated: float) -> bool:
     if (np.isfinite(found) != np.isfinite(true)).any():
         return True
     seen, changes = (values[pairs[1]] - values[pairs[0]] for values in (found, true))

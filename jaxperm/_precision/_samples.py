@@ -25,11 +25,7 @@ def near_sample(space: Space, x: Nodes, rng: np.random.Generator) -> Nodes:
         gene = rng.integers(space.nodes * max(space.modes, default=1))
         first, last = sorted(rng.integers(max(len(x), 1), size=2).tolist())
         span = x[first : last + 1]
-        reordered = (
-            [span[::-1]],
-            [span[-1:], span[:-1]],
-            [span[-1:], span[1:-1], span[: min(last - first, 1)]],
-        )
+        reordered = [span[::-1]], [span[-1:], span[:-1]], [span[-1:], span[1:-1], span[:-1][:1]]
         recounted = [span[1:]], [span, [gene]], [span[:-1], [gene]]
         near = np.concatenate([x[:first], *(*reordered, *recounted)[kind], x[last + 1 :]])
         if not np.array_equal(near, x) and (space.is_permutation or not defect(space, near)):

@@ -54,9 +54,9 @@ def _cast(value: Any, dtype: Any) -> Any:
     return value if jax.typeof(value).dtype == dtype else lax.convert_element_type(value, dtype)
 
 
-def _fills(equation: JaxprEqn) -> bool:
+def _only_rearranges(equation: JaxprEqn) -> bool:
     """What a gather gives for an index out of range belongs to its own type."""
-    return equation.params.get("fill_value") is not None
+    return equation.primitive.name in REARRANGING and equation.params.get("fill_value") is None
 
 
 def _long_sum(terms: Any, axes: tuple[int, ...]) -> Any:
@@ -89,22 +89,17 @@ class _Widener:
         if name in ("scan", "while", "cond"):
             return self._controlled(equation, operands)
         is_small = self._large is not None and self._large.isdisjoint(equation.outvars)
-        if is_small and (
-            name in _ARITHMETIC or name in _SCATTERS or (name in REARRANGING and not _fills(equation))
-        ):
+        if is_small and (name in _ARITHMETIC or name in _SCATTERS or _only_rearranges(equation)):
             return _Widener(self._integers, self._floats, None, 32)._applied(equation, operands)
         if name == "reduce_sum" and self._large and jax.typeof(operands[0]).dtype == np.int32:
             return [_long_sum(operands[0], params["axes"])]
         # A table stays narrow, and so in the cache, until entries are picked from it.
-        if name in REARRANGING and not _fills(equation):
+        if _only_rearranges(equation):
             return bound(equation, [operands[0], *self._wide(operands[1:], equation.invars[1:])])
         if name in _SCATTERS:
             options = {key: params[key] for key in ("indices_are_sorted", "unique_indices", "mode")}
-            return [
-                _SCATTERS[name](
-                    *self._wide(operands, equation.invars), params["dimension_numbers"], **options
-                )
-            ]
+            wide = self._wide(operands, equation.invars)
+            return [_SCATTERS[name](*wide, params["dimension_numbers"], **options)]
         if (name in _ARITHMETIC or name in REARRANGING) and not list(jaxprs_in_params(params)):
             types = {key: self._type(params[key]) for key in _TYPE_PARAMETERS if params.get(key) is not None}
             return bound(equation, self._wide(operands, equation.invars), **types)
@@ -133,9 +128,8 @@ class _Widener:
                 masks = (lax.broadcast_in_dim(flags, jnp.shape(one), range(flags.ndim)) for one in now)
                 return list(map(jnp.where, masks, then, now))
 
-            return lax.while_loop(
-                lambda now: jnp.any(goes_on(now)), trip, self._wide(carry, equation.outvars)
-            )
+            start = self._wide(carry, equation.outvars)
+            return lax.while_loop(lambda now: jnp.any(goes_on(now)), trip, start)
         fixed, carry, rows = scan_parts(equation, operands)
 
         def step(now: list[Any], row: Sequence[Any]) -> tuple[list[Any], list[Any]]:

@@ -80,12 +80,12 @@ class AskTell:
             raise InputError("AskTell has one population, so islands must be 1")
         cache_folder()
         batching = Batching.named("auto")
-        self._program = Program.of(problem, algorithm)
+        program = Program.of(problem, algorithm)
         alone = Batching(batching.native, batching.devices[:1])
-        self._search = fitted(Search(self._program.problem, algorithm, alone))
+        self._search = fitted(Search(program.problem, algorithm, alone))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
         self._given = padded_sequences(space, listed_initial(space, initial), first_size(algorithm, space))
-        self._history, self._started = History(self._search, data_hash(problem)), time.perf_counter()
+        self._history, self._started = History(program, self._search, data_hash(problem)), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None
         self._is_noisy = False
@@ -143,22 +143,13 @@ class AskTell:
 
     def _contradicts(self, genes: Int[np.ndarray, "p L"], objectives: Float[np.ndarray, "p M"]) -> bool:
         """Whether a sequence among the leading ones has been told other scores than before."""
-        groups: list[tuple[Any, Any]] = [(genes, objectives)]
         if self._state:
-            groups += [
-                (one.genes, one.scores.objectives)
-                for one in (self._state.population, self._state.archive.members)
-            ]
-        told: dict[bytes, Any] = {}
-        rows = (
-            row
-            for group in groups
-            for row in zip(*(np.asarray(part)[:_COMPARED] for part in group), strict=True)
-        )
-        before, now = zip(
-            *((told.setdefault(row.tobytes(), values), values) for row, values in rows), strict=True
-        )
-        return not np.allclose(before, now, 1e-9, 0, equal_nan=True)
+            earlier = self._state.archive.members, self._state.population
+            genes = np.vstack([genes[:_COMPARED], *(np.asarray(one.genes)[:_COMPARED] for one in earlier)])
+            scores = (np.asarray(one.scores.objectives)[:_COMPARED] for one in earlier)
+            objectives = np.vstack([objectives[:_COMPARED], *scores])
+        _, firsts, kinds = np.unique(genes, axis=0, return_index=True, return_inverse=True)
+        return not np.allclose(objectives, objectives[firsts[kinds.ravel()]], 1e-9, 0, equal_nan=True)
 
     def result(self) -> Result:
         """The best front so far. The search can go on afterwards."""
@@ -167,17 +158,8 @@ class AskTell:
         state, notes = self._state, [_NOISE] * self._is_noisy
         for note in notes:
             warn_caller(note)
-        archive, seed = state.archive, self._seed
-        return result_of(
-            self._program,
-            self._history,
-            archive,
-            state.tallies,
-            stop=None,
-            reason="asked",
-            seed=seed,
-            notes=notes,
-        )
+        options: Any = {"stop": None, "reason": "asked", "seed": self._seed, "notes": notes}
+        return result_of(self._history, state.archive, state.tallies, **options)
 
 
 def _table(what: str, given: Told, rows: int, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:

@@ -32,16 +32,12 @@ def is_misled(program: Program, *groups: Population) -> bool:
     return bool(sequences) and program.referee.misleads(program.precision, sequences, program.moves_freely)
 
 
-def reproduces(
-    program: Program, precision: Precision, group: Population, most: int, tolerance: float
-) -> bool:
+def reproduces(program: Program, precision: Precision, group: Population, most: int, error: float) -> bool:
     """Whether `evaluate` now gives the scores that the group holds. Whole objectives must be equal."""
     assert program.referee is not None
     group, problem = _spaced(group, most), program.problem
     signs = [1 if way == "min" else -1 for way in problem.searched.values()]
-    stored = np.hstack([group.scores.objectives * np.array(signs)[None], group.scores.violations]).astype(
-        float
-    )
+    stored = np.hstack([group.scores.objectives * np.array([signs]), group.scores.violations], dtype=float)
     now = program.referee.columns(precision, _unpadded(group))
     if stored.shape != now.shape:
         return False
@@ -52,7 +48,7 @@ def reproduces(
     scale[:, len(signs) :] = np.maximum(scale[:, len(signs) :], 1) * 100
     with np.errstate(invalid="ignore"):
         is_unusable = ~np.isfinite(stored) & ~np.isfinite(now)
-        return bool((is_unusable | (abs(stored - now) <= tolerance * scale) | (stored >= 1e37)).all())
+        return bool((is_unusable | (abs(stored - now) <= error * scale) | (stored >= 1e37)).all())
 
 
 def doubts(program: Program, front: Population) -> list[str]:
@@ -65,9 +61,8 @@ def doubts(program: Program, front: Population) -> list[str]:
             "the data comes as float32, whose rounding hides differences between sequences. The search "
             "computed in float64, but what was lost before is lost. Keep the data in NumPy arrays of float64"
         )
-    if program.referee.evaluation.calls_back and not reproduces(
-        program, program.precision, front, 4, _TOLERANCE
-    ):
+    is_outside = program.referee.evaluation.calls_back
+    if is_outside and not reproduces(program, program.precision, front, 4, _TOLERANCE):
         found.append(
             "`evaluate` gives other values each time, so the search kept the luckiest draws. The result has "
             "one more draw for each solution"
@@ -83,15 +78,11 @@ def doubts(program: Program, front: Population) -> list[str]:
 def _counts_padding_as_a_node(program: Program, best: Nodes) -> bool:
     space, referee = program.problem.space, program.referee
     missing, last = space.max_length - len(best), space.nodes - 1
-    if (
-        not (referee and missing and last and program.moves_freely)
-        or space.lists
-        or bounds_of(space)[1][last] != 1
-    ):
+    is_once_only = last and not space.lists and bounds_of(space)[1][last] == 1
+    if not (referee and missing and is_once_only and program.moves_freely):
         return False
-    padded, as_last, as_first = (
-        referee.values(program.precision, np.append(best, [node] * missing)) for node in (PAD, last, 0)
-    )
+    filled = (np.append(best, [node] * missing) for node in (PAD, last, 0))
+    padded, as_last, as_first = (referee.values(program.precision, one) for one in filled)
     unpadded = referee.values(program.precision, best[best != last]) if last in best else None
     # A last node that costs nothing is meant to stand for the padding.
     return bool(padded == as_last != as_first and padded != unpadded)

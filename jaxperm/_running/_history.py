@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxperm._compiling._program import Program
 from jaxperm._model._result import Progress, plain_number
 from jaxperm.algorithms._chunks import Summary
 from jaxperm.algorithms._generation import Search
@@ -18,6 +19,7 @@ _COUNTERS = ("generation", "evaluations", "unusable", "stalled")
 
 @dataclass
 class History:
+    program: Program
     search: Search
     data_hash: str
     generation: int = -1
@@ -54,9 +56,8 @@ class History:
     def revise(self, summary: Summary) -> None:
         """After the latest generation has been scored again."""
         entry = self._entry(jax.tree.map(lambda row: np.asarray(row)[None], summary), 0, 0)
-        self._kept[-1] = replace(
-            self.latest, best=entry.best, violation=entry.violation, front_size=entry.front_size
-        )
+        scores = {name: getattr(entry, name) for name in ("best", "violation", "front_size")}
+        self._kept[-1] = replace(self.latest, **scores)
 
     def memory(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COUNTERS} | {"entries": list(map(vars, self._kept))}

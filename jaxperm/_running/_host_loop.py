@@ -28,12 +28,8 @@ class HostLoop:
     def __init__(
         self, run: Run, dispatcher: Dispatcher | None, checkpointer: Checkpointer | None, interrupted: Event
     ) -> None:
-        self._run, self._dispatcher, self._checkpointer, self._interrupted = (
-            run,
-            dispatcher,
-            checkpointer,
-            interrupted,
-        )
+        self._run, self._interrupted = run, interrupted
+        self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
         self._seconds_to_start, self.is_misled = 0.0, False
 
@@ -55,17 +51,8 @@ class HostLoop:
         if reason == "seconds" and run.history.generation == 0 and not late:
             notes.append("start-up used all the time, so this is the best of the first population")
         tallies = fetched(run.batching, run.state.tallies)
-        result = result_of(
-            run.program,
-            run.history,
-            archive,
-            tallies,
-            stop=run.stop,
-            reason=reason,
-            seed=seed,
-            notes=notes,
-            late=late,
-        )
+        options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
+        result = result_of(run.history, archive, tallies, **options)
         return dataclasses.replace(
             result,
             optimal=self._proof._shows_optimal(result.front[0, 0].item() if result.feasible else None),
@@ -93,9 +80,8 @@ class HostLoop:
             self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
 
     def _can_start_again(self) -> bool:
-        return bool(
-            greatest_anywhere(self._run.batching, self._seconds_to_start - self._seconds_left())[0] < 0
-        )
+        (lacking,) = greatest_anywhere(self._run.batching, self._seconds_to_start - self._seconds_left())
+        return bool(lacking < 0)
 
     def _search(self, callback: Callback | None, show: Show) -> str | None:
         run, dispatcher, checkpointer, chunk = self._run, self._dispatcher, self._checkpointer, 0
@@ -113,11 +99,8 @@ class HostLoop:
                 return reason
             answers = self._awaited_step_and_answers()
             self._seconds_to_start = self._seconds_to_start or run.clock()
-            own = (
-                self._interrupted.is_set(),
-                bool(checkpointer and checkpointer.is_due(run)),
-                -self._seconds_left(),
-            )
+            wants_saving = bool(checkpointer and checkpointer.is_due(run))
+            own = self._interrupted.is_set(), wants_saving, -self._seconds_left()
             is_interrupted, is_due, overdue, per_generation = greatest_anywhere(
                 run.batching, *own, run.pace.seconds_per_generation
             )

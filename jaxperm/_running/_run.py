@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jaxtyping import Int
 
 from jaxperm._compiling._compiler import Compiler
-from jaxperm._compiling._program import Program
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
 from jaxperm._model._stop import Stop
@@ -58,21 +57,10 @@ class Run:
     pace = Pace(0.0, 0.0)
 
     def __init__(
-        self,
-        program: Program,
-        history: History,
-        stop: Stop,
-        seed: int,
-        clock: Callable[[], float],
-        takes_arrivals: bool,
+        self, history: History, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
     ) -> None:
-        self.program, self.history, self.stop, self.clock, search = (
-            program,
-            history,
-            stop,
-            clock,
-            history.search,
-        )
+        self.history, self.stop, self.clock = history, stop, clock
+        self.program, search = history.program, history.search
         self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
         self._first_size = first_size(search.algorithm, search.problem.space)
@@ -98,7 +86,7 @@ class Run:
         return state, summary
 
     def state_shapes(self) -> State:
-        return jax.eval_shape(_chunks.begin, *self._first([]))[0]
+        return cast(State, self._compiler.traced(_chunks.begin, self._first([])).outputs[0])
 
     def resume(self, state: State, pace: dict[str, float]) -> None:
         self.pace = Pace(**pace)
@@ -163,7 +151,8 @@ class Run:
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""
-        if self._target.is_set and self._target.is_met_by(jax.device_get(self.archive.members.scores)):
+        scores = self._target.is_set and _hosts.fetched(self.batching, self.state.archive.members.scores)
+        if scores and self._target.is_met_by(scores):
             return "feasible" if self.stop.feasible else "target"
         history = self.history
         used = {

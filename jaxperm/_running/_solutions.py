@@ -111,7 +111,6 @@ def _achievements(operators: Sequence[Operator], tally: Tally) -> dict[str, dict
 
 
 def result_of(
-    program: Program,
     history: History,
     archive: Archive,
     tallies: tuple[Tally, Tally],
@@ -123,7 +122,7 @@ def result_of(
     late: Sequence[Any] = (),
 ) -> Result:
     problem, algorithm, batching = history.search
-    notes, code = list(notes), program.scoring_identity
+    notes, code = list(notes), history.program.scoring_identity
     if history.unusable:
         notes.append(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
@@ -133,7 +132,7 @@ def result_of(
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
-        solutions=solutions_in(program, archive, late=late),
+        solutions=solutions_in(history.program, archive, late=late),
         objectives=problem.searched,
         stop_reason=reason,
         generations=history.generation,

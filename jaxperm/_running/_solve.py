@@ -83,14 +83,14 @@ def solve(
         progress_display(preset.stop, progress) as show,
         dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
     ):
+        precision = checkpointer.precision if checkpointer else Precision.NARROW
+        program = Program.of(encoded, planned.algorithm, precision)
         # Hashed now, as large data would take the search past its deadline.
-        history, remarks = History(planned, data_hash(encoded)), list[str]()
-        precision, earlier = checkpointer.precision if checkpointer else Precision.NARROW, None
+        history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
         while True:
-            program = Program.of(encoded, planned.algorithm, precision)
-            history.search = fitted(planned._replace(problem=program.problem))
-            with precision_for(program.problem):
-                run = Run(program, history, preset.stop, seed, clock, takes_arrivals=policy is not None)
+            history.search = fitted(planned._replace(problem=history.program.problem))
+            with precision_for(history.search.problem):
+                run = Run(history, preset.stop, seed, clock, takes_arrivals=policy is not None)
                 if earlier:
                     run.restart(*earlier)
                 else:
@@ -101,10 +101,8 @@ def solve(
                     break
                 state = _hosts.fetched(run.batching, run.state)
                 earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
-            precision, history.stalled = Precision.FINEST, 0
-            remarks.append(
-                f"32 bits misled the search until generation {history.generation:,}; it went on in 64"
-            )
+            history.program, history.stalled = Program.of(encoded, planned.algorithm, Precision.FINEST), 0
+            remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
     seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
 
@@ -143,11 +141,7 @@ def _origin(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:
 
 
 def _start(
-    run: Run,
-    checkpointer: Checkpointer | None,
-    dispatcher: Dispatcher | None,
-    initial: Iterable[Any],
-    seed: int,
+    run: Run, checkpointer: Checkpointer | None, dispatcher: Dispatcher | None, initial: list[Any], seed: int
 ) -> None:
     history, limits = run.history, vars(run.stop) | {"seconds": run.stop.seconds is not None}
     _hosts.require_agreement(

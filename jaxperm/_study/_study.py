@@ -10,11 +10,20 @@ from jaxperm._study._bench import bench_for
 from jaxperm._study._definition import Definition, defined
 from jaxperm._study._folder import Folder
 from jaxperm._study._plan import Entry, Job
-from jaxperm._study._results import StudyInstance
-from jaxperm._study._study_result import StudyResult
+from jaxperm._study._results import StoredStudy, StudyInstance
 from jaxperm._support._errors import InputError, located
 from jaxperm._support._text import counted
 from jaxperm._support._types import AnyPath
+
+
+class StudyResult(StoredStudy):
+    @property
+    def summary(self) -> list[dict[str, Any]]:
+        """The rows of summary.csv."""
+        # SciPy's statistics take a while to load.
+        from jaxperm._study._summary import summary_table
+
+        return summary_table(self).records()
 
 
 def run_study(

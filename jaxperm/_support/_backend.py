@@ -35,9 +35,7 @@ def _in_one_line(record: logging.LogRecord) -> bool:
     """JAX goes on without the plugin, so its traceback tells a user nothing."""
     if record.exc_info and "plugin" in str(record.msg) and "cuda" in str(record.args):
         cause = " ".join(str(record.exc_info[1]).split())[:200]
-        record.msg, record.args = (
-            "jaxperm: CUDA did not start, so this runs on the CPU. Is there a driver? (%s)",
-            (cause,),
-        )
+        record.msg = "jaxperm: CUDA did not start, so this runs on the CPU. Is there a driver? (%s)"
+        record.args = (cause,)
         record.exc_info, record.levelno, record.levelname = None, logging.WARNING, "WARNING"
     return True

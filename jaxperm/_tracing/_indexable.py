@@ -132,8 +132,5 @@ def _converted(problem: Pytree, is_chosen: Callable[[Any], bool]) -> dict[str, A
             return _indexable(value)
         return {key: converted(item) for key, item in value.items()} if type(value) is dict else value
 
-    return {
-        name: converted(value)
-        for name, value in problem._attributes().items()
-        if name not in problem.host_only
-    }
+    attributes = problem._attributes().items()
+    return {name: converted(value) for name, value in attributes if name not in problem.host_only}

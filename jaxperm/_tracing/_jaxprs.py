@@ -9,13 +9,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 from jaxperm.kernels._native import equations
 
 # The parameter that holds the body of each primitive that merely calls one.
-CALLS = {
-    "closed_call": "call_jaxpr",
-    "custom_jvp_call": "call_jaxpr",
-    "custom_vjp_call": "call_jaxpr",
-    "jit": "jaxpr",
-    "remat2": "jaxpr",
-}
+CALLS = dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
+CALLS |= dict.fromkeys(("jit", "remat2"), "jaxpr")
 # These only rearrange their first operand.
 REARRANGING = frozenset(
     """broadcast_in_dim copy dynamic_slice gather reshape rev slice split squeeze tile transpose

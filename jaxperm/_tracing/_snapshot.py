@@ -110,9 +110,8 @@ class Code:
 
 def _shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
     dtype = jax.dtypes.canonicalize_dtype(getattr(leaf, "dtype", float), allow_extended_dtype=True)
-    return jax.ShapeDtypeStruct(
-        np.shape(leaf), dtype, weak_type=getattr(leaf, "weak_type", type(leaf) is float)
-    )
+    is_weak = getattr(leaf, "weak_type", type(leaf) is float)
+    return jax.ShapeDtypeStruct(np.shape(leaf), dtype, weak_type=is_weak)
 
 
 def _with_own_constants(value: Any) -> Any:

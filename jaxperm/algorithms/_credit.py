@@ -31,11 +31,10 @@ def tallies(
 
 def _within_crossovers(toolkit: Toolkit, parents: Population, matings: Matings) -> Int[Array, "P"]:
     problem, work = toolkit.problem, jnp.zeros_like(matings.crossover)
+    has_prefixes = problem._overrides("prefix_scorer")
     for at, name in enumerate(toolkit.algorithm.crossovers):
         if isinstance(name, str) and name in NEED_SCORES and name not in problem.crossovers:
             differ = take(parents.genes, matings.first) != take(parents.genes, matings.second)
-            scored = evaluations_within(
-                name, differ.sum(axis=1, dtype=jnp.int32), bool(problem.prefix_scorer())
-            )
+            scored = evaluations_within(name, differ.sum(axis=1, dtype=jnp.int32), has_prefixes)
             work = jnp.where(matings.crossover == at, scored, work)
     return work

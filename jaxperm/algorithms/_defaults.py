@@ -28,9 +28,8 @@ def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
         return {"crossovers": ("ox", "pmx", "cx"), "mutations": moves}
     recounting: tuple[str, ...] = () if has_fixed_counts(space) else ("insert", "remove")
     if recounting and space.min_length:
-        recounting = (
-            ("insert", "replace") if space.min_length == space.max_length else (*recounting, "replace")
-        )
+        # At one length, "remove" would be "replace" again.
+        recounting = ("insert", *["remove"] * (space.min_length < space.max_length), "replace")
     return {"crossovers": ("nbx", "obx", "ulx"), "mutations": (*moves, *recounting, "exchange-n-ids")}
 
 

@@ -37,6 +37,5 @@ def evolve(key: Key, problem: BaseProblem, algorithm: Algorithm, stop: Stop) -> 
         progress = ((now[0] + 1) / generations).astype(jnp.float32)
         return now[0] + 1, step(random.derive(key, ~now[0]), search, now[1], progress)[0]
 
-    return (
-        lax.while_loop(goes_on, advanced, (jnp.int32(0), state))[1].archive.members.genes[0].astype(jnp.int32)
-    )
+    _, state = lax.while_loop(goes_on, advanced, (jnp.int32(0), state))
+    return state.archive.members.genes[0].astype(jnp.int32)

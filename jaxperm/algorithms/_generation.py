@@ -115,9 +115,8 @@ def settle(key: Key, search: Search, first: Population) -> tuple[State, Info]:
     records = Record.empty(len(algorithm.crossovers)), Record.empty(len(algorithm.mutations))
     # Competing with its own copy gives it the shapes of later generations, so that code is traced once.
     population, sizing = _sizing.empty(algorithm, first) if isinstance(algorithm, ASCHEA) else (first, None)
-    state = State(
-        population, Archive.empty(first, capacity), *records, sizing, search.problem.operator_parameters
-    )
+    archive = Archive.empty(first, capacity)
+    state = State(population, archive, *records, sizing, search.problem.operator_parameters)
     return _compete(key, search, state, first, jnp.int32(len(first.genes)))
 
 
@@ -194,9 +193,8 @@ def absorb(
     is_mutated = _is_mutated(algorithm, matings)
     if state.tuning is not None:
         wins = mutating.wins.sum().astype(jnp.int32)
-        tuning = search.problem.adapt_operators(
-            random.derive(key, TUNING), wins, count(is_mutated), info.advanced
-        )
+        adapt = search.problem.adapt_operators
+        tuning = adapt(random.derive(key, TUNING), wins, count(is_mutated), info.advanced)
         state = state._replace(tuning=tuning)
     extra = 0 if unmutated is None else count(is_mutated)
     return state, info._replace(evaluations=born + extra, built=turn.builds if turn else info.built)

@@ -15,9 +15,9 @@ from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
-_CHAINS_ON_ACCELERATOR = 256
+_ACCELERATOR_CHAINS = 256
 # Each move is several kernel launches there.
-_MOST_MOVES_ON_ACCELERATOR = 2**8
+_MOST_ACCELERATOR_MOVES = 2**8
 _WHOLE_RANGES = {
     # What is too large for a search is refused later, with the size that would fit.
     "population": (2, 10**15),
@@ -146,9 +146,7 @@ class Annealing(NSGA2):
     def on_each_core(cls, moves: int) -> "Annealing":
         """A chain of so many moves for each core, or on an accelerator, many short ones."""
         if jax.default_backend() != "cpu":
-            return cls(
-                population=_CHAINS_ON_ACCELERATOR, improve_steps=min(moves, _MOST_MOVES_ON_ACCELERATOR)
-            )
+            return cls(population=_ACCELERATOR_CHAINS, improve_steps=min(moves, _MOST_ACCELERATOR_MOVES))
         return cls(population=max(2, usable_cores()), improve_steps=moves, improve_limit=8 * usable_cores())
 
 
@@ -188,9 +186,7 @@ class ASCHEA(Algorithm):
     """The share of leaders that the radius aims at."""
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (NSGA2, Annealing, ASCHEA, StochasticRanking)
-}
+ALGORITHMS: dict[str, Any] = {kind.name: kind for kind in (NSGA2, Annealing, ASCHEA, StochasticRanking)}
 
 
 def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:

@@ -3,13 +3,14 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from jaxtyping import Array, Float
 
 from jaxperm._local_search._searches import annealed, descended
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._user_code import as_scores, named_values, score, sequence_from
+from jaxperm._model._user_code import score, scores_of, sequence_from
 from jaxperm._support._errors import InputError, require_choice
 from jaxperm.algorithms._defaults import automatic_operators
 from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Operator, is_elitist
@@ -26,18 +27,10 @@ class Toolkit(NamedTuple):
     """The algorithm's penalty for each constraint, if it has any."""
 
     def crossovers(self) -> list[Callable[..., Any]]:
-        own, known = self.problem.crossovers, _catalogue.CROSSOVER_NAMES
-        return [
-            self._snapshot(f"crossover {at}") or self._operator("crossover", one, own, known)
-            for at, one in enumerate(self.algorithm.crossovers)
-        ]
+        return self._operators("crossover", _catalogue.CROSSOVER_NAMES)
 
     def mutations(self) -> list[Callable[..., Any]]:
-        own, known = self.problem.mutations, _catalogue.MUTATION_NAMES
-        return [
-            self._snapshot(f"mutation {at}") or self._operator("mutation", one, own, known)
-            for at, one in enumerate(self.algorithm.mutations)
-        ]
+        return self._operators("mutation", _catalogue.MUTATION_NAMES)
 
     def construction(self, population: Index | int) -> Callable[[Key], Genes]:
         problem, name = self.problem, self.algorithm.construction
@@ -73,19 +66,26 @@ class Toolkit(NamedTuple):
         return lambda key, x, progress: sequence_from(problem, search, key, problem, x, steps, progress)
 
     def _snapshot(self, role: str) -> Callable[..., Any] | None:
-        """It takes the problem first, and for an operator that is its second argument."""
-        snapshot = self.problem._code.functions.get(role)
-        if snapshot and role.startswith(("crossover", "mutation")):
-            return lambda key, problem, *parents: snapshot(problem, key, *parents)
-        return snapshot
+        """It takes the problem first."""
+        return self.problem._code.functions.get(role)
+
+    def _operators(self, kind: str, built_in: tuple[str, ...]) -> list[Callable[..., Any]]:
+        def found(at: int, operator: Operator) -> Any:
+            if snapshot := self._snapshot(f"{kind} {at}"):
+                return lambda key, problem, *parents: snapshot(problem, key, *parents)
+            if callable(operator) or operator in own:
+                return operator if callable(operator) else own[operator]
+            self._require(kind, _catalogue.stem(operator) if kind == "mutation" else operator, own, built_in)
+            return getattr(_catalogue, kind)(operator, self._workshop())
+
+        own = getattr(self.problem, f"{kind}s")
+        return list(starmap(found, enumerate(getattr(self.algorithm, f"{kind}s"))))
 
     def _workshop(self) -> _catalogue.Workshop:
         problem, algorithm, weights = self
         scorer = partial(score, problem) if problem._overrides("evaluate") else None
         own = problem.prefix_scorer()
-        prefixes = own and own._replace(
-            score=lambda one: as_scores(problem, named_values(problem, own.score(one)))
-        )
+        prefixes = own and own._replace(score=lambda prefix: scores_of(problem, own.score(prefix)))
         return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, prefixes)
 
     def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
@@ -94,17 +94,8 @@ class Toolkit(NamedTuple):
                 f"the {kind} {name!r} cannot serve the encoding of {type(self.problem).__name__}. "
                 f"Choose from: {', '.join(own)}"
             )
-        require_choice(
-            kind, name, list(dict.fromkeys([*own, *(built_in * self.problem.takes_general_operators)]))
-        )
-
-    def _operator(self, kind: str, operator: Operator, own: Any, built_in: tuple[str, ...]) -> Any:
-        if callable(operator) or operator in own:
-            return operator if callable(operator) else own[operator]
-        self._require(kind, _catalogue.stem(operator) if kind == "mutation" else operator, own, built_in)
-        return (_catalogue.mutation if kind == "mutation" else _catalogue.crossover)(
-            operator, self._workshop()
-        )
+        general = built_in if self.problem.takes_general_operators else ()
+        require_choice(kind, name, list(dict.fromkeys([*own, *general])))
 
 
 def suited(problem: BaseProblem, algorithm: Algorithm) -> Algorithm:

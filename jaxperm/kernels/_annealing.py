@@ -125,11 +125,8 @@ def anneal(
         return chain, prices
 
     best, record = (None, ()) if move.keeps == "last" else (move.plan(start), move.standing(start))
-    first = (
-        _Chain(start, best, record, jnp.bool_(False) if eases else None),
-        penalties.first if penalties else None,
-    )
-    last = loop(0, blocks, run_block, first)[0]
+    chain = _Chain(start, best, record, jnp.bool_(False) if eases else None)
+    last = loop(0, blocks, run_block, (chain, penalties.first if penalties else None))[0]
     return move.plan(last.state) if move.keeps == "last" else last.best
 
 
@@ -179,9 +176,8 @@ def _replaced_if(flag: Flag, new: Any, old: Any) -> Any:
 def _moved_in_turn(key: Key, move: Move, chain: _Chain, terms: Terms, end: Index) -> _Chain:
     def attempt(carry: tuple[_Chain, Index]) -> tuple[_Chain, Index]:
         chain, number = carry
-        return _settled(
-            move, chain, *_tried(key, move, chain.state, terms._replace(number=number))
-        ), number + 1
+        tried = _tried(key, move, chain.state, terms._replace(number=number))
+        return _settled(move, chain, *tried), number + 1
 
     return _repeated(move, attempt, chain, terms.number, end)
 
@@ -192,9 +188,8 @@ def _moved_side_by_side(key: Key, move: Move, chain: _Chain, terms: Terms, end: 
 
     def attempt(carry: tuple[_Chain, Index]) -> tuple[_Chain, Index]:
         chain, numbers = carry[0], carry[1] + iota(move.side_by_side)
-        changes, accepted = jax.vmap(lambda at: _tried(key, move, chain.state, terms._replace(number=at)))(
-            numbers
-        )
+        tried = jax.vmap(lambda number: _tried(key, move, chain.state, terms._replace(number=number)))
+        changes, accepted = tried(numbers)
         accepted &= numbers < end
         at = lax.argmax(accepted, 0, jnp.int32)
         onward = _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at])

@@ -19,9 +19,8 @@ class _Held:
 
     def __eq__(self, other: Any) -> bool:
         mine, theirs = self.value, getattr(other, "value", None)
-        return mine is theirs or (
-            not hasattr(mine, "shape") and not hasattr(theirs, "shape") and mine == theirs
-        )
+        is_comparable = type(mine) is type(theirs) and not hasattr(mine, "shape")
+        return mine is theirs or (is_comparable and mine == theirs)
 
     def __hash__(self) -> int:
         return hash(type(self.value))
@@ -44,6 +43,10 @@ def _protect(value: Any) -> Any:
     return _Labels(value.items()) if holds_labels else value
 
 
+def _unprotect(leaf: Any) -> Any:
+    return leaf.value if type(leaf) is _Held else dict(leaf) if type(leaf) is _Labels else leaf
+
+
 def _slots(kind: type) -> dict[str, Any]:
     members = (member for base in kind.__mro__ if "__slots__" in vars(base) for member in vars(base).items())
     return {name: slot for name, slot in members if isinstance(slot, MemberDescriptorType)}
@@ -63,9 +66,7 @@ class Pytree:
         return vars(self) | {name: getattr(self, name) for name in _slots(type(self)) if hasattr(self, name)}
 
     def _device_attributes(self) -> dict[str, Any]:
-        return {
-            name: _protect(value) for name, value in self._attributes().items() if name not in self.host_only
-        }
+        return {name: _protect(one) for name, one in self._attributes().items() if name not in self.host_only}
 
     def _changed(self, **attributes: Any) -> Self:
         """A shallow copy."""
@@ -83,19 +84,13 @@ class Pytree:
 
     def _flatten(self) -> tuple[list[Any], Any]:
         leaves, structure = jax.tree.flatten(self._device_attributes(), lambda one: isinstance(one, Constant))
-        statics = (
-            _Held(one) if isinstance(one, Constant) else one if is_static(one) else None for one in leaves
-        )
+        held = (_Held(one) if isinstance(one, Constant) else one for one in leaves)
+        statics = (one if type(one) is _Held or is_static(one) else None for one in held)
         return [leaf for leaf in leaves if not is_static(leaf)], (structure, tuple(statics))
 
     @classmethod
     def _unflatten(cls, layout: Any, traced: Iterable[Any]) -> Any:
         structure, statics = layout
         remaining = iter(traced)
-        leaves = (
-            next(remaining) if one is None else one.value if type(one) is _Held else one for one in statics
-        )
-        attributes = structure.unflatten(leaves).items()
-        return cls._with_attributes(
-            {name: dict(one) if type(one) is _Labels else one for name, one in attributes}
-        )
+        leaves = (next(remaining) if one is None else _unprotect(one) for one in statics)
+        return cls._with_attributes(structure.unflatten(leaves))

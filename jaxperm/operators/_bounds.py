@@ -9,19 +9,8 @@ from jaxtyping import Array, Int
 
 from jaxperm import kernels
 from jaxperm._model._space import Space, bounds_of
-from jaxperm.kernels import (
-    PAD,
-    compact,
-    count,
-    count_before,
-    iota,
-    load,
-    loop,
-    store,
-    sum_before,
-    take,
-    total,
-)
+from jaxperm.kernels import PAD, compact, count, count_before, iota, load, loop, store, take
+from jaxperm.kernels._sums import sum_before, total
 from jaxperm.kernels.types import Genes, Index
 
 Counts = Int[Array, "n+2"]

@@ -229,9 +229,5 @@ def construction_work(name: str, space: Space) -> int:
     appending = least * space.nodes * space.max_length
     # Every copy is held at once, so it counts for more than its time.
     replicating = 2**10 * space.nodes * int(lower.max())
-    costs = {
-        "nearest-neighbor": appending,
-        "greedy": appending * least // 3,
-        "random-replicate": replicating,
-    }
-    return costs.get(name, space.max_length)
+    costs = {"nearest-neighbor": appending, "greedy": appending * least // 3}
+    return replicating if name == "random-replicate" else costs.get(name, space.max_length)

@@ -48,9 +48,8 @@ class Frame:
         if not self._ends:
             return inner
         first, last = self.space.ends
-        whole = jnp.pad(
-            inner, (self.start, self.space.max_length - self.start - len(inner)), constant_values=PAD
-        )
+        behind = self.space.max_length - self.start - len(inner)
+        whole = jnp.pad(inner, (self.start, behind), constant_values=PAD)
         here, keeps_modes = iota(len(whole)), like is not None and self.space.modes
         if last is not None:
             gene = load(like, count(like != PAD) - 1) if like is not None and keeps_modes else last
@@ -107,9 +106,8 @@ def in_another_mode(word: Word, space: Space, x: Genes, position: Index) -> Gene
     node, mode = space.split_modes(load(x, position))
     choices = load(jnp.asarray(space.modes, jnp.int32), node)
     shift = 1 + (word % jnp.maximum(choices - 1, 1).astype(jnp.uint32)).astype(jnp.int32)
-    return jnp.where(
-        (iota(len(x)) == position) & (x != PAD), node + space.nodes * ((mode + shift) % choices), x
-    )
+    gene = node + space.nodes * ((mode + shift) % choices)
+    return jnp.where((iota(len(x)) == position) & (x != PAD), gene, x)
 
 
 def change_mode(key: Key, space: Space, x: Genes) -> Genes:

@@ -12,11 +12,10 @@ from jaxperm._support._errors import InputError, require_directions, warn_caller
 from jaxperm._support._numbers import real_array
 
 Directions = Sequence[str] | str
+Front = ArrayLike | Result
 
 
-def hypervolume(
-    front: ArrayLike | Result, reference: ArrayLike, directions: Directions | None = None
-) -> float:
+def hypervolume(front: Front, reference: ArrayLike, directions: Directions | None = None) -> float:
     """The volume between the rows of `front` and the `reference` point. Larger is better.
 
     `directions` is "min" or "max", for all objectives or as one word for each, and "min" if left out.
@@ -37,9 +36,7 @@ def hypervolume(
     return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
 
 
-def igd_plus(
-    front: ArrayLike | Result, reference_front: ArrayLike, directions: Directions | None = None
-) -> float:
+def igd_plus(front: Front, reference_front: ArrayLike, directions: Directions | None = None) -> float:
     """By how much `front` falls short of each reference point, on average. Smaller is better."""
     front, directions = _with_directions(front, directions)
     targets = real_array("the reference front", reference_front)
@@ -50,9 +47,7 @@ def igd_plus(
     return float(moocore.igd_plus(points, ref=targets)) if len(points) else float("inf")
 
 
-def _with_directions(
-    front: ArrayLike | Result, directions: Directions | None
-) -> tuple[ArrayLike, Directions]:
+def _with_directions(front: Front, directions: Directions | None) -> tuple[ArrayLike, Directions]:
     if not isinstance(front, Result):
         return front, "min" if directions is None else directions
     feasible = front.front[[one.feasible for one in front.solutions]]

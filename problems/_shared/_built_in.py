@@ -4,12 +4,18 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from jaxperm import InputError, Problem, Verdict
+from jaxperm import InputError, Problem, Repair, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AnyPath = str | PathLike[str]
+# For when a worker solves the whole instance, and the population only takes in its answers.
+IDLE: dict[str, Any] = {"population": 2, "crossovers": (), "mutations": ()}
+
+
+def one_long_call(method: str, synchronous: bool = True) -> Repair:
+    return Repair(method=method, share=1e-9, seconds=1e6, time_share=1, synchronous=synchronous)
 
 
 class BuiltIn(Problem):

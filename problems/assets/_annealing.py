@@ -106,18 +106,12 @@ class _Rebuilding(Move):
     def propose(self, schedule: Schedule, word: Word, terms: Terms) -> tuple[Schedule, Index]:
         prices = _Prices(self.limit, terms.penalties.astype(jnp.int32))
         new = _rebuilt(word, self.tables, prices, schedule)
-        after, before = (
-            prices.cost(one.deviation) - total(one.is_protected * self.tables.worths)
-            for one in (new, schedule)
-        )
-        return new, after - before
+        gain = total((new.is_protected.astype(jnp.int32) - schedule.is_protected) * self.tables.worths)
+        return new, prices.cost(new.deviation) - prices.cost(schedule.deviation) - gain
 
     def standing(self, schedule: Schedule) -> tuple[Index, ...]:
-        return (
-            self.violations(schedule),
-            -total(schedule.is_protected * self.tables.values),
-            schedule.deviation,
-        )
+        value = total(schedule.is_protected * self.tables.values)
+        return self.violations(schedule), -value, schedule.deviation
 
     def plan(self, schedule: Schedule) -> Visits:
         return schedule.visits

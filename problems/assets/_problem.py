@@ -11,9 +11,8 @@ from jaxperm import NSGA2, Annealing, Preset, Repair, Space, Stop
 from jaxperm.kernels import PAD
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
-from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
 from .._shared._deferred import deferred
-from .._shared._exact import IDLE, one_long_call
 from . import _paper_operators
 from ._annealing import annealed
 from ._checker import check_plan

@@ -14,20 +14,9 @@ from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 from jaxperm import InputError
 from jaxperm._support._types import AnyPath
 
+from .._shared import _records
 from .._shared._labels import Labels, plain_id
-from .._shared._records import (
-    CLOSED,
-    Cell,
-    Link,
-    Record,
-    json_document,
-    labels_of,
-    listed,
-    nested_links,
-    table_links,
-    table_path,
-    table_records,
-)
+from .._shared._records import CLOSED, Cell, Link, Record, labels_of, listed, table_path, table_records
 from ._instance import Instance
 
 _LARGEST, _LATEST = 1e12, 1e6
@@ -42,7 +31,7 @@ def read_instance(
     travel: AnyPath | None = None,
 ) -> Instance:
     path = Path(path)
-    if document := json_document(path, (vehicles, depots, travel)):
+    if document := _records.json_document(path, (vehicles, depots, travel)):
         parts = [listed(document, name) for name in ("assets", "vehicles", "depots")]
         links = _json_links(document, parts[2] + parts[0])
     else:
@@ -52,7 +41,7 @@ def read_instance(
             table_records(table_path(path, "depots", depots), "depot", "x", "y"),
         ]
         times = table_path(path, "travel", travel)
-        links = table_links(times, "from", "to") if travel or times.exists() else iter(())
+        links = _records.table_links(times, "from", "to") if travel or times.exists() else iter(())
     instance = instance_of(*parts, links=links)
     if not instance.is_available.any():
         raise InputError(f"{path}: no vehicle is available")
@@ -165,7 +154,7 @@ def _json_links(document: Record, places: list[Record]) -> Iterator[Link]:
     if not isinstance(rows, dict):
         raise document.error(f"`travel` must be a matrix, or hours by pairs of ids, not {rows!r:.60}")
     for origin, times in rows.items():
-        yield from nested_links(document, origin, times)
+        yield from _records.nested_links(document, origin, times)
 
 
 def _hours(

@@ -87,10 +87,8 @@ def annealed(key: Key, tables: Tables, towns: Genes, steps: int) -> Genes:
     limit = time - 1 - random.below(key, -1, jnp.clip((time - tables.lower_bound) // 8, 1, 2**30))
     weights = 1 + (_WEIGHT_STEPS - 1) * tables.refuge_times // greatest(tables.refuge_times)
     usual = total(tables.people * weights).astype(jnp.float32) / len(towns)
-    heat, surpluses = (
-        usual * _HOT * (1 + random.below(key, -2, 3)),
-        tables.evacuated(towns, limit) - tables.people,
-    )
+    heat = usual * _HOT * (1 + random.below(key, -2, 3))
+    surpluses = tables.evacuated(towns, limit) - tables.people
     start = _State(count(surpluses < 0), towns, surpluses, _drawn(random.bits(key, -3), towns, surpluses))
     move = _Trading(tables.fleets, tables.loads(limit), weights)
     last = anneal(key, move, start, steps, lambda done: heat * (1 - done), block=-(-steps // _STAGES))

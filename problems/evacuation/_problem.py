@@ -11,9 +11,8 @@ from jaxperm import NSGA2, Annealing, InputError, Preset, Proof, Space, Stop
 from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes, Key, Share
 
-from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
 from .._shared._deferred import deferred
-from .._shared._exact import IDLE, one_long_call
 from ._annealing import annealed
 from ._checker import check_plan
 from ._first_plan import finishing_time, greedy_plan, simple_bound

@@ -9,17 +9,8 @@ from jaxperm import InputError
 from jaxperm._support._errors import located
 from jaxperm._support._types import AnyPath
 
-from .._shared._records import (
-    Link,
-    Record,
-    json_document,
-    labels_of,
-    listed,
-    nested_links,
-    table_links,
-    table_path,
-    table_records,
-)
+from .._shared import _records
+from .._shared._records import Link, Record, labels_of, listed, table_path, table_records
 from ._first_plan import one_vehicle_each
 from ._instance import NO_ROAD, Instance
 
@@ -29,14 +20,14 @@ _MOST_PAIRS = 4 * 10**7
 
 def read_instance(path: AnyPath, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Instance:
     path = Path(path)
-    if document := json_document(path, (fleets, travel)):
+    if document := _records.json_document(path, (fleets, travel)):
         towns, depots = listed(document, "municipalities"), listed(document, "fleets")
         links = _json_links(depots)
     else:
         main = table_path(path, "municipalities") if path.is_dir() else path
         towns = table_records(main, "municipality", "people", "refuge_time")
         depots = table_records(table_path(path, "fleets", fleets), "fleet", "vehicles", "capacity")
-        links = table_links(table_path(path, "travel", travel), "fleet", "municipality")
+        links = _records.table_links(table_path(path, "travel", travel), "fleet", "municipality")
     instance = instance_of(towns, depots, links)
     with located(str(path)):
         one_vehicle_each(instance)
@@ -45,7 +36,7 @@ def read_instance(path: AnyPath, fleets: AnyPath | None = None, travel: AnyPath 
 
 def _json_links(fleets: list[Record]) -> Iterator[Link]:
     for fleet in fleets:
-        yield from nested_links(fleet, fleet.label("id"), fleet.plain("travel"))
+        yield from _records.nested_links(fleet, fleet.label("id"), fleet.plain("travel"))
 
 
 def instance_of(municipalities: list[Record], fleets: list[Record], links: Iterable[Link]) -> Instance:

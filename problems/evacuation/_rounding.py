@@ -11,9 +11,9 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm import NSGA2, Problem, Space, Stop, evolve
-from jaxperm.kernels import as_one_call, invert, iota, load, loop, random, sort_order, store, swap, take
+from jaxperm.kernels import as_one_call, invert, iota, load, loop, random, sort_order, store, take
 from jaxperm.kernels.types import Genes, Index, Key
-from jaxperm.operators import crossover
+from jaxperm.operators import crossover, mutation
 
 from ._instance import Instance
 
@@ -30,20 +30,20 @@ GENETIC = NSGA2(
 _STOP = Stop(generations=20, target=0)
 
 
-def _partwise(change: Callable[..., Genes], key: Key, problem: "Rounding", *parents: Genes) -> Genes:
-    cut = len(problem._loads)
-    fleets = change(random.derive(key, 0), *(x[:cut] for x in parents))
-    return jnp.concatenate([fleets, cut + change(random.derive(key, 1), *(x[cut:] - cut for x in parents))])
+def _partwise(find: Callable[..., Any], name: str, key: Key, problem: "Rounding", *parents: Genes) -> Genes:
+    def part(start: int, end: int) -> Genes:
+        change = find(name, Space.permutation(end - start))
+        return start + change(random.derive(key, int(start > 0)), *(x[start:end] - start for x in parents))
+
+    return jnp.concatenate([part(0, len(problem._loads)), part(len(problem._loads), len(parents[0]))])
 
 
 class Rounding(Problem):
     """A sequence is an order of the fleets, and then one of the municipalities, numbered on from those."""
 
     objectives = {"stranded": "min"}
-    crossovers = {
-        "pmx": partial(_partwise, lambda key, x, y: crossover("pmx", Space.permutation(len(x)))(key, x, y))
-    }
-    mutations = {"transpose": partial(_partwise, lambda key, x: swap(x, *random.two_positions(key, len(x))))}
+    crossovers = {"pmx": partial(_partwise, crossover, "pmx")}
+    mutations = {"transpose": partial(_partwise, mutation, "transpose")}
     wide = True
     takes_general_operators = False
     _loads: Int[Any, "I J"]

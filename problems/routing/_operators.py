@@ -26,9 +26,7 @@ def _on_giant_tours(find: Callable[[str, Space], Callable[..., Genes]], name: st
 
 
 # Those that score no sequence.
-_CROSSOVERS = (
-    "aex apx cx erx hrndx lox mox mpx nbx nwox obx ox pbx pmx ppx rulx ulx uniform-pmx universal-pmx"
-)
+_CROSSOVERS = "aex apx cx erx hrndx lox mox mpx nbx nwox obx ox pbx pmx ppx rulx ulx uniform-pmx"
 _MUTATIONS = "displacement insertion inversion scramble transpose"
-TOUR_CROSSOVERS = {name: _on_giant_tours(crossover, name) for name in _CROSSOVERS.split()}
+TOUR_CROSSOVERS = {name: _on_giant_tours(crossover, name) for name in (*_CROSSOVERS.split(), "universal-pmx")}
 TOUR_MUTATIONS = {name: _on_giant_tours(mutation, name) for name in _MUTATIONS.split()}

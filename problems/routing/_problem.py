@@ -69,8 +69,5 @@ class Routing(BuiltIn):
         return move.annealed(key, sequence, steps, (progress, progress))
 
     def presets(self) -> dict[str, Preset]:
-        return {
-            "default": Preset(
-                Annealing.on_each_core(_MOVES), Stop(generations=max(20, self._network.size), seconds=60)
-            )
-        }
+        stop = Stop(generations=max(20, self._network.size), seconds=60)
+        return {"default": Preset(Annealing.on_each_core(_MOVES), stop)}

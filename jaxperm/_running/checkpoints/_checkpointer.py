@@ -11,21 +11,9 @@ from jaxperm._hardware import _hosts
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running._audit import reproduces
 from jaxperm._running._run import Members, Run, members_of, records_of
-from jaxperm._running.checkpoints._file import (
-    Stored,
-    damaged,
-    is_checkpoint,
-    read_checkpoint,
-    write_checkpoint,
-)
-from jaxperm._running.checkpoints._migration import (
-    BINDING_SETTINGS,
-    by_name,
-    filled,
-    is_same_request,
-    stored_members,
-    upgraded,
-)
+from jaxperm._running.checkpoints import _file, _migration
+from jaxperm._running.checkpoints._file import Stored
+from jaxperm._running.checkpoints._migration import BINDING_SETTINGS, by_name, filled
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._errors import InputError, warn_caller
 from jaxperm.algorithms._arrivals import Offspring
@@ -63,9 +51,10 @@ class Checkpointer:
             ] * self._checkpoint.resume
             return None
         if not self._checkpoint.resume:
-            cause = "a checkpoint. Resume it, or delete it" if is_checkpoint(path) else "another kind of file"
+            is_ours = _file.is_checkpoint(path)
+            cause = "a checkpoint. Resume it, or delete it" if is_ours else "another kind of file"
             raise InputError(f"{path}: saving here would overwrite {cause}")
-        return upgraded(read_checkpoint(path))
+        return _migration.upgraded(_file.read_checkpoint(path))
 
     def restore(self, run: Run, dispatcher: Dispatcher | None) -> bool:
         """False if the run has to begin anew."""
@@ -75,7 +64,7 @@ class Checkpointer:
         try:
             self._restore(run, dispatcher, stored)
         except (LookupError, TypeError, AttributeError) as error:
-            raise damaged(self._path, repr(error)) from error
+            raise _file.damaged(self._path, repr(error)) from error
         self._saved_generation = run.history.generation
         self.notes.append(f"resumed from {self._path} at generation {self._saved_generation:,}")
         return True
@@ -110,7 +99,7 @@ class Checkpointer:
 
     def _write(self, stored: Stored, generation: int) -> None:
         try:
-            write_checkpoint(self._path, stored)
+            _file.write_checkpoint(self._path, stored)
         except OSError as error:
             if not self._has_failed:
                 self.notes.append(
@@ -127,7 +116,7 @@ class Checkpointer:
             raise self._misfit(f"the problem {theirs['problem']}, not {mine['problem']}")
         if theirs["data_sha256"] != mine["data_sha256"]:
             raise self._misfit("another instance, or other options of the problem")
-        binding = () if is_same_request(self._origin, facts) else BINDING_SETTINGS
+        binding = () if _migration.is_same_request(self._origin, facts) else BINDING_SETTINGS
         names = ("objectives", "seed", *identity["algorithm"])
         changed = [name for name in names if theirs.get(name, mine[name]) != mine[name]]
         for name in changed:
@@ -141,12 +130,10 @@ class Checkpointer:
         """The state goes on as it is if it can. Otherwise its sequences make a new first population."""
         (facts, arrays), shapes = stored, run.state_shapes()
         is_other = self._is_other_algorithm(self._identity(run), facts)
-        members = members_of(*stored_members(arrays))
+        members = members_of(*_migration.stored_members(arrays))
         if members[1].genes.shape[1:] != shapes.population.genes.shape[-1:]:
             raise self._misfit("a search with other settings: its sequences have another length")
-        forms = {
-            name: (array.shape, array.dtype) for name, array in arrays.items() if name.startswith("state.")
-        }
+        forms = {name: (one.shape, one.dtype) for name, one in arrays.items() if name.startswith("state.")}
         fits = forms == {name: (one.shape, one.dtype) for name, one in by_name({"state": shapes}).items()}
         goes_on = not self._has_other_code(run, members, facts) and fits and not is_other
         run.history.recall(facts["history"])
@@ -174,9 +161,7 @@ class Checkpointer:
             if not (is_traced and reproduces(program, was, group, _RESCORED, _ROUNDING)):
                 raise self._misfit(f"another instance: `evaluate` now scores {what} differently")
         if stored:
-            self.notes.append(
-                "`evaluate` has changed since the checkpoint, whose sequences were scored again"
-            )
+            self.notes.append("`evaluate` has changed since the checkpoint, which was scored again")
         return bool(stored)
 
     def _misfit(self, owner: str) -> InputError:

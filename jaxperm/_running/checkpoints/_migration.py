@@ -48,9 +48,8 @@ def is_same_request(origin: dict[str, Any], facts: dict[str, Any]) -> bool:
 def stored_members(arrays: Mapping[str, np.ndarray]) -> tuple[Archive, Population]:
     """These two are in the state of every algorithm and release."""
     rows: Any = Population(0, 0, 0, Scores(0, 0))  # type: ignore[arg-type]
-    return filled("state.archive", Archive(rows, rows.genes), arrays), filled(
-        "state.population", rows, arrays
-    )
+    archive = filled("state.archive", Archive(rows, rows.genes), arrays)
+    return archive, filled("state.population", rows, arrays)
 
 
 def by_name(tree: Any) -> dict[str, Any]:
