@@ -111,13 +111,16 @@ def single_change(key: Key, problem: Any, x: Genes) -> Genes:
 
 def fixed_multi_change(key: Key, problem: Any, x: Genes) -> Genes:
     """With the parameters of the paper's section 4.1, which do not adapt."""
-    return multi_change(key, problem._tuned_by(Tuning(trial=_FIXED_WEIGHTS)), x)
+    return _changed(key, problem, x, Tuning(trial=_FIXED_WEIGHTS))
 
 
 def multi_change(key: Key, problem: Any, x: Genes, size: int | None = None) -> Genes:
     """Removes some assets and inserts as many or a few more, by the weights of equations 1 and 2."""
-    tables, tuning = problem._tables, problem.operator_parameters
-    alpha, beta, gamma = tuning.trial
+    return _changed(key, problem, x, problem.operator_parameters, size)
+
+
+def _changed(key: Key, problem: Any, x: Genes, tuning: Tuning, size: int | None = None) -> Genes:
+    tables, (alpha, beta, gamma) = problem._tables, tuning.trial
     removals = 1 + random.below(key, 0, size or tuning.most_removed.astype(jnp.int32))
     additions = removals + random.below(key, 1, (size or _MOST_ADDED_BEYOND_REMOVED) + 1)
 

@@ -13,7 +13,7 @@ from support import both_paths, mapped, quick_only, slow_only
 
 from jaxperm import Space
 from jaxperm._model._population import Scores
-from jaxperm._model._prefixes import Prefixes
+from jaxperm._model._prefixes import scored_whole
 from jaxperm._model._space import defect
 from jaxperm.kernels import random
 from jaxperm.operators import _catalogue, _positional, _recounting, _substrings
@@ -94,7 +94,7 @@ def all_positional(key, bounds, pair):
 
 
 def all_neighbouring(key, bounds, x, y):
-    pricing = [Prefixes.scored_whole(LENGTH, fitness), lambda value: (value, 0.0)]
+    pricing = [scored_whole(LENGTH, fitness), lambda value: (value, 0.0)]
     return {
         name: cross(key, bounds, x, y, *pricing * (name in _catalogue.NEED_SCORES))
         for name, cross in _catalogue._NEIGHBOURING.items()

@@ -60,7 +60,7 @@ def optimum(problem):
 def outcome(method, problem):
     found = list(method(problem, problem._first, Solver("HIGHS", 300)))
     plans = [problem._first, *(one for one in found if not isinstance(one, Proof))]
-    bounds = [problem._proof(), *(one for one in found if isinstance(one, Proof))]
+    bounds = [problem.prior_proof(), *(one for one in found if isinstance(one, Proof))]
     return plain_time(problem, plans[-1]), bounds[-1].lower_bound
 
 

@@ -237,7 +237,7 @@ def test_a_walk_scores_the_same_node_by_node_as_whole():
         return jax.vmap(prefixes.score)(states[1])
 
     expected = np.stack(on_rows(type(walks).evaluate, "vmap")(walks, rows), axis=1)
-    np.testing.assert_allclose(np.hstack(in_turn(walks)), expected, rtol=1e-6)
+    np.testing.assert_allclose(np.stack(in_turn(walks), axis=1), expected, rtol=1e-6)
 
 
 @pytest.mark.slow
