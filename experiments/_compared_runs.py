@@ -11,23 +11,6 @@ CLASSES = {"carp": "CARP", "cvrp": "CVRP", "evrp": "EVRP"}
 
 
 def problem_of(name: str, file: str, options: dict[str, Any]) -> Any:
-    import jax.numpy as jnp
-    import numpy as np
-
-    import jaxperm
-
-    class Tour(jaxperm.Problem):
-        objectives = {"length": "min"}
-
-        def __init__(self, cities: np.ndarray) -> None:
-            self.space = jaxperm.Space.permutation(len(cities))
-            self.distances = np.linalg.norm(cities[:, None] - cities[None], axis=-1)
-
-        def evaluate(self, tour: Any) -> Any:
-            return self.distances[tour, jnp.roll(tour, 1)].sum()
-
-    if name == "tour":
-        return Tour(np.random.default_rng(0).random((200, 2)))
     package = importlib.import_module(f"jaxperm.problems.{name}")
     return getattr(package, CLASSES.get(name, name.capitalize())).read(file, **options)
 
@@ -38,10 +21,10 @@ def main(name: str, file: str, options: dict[str, Any], moves: int, seeds: list[
     import jaxperm
 
     problem, runs = problem_of(name, file, options), []
-    jaxperm.solve(problem, jaxperm.Stop(seconds=1e6, generations=1), repair=False)
-    start_up, algorithm = time.perf_counter() - started, problem.presets()["default"].algorithm
-    searched = min(algorithm.population * algorithm.improve_rate, algorithm.improve_limit)
-    each = searched * algorithm.improve_steps
+    first = jaxperm.solve(problem, jaxperm.Stop(seconds=1e6, generations=1), repair=False)
+    start_up, algorithm = time.perf_counter() - started, first.configuration["algorithm"]
+    searched = min(algorithm["population"] * algorithm["improve_rate"], algorithm["improve_limit"])
+    each = searched * algorithm["improve_steps"]
     # With a limit on seconds, the schedule cools once over all the generations.
     stop = jaxperm.Stop(generations=max(1, round(moves / each)), seconds=1e6)
     for seed in seeds:

@@ -1,5 +1,6 @@
 """What a benchmark says about where it ran, and how it calls the command line."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -26,6 +27,16 @@ def timed_command(*arguments: Any, environment: dict[str, str] | None = None) ->
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return time.perf_counter() - start
+
+
+def in_an_empty_cache(*arguments: Any, **environment: str) -> str:
+    """The last line that `python ARGUMENTS` prints."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, own = [sys.executable, *map(str, arguments)], environment | {"JAXPERM_CACHE_DIR": cache}
+        done = subprocess.run(command, env=os.environ | own, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout.splitlines()[-1]
 
 
 def solved(*arguments: Any) -> Result:

@@ -24,13 +24,12 @@ ROOT = Path(__file__).parents[1]
 
 class Case(NamedTuple):
     generate: str
-    """The arguments of `jaxperm generate`. Empty for the README's tour, which has only an `evaluate`."""
+    """The arguments of `jaxperm generate`."""
     moves: int
     options: dict[str, Any] = {}
 
 
 CASES = {
-    "tour": Case("", 2**20),
     "carp": Case("--vertices 120", 2**17),
     "cvrp": Case("--customers 300", 2**18),
     "evrp": Case("--customers 100", 2**17),
@@ -92,7 +91,7 @@ def qualities(runs: list[dict[str, Any]]) -> list[float]:
 def compare(name: str, sides: list[Path], seeds: int, scratch: Path) -> None:
     case, file = CASES[name], scratch / f"{name}.{'in' if name == 'firefighter' else 'json'}"
     file = file.with_suffix({"carp": ".dat", "cvrp": ".vrp", "evrp": ".evrp"}.get(name, file.suffix))
-    if case.generate and _quietly(["generate", name, *case.generate.split(), "--out", str(file)]):
+    if _quietly(["generate", name, *case.generate.split(), "--out", str(file)]):
         raise SystemExit(f"no instance of {name} could be generated")
     request = {"name": name, "file": str(file), "moves": case.moves, "options": case.options}
     cores, rounds = sorted(os.sched_getaffinity(0))[:2], []

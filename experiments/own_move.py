@@ -1,4 +1,4 @@
-"""What the manual's incremental move gains over `evaluate` alone. python -m experiments.own_move"""
+"""What the manual's incremental move gains over annealing by `evaluate`. python -m experiments.own_move"""
 
 import runpy
 from pathlib import Path
@@ -18,8 +18,9 @@ def main() -> None:
     table_head("Model", "Moves/s", "Length")
     for name, kind in kinds.items():
         problem = kind(np.random.default_rng(0).random((CITIES, 2)))
-        jaxperm.solve(problem, jaxperm.Stop(generations=1))
-        result = jaxperm.solve(problem, jaxperm.Stop(seconds=SECONDS))
+        algorithm = jaxperm.Annealing.on_each_core(2**15) if name == "tsp.py" else "default"
+        jaxperm.solve(problem, jaxperm.Stop(generations=1), algorithm=algorithm)
+        result = jaxperm.solve(problem, jaxperm.Stop(seconds=SECONDS), algorithm=algorithm)
         moves = (result.evaluations - result.history[0].evaluations) * result.configuration["algorithm"][
             "improve_steps"
         ]

@@ -20,6 +20,7 @@ from .algorithms._parameters import (
     ASCHEA as ASCHEA,
     NSGA2 as NSGA2,
     Annealing as Annealing,
+    Memetic as Memetic,
     StochasticRanking as StochasticRanking,
 )
 from .algorithms._problem import Preset as Preset, Problem as Problem

@@ -34,7 +34,7 @@ def commands(page):
     return list(lines)
 
 
-@pytest.mark.parametrize("name", slow_only(EXAMPLES, "tsp.py", "qap.py"))
+@pytest.mark.parametrize("name", slow_only(EXAMPLES, "tsp.py", "qap.py", "own_move.py"))
 def test_an_example_improves_on_its_first_population(name):
     result = runpy.run_path(str(ROOT / "examples" / name))["result"]
     first, last = result.history[0].best, result.history[-1].best

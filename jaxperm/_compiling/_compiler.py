@@ -15,17 +15,34 @@ from jax import export
 
 from jaxperm._compiling._disk_cache import cache_folder, fetch, keep
 from jaxperm._compiling._fingerprint import fingerprint
+from jaxperm._local_search._chains import Chain
+from jaxperm._local_search._learning import Learning
 from jaxperm._model._population import Population, Scores
+from jaxperm.algorithms._annealed_population import Cycles
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._chunks import Chunk, Summary
 from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._population_sizing import Sizing
+from jaxperm.algorithms._tour_population import Generations
 from jaxperm.kernels._native import COMPILER_OPTIONS
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._policy_gradient import Policy
 from jaxperm.pareto._archive import Archive
 
-_STATE = (Archive, Policy, Population, Record, Scores, Sizing, State, Tally)
+_STATE = (
+    Archive,
+    Policy,
+    Population,
+    Record,
+    Scores,
+    Sizing,
+    State,
+    Tally,
+    Chain,
+    Cycles,
+    Generations,
+    Learning,
+)
 for _output in (*_STATE, Chunk, Info, Offspring, Summary):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")
 

@@ -46,6 +46,15 @@ class Batching:
         except RuntimeError as error:
             raise InputError(f"the native path needs JAX's CPU backend: {error}") from error
 
+    @classmethod
+    def for_host(cls) -> "Batching":
+        """One device, for the little that the host computes beside a search."""
+        try:
+            batching = cls.named("native")
+        except InputError:
+            batching = cls.named("vmap")
+        return cls(batching.native, batching.devices[:1])
+
     def sparing(self, cores: int) -> "Batching":
         """Leaves these to others. Every core waits for the slowest, so sharing one would hold up all."""
         return Batching(self.native, self.devices[: max(1, len(self.devices) - cores)])

@@ -110,6 +110,14 @@ class BaseProblem(Pytree):
         ax.plot(nodes, ".")
         ax.set(xlabel="position", ylabel="node")
 
+    def known_links(self) -> Any:
+        """On the host: a square table of what it costs for one node to follow another, if you know one."""
+        return None
+
+    def known_neighbours(self) -> Any:
+        """On the host: for each node, a row of the nodes that suit it best as neighbours, the best first."""
+        return None
+
     def prefix_scorer(self) -> Prefixes | None:
         """A faster way than `evaluate` to score a sequence with one more node, in JAX."""
         return None

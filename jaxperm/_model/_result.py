@@ -68,6 +68,8 @@ class Result:
     """The calls, their seconds and what came of them. Empty without repair."""
     operators: dict[str, Any] = field(default_factory=dict, repr=False)
     """Under "crossovers" and "mutations", the `children`, `improvements` and `work` of each."""
+    structure: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What was `found` in `evaluate`, what the search `used`, the `seconds` of looking, and the `moves`."""
     configuration: dict[str, Any] = field(repr=False)
     instance: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
@@ -115,6 +117,8 @@ class Result:
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}
+    if not result.structure:
+        del fields["structure"]
     tables = {name: fields.pop(name) for name in ("solutions", "history")}
     lines = [f" {to_json(name)}: {to_json(value)}" for name, value in fields.items()]
     for name, rows in tables.items():

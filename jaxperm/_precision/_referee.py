@@ -30,11 +30,7 @@ Columns = Float[np.ndarray, "sequences scores"]
 class Referee:
     def __init__(self, evaluation: Evaluation) -> None:
         self.evaluation, self._space = evaluation, evaluation.problem.space
-        try:
-            batching = Batching.named("native")
-        except ValueError:
-            batching = Batching.named("vmap")
-        self._batching = Batching(batching.native, batching.devices[:1])
+        self._batching = Batching.for_host()
         self._placed: dict[bool, list[jax.Array]] = {}
 
     def _data(self, wide: bool) -> list[jax.Array]:

@@ -8,13 +8,15 @@ from jaxperm._model._space import Space, bounds_of, defect
 Nodes = Int[np.ndarray, "length"]
 
 
-def random_sample(space: Space, rng: np.random.Generator) -> Nodes:
+def random_sample(space: Space, rng: np.random.Generator, fullness: int | None = None) -> Nodes:
+    """With a `fullness` of 0 it is as short as it can be, and with 1 as long."""
     lower, upper = bounds_of(space)
     ends = [[] if end is None else [end] for end in space.ends]
     used = np.bincount(np.array(ends[0] + ends[1], int), minlength=space.nodes)
     needed, spare = (np.repeat(np.arange(space.nodes), counts) for counts in (lower - used, upper - lower))
     least, most = max(space.min_length - lower.sum(), 0), min(space.max_length - lower.sum(), len(spare))
-    inner = np.concatenate([needed, rng.permutation(spare)[: rng.integers(least, most + 1)]])
+    spare, size = rng.permutation(spare), rng.integers(least, most + 1)
+    inner = np.concatenate([needed, spare[: size if fullness is None else (least, most)[fullness]]])
     nodes = np.concatenate([ends[0], rng.permutation(inner), ends[1]]).astype(np.int64)
     return nodes + space.nodes * rng.integers(np.take(space.modes, nodes)) if space.modes else nodes
 

@@ -28,6 +28,7 @@ class History:
     stalled: int = 0
     earlier_seconds: float = 0.0
     """What the run had taken before it was resumed."""
+    structure: dict[str, Any] = field(default_factory=dict)
     _kept: list[Progress] = field(default_factory=list)
 
     @property

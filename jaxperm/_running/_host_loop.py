@@ -18,6 +18,7 @@ from jaxperm._running._solutions import result_of, solutions_in
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._support._errors import warn_caller
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
+from jaxperm.algorithms._tailoring import shares_of_moves
 from jaxperm.repair._dispatcher import Dispatcher
 
 _CHUNK_SECONDS = 0.1
@@ -50,12 +51,18 @@ class HostLoop:
         notes += (self._checkpointer.notes if self._checkpointer else []) + remarks
         if reason == "seconds" and run.history.generation == 0 and not late:
             notes.append("start-up used all the time, so this is the best of the first population")
-        tallies = fetched(run.batching, run.state.tallies)
+        if not run.history.structure.get("is_complete", True):
+            notes.append(
+                "the time to look for structure in `evaluate` ran out. A longer search may find more"
+            )
+        tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
         result = result_of(run.history, archive, tallies, **options)
         return dataclasses.replace(
             result,
             optimal=self._proof._shows_optimal(result.front[0, 0].item() if result.feasible else None),
+            structure=run.history.structure
+            and run.history.structure | {"moves": shares_of_moves(run.history.search, experience)},
             lower_bound=self._proof.lower_bound,
             repair=dispatcher.account() if dispatcher else {},
             configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),

@@ -18,7 +18,9 @@ from jaxperm._running._history import History
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import State
+from jaxperm.algorithms._memetic import children_in_a_generation
 from jaxperm.algorithms._population_sizing import first_size
+from jaxperm.algorithms._tailoring import has_settled
 from jaxperm.operators._catalogue import construction_work
 from jaxperm.pareto._archive import Archive
 
@@ -155,6 +157,8 @@ class Run:
         if scores and self._target.is_met_by(scores):
             return "feasible" if self.stop.feasible else "target"
         history = self.history
+        if has_settled(history.search, self.stop, history.stalled, self.state.experience):
+            return "stagnation"
         used = {
             "generations": history.generation,
             "evaluations": history.evaluations,
@@ -181,7 +185,7 @@ class Run:
             min(stop.evaluations - history.evaluations, _UNLIMITED) if stop.evaluations else _UNLIMITED
         )
         stalled, stagnation = (history.stalled, stop.stagnation) if stop.stagnation else (0, _UNLIMITED)
-        per_generation = history.search.algorithm.population * history.search.algorithm.islands
+        per_generation = children_in_a_generation(history.search) * history.search.algorithm.islands
         by_evaluations = stop.evaluations and -(-stop.evaluations // per_generation) - 1
         horizon = min((last for last in (stop.generations, by_evaluations) if last), default=0)
         time_used, time_step = self._time_shares(seconds_left)

@@ -17,6 +17,7 @@ from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import listed_initial, precision_for, validate
 from jaxperm._precision._evaluation import Precision
+from jaxperm._running._findings import with_structure
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
 from jaxperm._running._memory import fitted
@@ -88,9 +89,12 @@ def solve(
         # Hashed now, as large data would take the search past its deadline.
         history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
         while True:
-            history.search = fitted(planned._replace(problem=history.program.problem))
-            with precision_for(history.search.problem):
-                run = Run(history, preset.stop, seed, clock, takes_arrivals=policy is not None)
+            with precision_for(history.program.problem):
+                search, limits = with_structure(
+                    history, planned._replace(problem=history.program.problem), preset.stop
+                )
+                history.search = fitted(search)
+                run = Run(history, limits, seed, clock, takes_arrivals=policy is not None)
                 if earlier:
                     run.restart(*earlier)
                 else:

@@ -62,10 +62,7 @@ class Snapshot:
     @cached_property
     def digest(self) -> str:
         """Covers every operation and constant, but not what a call back into Python does."""
-        digest = hashlib.sha256(str(jax.tree.structure(self.outputs)).encode())
-        for piece in _pieces(self.program):
-            digest.update(piece.encode() if isinstance(piece, str) else piece)
-        return digest.hexdigest()
+        return digest_of(*opened(self.program), str(jax.tree.structure(self.outputs)))
 
     @cached_property
     def primitives(self) -> set[str]:
@@ -105,7 +102,14 @@ class Code:
     """The snapshots of a problem's functions. As part of the problem, it is in the key of every cache."""
 
     identity: str = ""
-    functions: Mapping[str, Snapshot] = field(default_factory=dict, compare=False, repr=False)
+    functions: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+
+def digest_of(jaxpr: Any, constants: Any = (), heading: str = "") -> str:
+    digest = hashlib.sha256(heading.encode())
+    for piece in _program_pieces(jaxpr, constants):
+        digest.update(piece.encode() if isinstance(piece, str) else piece)
+    return digest.hexdigest()
 
 
 def _shape_of(leaf: Any) -> jax.ShapeDtypeStruct:

@@ -11,7 +11,9 @@ from jaxtyping import Array, Float, Int, Shaped, UInt32
 from jaxperm._model._target import Target
 from jaxperm.algorithms import _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import Info, Search, State, init, penalty_weights, shares, step
+from jaxperm.algorithms._generation import Info, Search, State, penalty_weights, shares
+from jaxperm.algorithms._memetic import init, step
+from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import pairwise_sum, random, store, total
 from jaxperm.kernels.types import Batch, Flag, Index, Key, Share
 
@@ -116,7 +118,7 @@ def _generation(
     state: State, search: Search, seed: Seed, limits: Limits, ahead: Index, arrivals: Arrivals | None
 ) -> tuple[State, Summary, Offspring | None]:
     def one(key: Key, state: State, joining: Arrivals | None) -> tuple[State, Summary, Offspring | None]:
-        state, info, offspring = step(key, search, state, _progress(limits, ahead), joining)
+        state, info, offspring = step(key, search, state, _timing(limits, ahead), joining)
         return state, summarise(search, state, info), offspring if arrivals else None
 
     number = limits.generation + ahead
@@ -161,8 +163,14 @@ def _advance(
     return state, chunk
 
 
-def _progress(limits: Limits, ahead: Index) -> Share:
-    """With a clock, the share of the budget that is used.
+def _timing(limits: Limits, ahead: Index) -> Timing:
+    (before, _), (after, is_by_clock) = _progress(limits, ahead - 1), _progress(limits, ahead)
+    is_new_round = (limits.time_used < 0) & (before >= after)
+    return Timing(jnp.where(is_new_round, 0, before), after, is_by_clock)
+
+
+def _progress(limits: Limits, ahead: Index) -> tuple[Share, Flag]:
+    """With a clock, the share of the budget that is used, and whether that is the clock's.
 
     Without one, it rises from 0 to 1 in rounds that end at each power of two. A run is then the start of
     every longer one, so that it can be resumed with a larger budget and give the same result.
@@ -173,4 +181,4 @@ def _progress(limits: Limits, ahead: Index) -> Share:
     round_length = jnp.int32(1) << (31 - lax.clz(jnp.maximum(generation - 1, 1)))
     in_round = jnp.maximum(generation - round_length, 1) / round_length
     share = jnp.where(limits.time_used >= 0, jnp.maximum(by_count, by_clock), in_round)
-    return jnp.minimum(share, 1).astype(jnp.float32)
+    return jnp.minimum(share, 1).astype(jnp.float32), (limits.time_used >= 0) & (by_clock > by_count)

@@ -1,15 +1,16 @@
 """Parameters that suit a problem and the hardware, when nobody has chosen any."""
 
-import dataclasses
+from typing import Any
 
 import numpy as np
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
 from jaxperm._model._user_code import score
+from jaxperm._support._errors import Suggested
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import in_either_width
-from jaxperm.algorithms._parameters import NSGA2, Annealing
+from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Annealing, Memetic
 from jaxperm.kernels._native import work
 from jaxperm.operators._bounds import has_fixed_counts
 from jaxperm.operators._frame import Frame
@@ -19,6 +20,7 @@ _WORK_PER_CHILD = 2**28
 _MOST_MOVES = 2**15
 # With fewer, measuring the scale of a move costs more than the moves gain.
 _LEAST_MOVES = 64
+_CROSSOVER_RATE = 0.05
 
 
 def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
@@ -34,6 +36,7 @@ def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
 
 
 def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
+    """Its operators and sizes serve if the user changes it into another algorithm or plain annealing."""
     length, until_stagnant = problem.space.max_length, Stop(stagnation=500, seconds=60)
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=length), until_stagnant
@@ -41,13 +44,22 @@ def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
     moves = min(_WORK_PER_CHILD // (work(program.jaxpr, length) + 8 * length), 16 * length**2, _MOST_MOVES)
     if moves < _LEAST_MOVES:
         return NSGA2(), until_stagnant
+    stop, chains = Stop(stagnation=Suggested(500), seconds=60), Annealing.on_each_core(moves)
     if len(problem.searched) > 1:
-        return NSGA2(improve_steps=max(moves // 16, _LEAST_MOVES), improve_limit=8), until_stagnant
-    annealing = Annealing.on_each_core(moves)
-    crossing = dataclasses.replace(
-        annealing,
-        population=max(4, annealing.population),
-        crossovers=automatic_operators(problem)["crossovers"][:1],
-        crossover_rate=0.05,
-    )
-    return crossing, Stop(generations=max(50, 2 * length), seconds=60)
+        steps, limit = Suggested(max(chains.improve_steps // 16, _LEAST_MOVES)), Suggested(8)
+        automatic: Any = {"crossovers": AUTOMATIC, "mutations": AUTOMATIC, "elitist": True}
+        return Memetic(population=Suggested(256), improve_steps=steps, improve_limit=limit, **automatic), stop
+    sizes = max(4, chains.population), chains.improve_steps, chains.improve_limit
+    population, steps, limit = map(Suggested, sizes)
+    crossing: Any = {
+        "crossovers": automatic_operators(problem)["crossovers"][:1],
+        "crossover_rate": _CROSSOVER_RATE,
+    }
+    return Memetic(population=population, improve_steps=steps, improve_limit=limit, **crossing), stop
+
+
+def has_usual_operators(problem: BaseProblem, algorithm: Algorithm) -> bool:
+    """None, the automatic ones, or those of the default."""
+    crossovers, mutations = automatic_operators(problem).values()
+    usual = (), crossovers, crossovers[: algorithm.crossover_rate == _CROSSOVER_RATE]
+    return tuple(algorithm.crossovers) in usual and tuple(algorithm.mutations) in ((), mutations)

@@ -48,6 +48,8 @@ class State(NamedTuple):
     """ASCHEA's populations, which share the rows of `population`."""
     tuning: Any
     """What the problem's own operators have learnt."""
+    experience: Any = None
+    """What the memetic algorithm carries from one generation to the next."""
 
     @property
     def tallies(self) -> tuple[Tally, Tally]:
@@ -237,6 +239,11 @@ def scored(search: Search, genes: Batch, is_wanted: Bool[Array, "P"] | None = No
     )
 
 
+def count_unusable(children: Population, is_born: Bool[Array, "P"]) -> Index:
+    # The penalty can be a constant, which XLA would take seconds to sum while compiling.
+    return count(jnp.isinf(lax.optimization_barrier(children.scores.penalty)) & is_born)
+
+
 def _is_mutated(algorithm: Algorithm, matings: Matings) -> Bool[Array, "P"]:
     return matings.mutation < len(algorithm.mutations)
 
@@ -272,9 +279,5 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
     archive, advanced = state.archive.offer(
         contenders(algorithm, state.archive, population, children), batching
     )
-    # The penalty can be a constant, which XLA would take seconds to sum while compiling.
-    unusable = count(
-        jnp.isinf(lax.optimization_barrier(children.scores.penalty)) & (iota(len(children.genes)) < born)
-    )
-    info = Info(born, unusable, advanced, jnp.bool_(False))
+    info = Info(born, count_unusable(children, iota(len(children.genes)) < born), advanced, jnp.bool_(False))
     return state._replace(population=population, archive=archive, sizing=sizing), info

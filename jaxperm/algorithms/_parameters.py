@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import jax
 
 from jaxperm._hardware._cores import usable_cores
-from jaxperm._support._errors import InputError, real_number, require_choice, whole_number
+from jaxperm._structure._structure import Structure
+from jaxperm._support._errors import InputError, Suggested, real_number, require_choice, whole_number
 from jaxperm.kernels import Pytree
 from jaxperm.operators._adaptation import RULES
 from jaxperm.operators._alignment import ALIGNMENTS
@@ -151,6 +152,29 @@ class Annealing(NSGA2):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Memetic(Annealing):
+    """Looks for structure in `evaluate`, and breeds and improves a population in the way that suits it.
+
+    It chooses `population`, `improve_steps`, `improve_limit` and `archive` for the problem, unless they are
+    given. With operators, a local search or a temperature of the user's choice, it is plain `Annealing`.
+    """
+
+    name = "memetic"
+    population: int = Suggested(4)
+    improve_steps: int = Suggested(2**14)
+    improve_limit: int = Suggested(2**24)
+    archive: int = Suggested(256)
+    structure: bool = True
+    """If false, every move is scored by a whole call of `evaluate`."""
+    _findings = None
+
+
+def structure_of(algorithm: Algorithm) -> Structure:
+    found: Structure = vars(algorithm)["_findings"]
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
 class StochasticRanking(Algorithm):
     """Runarsson and Yao, "Stochastic Ranking for Constrained Evolutionary Optimization". One objective."""
 
@@ -186,7 +210,9 @@ class ASCHEA(Algorithm):
     """The share of leaders that the radius aims at."""
 
 
-ALGORITHMS: dict[str, Any] = {kind.name: kind for kind in (NSGA2, Annealing, ASCHEA, StochasticRanking)}
+ALGORITHMS: dict[str, Any] = {
+    kind.name: kind for kind in (NSGA2, Annealing, Memetic, ASCHEA, StochasticRanking)
+}
 
 
 def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:

@@ -144,6 +144,10 @@ def _summary(result: Result, path: Path | None) -> str:
     if account := result.repair:
         calls, gains = counted(account["calls"], "call"), counted(account["improvements"], "improvement")
         lines.append(f"repair: {calls} in {account['seconds']:.1f} s, {gains}")
+    lines += [
+        f"structure: {printable(name)} is {words}"
+        for name, words in result.structure.get("found", {}).items()
+    ]
     lines += [f"note: {printable(note)}" for note in result.notes]
     lines.append(f"written to {printable(path)}" if path else "add --out RESULT.json to keep the plans")
     return "\n".join(lines)

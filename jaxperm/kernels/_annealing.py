@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxperm.kernels import random
 from jaxperm.kernels._arrays import either, precedes
@@ -71,6 +71,14 @@ class Move(Pytree):
         """The state once the penalties have changed."""
         return state
 
+    def tallied(self, state: Any, changes: Any, were_tried: Bool[Array, "k"]) -> Any:
+        """The state once it has taken note of a stack of changes, of which only the last may be accepted."""
+        return state
+
+    def reviewed(self, state: Any, terms: Terms) -> Any:
+        """The state after a block, for a move that learns."""
+        return state
+
     def goes_on(self, state: Any) -> Flag | bool:
         return True
 
@@ -102,6 +110,21 @@ def anneal(
         forgets: Before each of so many first blocks, the best so far gives way to any state that violates no
             more. Otherwise a chain that goes on in the next call would always return to its start.
     """
+    last, _ = run_chain(key, move, start, moves, temperature, block, forgets, penalties)
+    return move.plan(last.state) if move.keeps == "last" else last.best
+
+
+def run_chain(
+    key: Key,
+    move: Move,
+    start: Any,
+    moves: Index | int,
+    temperature: Callable[[Share], ArrayLike],
+    block: int,
+    forgets: int,
+    penalties: Penalties | None,
+) -> tuple[_Chain, Any]:
+    """As `anneal`, but gives the last state and the last prices as well as the best plan."""
     blocks, eases = -(-moves // block), penalties is not None and penalties.ease is not None
 
     def run_block(index: Index, carry: tuple[_Chain, Any]) -> tuple[_Chain, Any]:
@@ -114,7 +137,7 @@ def anneal(
         # Here the allowance is still its mean, the temperature.
         terms = Terms(index * block, done, jnp.asarray(temperature(done), jnp.float32), prices)
         if block == 1 and move.goes_on(chain.state) is True:
-            chain = _settled(move, chain, *_tried(key, move, chain.state, terms))
+            chain = _after_one(key, move, chain, terms)
         else:
             moved = _moved_side_by_side if move.side_by_side > 1 else _moved_in_turn
             chain = moved(key, move, chain, terms, jnp.minimum(terms.number + block, moves))
@@ -122,12 +145,11 @@ def anneal(
         if penalties:
             prices = _adapted(penalties, prices, move.violations(chain.state), chain.was_feasible)
             chain = chain._replace(state=move.repriced(chain.state, prices))
-        return chain, prices
+        return chain._replace(state=move.reviewed(chain.state, terms)), prices
 
     best, record = (None, ()) if move.keeps == "last" else (move.plan(start), move.standing(start))
     chain = _Chain(start, best, record, jnp.bool_(False) if eases else None)
-    last = loop(0, blocks, run_block, (chain, penalties.first if penalties else None))[0]
-    return move.plan(last.state) if move.keeps == "last" else last.best
+    return loop(0, blocks, run_block, (chain, penalties.first if penalties else None))
 
 
 def _worst(cost: Array) -> Any:
@@ -149,6 +171,14 @@ def _tried(key: Key, move: Move, state: Any, terms: Terms) -> tuple[Any, Flag]:
     allowance = terms.allowance * random.exponential(random.remix(word, -1))
     change, rise = move.propose(state, word, terms._replace(allowance=allowance))
     return change, rise <= allowance.astype(rise.dtype)
+
+
+def _after_one(key: Key, move: Move, chain: _Chain, terms: Terms) -> _Chain:
+    change, is_accepted = _tried(key, move, chain.state, terms)
+    if type(move).tallied is not Move.tallied:
+        stack = jax.tree.map(lambda one: one[None], change)
+        chain = chain._replace(state=move.tallied(chain.state, stack, jnp.ones(1, bool)))
+    return _settled(move, chain, change, is_accepted)
 
 
 def _settled(move: Move, chain: _Chain, change: Any, is_accepted: Flag) -> _Chain:
@@ -176,8 +206,7 @@ def _replaced_if(flag: Flag, new: Any, old: Any) -> Any:
 def _moved_in_turn(key: Key, move: Move, chain: _Chain, terms: Terms, end: Index) -> _Chain:
     def attempt(carry: tuple[_Chain, Index]) -> tuple[_Chain, Index]:
         chain, number = carry
-        tried = _tried(key, move, chain.state, terms._replace(number=number))
-        return _settled(move, chain, *tried), number + 1
+        return _after_one(key, move, chain, terms._replace(number=number)), number + 1
 
     return _repeated(move, attempt, chain, terms.number, end)
 
@@ -192,8 +221,9 @@ def _moved_side_by_side(key: Key, move: Move, chain: _Chain, terms: Terms, end: 
         changes, accepted = tried(numbers)
         accepted &= numbers < end
         at = lax.argmax(accepted, 0, jnp.int32)
-        onward = _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at])
-        return onward, jnp.where(accepted[at], numbers[at], numbers[-1]) + 1
+        last = jnp.where(accepted[at], numbers[at], numbers[-1])
+        chain = chain._replace(state=move.tallied(chain.state, changes, (numbers <= last) & (numbers < end)))
+        return _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at]), last + 1
 
     return _repeated(move, attempt, chain, terms.number, end)
 

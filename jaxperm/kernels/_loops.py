@@ -37,7 +37,7 @@ def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function],
 
             return unbatched(*leaves)
 
-        kernel.__name__, kernel.__doc__ = parallel.__name__, parallel.__doc__
+        kernel.__name__, kernel.__doc__ = getattr(parallel, "__name__", "kernel"), parallel.__doc__
         # Under jit, each shape is traced once however many operators use the kernel.
         return cast(Function, jax.jit(kernel))
 
@@ -47,6 +47,12 @@ def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function],
 def load(array: Shaped[Array, "n ..."], index: ArrayLike) -> Shaped[Array, "..."]:
     """`array[index]` without the wrap-around of negative indices. An index out of range is clamped."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def element(array: Any, *indices: ArrayLike) -> Shaped[Array, ""]:
+    """`array[indices]` for the hottest loops. Any index out of range, even a negative one, reads the last."""
+    starts = [lax.convert_element_type(index, jnp.uint32) for index in indices]
+    return lax.dynamic_slice(array, starts, (1,) * len(starts)).reshape(())
 
 
 def store(array: Shaped[Array, "n ..."], index: ArrayLike, value: ArrayLike) -> Shaped[Array, "n ..."]:

@@ -23,9 +23,9 @@ _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
     custom_vmap_call div dynamic_slice dynamic_update_slice eq exp expm1 floor gather ge gt integer_pow
     iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad population_count pow
     random_bits random_fold_in random_seed random_split random_unwrap random_wrap reduce reduce_and
-    reduce_max reduce_min reduce_or reduce_prod reduce_sum reduce_xor rem reshape rev round rsqrt select_n
-    shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square squeeze stack
-    stop_gradient sub tanh tile transpose unstack xor""".split()  # noqa: SIM905
+    reduce_max reduce_min reduce_or reduce_prod reduce_sum reduce_xor rem reshape reshard rev round rsqrt
+    select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square squeeze
+    stack stop_gradient sub tanh tile transpose unstack xor""".split()  # noqa: SIM905
 )
 
 
@@ -73,18 +73,19 @@ def largest_intermediate(jaxpr: Jaxpr) -> int:
 
 def work(jaxpr: Jaxpr, trips: int) -> int:
     """About how many array elements a function computes, if each of its while loops makes so many trips."""
-    elements = 0
-    for equation in jaxpr.eqns:
-        name, inner = equation.primitive.name, list(jaxprs_in_params(equation.params))
-        repeats = equation.params["length"] if name == "scan" else trips if name == "while" else 1
-        own = sum(math.prod(getattr(output.aval, "shape", ())) for output in equation.outvars)
-        if name == "dot_general":
-            left: Any = equation.invars[0].aval
-            own *= math.prod(left.shape[axis] for axis in equation.params["dimension_numbers"][0][0])
-        # A call back into Python costs as much as a long array.
-        own += _CALLBACK_WORK * name.endswith("callback")
-        elements += repeats * sum(work(part, trips) for part in inner) if inner else own
-    return elements
+    return sum(work_of(equation, trips) for equation in jaxpr.eqns)
+
+
+def work_of(equation: JaxprEqn, trips: int) -> int:
+    name, inner = equation.primitive.name, list(jaxprs_in_params(equation.params))
+    repeats = equation.params["length"] if name == "scan" else trips if name == "while" else 1
+    own = sum(math.prod(getattr(output.aval, "shape", ())) for output in equation.outvars)
+    if name == "dot_general":
+        left: Any = equation.invars[0].aval
+        own *= math.prod(left.shape[axis] for axis in equation.params["dimension_numbers"][0][0])
+    # A call back into Python costs as much as a long array.
+    own += _CALLBACK_WORK * name.endswith("callback")
+    return int(repeats * sum(work(part, trips) for part in inner) if inner else own)
 
 
 def _is_self_contained(equation: JaxprEqn) -> bool:

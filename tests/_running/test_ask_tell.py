@@ -5,6 +5,7 @@ from support import SMALL, Assignment, tables
 from jaxperm import AskTell, InputError, Space, Stop, solve
 
 
+@pytest.mark.slow
 def test_it_follows_the_same_course_as_solve():
     problem = Assignment(
         tables(3, 6) - np.array([0, 0, 50], np.float32)[:, None, None], {"a": "min", "b": "max"}, ["c"]

@@ -300,6 +300,7 @@ def wait_for_a_new(path, process):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_a_command_that_is_terminated_and_killed_ends_as_an_undisturbed_one(tmp_path):
     path, out = tmp_path / "c", tmp_path / "r.json"
     flags = [*WOODS, "--checkpoint", str(path), "--resume", "--checkpoint-seconds", "0", "--out", str(out)]

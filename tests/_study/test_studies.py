@@ -273,6 +273,7 @@ def test_a_worker_keeps_to_its_shape_until_it_can_only_help_another():
     assert not backlog
 
 
+@pytest.mark.slow
 def test_tuning_finds_a_better_rate_and_solve_reads_it(tmp_path, monkeypatch, capsys):
     pytest.importorskip("optuna")
     monkeypatch.chdir(tmp_path)

@@ -204,5 +204,5 @@ def test_a_configuration_can_choose_another_algorithm(tmp_path):
         == Packing().presets()["default"].algorithm.improve_steps
     )
     path.write_text("[algorithm]\nniching = true\n")
-    with pytest.raises(InputError, match=r"c.toml, \[algorithm\]: unknown setting of annealing 'niching'"):
+    with pytest.raises(InputError, match=r"c.toml, \[algorithm\]: unknown setting of memetic 'niching'"):
         read_configuration(path).applied_to(Packing())

@@ -6,13 +6,25 @@ import numpy as np
 import pytest
 from support import SMALL, Assignment, read_sample, tables
 
-from jaxperm import NSGA2, Annealing, InputError, Prefixes, Proof, Space, Stop, evolve, operators, solve
+from jaxperm import (
+    NSGA2,
+    Annealing,
+    InputError,
+    Memetic,
+    Prefixes,
+    Proof,
+    Space,
+    Stop,
+    evolve,
+    operators,
+    solve,
+)
 
 
 def test_the_defaults_that_anneal_say_so():
-    for problem in (Assignment(tables()), read_sample("cvrp")):
+    for problem, kind in ((Assignment(tables()), Memetic), (read_sample("cvrp"), Annealing)):
         algorithm = problem.presets()["default"].algorithm
-        assert (type(algorithm), algorithm.name, algorithm.elitist) == (Annealing, "annealing", False)
+        assert (type(algorithm), algorithm.name, algorithm.elitist) == (kind, kind.__name__.lower(), False)
         assert isinstance(algorithm, NSGA2)
 
 

@@ -32,6 +32,7 @@ def test_the_best_travel_one_island_round_the_ring_at_each_migration(tmp_path):
     assert result.evaluations == 4 * 6 * 10
 
 
+@pytest.mark.slow
 def test_islands_find_the_whole_front_and_resume_exactly(tmp_path):
     problem = Assignment(tables(2, 6, dtype=int), {"a": "min", "b": "min"})
     values = problem.all_values()

@@ -1,0 +1,109 @@
+"""A move for a line of clocks: it takes a gene out, scores every gap nearby, and draws one by its score.
+
+Knowing the clocks from both ends makes each gap cost one product, as in Taillard, "Some Efficient Heuristic
+Methods for the Flow Shop Sequencing Problem".
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int, Shaped
+
+from jaxperm._local_search._learning import UNIT, Course, Learning, Tally
+from jaxperm._structure._max_plus import Line
+from jaxperm.kernels import Move, Terms, iota, load, loop, random, store, take
+from jaxperm.kernels._loops import element
+from jaxperm.kernels.types import Flag, Genes, Index, Word
+
+_GAPS = 48
+# Adding these to the scores, and taking the least, draws a gap by its Boltzmann weight.
+_GUMBEL = np.log(-np.log((np.arange(256, dtype=np.float32) + 0.5) / 256))
+# A move tries many gaps, so it goes uphill more often than a single draw would.
+_ACTIVITY = 3 * UNIT // 10
+Clocks = Shaped[Array, "... lanes"]
+
+
+class _State(NamedTuple):
+    x: Genes
+    score: Shaped[Array, ""]
+    clocks: list[Shaped[Array, "L+1 lanes"]]
+    """After so many genes from the front, and from the back."""
+    known: list[Index]
+    """Up to which row each holds."""
+    focus: Index
+    learning: Learning
+    tally: Tally
+
+
+class Insertion(Move):
+    def __init__(self, line: Line, course: Course) -> None:
+        self.line, self.course = line, course
+
+    def started(self, word: Word, x: Genes, learning: Learning) -> _State:
+        clocks = [jnp.broadcast_to(end, (len(x) + 1, len(end))) for end in self.line.ends]
+        clocks[0] = self._extended(0, clocks[0], x, jnp.int32(0), len(x))
+        score, focus = (clocks[0][-1] + self.line.ends[1]).max(), (word % len(x)).astype(jnp.int32)
+        return _State(x, score, clocks, [jnp.int32(len(x)), jnp.int32(0)], focus, learning, Tally.empty(0))
+
+    def _passed(self, way: int, gene: Index, clocks: Clocks) -> Clocks:
+        """Row by row, as XLA would copy a whole matrix out of the table."""
+        *_, size, lanes = self.line.delays.shape
+
+        def delayed(at: int) -> Clocks:
+            start = np.uint32(way), gene.astype(jnp.uint32), np.uint32(at), np.uint32(0)
+            row = lax.dynamic_slice(self.line.delays, start, (1, 1, 1, lanes)).reshape(lanes)
+            return clocks[..., at : at + 1] + jnp.broadcast_to(row, clocks.shape)
+
+        return reduce(jnp.maximum, map(delayed, range(size)))
+
+    def _extended(self, way: int, clocks: Clocks, x: Genes, known: Index, wanted: Index | int) -> Clocks:
+        def extend(row: Index, now: tuple[Clocks, Clocks]) -> tuple[Clocks, Clocks]:
+            onward = self._passed(way, element(x, len(x) - 2 - row if way else row), now[1])
+            return store(now[0], row + 1, onward), onward
+
+        return loop(known, wanted, extend, (clocks, load(clocks, known)))[0]
+
+    def propose(self, state: _State, word: Word, terms: Terms) -> tuple[_State, Array]:
+        length, here = len(state.x), iota(len(state.x))
+        # The focus creeps along the sequence, so that most of the known clocks stay of use.
+        at, gaps = (state.focus + (word % 4).astype(jnp.int32)) % length, min(_GAPS, length)
+        gene, others = element(state.x, at), jnp.where(here < at, state.x, jnp.roll(state.x, -1))
+        first = jnp.clip(at - ((word >> 8) % gaps).astype(jnp.int32), 0, length - gaps)
+        known = jnp.minimum(state.known[0], at), jnp.minimum(state.known[1], length - 1 - at)
+        wanted = first + gaps - 1, length - 1 - first
+        heads, tails = (
+            self._extended(way, state.clocks[way], others, known[way], wanted[way]) for way in range(2)
+        )
+        befores = lax.dynamic_slice_in_dim(heads, first, gaps)
+        afters = jnp.flip(lax.dynamic_slice_in_dim(tails, length - first - gaps, gaps), axis=0)
+        scores = (self._passed(0, gene, befores) + afters).max(axis=1)
+        luck = take(jnp.asarray(_GUMBEL), random.remix(word, iota(gaps)) >> 24) * (
+            state.learning.temperature / self.course.weights[0]
+        )
+        chosen = lax.argmin((scores - state.score).astype(jnp.float32) + luck, 0, jnp.int32)
+        to, score = first + chosen, element(scores, chosen)
+        x = jnp.where(here < to, others, jnp.where(here == to, gene, jnp.roll(others, 1)))
+        rises = (score > state.score + 1e-6 * abs(score)).astype(jnp.int32)
+        tally = state.tally._replace(
+            refused=state.tally.refused + 1, activity=state.tally.activity + rises * _ACTIVITY
+        )
+        return _State(
+            x, score, [heads, tails], [to, length - 1 - to], at, state.learning, tally
+        ), jnp.float32(-jnp.inf)
+
+    def settle(self, state: _State, change: _State, is_accepted: Flag) -> _State:
+        return change
+
+    def reviewed(self, state: _State, terms: Terms) -> _State:
+        return state._replace(
+            learning=state.learning.steered(state.tally, self.course, terms.done), tally=Tally.empty(0)
+        )
+
+    def standing(self, state: _State) -> tuple[Array, ...]:
+        return (state.score,)
+
+    def plan(self, state: _State) -> Int[Array, "L"]:
+        return state.x

@@ -1,0 +1,56 @@
+"""Looks for structure once for each problem, within its share of the time."""
+
+import math
+import time
+from collections import OrderedDict
+from threading import Lock
+from typing import Any
+
+import jax
+
+from jaxperm._hardware import _hosts
+from jaxperm._model._stop import Stop
+from jaxperm._running._history import History
+from jaxperm._structure._discovery import Findings, discovered
+from jaxperm._structure._hints import Hints
+from jaxperm._tracing._code_hash import code_hash
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._tailoring import methods_of, tailored, takes_structure
+
+_SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
+_KEPT_BYTES, _KEPT = 2**26, 16
+_known: OrderedDict[Any, Findings] = OrderedDict()
+_lock = Lock()
+
+
+def with_structure(history: History, search: Search, stop: Stop) -> tuple[Search, Stop]:
+    """Also notes in the history what was found."""
+    problem, algorithm, batching = search
+    if history.program.referee is None or not takes_structure(problem, algorithm):
+        return search, stop
+    start, looks = time.perf_counter(), getattr(algorithm, "structure", False)
+    hints = Hints.of(history.program.source) if looks else Hints([], None)
+    # Hosts must all find the same.
+    seconds = (
+        math.inf if _hosts.spans_hosts(batching) else max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
+    )
+    key = problem._code.identity, history.data_hash, code_hash(*hints), looks
+    with _lock:
+        findings = _known.get(key)
+    findings = findings or discovered(problem, hints, start + seconds if looks else None)
+    if (
+        findings.is_complete
+        and sum(one.nbytes for one in jax.tree.leaves(findings.structure)) < _KEPT_BYTES // _KEPT
+    ):
+        with _lock:
+            _known[key] = findings
+            while len(_known) > _KEPT:
+                _known.popitem(last=False)
+    search, stop = tailored(search, findings.structure, stop)
+    history.structure = {
+        "found": findings.found,
+        "used": methods_of(search),
+        "seconds": round(time.perf_counter() - start, 3),
+        "is_complete": findings.is_complete,
+    }
+    return search, stop

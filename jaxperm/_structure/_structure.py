@@ -1,0 +1,49 @@
+"""All that a search knows about a problem beyond `evaluate`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxtyping import Array, Float, Int
+
+from jaxperm._model._problem import BaseProblem
+from jaxperm._structure._bookings import Shop
+from jaxperm._structure._max_plus import Line
+from jaxperm._structure._scoring import Scoring
+from jaxperm._structure._sums import Links, Sums
+from jaxperm.kernels import Pytree
+
+
+class Structure(Pytree):
+    """Scores are counted as in `Values`: the searched objectives, and then the constraints."""
+
+    def __init__(self, scales: Any, dtypes: Sequence[str], work: int) -> None:
+        self.scales: Float[Array, "M+C"] = scales
+        """How much a small move changes each score."""
+        self.dtypes, self.work = tuple(dtypes), work
+        self.sums: list[Sums | None] = [None] * len(dtypes)
+        self.scan: int | None = None
+        self.trips, self.streamlines = 0, False
+        self.shop: Shop | None = None
+        self.line: Line | None = None
+        """With either, the only score is its makespan."""
+        self.guide: Links | int | None = None
+        """Links that say which genes belong together, or the score that has them."""
+        self.neighbours: Int[Array | Any, "blends 2 G+1 K"] | None = None
+        self.blends: Float[Array | Any, "blends M"] | None = None
+        """The weights of the objectives for each set of neighbours."""
+
+    @property
+    def links(self) -> Links | None:
+        sums = self.sums[self.guide] if isinstance(self.guide, int) else None
+        return sums.links if sums else self.guide if isinstance(self.guide, Links) else None
+
+    @property
+    def has_pairs(self) -> bool:
+        return any(one and one.pairs for one in self.sums)
+
+    @property
+    def unexplained(self) -> list[int]:
+        return [at for at, one in enumerate(self.sums) if not (one and one.is_exact)]
+
+    def scoring(self, problem: BaseProblem) -> Scoring:
+        return Scoring(problem, self.unexplained, self.scan, self.streamlines)

@@ -1,0 +1,126 @@
+"""Fits the memetic algorithm, and the limits that nobody chose, to what was found in a problem."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxperm._hardware._hosts import fetched
+from jaxperm._local_search._chains import BLOCK, cycle_draws, draws_in_a_step
+from jaxperm._local_search._learning_move import costs_of, kinds_of
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._stop import Stop
+from jaxperm._structure._structure import Structure
+from jaxperm._structure._tours import is_a_tour
+from jaxperm._support._errors import Suggested
+from jaxperm.algorithms._annealed_population import chain_count, crossover_name
+from jaxperm.algorithms._defaults import has_usual_operators
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._memetic import form_of
+from jaxperm.algorithms._parameters import Algorithm, Annealing, Memetic, structure_of
+
+# Array elements that a chain computes in one generation: about a thirtieth of a second on a CPU core.
+_WORK_PER_GENERATION = 2**27
+_ELITE = 12
+# A tour's population by its length, between which it is interpolated.
+_TOUR_LENGTHS, _TOUR_POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
+_ARCHIVES = {2: 4096, 3: 2048}
+_LEAST_ARCHIVE = 1024
+# A search without limits of the user's ends after so many cycles that gain nothing.
+_IDLE_CYCLES, _LEAST_STAGNATION = 24, 16
+_AGREEING_CYCLES = 4
+
+
+def takes_structure(problem: BaseProblem, algorithm: Algorithm) -> bool:
+    """A user who names operators or a local search gets just those."""
+    has_own = not has_usual_operators(problem, algorithm)
+    has_own |= algorithm.local_search != "improve" or algorithm.temperature is not None
+    is_general = problem.takes_general_operators and not problem._overrides("improve")
+    return isinstance(algorithm, Memetic) and bool(algorithm.improve_steps) and is_general and not has_own
+
+
+def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, Stop]:
+    problem, algorithm, _ = search
+    length, (draw_costs, evaluation) = problem.space.max_length, costs_of(problem, structure)
+    draws = draws_in_a_step(structure)
+    work = (
+        2**14 if structure.line else 64 * length if structure.shop else evaluation + draws * min(draw_costs)
+    )
+    cycle = cycle_draws(problem, structure) / draws
+    steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15))
+    chains = Annealing.on_each_core(int(steps // BLOCK * BLOCK or steps))
+    suggestions = {
+        "improve_steps": chains.improve_steps,
+        "improve_limit": chains.population,
+        "population": max(_ELITE, chains.population),
+        "archive": _ARCHIVES.get(len(problem.searched), _LEAST_ARCHIVE),
+    }
+    if is_tour := is_a_tour(problem, structure):
+        suggestions["population"] = 4 * round(
+            np.interp(math.log(length), np.log(_TOUR_LENGTHS), _TOUR_POPULATIONS) / 4
+        )
+    changes: Any = {
+        name: value for name, value in suggestions.items() if isinstance(getattr(algorithm, name), Suggested)
+    }
+    fitted = dataclasses.replace(algorithm, crossovers=(), mutations=(), **changes)._changed(
+        _findings=structure
+    )
+    if isinstance(stop.stagnation, Suggested):
+        cycles = _IDLE_CYCLES * len(problem.searched) ** 3 / min(chain_count(fitted), 8)
+        idle = 50 + length if is_tour else cycles * max(1, cycle / fitted.improve_steps)
+        stop = dataclasses.replace(stop, stagnation=Suggested(min(max(idle, _LEAST_STAGNATION), 2**30)))
+    return search._replace(algorithm=fitted), stop
+
+
+def has_settled(search: Search, stop: Stop, stalled: int, experience: Any) -> bool:
+    """On the host: whether a search without limits of the user's has found its best score over and over."""
+    if (
+        not isinstance(stop.stagnation, Suggested)
+        or stalled < _LEAST_STAGNATION
+        or form_of(search) != "chains"
+    ):
+        return False
+    return bool(np.sum(fetched(search.batching, experience.agreeing)) >= _AGREEING_CYCLES)
+
+
+def methods_of(search: Search) -> list[str]:
+    """What the search does with the structure, in words."""
+    problem, structure, form = search.problem, structure_of(search.algorithm), form_of(search)
+    if form == "tour":
+        assert structure.links is not None
+        return [
+            "greedy starts",
+            "neighbour lists",
+            "moves of two and three links",
+            f"{'directed ' * structure.links.is_directed}edge assembly",
+        ]
+    crossing = f"the crossover {crossover_name(problem, structure)}"
+    if structure.shop or structure.line:
+        return [
+            "tabu search on critical paths" if structure.shop else "insertion scored at many gaps at once",
+            crossing,
+        ]
+    known = [one for one in structure.sums if one]
+    methods = {
+        "moves scored without `evaluate`": not structure.unexplained,
+        "moves rejected before `evaluate`": bool(known and structure.unexplained),
+        "a scan resumed from the first change": structure.scan is not None,
+        "neighbour lists": structure.neighbours is not None,
+        "greedy starts": bool(structure.links),
+        "ruin and recreate": bool(structure.links),
+        crossing: True,
+        "Pareto local search": form == "front",
+    }
+    return [name for name, is_used in methods.items() if is_used]
+
+
+def shares_of_moves(search: Search, experience: Any) -> dict[str, float]:
+    """On the host: the time that the chains have come to give each kind, the greatest first."""
+    structure = structure_of(search.algorithm)
+    if form_of(search) == "tour" or structure.shop or structure.line:
+        return {}
+    kinds, learning = kinds_of(search.problem, structure), experience.chains.learning
+    merits = np.reshape(learning.rewards / learning.efforts, (-1, len(kinds)))
+    shares = (merits / np.maximum(merits.sum(axis=1, keepdims=True), 1e-30)).mean(axis=0, dtype=float)
+    return {kinds[at].label: round(shares[at].item(), 3) for at in np.argsort(-shares, kind="stable")}

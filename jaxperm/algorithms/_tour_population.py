@@ -1,0 +1,142 @@
+"""The memetic algorithm for tours: each member is built greedily, and then improved by edge assembly."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxperm._local_search._edge_assembly import EdgeAssembly
+from jaxperm._local_search._harvest import worst
+from jaxperm._local_search._or_opt import descended, nearest_neighbour_tour
+from jaxperm._model._population import Population, pick
+from jaxperm._structure._tours import Tours, adjacent
+from jaxperm.algorithms._arrivals import Arrivals, Offspring
+from jaxperm.algorithms._breeding import PARENTS
+from jaxperm.algorithms._generation import Info, Search, State, count_unusable, scored
+from jaxperm.algorithms._parameters import structure_of
+from jaxperm.algorithms._timing import Timing
+from jaxperm.kernels import count, invert, iota, load, random, sort_order, take, total
+from jaxperm.kernels.types import Flag, Genes, Index, Key
+
+_NODES_BUILT_AT_ONCE = 2**14
+# Building ends early once it has had this share of the time.
+_TIME_FOR_BUILDING = 0.2
+_FEWEST_ALIVE = 6
+_IDLE_GENERATIONS = 12
+
+
+class Generations(NamedTuple):
+    alive: Index
+    """The members at the top that take part."""
+    is_building: Flag
+    idle: Index
+    """The generations since any member gained."""
+
+
+def first() -> Generations:
+    return Generations(jnp.int32(0), jnp.bool_(True), jnp.int32(0))
+
+
+def step(
+    key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
+) -> tuple[State, Info, Offspring]:
+    problem, algorithm, batching = search
+    tours, (alive, is_building, idle) = Tours(problem, structure_of(algorithm)), state.experience
+    size, parents, rows = algorithm.population, state.population, iota(algorithm.population)
+    built = min(
+        size,
+        max(
+            len(batching.devices) if batching.is_on_cpu else size, _NODES_BUILT_AT_ONCE // tours.size // 2 * 2
+        ),
+    )
+    sides = batching.spread(
+        lambda genes: batching.map(lambda x: adjacent(tours.tour(x)), genes), parents.genes
+    )
+    everyone = jnp.where((rows < alive)[:, None, None], sides, -1).transpose(1, 2, 0).reshape(tours.size, -1)
+    ring = sort_order(rows >= alive, random.bits(random.derive(key, PARENTS), rows))
+    partners = take(ring, (invert(ring) + 1) % jnp.maximum(alive, 1))
+
+    def rest(row: Index) -> tuple[Genes, Index]:
+        return load(parents.genes, row), jnp.int32(0)
+
+    def mate(row: Index) -> tuple[Genes, Index]:
+        assembly = EdgeAssembly(tours, load(sides, row), everyone)
+        tour, distance = assembly.crossed(random.derive(key, ~row), load(sides, load(partners, row)))
+        return tours.genes(tour).astype(parents.genes.dtype), distance
+
+    def build(row: Index) -> tuple[Genes, Index]:
+        # Only the first population can hold sequences that the user gave.
+        greedy, given = (
+            nearest_neighbour_tour(random.derive(key, ~row), tours),
+            tours.tour(load(parents.genes, row)),
+        )
+        start = jnp.where((idle == 0) & (_length(tours, given) < _length(tours, greedy)), given, greedy)
+        return tours.genes(descended(tours, start)).astype(parents.genes.dtype), jnp.int32(0)
+
+    def make(own: Array, tasks: Array) -> tuple[Population, Array]:
+        genes, distances = batching.switch([rest, mate, build], tasks, own)
+        if arrivals:
+            genes = jnp.where((own < arrivals.size)[:, None], take(jnp.asarray(arrivals.genes), own), genes)
+        return scored(search, genes, (tasks > 0) | (own < (arrivals.size if arrivals else 0))), distances
+
+    is_built = is_building & (rows >= alive) & (rows < alive + built)
+    tasks = jnp.where(is_building, 2 * is_built, rows < alive).astype(jnp.int32)
+    # Dealt out in turn, so that every core gets its share of those that work.
+    dealt = sort_order(rows % len(batching.devices))
+    children, distances = jax.tree.map(
+        lambda one: take(one, invert(dealt)), batching.spread(make, dealt, take(tasks, dealt))
+    )
+    has_arrived = rows < (arrivals.size if arrivals else 0)
+    is_born = (tasks > 0) | has_arrived
+    new, old = (
+        jnp.where(jnp.isfinite(one.scores.penalty), one.scores.objectives[:, 0], _worst(one))
+        for one in (children, parents)
+    )
+    # Rounding may hide a gain, or feign one.
+    noise = 4 * jnp.finfo(old.dtype).eps * abs(old) if jnp.issubdtype(old.dtype, jnp.floating) else 0
+    replaces = (is_built & ~has_arrived) | (is_born & (new <= old + noise))
+    has_gained, distance = (is_born & (new < old - noise)).any(), total(distances) / jnp.maximum(alive, 1)
+    experience = _next(state.experience, timing, size, built, has_gained, distance)
+    order = sort_order(rows >= jnp.maximum(alive + count(is_built), 1), jnp.where(replaces, new, old))
+    population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
+    archive, advanced = state.archive.offer(population, batching)
+    info = Info(
+        count(is_born), count_unusable(children, is_born), advanced, is_building | experience.is_building
+    )
+    return (
+        state._replace(population=population, archive=archive, experience=experience),
+        info,
+        Offspring(children, is_born),
+    )
+
+
+def _next(
+    now: Generations, timing: Timing, size: int, built: int, has_gained: Flag, distance: Float[Array, ""]
+) -> Generations:
+    """Members die if the population would not converge in time. One that has converged is built anew."""
+    alive, is_building, idle = now
+    grown = jnp.minimum(alive + built, size)
+    is_late = (
+        timing.is_by_clock & (timing.after > _TIME_FOR_BUILDING) & (idle == 0) & (grown >= _FEWEST_ALIVE)
+    )
+    # It converges in about one generation for each link in which its members differ.
+    is_behind = timing.is_by_clock & (1 - timing.after < (timing.after - timing.before) * distance)
+    waited = jnp.where(has_gained, 0, idle + 1)
+    has_converged = (waited > _IDLE_GENERATIONS) | (distance == 0)
+    mated = (
+        jnp.where(has_converged, 1, alive - (is_behind & (alive > _FEWEST_ALIVE))),
+        has_converged,
+        jnp.maximum(waited, has_converged),
+    )
+    building = grown, (grown < size) & ~is_late, idle * (grown < size)
+    return Generations(*(jnp.where(is_building, a, b) for a, b in zip(building, mated, strict=True)))
+
+
+def _length(tours: Tours, tour: Array) -> Array:
+    costs = tours.cost(tour, jnp.roll(tour, -1))
+    return jnp.where(jnp.isfinite(costs), costs, 0).sum()
+
+
+def _worst(group: Population) -> Array:
+    return worst(group.scores.objectives.dtype)
