@@ -30,6 +30,9 @@ _HEATS = np.array([1.4, 0.7, 3, 1, 0.35, 1, 8], np.float32)
 _QUENCHING, _QUENCH = 0.1, 0.05
 # With prices and without. Beyond the first, prices and the temperature would drive each other up.
 _HOTTEST = 2.0, 1e4
+# On some unknown objectives, such as a count of bins, a step uphill is hardly ever made good. So the cooler
+# cycles also keep below a temperature that falls between these two, however inactive that leaves them.
+_CEILING = 0.3, 0.008
 _SHORTER_FOR_A_FRONT, _TABU_STEPS_PER_OPERATION = 80, 100
 _FIRST_PRICE, _PRICE_RANGE = 2.0, 1e5
 _LEAST_AGILITY, _LEAST_REPRICING = 0.01, 0.01
@@ -99,6 +102,9 @@ class Chain(NamedTuple):
         quench = between(jnp.float32(1), jnp.float32(_QUENCH), jnp.maximum(1 - (1 - phases) / _QUENCHING, 0))
         activities = between(hot, jnp.float32(_COLD), phases) * quench * cooler
         hottest = jnp.float32(jnp.where(is_feasible & bool(problem.constraints), *_HOTTEST))
+        if structure.unexplained[:1] == [0] and not (structure.line or structure.sums[0]):
+            ceiling = between(*map(jnp.float32, _CEILING), phase)
+            hottest = jnp.where(is_feasible & (self.heat <= _HOT), ceiling, hottest)
         agility = jnp.clip(16 * BLOCK / (generations * steps), _LEAST_AGILITY, 0.5)
         warm = 0.7 * jnp.minimum(_WARM, hot) * cooler
         return phase, Course(self.weights, activities, warm, hottest, agility, None, None, False)

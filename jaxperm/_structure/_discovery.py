@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._model._problem import BaseProblem
@@ -20,6 +21,7 @@ from jaxperm._structure._scans import Scans
 from jaxperm._structure._scoring import value_dtype
 from jaxperm._structure._structure import Structure
 from jaxperm._structure._trials import WORK, Trials
+from jaxperm.kernels._native import fits_one_call
 
 # Shorter sequences are evaluated as fast as a move is scored, and no guess should cost them their optimum.
 SHORTEST = 13
@@ -41,9 +43,21 @@ def discovered(problem: BaseProblem, hints: Hints, deadline: float | None) -> Fi
     with np.errstate(all="ignore"):
         discovery = _Discovery(problem, hints, deadline)
         try:
-            return discovery.findings()
+            findings = discovery.findings()
         except _UNREADABLE:
-            return Findings(discovery.unstructured(), {})
+            findings = Findings(discovery.unstructured(), {})
+    findings.structure.is_native = _is_native(problem, findings.structure)
+    return findings
+
+
+def _is_native(problem: BaseProblem, structure: Structure) -> bool:
+    def score(own: BaseProblem, x: Any) -> Any:
+        scoring = structure.scoring(own)
+        return scoring(x, scoring.blank(), jnp.int32(0), jnp.int32(0))
+
+    if not structure.unexplained or structure.shop or structure.line:
+        return True
+    return fits_one_call(jax.make_jaxpr(score)(problem, np.zeros(problem.space.max_length, np.int32)).jaxpr)
 
 
 class _Discovery:

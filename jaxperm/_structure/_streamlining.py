@@ -41,6 +41,12 @@ def _sequential_form(equation: JaxprEqn) -> Callable[[JaxprEqn, Sequence[Any]], 
         return _running if avals[0].ndim == 1 and avals[0].size > _SHORT else None
     if name == "sort":
         return _sorted if avals[0].ndim == 1 and avals[0].dtype.itemsize >= 4 else None
+    if name == "top_k":
+        return (
+            _greatest
+            if avals[0].ndim == 1 and avals[0].dtype.kind in "if" and avals[0].dtype.itemsize >= 4
+            else None
+        )
     if name == "dot_general":
         result: Any = equation.outvars[0].aval
         terms = math.prod(avals[0].shape[axis] for axis in params["dimension_numbers"][0][0])
@@ -68,6 +74,12 @@ def running(
 def _sorted(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
     order = sort_order(*operands[: equation.params["num_keys"]])
     return [take(one, order) for one in operands]
+
+
+def _greatest(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
+    values = operands[0]
+    order = sort_order(-values if values.dtype.kind == "f" else ~values)[: equation.params["k"]]
+    return [take(values, order), order]
 
 
 def _multiplied(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:

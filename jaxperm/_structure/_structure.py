@@ -23,6 +23,8 @@ class Structure(Pytree):
         self.sums: list[Sums | None] = [None] * len(dtypes)
         self.scan: int | None = None
         self.trips, self.streamlines = 0, False
+        self.is_native = True
+        """Whether a CPU can compute the rest in a native loop."""
         self.shop: Shop | None = None
         self.line: Line | None = None
         """With either, the only score is its makespan."""

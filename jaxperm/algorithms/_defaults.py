@@ -44,7 +44,8 @@ def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
     moves = min(_WORK_PER_CHILD // (work(program.jaxpr, length) + 8 * length), 16 * length**2, _MOST_MOVES)
     if moves < _LEAST_MOVES:
         return NSGA2(), until_stagnant
-    stop, chains = Stop(stagnation=Suggested(500), seconds=60), Annealing.on_each_core(moves)
+    idle = Suggested(500 if len(problem.searched) > 1 else max(50, 2 * length))
+    stop, chains = Stop(stagnation=idle, seconds=60), Annealing.on_each_core(moves)
     if len(problem.searched) > 1:
         steps, limit = Suggested(max(chains.improve_steps // 16, _LEAST_MOVES)), Suggested(8)
         automatic: Any = {"crossovers": AUTOMATIC, "mutations": AUTOMATIC, "elitist": True}

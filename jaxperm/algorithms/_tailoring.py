@@ -41,14 +41,17 @@ def takes_structure(problem: BaseProblem, algorithm: Algorithm) -> bool:
 
 
 def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, Stop]:
-    problem, algorithm, _ = search
+    problem, algorithm, batching = search
+    # Whole arrays on a CPU are slow to compile and to run, and only neighbour lists make up for that.
+    if (is_slow := batching.is_on_cpu and not structure.is_native) and structure.neighbours is None:
+        return search, stop
     length, (draw_costs, evaluation) = problem.space.max_length, costs_of(problem, structure)
     draws = draws_in_a_step(structure)
     work = (
         2**14 if structure.line else 64 * length if structure.shop else evaluation + draws * min(draw_costs)
     )
     cycle = cycle_draws(problem, structure) / draws
-    steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15))
+    steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15) // (16 if is_slow else 1))
     chains = Annealing.on_each_core(int(steps // BLOCK * BLOCK or steps))
     suggestions = {
         "improve_steps": chains.improve_steps,
@@ -86,6 +89,8 @@ def has_settled(search: Search, stop: Stop, stalled: int, experience: Any) -> bo
 
 def methods_of(search: Search) -> list[str]:
     """What the search does with the structure, in words."""
+    if form_of(search) is None:
+        return []
     problem, structure, form = search.problem, structure_of(search.algorithm), form_of(search)
     if form == "tour":
         assert structure.links is not None
@@ -117,8 +122,8 @@ def methods_of(search: Search) -> list[str]:
 
 def shares_of_moves(search: Search, experience: Any) -> dict[str, float]:
     """On the host: the time that the chains have come to give each kind, the greatest first."""
-    structure = structure_of(search.algorithm)
-    if form_of(search) == "tour" or structure.shop or structure.line:
+    structure = search.algorithm._findings if isinstance(search.algorithm, Memetic) else None
+    if structure is None or form_of(search) == "tour" or structure.shop or structure.line:
         return {}
     kinds, learning = kinds_of(search.problem, structure), experience.chains.learning
     merits = np.reshape(learning.rewards / learning.efforts, (-1, len(kinds)))

@@ -18,14 +18,15 @@ _CALLBACK_WORK = 2**22
 
 # Anything else, such as a sort or a host callback, may need XLA's runtime, which a native call lacks.
 _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
-    """abs add and argmax argmin atan2 bitcast_convert_type broadcast_in_dim ceil clamp closed_call clz
-    concatenate convert_element_type copy cos cumlogsumexp cummax cummin cumprod cumsum custom_jvp_call
-    custom_vmap_call div dynamic_slice dynamic_update_slice eq exp expm1 floor gather ge gt integer_pow
-    iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad population_count pow
-    random_bits random_fold_in random_seed random_split random_unwrap random_wrap reduce reduce_and
-    reduce_max reduce_min reduce_or reduce_prod reduce_sum reduce_xor rem reshape reshard rev round rsqrt
-    select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt square squeeze
-    stack stop_gradient sub tanh tile transpose unstack xor""".split()  # noqa: SIM905
+    """abs acos add and argmax argmin asin atan atan2 bitcast_convert_type broadcast_in_dim cbrt ceil clamp
+    closed_call clz concatenate convert_element_type copy cos cosh cumlogsumexp cummax cummin cumprod cumsum
+    custom_jvp_call custom_vmap_call div dynamic_slice dynamic_update_slice eq erf exp exp2 expm1 floor
+    gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad
+    population_count pow random_bits random_fold_in random_seed random_split random_unwrap random_wrap
+    reduce reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum reduce_window reduce_window_max
+    reduce_window_min reduce_window_sum reduce_xor rem reshape reshard rev round rsqrt select_n shift_left
+    shift_right_arithmetic shift_right_logical sign sin sinh slice split sqrt square squeeze stack
+    stop_gradient sub tan tanh tile transpose unstack xor""".split()  # noqa: SIM905
 )
 
 
@@ -62,7 +63,11 @@ def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
 def gains_from_one_call(jaxpr: Jaxpr) -> bool:
     """True if the function loops or branches, and holds nothing that a native call cannot."""
     branches = any(equation.primitive.name in _CONTROL_FLOW for equation in equations(jaxpr))
-    return branches and all(map(_is_self_contained, equations(jaxpr)))
+    return branches and fits_one_call(jaxpr)
+
+
+def fits_one_call(jaxpr: Jaxpr) -> bool:
+    return all(map(_is_self_contained, equations(jaxpr)))
 
 
 def largest_intermediate(jaxpr: Jaxpr) -> int:

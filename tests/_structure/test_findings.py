@@ -15,6 +15,7 @@ from jaxperm._compiling._program import Program
 from jaxperm._local_search._kinds import Drawer, kinds_for
 from jaxperm._local_search._layout import Layout
 from jaxperm._model._space import defect
+from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
 from jaxperm._structure import _tabulating
@@ -103,7 +104,8 @@ SUMS = {
 
 def findings(model):
     problem = Program.of(model, Memetic(), Precision.NARROW).problem
-    return problem, *discovered(problem, Hints.of(model), math.inf)[:2]
+    with precision_for(problem):
+        return problem, *discovered(problem, Hints.of(model), math.inf)[:2]
 
 
 def moved(problem, structure, complete):
@@ -174,6 +176,43 @@ def test_a_resumed_scan_scores_every_move_as_evaluate_does(name):
     _, after, (values, shares) = moved(problem, structure, resumed)
     np.testing.assert_array_equal(values, after)
     assert shares.mean() < 0.85
+
+
+@pytest.mark.slow
+def test_rewritten_operations_give_the_same_values_in_a_native_loop():
+    def cost(x, table):
+        legs = table[x, jnp.roll(x, 1)]
+        by_rank = (
+            jnp.sort(legs) @ jnp.arange(N) + jnp.argsort(x)[3] + sum(one[2] for one in lax.top_k(legs, 4))
+        )
+        curves = (
+            jnp.arcsin,
+            jnp.arccos,
+            jnp.arctan,
+            jnp.cbrt,
+            jnp.cosh,
+            jnp.exp2,
+            jnp.sinh,
+            jnp.tan,
+            lax.erf,
+        )
+        windows = (
+            lax.reduce_window(legs, 0, one, (3,), (1,), "VALID")[4] for one in (lax.add, lax.max, lax.min)
+        )
+        return (
+            by_rank
+            + sum(one(legs / 100).max() for one in curves)
+            + sum(windows)
+            + jnp.bincount(x % 3, legs, length=3).max()
+        )
+
+    def whole(problem, structure, layout, move):
+        return structure.scoring(problem)(move.applied(layout.x), None, 0, 0)[0][0]
+
+    problem, structure, _ = findings(Model(ORDERS, cost, TABLE))
+    assert structure.is_native
+    with precision_for(problem):
+        np.testing.assert_allclose(*moved(problem, structure, whole)[1:], rtol=1e-6)
 
 
 def test_makespans_are_found():

@@ -1,5 +1,6 @@
 """The default search in each of its forms, against exact optima."""
 
+import copy
 import itertools
 
 import jax.numpy as jnp
@@ -161,6 +162,16 @@ def test_a_sum_that_aims_at_a_target_is_not_driven_past_it():
     )
 
 
+@pytest.mark.slow
+def test_what_no_native_loop_can_hold_is_annealed_plainly():
+    result = solve(Model(Space.permutation(6), lambda x: jnp.sort(x.reshape(2, 3), axis=0)[0].sum()))
+    assert (result.best.objectives["cost"], result.structure["used"], result.stop_reason) == (
+        3,
+        [],
+        "stagnation",
+    )
+
+
 class TwoCosts(Model):
     objectives = {"first": "min", "second": "min"}
 
@@ -204,6 +215,19 @@ def test_both_paths_and_a_resumed_run_give_the_same_result(form, tmp_path):
     resumed = solved(8, checkpoint=Checkpoint(tmp_path / "saved", resume=True))
     assert native.solutions == vectorised.solutions == resumed.solutions
     assert native.history[-1].best != native.history[0].best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_searches_in_64_bits(form):
+    model = copy.copy(FORMS[form])
+    model.wide = True
+    wide, narrow = (solve(one, Stop(generations=8), algorithm=BRIEF) for one in (model, FORMS[form]))
+    assert (wide.structure["found"], wide.history[0].best) == (
+        narrow.structure["found"],
+        narrow.history[0].best,
+    )
+    assert (wide.history[-1].best != wide.history[0].best, wide.device["bits"]) == (True, 64)
 
 
 @pytest.mark.parametrize("form", [slow("tour"), slow("chains"), slow("front")])
