@@ -41,7 +41,7 @@ def own_cache(tmp_path_factory):
 def one_core_unless_cores_matter(request):
     """Code for several cores takes longer to compile."""
     with pytest.MonkeyPatch.context() as patch:
-        if IS_QUICK and request.path.stem.removeprefix("test_") not in ON_ALL_CORES:
+        if request.path.stem.removeprefix("test_") not in ON_ALL_CORES:
             patch.setenv(SHARE_VARIABLE, "1")
         yield
 

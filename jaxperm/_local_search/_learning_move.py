@@ -167,20 +167,16 @@ class LearningMove(Move):
             state.tally, state.slots, worths, jnp.array(draw_costs, jnp.float32), evaluation
         )
         learning = learning.steered(state.tally, self.course, terms.done)
-        offset = (random.remix(state.draws.astype(jnp.uint32), state.tally.draws) >> 8).astype(
-            jnp.float32
-        ) * 2.0**-24
+        word = random.remix(state.draws.astype(jnp.uint32), state.tally.draws)
+        offset = (word >> 8).astype(jnp.float32) * 2.0**-24
         slack, draws = jnp.maximum(state.relief, 0.5 * state.slack), state.draws + state.tally.draws
         fresh = Tally.empty(len(draw_costs)), slack, jnp.float32(0), draws, state.harvest
         return Walk(state.point, learning, learning.slots(offset), *fresh)
 
     def standing(self, state: Walk) -> tuple[Array, ...]:
         values, weights = state.point.values, self.course.weights
-        blend = (
-            values[0]
-            if len(weights) == 1
-            else sum(weight * value for weight, value in zip(weights, values, strict=False))
-        )
+        weighted = (weight * value for weight, value in zip(weights, values, strict=False))
+        blend = values[0] if len(weights) == 1 else sum(weighted)
         violation = sum(self._violations(values), jnp.float32(0))
         return jnp.where(_are_usable(values), violation, jnp.inf), jnp.asarray(blend)
 
@@ -263,7 +259,8 @@ class LearningMove(Move):
             return _Change(
                 draws, draw, layout.x if builds else None, old, trail, jnp.int32(0), zero, zero, no, no
             )
-        y: Any = move.applied(layout.x) if builds else None
+        # Under vmap this also runs for a draw that is no move, on which `evaluate` might never end.
+        y: Any = jnp.where(draw.passes, move.applied(layout.x), layout.x) if builds else None
         evaluated, effort = old[:0], jnp.int32(UNIT)
         if structure.unexplained:
             last = jnp.where(move.growth == 0, move.end, len(layout.x))
@@ -275,7 +272,7 @@ class LearningMove(Move):
         ]
         new = self._joined(evaluated, known)
         changes = [
-            draw.changes[at] if at not in structure.unexplained else new[at] - old[at]
+            draw.changes[at] if at not in structure.unexplained else _difference(new[at], old[at])
             for at in range(len(new))
         ]
         rise = self._known_rise(changes)
@@ -294,6 +291,12 @@ class LearningMove(Move):
 def _as(dtype: Any, number: Array) -> Array:
     rounds = jnp.issubdtype(number.dtype, jnp.floating) and not jnp.issubdtype(dtype, jnp.floating)
     return (jnp.round(number) if rounds else number).astype(dtype)
+
+
+def _difference(new: Array, old: Array) -> Array:
+    """Rounding must not pass for activity, or a chain would cool to its scale."""
+    noise = 4 * jnp.finfo(old.dtype).eps * abs(old) if jnp.issubdtype(old.dtype, jnp.floating) else 0
+    return jnp.where(abs(new - old) <= noise, 0, new - old)
 
 
 def _are_usable(values: Values) -> Flag:

@@ -18,7 +18,7 @@ from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._tailoring import methods_of, tailored, takes_structure
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
-_KEPT_BYTES, _KEPT = 2**26, 16
+_KEPT, _LARGEST_KEPT_BYTES = 16, 2**22
 _known: OrderedDict[Any, Findings] = OrderedDict()
 _lock = Lock()
 
@@ -28,29 +28,32 @@ def with_structure(history: History, search: Search, stop: Stop) -> tuple[Search
     problem, algorithm, batching = search
     if history.program.referee is None or not takes_structure(problem, algorithm):
         return search, stop
-    start, looks = time.perf_counter(), getattr(algorithm, "structure", False)
-    hints = Hints.of(history.program.source) if looks else Hints([], None)
+    start, seconds = time.perf_counter(), max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
     # Hosts must all find the same.
-    seconds = (
-        math.inf if _hosts.spans_hosts(batching) else max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
-    )
-    key = problem._code.identity, history.data_hash, code_hash(*hints), looks
-    with _lock:
-        findings = _known.get(key)
-    findings = findings or discovered(problem, hints, start + seconds if looks else None)
-    if (
-        findings.is_complete
-        and sum(one.nbytes for one in jax.tree.leaves(findings.structure)) < _KEPT_BYTES // _KEPT
-    ):
-        with _lock:
-            _known[key] = findings
-            while len(_known) > _KEPT:
-                _known.popitem(last=False)
+    deadline = math.inf if _hosts.spans_hosts(batching) else start + seconds
+    findings = _findings(history, deadline if getattr(algorithm, "structure", False) else None)
     search, stop = tailored(search, findings.structure, stop)
     history.structure = {
-        "found": findings.found,
+        "found": dict(findings.found),
         "used": methods_of(search),
         "seconds": round(time.perf_counter() - start, 3),
         "is_complete": findings.is_complete,
     }
     return search, stop
+
+
+def _findings(history: History, deadline: float | None) -> Findings:
+    problem, looks = history.program.problem, deadline is not None
+    hints = Hints.of(history.program.source) if looks else Hints([], None)
+    key = problem._code.identity, history.data_hash, code_hash(*hints), looks
+    with _lock:
+        findings = _known.get(key)
+    findings = findings or discovered(problem, hints, deadline)
+    is_small = sum(one.nbytes for one in jax.tree.leaves(findings.structure)) < _LARGEST_KEPT_BYTES
+    # With `identified_by`, the hash does not cover all the data.
+    if findings.is_complete and is_small and not problem.identified_by:
+        with _lock:
+            _known[key] = findings
+            while len(_known) > _KEPT:
+                _known.popitem(last=False)
+    return findings

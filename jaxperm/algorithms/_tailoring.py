@@ -20,8 +20,9 @@ from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
 from jaxperm.algorithms._parameters import Algorithm, Annealing, Memetic, structure_of
 
-# Array elements that a chain computes in one generation: about a thirtieth of a second on a CPU core.
+# Array elements that a chain computes in one generation: about a tenth of a second on a CPU core.
 _WORK_PER_GENERATION = 2**27
+_WORK_PER_INSERTION, _WORK_PER_OPERATION = 2**14, 64
 _ELITE = 12
 # A tour's population by its length, between which it is interpolated.
 _TOUR_LENGTHS, _TOUR_POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
@@ -47,9 +48,8 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
         return search, stop
     length, (draw_costs, evaluation) = problem.space.max_length, costs_of(problem, structure)
     draws = draws_in_a_step(structure)
-    work = (
-        2**14 if structure.line else 64 * length if structure.shop else evaluation + draws * min(draw_costs)
-    )
+    work = _WORK_PER_INSERTION if structure.line else evaluation + draws * min(draw_costs)
+    work = _WORK_PER_OPERATION * length if structure.shop else work
     cycle = cycle_draws(problem, structure) / draws
     steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15) // (16 if is_slow else 1))
     chains = Annealing.on_each_core(int(steps // BLOCK * BLOCK or steps))
@@ -60,15 +60,13 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
         "archive": _ARCHIVES.get(len(problem.searched), _LEAST_ARCHIVE),
     }
     if is_tour := is_a_tour(problem, structure):
-        suggestions["population"] = 4 * round(
-            np.interp(math.log(length), np.log(_TOUR_LENGTHS), _TOUR_POPULATIONS) / 4
-        )
+        members = np.interp(math.log(length), np.log(_TOUR_LENGTHS), _TOUR_POPULATIONS)
+        suggestions["population"] = 4 * round(members / 4)
     changes: Any = {
         name: value for name, value in suggestions.items() if isinstance(getattr(algorithm, name), Suggested)
     }
-    fitted = dataclasses.replace(algorithm, crossovers=(), mutations=(), **changes)._changed(
-        _findings=structure
-    )
+    fitted = dataclasses.replace(algorithm, crossovers=(), mutations=(), **changes)
+    fitted = fitted._changed(_findings=structure)
     if isinstance(stop.stagnation, Suggested):
         cycles = _IDLE_CYCLES * len(problem.searched) ** 3 / min(chain_count(fitted), 8)
         idle = 50 + length if is_tour else cycles * max(1, cycle / fitted.improve_steps)
@@ -78,11 +76,8 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
 
 def has_settled(search: Search, stop: Stop, stalled: int, experience: Any) -> bool:
     """On the host: whether a search without limits of the user's has found its best score over and over."""
-    if (
-        not isinstance(stop.stagnation, Suggested)
-        or stalled < _LEAST_STAGNATION
-        or form_of(search) != "chains"
-    ):
+    is_quiet = isinstance(stop.stagnation, Suggested) and stalled >= _LEAST_STAGNATION
+    if not is_quiet or form_of(search) != "chains":
         return False
     return bool(np.sum(fetched(search.batching, experience.agreeing)) >= _AGREEING_CYCLES)
 

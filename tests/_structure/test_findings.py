@@ -197,7 +197,8 @@ def test_rewritten_operations_give_the_same_values_in_a_native_loop():
             lax.erf,
         )
         windows = (
-            lax.reduce_window(legs, 0, one, (3,), (1,), "VALID")[4] for one in (lax.add, lax.max, lax.min)
+            lax.reduce_window(legs, legs.dtype.type(0), one, (3,), (1,), "VALID")[4]
+            for one in (lax.add, lax.max, lax.min)
         )
         return (
             by_rank
