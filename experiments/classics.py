@@ -8,12 +8,14 @@ import csv
 import statistics
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from experiments._machine import describe, in_an_empty_cache, table_head, table_row
 
 _PEERS = ("OR-Tools", "LKH")
-_PATIENCE = 4
+_PATIENCE = 3
 
 
 def _peer(name: str, path: Path, best: float, seconds: float) -> str:
@@ -51,10 +53,9 @@ def main() -> None:
         )
         lines = (in_an_empty_cache(*script, "--seed", 1 + seed) for seed in range(options.seeds))
         gaps = [float(line.split()[-1].removesuffix("%").replace("infeasible", "inf")) for line in lines]
-        peers = [
-            _peer(name, path, float(case["best"]), options.seconds) if case["model"] == "TSP" else ""
-            for name in _PEERS
-        ]
+        peer = partial(_peer, path=path, best=float(case["best"] or 0), seconds=options.seconds)
+        with ThreadPoolExecutor(len(_PEERS)) as pool:
+            peers = list(pool.map(peer, _PEERS)) if case["model"] == "TSP" else [""] * len(_PEERS)
         table_row(
             case["model"],
             path.name,
