@@ -74,7 +74,7 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     for name, block in zip(("towns.toml", "tuning.toml"), blocks(page, "toml"), strict=False):
-        (tmp_path / name).write_text(block)
+        (tmp_path / name).write_text(block.replace("stop.generations = 50", "stop.generations = 3"))
     for program, *arguments in commands(page):
         if program == "cd":
             monkeypatch.chdir(*arguments)

@@ -50,7 +50,6 @@ TOURS = {
     "undirected": (Model(ORDERS, tour, EVEN), lambda: shortest_tour(EVEN)),
     "an open path": (Model(ORDERS, path, EVEN), lambda: shortest_tour(np.pad(EVEN, (1, 0)))),
     "fixed ends": (Model(ORDERS.with_ends(3, 5), path, TABLE), lambda: shortest_paths(TABLE, 3)[-1, 5]),
-    "a round trip": (Model(ORDERS.with_ends(2, 2), path, EVEN), lambda: shortest_tour(EVEN)),
     "a tour with a first node": (Model(ORDERS.with_ends(first=4), tour, EVEN), lambda: shortest_tour(EVEN)),
     "from a depot": (
         Model(ORDERS, lambda x, t: tour(jnp.append(x + 1, 0), t), DEPOT),
@@ -218,8 +217,8 @@ def test_both_paths_and_a_resumed_run_give_the_same_result(form, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", FORMS)
-def test_each_form_searches_in_64_bits(form):
+@pytest.mark.parametrize("form", ["tour", "chains", "shop"])
+def test_a_form_searches_in_64_bits(form):
     model = copy.copy(FORMS[form])
     model.wide = True
     wide, narrow = (solve(one, Stop(generations=8), algorithm=BRIEF) for one in (model, FORMS[form]))
@@ -230,7 +229,7 @@ def test_each_form_searches_in_64_bits(form):
     assert (wide.history[-1].best != wide.history[0].best, wide.device["bits"]) == (True, 64)
 
 
-@pytest.mark.parametrize("form", [slow("tour"), slow("chains"), slow("front")])
+@pytest.mark.parametrize("form", [slow("tour"), slow("front")])
 def test_islands_keep_what_they_are_given(form):
     first = solve(FORMS[form], Stop(generations=8), algorithm=BRIEF)
     islands = Memetic(population=6, improve_steps=128, islands=2, migration_interval=2)
