@@ -103,7 +103,7 @@ class Chain(NamedTuple):
         activities = between(hot, jnp.float32(_COLD), phases) * quench * cooler
         hottest = jnp.float32(jnp.where(is_feasible & bool(problem.constraints), *_HOTTEST))
         if structure.unexplained[:1] == [0] and not (structure.line or structure.sums[0]):
-            ceiling = between(*map(jnp.float32, _CEILING), phase)
+            ceiling = between(jnp.float32(_CEILING[0]), jnp.float32(_CEILING[1]), phase)
             hottest = jnp.where(is_feasible & (self.heat <= _HOT), ceiling, hottest)
         agility = jnp.clip(16 * BLOCK / (generations * steps), _LEAST_AGILITY, 0.5)
         warm = 0.7 * jnp.minimum(_WARM, hot) * cooler
