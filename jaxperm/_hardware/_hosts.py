@@ -1,6 +1,7 @@
 """What the processes of one search must do together. With one process, all of it is plain."""
 
 import hashlib
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,6 +14,8 @@ from jaxtyping import Float
 
 from jaxperm._hardware._batching import Batching
 from jaxperm._support._errors import HostLostError, InputError
+
+_POLL_SECONDS = 1e-4
 
 
 def spans_hosts(batching: Batching) -> bool:
@@ -39,7 +42,25 @@ def fetched(batching: Batching, tree: Any) -> Any:
     """As NumPy arrays. One array at a time passes whole through each device."""
     if not spans_hosts(batching):
         return jax.device_get(tree)
-    return jax.tree.map(lambda array: np.asarray(_gathering(batching.sharding)(array)), tree)
+    return jax.tree.map(
+        lambda array: np.asarray(awaited(batching, _gathering(batching.sharding)(array))), tree
+    )
+
+
+def awaited(batching: Batching, outputs: Any) -> Any:
+    """Of one computation. When a host dies, one device may fail while another waits for it for ever."""
+    pending = (
+        [shard.data for shard in jax.tree.leaves(outputs)[-1].addressable_shards]
+        if spans_hosts(batching)
+        else []
+    )
+    while pending:
+        if not (part := pending.pop(0)).is_ready():
+            pending.append(part)
+            time.sleep(_POLL_SECONDS)
+        else:
+            part.block_until_ready()
+    return jax.block_until_ready(outputs)
 
 
 @cache

@@ -83,7 +83,7 @@ class Run:
         # The step takes longest to compile, so it starts first.
         self._compile_step(begin.outputs[0])
         executable, start = begin.compile().result(), self.clock()
-        state, summary = jax.block_until_ready(executable(*jax.tree.leaves(first)))
+        state, summary = _hosts.awaited(self.batching, executable(*jax.tree.leaves(first)))
         self.pace = Pace(0.0, self.clock() - start)
         return state, summary
 
@@ -146,7 +146,7 @@ class Run:
         joining = self._arrivals(arrivals) if arrivals else self._no_arrivals
         arguments = (self.state, *self._fixed, limits, self._placed_target, joining)
         self.state, (self.offspring, *summaries) = self._advance.result()(*jax.tree.leaves(arguments))
-        log, done = jax.device_get(summaries)
+        log, done = jax.device_get(_hosts.awaited(self.batching, summaries))
         self.history.record(log, int(done), start, self.clock())
         elapsed = self.clock() - start
         self.pace = Pace(self.pace.seconds_searched + elapsed, elapsed / max(int(done), 1))
