@@ -10,6 +10,7 @@ from jaxperm._local_search._harvest import Harvest
 from jaxperm._local_search._insertion import Insertion
 from jaxperm._local_search._learning import Course, Learning, Scalar, between
 from jaxperm._local_search._learning_move import LearningMove, costs_of
+from jaxperm._local_search._swap_search import swap_searched
 from jaxperm._local_search._tabu_search import tabu_searched
 from jaxperm._model._problem import BaseProblem
 from jaxperm._structure._structure import Structure
@@ -33,7 +34,8 @@ _HOTTEST = 2.0, 1e4
 # On some unknown objectives, such as a count of bins, a step uphill is hardly ever made good. So the cooler
 # cycles also keep below a temperature that falls between these two, however inactive that leaves them.
 _CEILING = 0.3, 0.008
-_SHORTER_FOR_A_FRONT, _TABU_STEPS_PER_OPERATION = 80, 100
+_SHORTER_FOR_A_FRONT, _TABU_STEPS_PER_OPERATION = 20, 100
+_SWAPS_PER_GENE = 20
 _FIRST_PRICE, _PRICE_RANGE = 2.0, 1e5
 _LEAST_AGILITY, _LEAST_REPRICING = 0.01, 0.01
 
@@ -42,12 +44,14 @@ def cycle_draws(problem: BaseProblem, structure: Structure) -> float:
     length = problem.space.max_length
     if structure.shop:
         return _TABU_STEPS_PER_OPERATION * length
+    if structure.swaps:
+        return _SWAPS_PER_GENE * length
     return _DRAWS_PER_PAIR * length**2 / (_SHORTER_FOR_A_FRONT if len(problem.searched) > 1 else 1)
 
 
 def draws_in_a_step(structure: Structure) -> int:
     """Roughly."""
-    return 16 if any(structure.sums) else 8 if structure.line else 1
+    return 1 if structure.swaps else 16 if any(structure.sums) else 8 if structure.line else 1
 
 
 class Chain(NamedTuple):
@@ -122,6 +126,9 @@ def advanced(
     """Also gives the best sequence that it saw."""
     if structure.shop:
         last, best = tabu_searched(key, structure.shop, chain.x, steps)
+        return chain._replace(x=last), best, None
+    if structure.swaps and (sums := structure.sums[0]) and sums.pairs:
+        last, best = swap_searched(key, sums.pairs, structure.scales[0], chain.x, steps)
         return chain._replace(x=last), best, None
     if structure.line:
         insertion = Insertion(structure.line, course)

@@ -28,6 +28,8 @@ class Structure(Pytree):
         self.shop: Shop | None = None
         self.line: Line | None = None
         """With either, the only score is its makespan."""
+        self.swaps = False
+        """Whether the only score is a sum over pairs that is best searched by swaps alone."""
         self.guide: Links | int | None = None
         """Links that say which genes belong together, or the score that has them."""
         self.neighbours: Int[Array | Any, "blends 2 G+1 K"] | None = None

@@ -84,6 +84,10 @@ def waiting(x, table, opens):
     return late + times[::2].max()
 
 
+def pairs(x, weights, costs):
+    return (weights * costs[x][:, x]).sum()
+
+
 LINKS, PAIRS = "a sum over links", "a sum over pairs"
 SUMS = {
     "a directed tour": (Model(ORDERS, tour, TABLE), LINKS),
@@ -96,7 +100,7 @@ SUMS = {
     "lists": (Model(ORDERS.in_lists(3), lambda x, t: tour(jnp.append(x, N), t), DEPOT), LINKS),
     "prizes on a route": (Model(SUBSETS, from_a_depot, DEPOT, VALUES), f"{LINKS} and nodes"),
     "places": (Model(ORDERS, lambda x, t: t[jnp.arange(N), x].sum(), TABLE), "a sum over places"),
-    "directed pairs": (Model(ORDERS, lambda x, a, b: (a * b[x][:, x]).sum(), TABLE, OTHER), PAIRS),
+    "directed pairs": (Model(ORDERS, pairs, TABLE, OTHER), PAIRS),
     **{name: (MODELS[name](N), LINKS) for name in MODELS if name.startswith("tour")},
     **{name: (MODELS[name](N), PAIRS) for name in MODELS if name.startswith(("assignment", "linear_ord"))},
 }
@@ -220,6 +224,13 @@ def test_makespans_are_found():
     assert findings(Model(ORDERS, flow_shop, TIMES))[2]["cost"].endswith("only waits and adds")
     shop = findings(shop_model(TIMES[:5]))[1].shop
     assert (shop.durations.tolist(), shop.count) == (TIMES[:5].ravel().tolist(), 5 + 4)
+
+
+def test_an_assignment_is_searched_by_swaps_and_an_ordering_is_not():
+    assert [findings(SUMS[name][0])[1].swaps for name in ("directed pairs", "linear_ordering")] == [
+        True,
+        False,
+    ]
 
 
 def bonus(x):

@@ -15,6 +15,7 @@ from _structure.test_findings import (
     TIMES,
     N,
     flow_shop,
+    pairs,
     shop_model,
     tour,
 )
@@ -198,6 +199,7 @@ FORMS = {
     "chains": orienteering(),
     "line": Model(ORDERS, flow_shop, TIMES),
     "shop": shop_model(TIMES[:6]),
+    "swaps": Model(ORDERS, pairs, TABLE, OTHER),
     "front": two_costs(N),
 }
 BRIEF = Memetic(population=6, improve_steps=128, improve_limit=2, archive=32)
