@@ -47,10 +47,8 @@ def main() -> None:
     for case in csv.DictReader((options.folder / "cases.csv").read_text().splitlines()):
         if not any(name in case["path"] for name in options.names):
             continue
-        script, path = (
-            [options.folder / "run.py", case["path"], "--seconds", options.seconds],
-            options.folder / case["path"],
-        )
+        script = [options.folder / "run.py", case["path"], "--seconds", options.seconds]
+        path = options.folder / case["path"]
         lines = (in_an_empty_cache(*script, "--seed", 1 + seed) for seed in range(options.seeds))
         gaps = [float(line.split()[-1].removesuffix("%").replace("infeasible", "inf")) for line in lines]
         peer = partial(_peer, path=path, best=float(case["best"] or 0), seconds=options.seconds)

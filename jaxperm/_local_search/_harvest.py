@@ -7,14 +7,11 @@ from jax import lax
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm.kernels import iota, least, store, with_sequential_form
+from jaxperm.kernels._arrays import worst
 from jaxperm.kernels.types import Flag, Genes, Index
 
 _STRIP = 128
 Points = Shaped[Array, "M N"]
-
-
-def worst(dtype: jnp.dtype) -> Array:
-    return jnp.asarray(jnp.inf if jnp.issubdtype(dtype, jnp.floating) else jnp.iinfo(dtype).max, dtype)
 
 
 def front_of(objectives: Shaped[Array, "N M"], size: Index) -> Points:

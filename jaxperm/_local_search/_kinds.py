@@ -106,17 +106,13 @@ class Drawer:
         low, high = int(space.ends[0] is not None), size - (space.ends[1] is not None)
         first, second, third = (remix(word, counter) for counter in range(3))
         # The block comes to follow the gene before the gap, or mirrored, to precede the one behind it.
-        gap, is_mirrored = (
-            low + self._below(first, high - low + 1),
-            (first & 1 == 1) & (action != Action.TRADE_TAILS),
-        )
+        gap = low + self._below(first, high - low + 1)
+        is_mirrored = (first & 1 == 1) & (action != Action.TRADE_TAILS)
         anchor, is_turned = gap - 1 + is_mirrored, (may_turn == 1) & (first & 2 == 2)
         is_any = jnp.asarray(reach == ANYWHERE)
         stride = jnp.where(first & 4 == 4, 1, -1) * (1 + self._below(second, reach))
-        source, gene = (
-            jnp.where(is_any, low + self._below(second, high - low), anchor + stride),
-            jnp.int32(PAD),
-        )
+        source = jnp.where(is_any, low + self._below(second, high - low), anchor + stride)
+        gene = jnp.int32(PAD)
         if self._neighbours is not None:
             gene = self._neighbour(second, is_mirrored, self._gene(layout, anchor))
             source = jnp.where(reach == NEIGHBOUR, element(layout.positions, nodes_of(space, gene)), source)

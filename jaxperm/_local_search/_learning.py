@@ -105,10 +105,8 @@ class Learning(NamedTuple):
         """Warms if fewer than the wanted share of the worse moves was accepted, and cools if more did."""
         wanted = between(course.activities[0], course.activities[1], done)
         counted = (tally.refused + tally.uphill).astype(jnp.float32)
-        expected, seen = (
-            wanted * (counted + _PLATEAU * jnp.minimum(tally.neutral.astype(jnp.float32), 2 * counted)),
-            tally.activity.astype(jnp.float32) / UNIT,
-        )
+        expected = wanted * (counted + _PLATEAU * jnp.minimum(tally.neutral.astype(jnp.float32), 2 * counted))
+        seen = tally.activity.astype(jnp.float32) / UNIT
         factor = jnp.maximum(1 + course.agility * (expected - seen) / (expected + 1), 0.7)
         factor = jnp.where(tally.uphill > tally.refused + 2, 0.7, factor)
         temperature = jnp.clip(self.temperature * factor, 1e-12, course.hottest)

@@ -18,6 +18,7 @@ from jaxperm._structure._exchange import Exchange
 from jaxperm._structure._scoring import Trail, Values
 from jaxperm._structure._structure import Structure
 from jaxperm.kernels import Move, Terms, iota, load, random, with_sequential_form
+from jaxperm.kernels._arrays import rounding_error
 from jaxperm.kernels.types import Flag, Genes, Index, Word
 
 # In array elements: what a draw costs, what each table of links adds, and the overhead of one that passes.
@@ -250,11 +251,9 @@ class LearningMove(Move):
 
     def _completed(self, state: Walk, prices: Any, draws: Index, draw: _Draw, passed: bool) -> _Change:
         (layout, old, _, trail), structure, move = state.point, self.structure, Exchange(*draw.parts)
-        builds, no, zero = (
-            structure.unexplained or state.harvest is not None,
-            jnp.bool_(False),
-            jnp.float32(0),
-        )
+        builds = structure.unexplained or state.harvest is not None
+        no = jnp.bool_(False)
+        zero = jnp.float32(0)
         if not passed:
             return _Change(
                 draws, draw, layout.x if builds else None, old, trail, jnp.int32(0), zero, zero, no, no
@@ -295,8 +294,7 @@ def _as(dtype: Any, number: Array) -> Array:
 
 def _difference(new: Array, old: Array) -> Array:
     """Rounding must not pass for activity, or a chain would cool to its scale."""
-    noise = 4 * jnp.finfo(old.dtype).eps * abs(old) if jnp.issubdtype(old.dtype, jnp.floating) else 0
-    return jnp.where(abs(new - old) <= noise, 0, new - old)
+    return jnp.where(abs(new - old) <= rounding_error(old), 0, new - old)
 
 
 def _are_usable(values: Values) -> Flag:

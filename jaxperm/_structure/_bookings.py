@@ -41,10 +41,8 @@ def shop_in(
     slots, befores, afters = bookings[:, :, np.argsort(rows[0], kind="stable")].transpose(1, 0, 2)
     durations, dtype = afters.max(axis=0) - befores.max(axis=0), graph.steps[number].outputs[clocks[0]].dtype
     resources = np.unique(slots * len(clocks) + np.arange(len(clocks))[:, None], return_inverse=True)[1]
-    resources, nodes = (
-        resources.reshape(slots.shape),
-        np.repeat(np.arange(problem.space.nodes), bounds_of(problem.space)[0]),
-    )
+    resources = resources.reshape(slots.shape)
+    nodes = np.repeat(np.arange(problem.space.nodes), bounds_of(problem.space)[0])
     is_job = np.array(
         [len(set(zip(kind, nodes, strict=True))) == len(set(kind)) == len(set(nodes)) for kind in resources]
     )

@@ -79,10 +79,8 @@ class Elements:
         """Adds the scan's body to the graph for each trip up to this one, and returns that one's results."""
         if scan.equation.params["reverse"] or number > _LAST_TRIP:
             raise OpaqueError
-        (fixed, carry, rows), trips = (
-            scan_parts(scan.equation, scan.operands),
-            self._trips.setdefault(scan, []),
-        )
+        fixed, carry, rows = scan_parts(scan.equation, scan.operands)
+        trips = self._trips.setdefault(scan, [])
         while len(trips) <= number:
             now = [Node(one.shape[1:], one.dtype, one.varies, row_of=(one, len(trips))) for one in rows]
             carried = trips[-1][: len(carry)] if trips else carry

@@ -81,10 +81,8 @@ class Exchange(NamedTuple):
         in_left, in_right = positions - start, positions - (end - self.right)
         to_left = end + self.growth - jnp.where(self.turns_left, 1 + in_left, left - in_left)
         to_right = start + jnp.where(self.turns_right, right - 1 - in_right, in_right)
-        to_left, to_right = (
-            jnp.where(self.replaces_left, -1, to_left),
-            jnp.where(self.replaces_right, -1, to_right),
-        )
+        to_left = jnp.where(self.replaces_left, -1, to_left)
+        to_right = jnp.where(self.replaces_right, -1, to_right)
         inside = jnp.where(
             in_left < self.left, to_left, jnp.where(in_right < 0, positions + right - self.left, to_right)
         )

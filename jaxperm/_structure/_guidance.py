@@ -43,10 +43,8 @@ class Guidance:
         blended = {at: one for at, one in linked.items() if at < objectives} or dict(list(linked.items())[:1])
         blends = _blends(objectives) if len(blended) > 1 else np.full((1, objectives), 1 / objectives)
         if self._hints.neighbours is not None:
-            structure.neighbours, structure.blends = (
-                self._hints.neighbours[None],
-                blends[:1].astype(np.float32),
-            )
+            structure.neighbours = self._hints.neighbours[None]
+            structure.blends = blends[:1].astype(np.float32)
         elif linked:
             weights = [
                 [blend[at] / structure.scales[at] if len(blended) > 1 else 1 for at in blended]

@@ -51,10 +51,8 @@ def line_in(
     seen = _tried(problem, number, rows[:1], trials[None]).reshape(-1, size + 1, size)
     delays = np.full((problem.space.nodes, size + 1, size + 1), -np.inf)
     delays[rows[0], :size, :size] = np.where(seen[1:, :size] > far / 2, seen[1:, :size] - far, -np.inf)
-    delays[rows[0], size, :size], delays[:, size, size] = (
-        np.where(seen[1:, size] > -far / 2, seen[1:, size], -np.inf),
-        0,
-    )
+    delays[rows[0], size, :size] = np.where(seen[1:, size] > -far / 2, seen[1:, size], -np.inf)
+    delays[:, size, size] = 0
     ends = np.array([np.append(seen[0, 0], 0), np.append(np.zeros(size), -np.inf)])
     clocks = np.tile(ends[0], (len(rows), 1))
     for genes in rows.T:

@@ -165,11 +165,9 @@ class HostFunction:
     """Runs `function(data, *row)` on any number of rows. Whatever has the same identity shares its code."""
 
     def __init__(self, identity: str, function: Callable[..., Any], data: Any, block: int) -> None:
-        self._code, self._block, self._batching = (
-            Code(identity, {"row": function}),
-            block,
-            Batching.for_host(),
-        )
+        self._code = Code(identity, {"row": function})
+        self._block = block
+        self._batching = Batching.for_host()
         self._data = jax.device_put(data, self._batching.devices[0])
 
     def __call__(self, *rows: np.ndarray) -> Float[np.ndarray, "rows results"]:

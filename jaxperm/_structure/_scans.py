@@ -66,10 +66,8 @@ class Scans:
             and np.isfinite(values).all()
         ):
             return None
-        error, size = (
-            _fitting.tolerance(values[:, 0], score.whole.node.dtype, trips),
-            _MAKESPAN_GENES // trips + FEWEST_SAMPLES,
-        )
+        error = _fitting.tolerance(values[:, 0], score.whole.node.dtype, trips)
+        size = _MAKESPAN_GENES // trips + FEWEST_SAMPLES
         samples = self._problem, self._trials.probe.graph, scan, rows[:size], values[:size, 0], error
         if self._trials.has_time() and (shop := shop_in(*samples)):
             structure.shop = shop

@@ -53,10 +53,8 @@ def _sums(found: Explanation, space: Space, dtype: np.dtype[Any]) -> Sums:
 
 def _links(found: Explanation, space: Space, dtype: np.dtype[Any]) -> tuple[Links, Any, bool]:
     """Also gives what each node then adds, and whether every link has a finite cost."""
-    genes, expressions = (
-        np.arange(gene_count(space)),
-        [one for _, one in found.links if isinstance(one, LinkExpression)],
-    )
+    genes = np.arange(gene_count(space))
+    expressions = [one for _, one in found.links if isinstance(one, LinkExpression)]
     if len(genes) > _LONGEST_TABLE and len(expressions) == len(found.links):
         a, b = np.random.default_rng(0).integers(len(genes), size=(2, 2**15))
         there, back = found.link(a, b), found.link(b, a)

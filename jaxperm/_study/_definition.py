@@ -54,10 +54,8 @@ def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str 
     stored = merged(stored, sizes.get(size or "", {}))
     with located(origin):
         tune = table_of("[tune]", stored.get("tune", {}), _TUNE_KEYS)
-        seeds, cores = (
-            seed_list(stored.get("seeds", 1)),
-            whole_number("cores", stored.get("cores", 1), 1, 4096),
-        )
+        seeds = seed_list(stored.get("seeds", 1))
+        cores = whole_number("cores", stored.get("cores", 1), 1, 4096)
     groups = groups_in(stored, origin, folder, folder if data is None else Path(data))
     variants = variants_in(stored, origin, folder, [group.name for group in groups])
     if (baseline := stored.get("baseline")) is not None:

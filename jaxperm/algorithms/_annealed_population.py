@@ -48,13 +48,9 @@ def chain_count(algorithm: Algorithm) -> int:
 
 
 def likeness_of(structure: Structure) -> str:
-    return (
-        "places"
-        if structure.has_pairs
-        else "order"
-        if structure.scan is not None or not structure.links
-        else "links"
-    )
+    if structure.has_pairs:
+        return "places"
+    return "order" if structure.scan is not None or not structure.links else "links"
 
 
 def crossover_name(problem: BaseProblem, structure: Structure) -> str:
@@ -96,11 +92,9 @@ def step(
     key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
 ) -> tuple[State, Info, Offspring]:
     problem, algorithm, batching = search
-    structure, members, (chains, bests, started, filled, agreeing) = (
-        structure_of(algorithm),
-        state.population,
-        state.experience,
-    )
+    structure = structure_of(algorithm)
+    members = state.population
+    chains, bests, started, filled, agreeing = state.experience
     size, steps, restarts = algorithm.population, algorithm.improve_steps, chains.phase >= 1
 
     is_feasible = state.archive.members.scores.penalty[0] == 0

@@ -48,10 +48,8 @@ def admitted(
 
     It takes the place of the nearest member that is too near, unless one of those is better.
     """
-    rows, apart = (
-        iota(len(members.genes)),
-        distances(space, likeness, child.genes[0].astype(jnp.int32), members.genes),
-    )
+    rows = iota(len(members.genes))
+    apart = distances(space, likeness, child.genes[0].astype(jnp.int32), members.genes)
     is_member = rows < filled
     radius = _RADIUS * (1 - progress) * total(jnp.where(is_member, apart, 0)) / jnp.maximum(filled, 1)
     is_near, is_better = is_member & (apart <= radius), precedes(_standing(members), _standing(child))

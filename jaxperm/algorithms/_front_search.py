@@ -43,10 +43,8 @@ def step(
     scales = structure.scales[: objectives.shape[1]]
     ranges = jnp.maximum(jnp.nan_to_num(offsets.max(axis=0)), scales)
     slots = int(np.clip(min(_GENES_HARVESTED // length, steps // 16), _FEWEST_SLOTS, _MOST_SLOTS))
-    legs, chance = (
-        max(1, steps // (_BLOCKS_FOR_A_POINT * BLOCK)),
-        _EXPLORING[0] + (_EXPLORING[1] - _EXPLORING[0]) * timing.stage**2,
-    )
+    legs = max(1, steps // (_BLOCKS_FOR_A_POINT * BLOCK))
+    chance = _EXPLORING[0] + (_EXPLORING[1] - _EXPLORING[0]) * timing.stage**2
     explores = is_feasible & (started > 0) & random.chance(key, 0, chance)
     restarts = (chains.phase >= 1) & ~explores
 

@@ -14,13 +14,9 @@ def form_of(search: Search) -> str | None:
     problem, algorithm, _ = search
     if not isinstance(algorithm, Memetic) or algorithm._findings is None:
         return None
-    return (
-        "front"
-        if len(problem.searched) > 1
-        else "tour"
-        if is_a_tour(problem, algorithm._findings)
-        else "chains"
-    )
+    if len(problem.searched) > 1:
+        return "front"
+    return "tour" if is_a_tour(problem, algorithm._findings) else "chains"
 
 
 def children_in_a_generation(search: Search) -> int:

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxperm._local_search._edge_assembly import EdgeAssembly
-from jaxperm._local_search._harvest import worst
 from jaxperm._local_search._or_opt import descended, nearest_neighbour_tour
 from jaxperm._model._population import Population, pick
 from jaxperm._structure._tours import Tours, adjacent
@@ -17,6 +16,7 @@ from jaxperm.algorithms._generation import Info, Search, State, count_unusable, 
 from jaxperm.algorithms._parameters import structure_of
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import count, invert, iota, load, random, sort_order, take, total
+from jaxperm.kernels._arrays import rounding_error, worst
 from jaxperm.kernels.types import Flag, Genes, Index, Key
 
 _NODES_BUILT_AT_ONCE = 2**14
@@ -24,6 +24,7 @@ _NODES_BUILT_AT_ONCE = 2**14
 _TIME_FOR_BUILDING = 0.2
 _FEWEST_ALIVE = 6
 _IDLE_GENERATIONS = 12
+_REST, _MATE, _BUILD = range(3)
 
 
 class Generations(NamedTuple):
@@ -42,14 +43,36 @@ def step(
     key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
 ) -> tuple[State, Info, Offspring]:
     problem, algorithm, batching = search
-    tours, (alive, is_building, idle) = Tours(problem, structure_of(algorithm)), state.experience
     size, parents, rows = algorithm.population, state.population, iota(algorithm.population)
-    built = min(
-        size,
-        max(
-            len(batching.devices) if batching.is_on_cpu else size, _NODES_BUILT_AT_ONCE // tours.size // 2 * 2
-        ),
-    )
+    alive, is_building, _ = state.experience
+    affordable = _NODES_BUILT_AT_ONCE // Tours(problem, structure_of(algorithm)).size // 2 * 2
+    built = min(size, max(len(batching.devices), affordable)) if batching.is_on_cpu else size
+    is_built = is_building & (rows >= alive) & (rows < alive + built)
+    tasks = jnp.where(is_building, _BUILD * is_built, _MATE * (rows < alive)).astype(jnp.int32)
+    children, distances = _children(key, search, state, tasks, arrivals)
+    has_arrived = rows < (arrivals.size if arrivals else 0)
+    is_born = (tasks != _REST) | has_arrived
+    new, old = _lengths(children), _lengths(parents)
+    replaces = (is_built & ~has_arrived) | (is_born & (new <= old + rounding_error(old)))
+    has_gained = (is_born & (new < old - rounding_error(old))).any()
+    distance = total(distances) / jnp.maximum(alive, 1)
+    experience = _next(state.experience, timing, size, built, has_gained, distance)
+    order = sort_order(rows >= jnp.maximum(alive + count(is_built), 1), jnp.where(replaces, new, old))
+    population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
+    archive, advanced = state.archive.offer(population, batching)
+    builds = is_building | experience.is_building
+    info = Info(count(is_born), count_unusable(children, is_born), advanced, builds)
+    state = state._replace(population=population, archive=archive, experience=experience)
+    return state, info, Offspring(children, is_born)
+
+
+def _children(
+    key: Key, search: Search, state: State, tasks: Int[Array, "P"], arrivals: Arrivals | None
+) -> tuple[Population, Int[Array, "P"]]:
+    """One for each member, and the links in which that differs from its partner."""
+    problem, algorithm, batching = search
+    tours, (alive, _, idle) = Tours(problem, structure_of(algorithm)), state.experience
+    parents, rows = state.population, iota(algorithm.population)
     sides = batching.spread(
         lambda genes: batching.map(lambda x: adjacent(tours.tour(x)), genes), parents.genes
     )
@@ -67,10 +90,8 @@ def step(
 
     def build(row: Index) -> tuple[Genes, Index]:
         # Only the first population can hold sequences that the user gave.
-        greedy, given = (
-            nearest_neighbour_tour(random.derive(key, ~row), tours),
-            tours.tour(load(parents.genes, row)),
-        )
+        greedy = nearest_neighbour_tour(random.derive(key, ~row), tours)
+        given = tours.tour(load(parents.genes, row))
         start = jnp.where((idle == 0) & (_length(tours, given) < _length(tours, greedy)), given, greedy)
         return tours.genes(descended(tours, start)).astype(parents.genes.dtype), jnp.int32(0)
 
@@ -78,36 +99,12 @@ def step(
         genes, distances = batching.switch([rest, mate, build], tasks, own)
         if arrivals:
             genes = jnp.where((own < arrivals.size)[:, None], take(jnp.asarray(arrivals.genes), own), genes)
-        return scored(search, genes, (tasks > 0) | (own < (arrivals.size if arrivals else 0))), distances
+        return scored(search, genes, (tasks != _REST) | (own < (arrivals.size if arrivals else 0))), distances
 
-    is_built = is_building & (rows >= alive) & (rows < alive + built)
-    tasks = jnp.where(is_building, 2 * is_built, rows < alive).astype(jnp.int32)
     # Dealt out in turn, so that every core gets its share of those that work.
     dealt = sort_order(rows % len(batching.devices))
-    children, distances = jax.tree.map(
+    return jax.tree.map(
         lambda one: take(one, invert(dealt)), batching.spread(make, dealt, take(tasks, dealt))
-    )
-    has_arrived = rows < (arrivals.size if arrivals else 0)
-    is_born = (tasks > 0) | has_arrived
-    new, old = (
-        jnp.where(jnp.isfinite(one.scores.penalty), one.scores.objectives[:, 0], _worst(one))
-        for one in (children, parents)
-    )
-    # Rounding may hide a gain, or feign one.
-    noise = 4 * jnp.finfo(old.dtype).eps * abs(old) if jnp.issubdtype(old.dtype, jnp.floating) else 0
-    replaces = (is_built & ~has_arrived) | (is_born & (new <= old + noise))
-    has_gained, distance = (is_born & (new < old - noise)).any(), total(distances) / jnp.maximum(alive, 1)
-    experience = _next(state.experience, timing, size, built, has_gained, distance)
-    order = sort_order(rows >= jnp.maximum(alive + count(is_built), 1), jnp.where(replaces, new, old))
-    population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
-    archive, advanced = state.archive.offer(population, batching)
-    info = Info(
-        count(is_born), count_unusable(children, is_born), advanced, is_building | experience.is_building
-    )
-    return (
-        state._replace(population=population, archive=archive, experience=experience),
-        info,
-        Offspring(children, is_born),
     )
 
 
@@ -138,5 +135,6 @@ def _length(tours: Tours, tour: Array) -> Array:
     return jnp.where(jnp.isfinite(costs), costs, 0).sum()
 
 
-def _worst(group: Population) -> Array:
-    return worst(group.scores.objectives.dtype)
+def _lengths(group: Population) -> Array:
+    lengths = group.scores.objectives[:, 0]
+    return jnp.where(jnp.isfinite(group.scores.penalty), lengths, worst(lengths.dtype))

@@ -101,11 +101,9 @@ def _instance(result: Result, options: Namespace) -> Problem:
     """Only the command line can name code to run. A result cannot."""
     if not options.problem and result.problem not in plugin_names():
         raise InputError(f"{result.problem!r} is no installed problem. Name it with --problem FILE.py:NAME")
-    plugin, facts, folder = (
-        load_plugin(options.problem or result.problem),
-        result.instance,
-        options.results[0].parent,
-    )
+    plugin = load_plugin(options.problem or result.problem)
+    facts = result.instance
+    folder = options.results[0].parent
     file = options.instance or _found(facts.get("path", facts.get("file")), folder)
     if file is None:
         raise InputError(f"the instance {facts.get('path', '')} is not here. Name it with --instance FILE")

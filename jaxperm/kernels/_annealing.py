@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxperm.kernels import random
-from jaxperm.kernels._arrays import either, precedes
+from jaxperm.kernels._arrays import either, precedes, worst
 from jaxperm.kernels._loops import iota, loop, with_sequential_form
 from jaxperm.kernels._pytree import Pytree
 from jaxperm.kernels.types import Flag, Index, Key, Share, Word
@@ -130,7 +130,7 @@ def run_chain(
     def run_block(index: Index, carry: tuple[_Chain, Any]) -> tuple[_Chain, Any]:
         (chain, prices), done = carry, (index / blocks).astype(jnp.float32)
         if forgets:
-            costs = (jnp.where(index < forgets, _worst(cost), cost) for cost in chain.record[1:])
+            costs = (jnp.where(index < forgets, worst(cost.dtype), cost) for cost in chain.record[1:])
             chain = chain._replace(record=(chain.record[0], *costs))
         if eases:
             chain = chain._replace(was_feasible=move.standing(chain.state)[0] == 0)
@@ -150,10 +150,6 @@ def run_chain(
     best, record = (None, ()) if move.keeps == "last" else (move.plan(start), move.standing(start))
     chain = _Chain(start, best, record, jnp.bool_(False) if eases else None)
     return loop(0, blocks, run_block, (chain, penalties.first if penalties else None))
-
-
-def _worst(cost: Array) -> Any:
-    return jnp.inf if jnp.issubdtype(cost.dtype, jnp.floating) else jnp.iinfo(cost.dtype).max
 
 
 def _adapted(penalties: Penalties, prices: Any, violations: Any, was_feasible: Any) -> Any:

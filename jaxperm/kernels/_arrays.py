@@ -71,6 +71,15 @@ def precedes(one: Sequence[Array], other: Sequence[Array]) -> Bool[Array, ""]:
     return is_less
 
 
+def worst(dtype: jnp.dtype) -> Array:
+    return jnp.asarray(jnp.inf if jnp.issubdtype(dtype, jnp.floating) else jnp.iinfo(dtype).max, dtype)
+
+
+def rounding_error(scores: Array) -> Array | int:
+    """A difference of this size may hide a gain, or feign one."""
+    return 4 * jnp.finfo(scores.dtype).eps * abs(scores) if jnp.issubdtype(scores.dtype, jnp.floating) else 0
+
+
 def swap(x: Genes, one: Index, other: Index) -> Genes:
     here = iota(len(x))
     return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))

@@ -76,10 +76,8 @@ def _starts(instance: Instance, given: Mapping[Any, Any], faults: list[str]) -> 
 def _delays(instance: Instance, vehicle: int, route: list[int], starts: dict[int, float]) -> Iterator[str]:
     name, place, free = instance.vehicles.ids[vehicle], instance.depots[vehicle], 0.0
     for asset in route:
-        arrival, label = (
-            free + instance.hours[instance.paces[vehicle], place, asset],
-            instance.assets.ids[asset],
-        )
+        arrival = free + instance.hours[instance.paces[vehicle], place, asset]
+        label = instance.assets.ids[asset]
         if asset not in starts:
             yield f"{name!r} visits {label!r}, which has no start"
         elif arrival > starts[asset] + TOLERANCE:

@@ -77,10 +77,8 @@ def _disrupt(
 def write_random(
     out: Path, seed: int, assets: int, vehicles: int | None, breakdowns: int, shift: float, closed_roads: int
 ) -> list[Path]:
-    rng, assets = (
-        np.random.default_rng(whole_number("--seed", seed, 0)),
-        whole_number("--assets", assets, 1, 2000),
-    )
+    rng = np.random.default_rng(whole_number("--seed", seed, 0))
+    assets = whole_number("--assets", assets, 1, 2000)
     vehicles = whole_number("--vehicles", 2 + -(-assets // 4) if vehicles is None else vehicles, 1, 1000)
     disruption = (
         whole_number("--breakdowns", breakdowns, 0, vehicles - 1),

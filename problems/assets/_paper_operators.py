@@ -57,10 +57,8 @@ def time_crossover(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
     """CXTIM: what x starts up to a random time, and then what y starts after it."""
     tables, first, second = problem._tables, problem._routes(x), problem._routes(y)
     moment = random.below(key, 0, jnp.maximum(tables.closes[:-1].max(), 0) + 1)
-    heads, starts = (
-        closed_up(tables, first, simulate(tables, first).starts <= moment),
-        simulate(tables, second).starts,
-    )
+    heads = closed_up(tables, first, simulate(tables, first).starts <= moment)
+    starts = simulate(tables, second).starts
     tails = jnp.where(starts < FAR, second, tables.nowhere)
     child = _spliced(tables, heads, tails, (moment < starts) & (starts < FAR))
     return closed_up(tables, child, child != tables.nowhere).ravel()

@@ -114,8 +114,6 @@ def longest_route(tables: Tables) -> int:
     starts, stops = np.maximum(tables.opens, gaps[size])[:size], 0
     gaps = gaps[:size, :size] + FAR * np.eye(size, dtype=np.int64)
     while stops < size and (in_time := starts <= tables.closes[:size]).any():
-        starts, stops = (
-            np.maximum((starts[:, None] + gaps)[in_time].min(axis=0), tables.opens[:size]),
-            stops + 1,
-        )
+        starts = np.maximum((starts[:, None] + gaps)[in_time].min(axis=0), tables.opens[:size])
+        stops = stops + 1
     return max(stops, 1)

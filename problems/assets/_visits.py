@@ -128,11 +128,9 @@ def slack(tables: Tables, visits: Visits) -> tuple[Times, Times]:
     """The earliest and the latest start of each asset. For one without visitors, that is its window."""
     (assets, vehicles), routes = visits.all(tables), as_routes(tables, visits)
     padded, slots = jnp.pad(routes, ((0, 1), (1, 1)), constant_values=tables.nowhere), _slots(tables, visits)
-    before, after, offsets = (
-        padded[vehicles, slots],
-        padded[vehicles, slots + 2],
-        take(tables.offsets, vehicles),
-    )
+    before = padded[vehicles, slots]
+    after = padded[vehicles, slots + 2]
+    offsets = take(tables.offsets, vehicles)
     to_here, from_here = tables.gap(before, assets, offsets), tables.gap(assets, after, offsets)
 
     def push(carry: tuple[Times, Times, Array]) -> tuple[Times, Times, Array]:

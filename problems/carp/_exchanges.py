@@ -112,10 +112,8 @@ def effects(network: Network, tour: Tour, exchange: Exchange) -> Effect:
             end > start, length, 0
         )
 
-    same, depot = (
-        early.trip == late.trip,
-        (jnp.zeros_like(early.start), jnp.zeros(len(early.start), service.dtype)),
-    )
+    same = early.trip == late.trip
+    depot = (jnp.zeros_like(early.start), jnp.zeros(len(early.start), service.dtype))
     state = drive(drive(depot, take(firsts, early.trip), early.start), late.start, late.end, late.turned == 1)
     state = drive(state, early.end, jnp.where(same, late.start, take(lasts, early.trip)))
     first_length = jnp.where(same, 0, state[1] + network.distance(state[0], 0))

@@ -40,10 +40,8 @@ def augment_merge(network: Network) -> Trips:
         trip, gap = singles[task], 0
         waiting[2 * task : 2 * task + 2] = False
         while gap <= len(trip):
-            origin, destination = (
-                places[trip[gap - 1] ^ 1] if gap else 0,
-                places[trip[gap]] if gap < len(trip) else 0,
-            )
+            origin = places[trip[gap - 1] ^ 1] if gap else 0
+            destination = places[trip[gap]] if gap < len(trip) else 0
             passed = (
                 table[origin, places] + service + table[places[arcs ^ 1], destination]
                 == table[origin, destination]

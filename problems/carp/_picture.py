@@ -21,10 +21,8 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
     """The files have no coordinates, so the map only suggests the costs."""
     labels, trips = instance.labels, plan["trips"]
     # The root keeps cheap streets long enough to see.
-    points, width = (
-        layout(len(labels), instance.ends, np.sqrt(instance.costs)),
-        min(2.0, 45 / np.sqrt(len(labels))),
-    )
+    points = layout(len(labels), instance.ends, np.sqrt(instance.costs))
+    width = min(2.0, 45 / np.sqrt(len(labels)))
     marks = draw_depot(ax, points[instance.depot])
     ax.add_collection(LineCollection(list(points[instance.ends]), colors="0.8", linewidths=width / 2))
     if len(instance.required) < len(instance.ends):

@@ -53,10 +53,8 @@ def instance_from(distances: Any, demands: Any, capacity: float, depot: int) -> 
         raise InputError(
             f"expected N demands and N x N distances, N at least 2, not {amounts.shape} and {matrix.shape}"
         )
-    capacity, depot = (
-        real_number("the capacity", capacity, 0, LARGEST),
-        whole_number("depot", depot, 0, len(amounts) - 1),
-    )
+    capacity = real_number("the capacity", capacity, 0, LARGEST)
+    depot = whole_number("depot", depot, 0, len(amounts) - 1)
     np.fill_diagonal(matrix, 0)
     amounts[depot] = 0
     for name, values, most in (("distances", matrix, LARGEST), ("demands", amounts, capacity)):

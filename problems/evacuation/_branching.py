@@ -18,10 +18,8 @@ def branch_and_bound(
     upper_bound: Callable[..., Any], instance: Instance, limit: int, solve: Solver, seconds: float
 ) -> Decision:
     """At each node `upper_bound` rounds the relaxed plan. The first that leaves nobody behind ends it."""
-    reduced, deadline = (
-        Reduced(instance.loads(limit), instance.people, instance.vehicles),
-        time.perf_counter() + seconds,
-    )
+    reduced = Reduced(instance.loads(limit), instance.people, instance.vehicles)
+    deadline = time.perf_counter() + seconds
     # A node is the bounds that its branches have tightened: which, for which pair, and to what.
     nodes: list[list[tuple[int, int, int]]] = [[]]
     while nodes and time.perf_counter() < deadline:

@@ -58,10 +58,8 @@ class Columns:
         """Every set that is wholly chosen, or else the likeliest few, as far as the fleets allow."""
         counts, wanted = counts.copy(), min(max((shares > 1 - _TOLERANCE).sum(), 1 + most // 8), most)
         for column in np.argsort(-shares, kind="stable")[: (shares > _TOLERANCE).sum()]:
-            town, fits = (
-                self._towns[column],
-                (counts.sum(axis=1) + self._sets[column] <= self._instance.vehicles).all(),
-            )
+            town = self._towns[column]
+            fits = (counts.sum(axis=1) + self._sets[column] <= self._instance.vehicles).all()
             if wanted and fits and not counts[:, town].any():
                 counts[:, town], wanted = self._sets[column], wanted - 1
         return counts

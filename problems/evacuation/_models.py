@@ -40,10 +40,8 @@ class Reduced(NamedTuple):
         fleets, towns = pairs = np.nonzero(self.most)
         if not len(fleets):
             return Decision(None, True) if self.people.any() else Decision(0 * self.loads)
-        sent, columns = (
-            cp.Variable(len(fleets), integer=is_whole, bounds=[b[pairs] for b in bounds]),
-            np.arange(len(fleets)),
-        )
+        sent = cp.Variable(len(fleets), integer=is_whole, bounds=[b[pairs] for b in bounds])
+        columns = np.arange(len(fleets))
         uses = sparse.csr_array((np.ones(len(fleets)), (fleets, columns)), (len(self.vehicles), len(fleets)))
         takes = sparse.csr_array((self.loads[pairs] * 1.0, (towns, columns)), (len(self.people), len(fleets)))
         model = cp.Problem(

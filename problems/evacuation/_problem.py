@@ -103,11 +103,9 @@ class Evacuation(BuiltIn):
         return Proof(int(self._tables.lower_bound))
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
-        counts, fleets, towns = (
-            self._trimmed(self._counts(sequence)),
-            self._instance.fleets,
-            self._instance.municipalities,
-        )
+        counts = self._trimmed(self._counts(sequence))
+        fleets = self._instance.fleets
+        towns = self._instance.municipalities
         return {
             "assignments": [
                 {

@@ -102,11 +102,9 @@ def instance_from(
     depot: int,
 ) -> Instance:
     require_kind("stations", stations, Iterable, "a list of nodes")
-    points, amounts, listed = (
-        real_array("coordinates", coordinates),
-        real_array("demands", demands),
-        list(stations),
-    )
+    points = real_array("coordinates", coordinates)
+    amounts = real_array("demands", demands)
+    listed = list(stations)
     if amounts.ndim != 1 or points.shape != (len(amounts), 2) or not (np.abs(points) <= LARGEST).all():
         raise InputError(
             f"expected N demands and N x 2 finite coordinates, not {amounts.shape} and {points.shape}"

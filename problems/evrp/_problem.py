@@ -67,10 +67,8 @@ class EVRP(Routing):
 
     def _load(self, instance: Instance) -> Self:
         require_room(len(instance.ids), instance.source, has_points=True)
-        self._instance, self._nodes = (
-            instance,
-            depot_first(instance.depot, instance.customers, instance.points),
-        )
+        self._instance = instance
+        self._nodes = depot_first(instance.depot, instance.customers, instance.points)
         # As fine as 32 bits allow. A power of two keeps whole distances whole.
         scale = 2.0 ** math.floor(math.log2(min(2**22, 2**29 / len(self._nodes)) / longest_leg(instance)))
         self._set_up(customer_tasks(instance, self._nodes, scale, instance.span), 1)

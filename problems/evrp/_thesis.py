@@ -89,10 +89,8 @@ def _driven_in_turn(roads: _Roads, walk: Genes, size: Index) -> _Totals:
 def _driven(roads: _Roads, walk: Genes, size: Index) -> _Totals:
     nodes, is_node = jnp.maximum(walk, 0), iota(len(walk)) < size
     origins = jnp.pad(nodes[:-1], (1, 0), constant_values=nodes[0])
-    legs, demands = (
-        gather(roads.distances, origins * len(roads.demands) + nodes),
-        gather(roads.demands, nodes),
-    )
+    legs = gather(roads.distances, origins * len(roads.demands) + nodes)
+    demands = gather(roads.demands, nodes)
     carried = _since_reset(demands, nodes == roads.depot)
     used = _since_reset(legs, gather(roads.charges, origins))
     gains = _gains(roads, nodes, legs, demands, gather(roads.charges, nodes), carried, used)

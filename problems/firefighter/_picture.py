@@ -32,14 +32,10 @@ def spread_of(
 
 
 def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
-    points, (caught, defended) = (
-        layout(instance.size, instance.edges, np.ones(len(instance.edges))),
-        spread_of(instance, plan),
-    )
-    size, edges = (
-        min(60.0, 4000 / instance.size**0.9),
-        instance.edges[:: 1 + len(instance.edges) // _MOST_EDGES],
-    )
+    points = layout(instance.size, instance.edges, np.ones(len(instance.edges)))
+    caught, defended = spread_of(instance, plan)
+    size = min(60.0, 4000 / instance.size**0.9)
+    edges = instance.edges[:: 1 + len(instance.edges) // _MOST_EDGES]
     ax.add_collection(
         LineCollection(list(points[edges]), colors="0.8", linewidths=min(1, size / 40), zorder=0)
     )

@@ -87,10 +87,8 @@ class Firefighter(BuiltIn):
         totals = columns.sum(axis=1, keepdims=True)
         # Sums of whole numbers do not depend on their order, and a unit that is a power of two adds no error.
         units = np.ldexp(1.0, np.maximum(np.frexp(totals[1:])[1] - 30, -126))
-        self._values, self._units = (
-            np.rint(columns[1:] / units).astype(np.int32),
-            units.astype(np.float32)[:, 0],
-        )
+        self._values = np.rint(columns[1:] / units).astype(np.int32)
+        self._units = units.astype(np.float32)[:, 0]
         self._worth = whole_worth(columns)
         self._greedy = greedy_sequences(instance, firefighters, self._worth.astype(float))
         self._vicinity = vicinity_of(instance, firefighters, columns)

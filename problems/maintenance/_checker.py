@@ -15,10 +15,8 @@ from ._instance import TOLERANCE, Instance
 def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
     starts, faults = _starts(instance, plan)
     risk = [np.zeros(scenarios) for scenarios in instance.scenarios]
-    usage, running = (
-        np.zeros_like(instance.most),
-        np.zeros((len(instance.interventions), instance.periods), bool),
-    )
+    usage = np.zeros_like(instance.most)
+    running = np.zeros((len(instance.interventions), instance.periods), bool)
     for number, start in starts.items():
         _, durations, workloads, risks = instance.interventions[number]
         running[number, start : start + durations[start]] = True

@@ -121,10 +121,8 @@ def _exclusions(
 ) -> dict[str, list[str]]:
     found: dict[tuple[int, int, int], None] = {}
     for _ in range(100 * wanted):
-        (one, other), season = (
-            sorted(rng.integers(len(works), size=2).tolist()),
-            int(rng.integers(len(seasons))),
-        )
+        one, other = sorted(rng.integers(len(works), size=2).tolist())
+        season = int(rng.integers(len(seasons)))
         windows = works[one].window, works[other].window
         if (
             one != other

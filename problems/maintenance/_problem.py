@@ -69,10 +69,8 @@ class Maintenance(BuiltIn):
         )
 
     def presets(self) -> dict[str, Preset]:
-        size, scenarios = (
-            self.space.max_length,
-            0 if self._tables.deviations is None else self._tables.deviations.shape[1],
-        )
+        size = self.space.max_length
+        scenarios = 0 if self._tables.deviations is None else self._tables.deviations.shape[1]
         moves = min(
             max(_MOVES // (1 + scenarios // _SCENARIOS_PER_MOVE), 256 * size),
             64 * size * size * self.space.nodes,

@@ -109,10 +109,8 @@ class Draft(NamedTuple):
     def settled(self, keep: Flag, before: "Draft") -> "Draft":
         """Keeps or undoes every change since `before`."""
         table = _undone(self.written().table, self.log, jnp.where(keep, 0, self.logged))
-        unused_trip, cost = (
-            jnp.where(keep, self.unused_trip, before.unused_trip),
-            jnp.where(keep, self.cost, before.cost),
-        )
+        unused_trip = jnp.where(keep, self.unused_trip, before.unused_trip)
+        cost = jnp.where(keep, self.cost, before.cost)
         return Draft(table, _no_change(table), self.log, jnp.int32(0), unused_trip, cost)
 
 

@@ -23,10 +23,8 @@ def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
     tour, size = Tour.of(network, genes), len(genes)
     service, demands = take(network.service, tour.tasks), take(network.demands, tour.tasks)
     along = sum_before(service + network.distance(tour.ends, jnp.roll(tour.starts, -1)))
-    opening, closing = (
-        network.distance(0, tour.starts) - along,
-        along + service + network.distance(tour.ends, 0),
-    )
+    opening = network.distance(0, tour.starts) - along
+    closing = along + service + network.distance(tour.ends, 0)
     loaded = sum_before(demands)
 
     def extend(last: Index, carry: tuple[Array, ...]) -> tuple[Array, ...]:
