@@ -5,12 +5,21 @@ python -m experiments.own_problems COMMIT [MODEL ...]
 
 import argparse
 import json
+import statistics
 import tempfile
 from pathlib import Path
 
 from experiments import _own_models
 from experiments._machine import describe, in_an_empty_cache, table_head, table_row
 from experiments.compare import installed
+
+
+def _cost(side: Path, name: str, seconds: float, seeds: int) -> tuple[float, str]:
+    """And what was found."""
+    script = "-P", _own_models.__file__, name, seconds
+    lines = (in_an_empty_cache(*script, 1 + seed, PYTHONPATH=str(side / "site")) for seed in range(seeds))
+    runs = list(map(json.loads, lines))
+    return statistics.fmean(run["cost"] for run in runs), runs[0]["found"]
 
 
 def main() -> None:
@@ -20,7 +29,7 @@ def main() -> None:
         "models", nargs="*", metavar="MODEL", help=f"by default all: {', '.join(_own_models.MODELS)}"
     )
     parser.add_argument("--seconds", type=float, default=30)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=1, help="the costs are their means")
     options = parser.parse_args()
     if unknown := set(options.models) - set(_own_models.MODELS):
         parser.error(f"unknown models: {unknown}")
@@ -29,14 +38,9 @@ def main() -> None:
         sides = installed(options.commit, Path(scratch, "commit")), installed(None, Path(scratch, "tree"))
         table_head("Model", "Found", f"Cost at {options.commit}", "Cost now", "Change")
         for name in options.models or _own_models.MODELS:
-            script = "-P", _own_models.__file__, name, options.seconds, options.seed
-            old, new = (
-                json.loads(in_an_empty_cache(*script, PYTHONPATH=str(side / "site"))) for side in sides
-            )
-            costs = (f"{one['cost']:,.{2 * (one['cost'] < 100)}f}" for one in (old, new))
-            table_row(
-                name.replace("_", " "), new["found"], *costs, f"{100 * (new['cost'] / old['cost'] - 1):+.2f}%"
-            )
+            (old, _), (new, found) = (_cost(side, name, options.seconds, options.seeds) for side in sides)
+            costs = (f"{cost:,.{2 * (cost < 100)}f}" for cost in (old, new))
+            table_row(name.replace("_", " "), found, *costs, f"{100 * (new / old - 1):+.2f}%")
 
 
 if __name__ == "__main__":
