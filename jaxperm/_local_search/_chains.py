@@ -10,6 +10,7 @@ from jaxperm._local_search._harvest import Harvest
 from jaxperm._local_search._insertion import Insertion
 from jaxperm._local_search._learning import Course, Learning, Scalar, between
 from jaxperm._local_search._learning_move import LearningMove, costs_of
+from jaxperm._local_search._reordering import Reordering
 from jaxperm._local_search._swap_search import swap_searched
 from jaxperm._local_search._tabu_search import tabu_searched
 from jaxperm._model._problem import BaseProblem
@@ -27,6 +28,8 @@ _COOLER_FOR_PAIRS, _COOLER_FOR_A_FRONT = 0.35, 0.2
 _DRAWS_PER_PAIR, _ENOUGH_PER_PAIR = 600, 50
 # No one heat suits every problem, so cycles take these multiples in turn.
 _HEATS = np.array([1.4, 0.7, 3, 1, 0.35, 1, 8], np.float32)
+# An unknown objective may take its shape while most moves are still accepted, so the second cycle is hot.
+_HEATS_FOR_THE_UNKNOWN = np.array([1, 12, 0.7, 3, 1.4, 0.35, 1], np.float32)
 # The last tenth of a cycle cools by this factor more, to reach the bottom.
 _QUENCHING, _QUENCH = 0.1, 0.05
 # With prices and without. Beyond the first, prices and the temperature would drive each other up.
@@ -34,8 +37,8 @@ _HOTTEST = 2.0, 1e4
 # On some unknown objectives, such as a count of bins, a step uphill is hardly ever made good. So the cooler
 # cycles also keep below a temperature that falls between these two, however inactive that leaves them.
 _CEILING = 0.3, 0.008
-_SHORTER_FOR_A_FRONT, _TABU_STEPS_PER_OPERATION = 20, 100
-_SWAPS_PER_GENE = 20
+_SHORTER_FOR_A_FRONT, _SHORTER_FOR_AN_ORDERING = 20, 5
+_TABU_STEPS_PER_OPERATION, _SWAPS_PER_GENE = 100, 20
 _FIRST_PRICE, _PRICE_RANGE = 2.0, 1e5
 _LEAST_AGILITY, _LEAST_REPRICING = 0.01, 0.01
 
@@ -46,12 +49,18 @@ def cycle_draws(problem: BaseProblem, structure: Structure) -> float:
         return _TABU_STEPS_PER_OPERATION * length
     if structure.swaps:
         return _SWAPS_PER_GENE * length
-    return _DRAWS_PER_PAIR * length**2 / (_SHORTER_FOR_A_FRONT if len(problem.searched) > 1 else 1)
+    shorter = _SHORTER_FOR_AN_ORDERING if structure.margins else 1
+    shorter = _SHORTER_FOR_A_FRONT if len(problem.searched) > 1 else shorter
+    return _DRAWS_PER_PAIR * length**2 / shorter
 
 
 def draws_in_a_step(structure: Structure) -> int:
     """Roughly."""
     return 1 if structure.swaps else 16 if any(structure.sums) else 8 if structure.line else 1
+
+
+def _is_unknown(structure: Structure) -> bool:
+    return not (structure.line or structure.sums[0])
 
 
 class Chain(NamedTuple):
@@ -77,9 +86,12 @@ class Chain(NamedTuple):
         numbers = map(jnp.float32, (1, _HOT, 0, steps * draws_in_a_step(structure)))
         return cls(x, learning, _FIRST_PRICE * units[objectives:], units[:objectives], *numbers)
 
-    def restarted(self, x: Genes, is_fresh: Flag, number: Index, progress: Share) -> "Chain":
+    def restarted(
+        self, structure: Structure, x: Genes, is_fresh: Flag, number: Index, progress: Share
+    ) -> "Chain":
         learning = self.learning._replace(temperature=self.learning.warm)
-        heat = jnp.where(is_fresh, _HOT, _WARM) * load(jnp.asarray(_HEATS), number % len(_HEATS))
+        heats = _HEATS_FOR_THE_UNKNOWN if _is_unknown(structure) else _HEATS
+        heat = jnp.where(is_fresh, _HOT, _WARM) * load(jnp.asarray(heats), number % len(heats))
         return self._replace(x=x, learning=learning, phase=jnp.float32(0), heat=heat, began=progress)
 
     def planned(
@@ -106,12 +118,18 @@ class Chain(NamedTuple):
         quench = between(jnp.float32(1), jnp.float32(_QUENCH), jnp.maximum(1 - (1 - phases) / _QUENCHING, 0))
         activities = between(hot, jnp.float32(_COLD), phases) * quench * cooler
         hottest = jnp.float32(jnp.where(is_feasible & bool(problem.constraints), *_HOTTEST))
-        if structure.unexplained[:1] == [0] and not (structure.line or structure.sums[0]):
+        if _is_unknown(structure):
             ceiling = between(jnp.float32(_CEILING[0]), jnp.float32(_CEILING[1]), phase)
             hottest = jnp.where(is_feasible & (self.heat <= _HOT), ceiling, hottest)
         agility = jnp.clip(16 * BLOCK / (generations * steps), _LEAST_AGILITY, 0.5)
         warm = 0.7 * jnp.minimum(_WARM, hot) * cooler
         return phase, Course(self.weights, activities, warm, hottest, agility, None, None, False)
+
+
+def _gap_move(structure: Structure, course: Course) -> Insertion | Reordering | None:
+    if structure.margins:
+        return Reordering(structure.margins, course)
+    return Insertion(structure.line, course) if structure.line else None
 
 
 def advanced(
@@ -130,8 +148,7 @@ def advanced(
     if structure.swaps and (sums := structure.sums[0]) and sums.pairs:
         last, best = swap_searched(key, sums.pairs, structure.scales[0], chain.x, steps)
         return chain._replace(x=last), best, None
-    if structure.line:
-        insertion = Insertion(structure.line, course)
+    if insertion := _gap_move(structure, course):
         first = insertion.started(random.bits(key, -1), chain.x, chain.learning)
         state, best, *_ = run_chain(key, insertion, first, steps, lambda done: 1, BLOCK, 0, None)[0]
         return chain._replace(x=state.x, learning=state.learning), best, None

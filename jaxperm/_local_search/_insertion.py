@@ -5,12 +5,12 @@ Methods for the Flow Shop Sequencing Problem".
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Int, Shaped
+from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._local_search._learning import UNIT, Course, Learning, Tally
 from jaxperm._structure._max_plus import Line
@@ -38,7 +38,39 @@ class _State(NamedTuple):
     tally: Tally
 
 
-class Insertion(Move):
+class GapMove(Move):
+    """Its states have `x`, `score`, `learning` and `tally`, and each that it proposes is accepted."""
+
+    course: Course
+
+    def _drawn(self, word: Word, rises: Float[Array, "gaps"], learning: Learning) -> Index:
+        luck = take(jnp.asarray(_GUMBEL), random.remix(word, iota(len(rises))) >> 24)
+        return lax.argmin(rises + luck * (learning.temperature / self.course.weights[0]), 0, jnp.int32)
+
+    def _inserted(self, others: Genes, gene: Index, gap: Index) -> Genes:
+        here = iota(len(others))
+        return jnp.where(here < gap, others, jnp.where(here == gap, gene, jnp.roll(others, 1)))
+
+    def _noted(self, tally: Tally, is_uphill: Flag) -> Tally:
+        activity = tally.activity + is_uphill.astype(jnp.int32) * _ACTIVITY
+        return tally._replace(refused=tally.refused + 1, activity=activity)
+
+    def settle(self, state: Any, change: Any, is_accepted: Flag) -> Any:
+        return change
+
+    def reviewed(self, state: Any, terms: Terms) -> Any:
+        return state._replace(
+            learning=state.learning.steered(state.tally, self.course, terms.done), tally=Tally.empty(0)
+        )
+
+    def standing(self, state: Any) -> tuple[Array, ...]:
+        return (state.score,)
+
+    def plan(self, state: Any) -> Int[Array, "L"]:
+        return state.x
+
+
+class Insertion(GapMove):
     def __init__(self, line: Line, course: Course) -> None:
         self.line, self.course = line, course
 
@@ -80,30 +112,8 @@ class Insertion(Move):
         befores = lax.dynamic_slice_in_dim(heads, first, gaps)
         afters = jnp.flip(lax.dynamic_slice_in_dim(tails, length - first - gaps, gaps), axis=0)
         scores = (self._passed(0, gene, befores) + afters).max(axis=1)
-        luck = take(jnp.asarray(_GUMBEL), random.remix(word, iota(gaps)) >> 24) * (
-            state.learning.temperature / self.course.weights[0]
-        )
-        chosen = lax.argmin((scores - state.score).astype(jnp.float32) + luck, 0, jnp.int32)
+        chosen = self._drawn(word, (scores - state.score).astype(jnp.float32), state.learning)
         to, score = first + chosen, element(scores, chosen)
-        x = jnp.where(here < to, others, jnp.where(here == to, gene, jnp.roll(others, 1)))
-        rises = (score > state.score + 1e-6 * abs(score)).astype(jnp.int32)
-        tally = state.tally._replace(
-            refused=state.tally.refused + 1, activity=state.tally.activity + rises * _ACTIVITY
-        )
-        return _State(
-            x, score, [heads, tails], [to, length - 1 - to], at, state.learning, tally
-        ), jnp.float32(-jnp.inf)
-
-    def settle(self, state: _State, change: _State, is_accepted: Flag) -> _State:
-        return change
-
-    def reviewed(self, state: _State, terms: Terms) -> _State:
-        return state._replace(
-            learning=state.learning.steered(state.tally, self.course, terms.done), tally=Tally.empty(0)
-        )
-
-    def standing(self, state: _State) -> tuple[Array, ...]:
-        return (state.score,)
-
-    def plan(self, state: _State) -> Int[Array, "L"]:
-        return state.x
+        tally = self._noted(state.tally, score > state.score + 1e-6 * abs(score))
+        x, known_now = self._inserted(others, gene, to), [to, length - 1 - to]
+        return _State(x, score, [heads, tails], known_now, at, state.learning, tally), jnp.float32(-jnp.inf)

@@ -16,11 +16,11 @@ from jaxperm._structure._elements import OpaqueError
 from jaxperm._structure._fitting import FEWEST_SAMPLES, Column, Explanation
 from jaxperm._structure._guidance import Guidance
 from jaxperm._structure._hints import Hints
+from jaxperm._structure._pair_searches import choose_search
 from jaxperm._structure._probe import Rows
 from jaxperm._structure._scans import Scans
 from jaxperm._structure._scoring import value_dtype
 from jaxperm._structure._structure import Structure
-from jaxperm._structure._swaps import suits_swaps
 from jaxperm._structure._trials import WORK, Trials
 from jaxperm.kernels._native import fits_one_call
 
@@ -89,7 +89,7 @@ class _Discovery:
         for at, words in (*guidance, *Scans(self._trials).added_to(structure)):
             name = self._names[at]
             found[name] = f"{found[name]}, and {words}" if name in found else words
-        structure.swaps = suits_swaps(self._trials, structure)
+        choose_search(self._trials, structure)
         return Findings(structure, found, self._trials.is_complete)
 
     def _guesses(self) -> Iterator[list[Candidate]]:

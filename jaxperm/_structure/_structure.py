@@ -9,7 +9,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._structure._bookings import Shop
 from jaxperm._structure._max_plus import Line
 from jaxperm._structure._scoring import Scoring
-from jaxperm._structure._sums import Links, Sums
+from jaxperm._structure._sums import Links, Margins, Sums
 from jaxperm.kernels import Pytree
 
 
@@ -30,6 +30,8 @@ class Structure(Pytree):
         """With either, the only score is its makespan."""
         self.swaps = False
         """Whether the only score is a sum over pairs that is best searched by swaps alone."""
+        self.margins: Margins | None = None
+        """With these, the only score depends on nothing but which of each two genes comes first."""
         self.guide: Links | int | None = None
         """Links that say which genes belong together, or the score that has them."""
         self.neighbours: Int[Array | Any, "blends 2 G+1 K"] | None = None
@@ -44,6 +46,16 @@ class Structure(Pytree):
     @property
     def has_pairs(self) -> bool:
         return any(one and one.pairs for one in self.sums)
+
+    @property
+    def specialist(self) -> str | None:
+        """In words, if a search of its own takes the place of the general moves."""
+        searches = {
+            "tabu search on critical paths": self.shop,
+            "insertion scored at many gaps at once": self.line or self.margins,
+            "tabu search that scores every swap": self.swaps,
+        }
+        return next((name for name, applies in searches.items() if applies), None)
 
     @property
     def unexplained(self) -> list[int]:

@@ -1,11 +1,11 @@
 """A score as sums over links, nodes, places and pairs, and by how much a move changes them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Shaped
+from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._structure._exchange import Block, Exchange
 from jaxperm._tracing._snapshot import Code
@@ -158,6 +158,13 @@ class Pairs(Pytree):
             return mixed, change
 
         return loop(move.start, move.end, replace, (x, jnp.zeros((), self.places.dtype)))[1]
+
+
+class Margins(NamedTuple):
+    """What it adds for one gene to come after another rather than before it, in whole units."""
+
+    table: Int[Array | Any, "G G"]
+    unit: Float[Array | Any, ""]
 
 
 class Sums(Pytree):

@@ -1,13 +1,13 @@
 """The memetic algorithm for one objective: chains search, and a population keeps their best."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
 
 from jaxperm._local_search._chains import Chain, advanced
 from jaxperm._local_search._recreating import recreated
@@ -20,12 +20,10 @@ from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State, count_unusable, scored
 from jaxperm.algorithms._parameters import Algorithm, structure_of
 from jaxperm.algorithms._timing import Timing
-from jaxperm.kernels import count, iota, load, loop, random, sort_order, take
+from jaxperm.kernels import count, iota, random, sort_order, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key
 from jaxperm.operators._catalogue import Workshop, crossover
 
-# Cycles start afresh until the population is full, but at most for this share of the search.
-_FRESH_UNTIL = 0.3
 _CROSSED_WITH_LINKS = 0.5
 # For what two sequences have in common: the crossover that keeps it in permutations, and in other sequences.
 _CROSSOVERS = {"links": ("ox", "ox"), "places": ("uniform-pmx", "pbx"), "order": ("obx", "nbx")}
@@ -49,7 +47,7 @@ def chain_count(algorithm: Algorithm) -> int:
 
 def likeness_of(structure: Structure) -> str:
     if structure.has_pairs:
-        return "places"
+        return "order" if structure.margins else "places"
     return "order" if structure.scan is not None or not structure.links else "links"
 
 
@@ -95,22 +93,14 @@ def step(
     structure = structure_of(algorithm)
     members = state.population
     chains, bests, started, filled, agreeing = state.experience
-    size, steps, restarts = algorithm.population, algorithm.improve_steps, chains.phase >= 1
+    steps, restarts = algorithm.improve_steps, chains.phase >= 1
 
     is_feasible = state.archive.members.scores.penalty[0] == 0
 
     def restarted(key: Key, chain: Chain, number: Index) -> Chain:
-        # The rows below the improved ones still hold the first population, with any that the user gave.
-        is_fresh = (number < size) & ((filled < 2) | (timing.stage < _FRESH_UNTIL))
-        one, other = random.two_positions(random.derive(key, 0), filled)
-        one = jnp.where(
-            is_fresh,
-            jnp.maximum(number, filled),
-            jnp.minimum(one, random.below(key, 1, jnp.maximum(filled, 1))),
-        )
-        x, y = (load(members.genes, row).astype(jnp.int32) for row in (one, other))
+        x, y, is_fresh = _elite.parents(key, members, filled, number, timing.stage)
         x = offspring_of(random.derive(key, 1), search, x, y, is_fresh, number % 2 == 1)
-        return chain.restarted(x, is_fresh, number, timing.before)
+        return chain.restarted(structure, x, is_fresh, number, timing.before)
 
     def run(chain: Chain, row: Index, number: Index) -> tuple[Chain, Genes]:
         own = random.derive(key, row)
@@ -136,8 +126,9 @@ def step(
         newcomers = rows_of(offspring.children, iota(len(arrivals.genes)))
         offered = stacked(newcomers, bests)
         is_offered = jnp.append(offspring.is_born[: len(arrivals.genes)], is_offered)
+    distances = partial(_elite.distances, problem.space, likeness_of(structure))
     members, filled = batching.once(
-        _admitted(problem, structure), members, filled, offered, is_offered, timing.stage
+        _elite.admitting(distances), members, filled, offered, is_offered, timing.stage
     )
     state, info, offspring = concluded(search, state._replace(population=members), offspring)
     record = state.archive.members.scores.objectives[0, 0]
@@ -146,20 +137,6 @@ def step(
         chains, bests, started + count(restarts), filled, agreeing * ~info.advanced + count(agrees)
     )
     return state._replace(experience=experience), info, offspring
-
-
-def _admitted(problem: BaseProblem, structure: Structure) -> Callable[..., tuple[Population, Index]]:
-    def admit_all(
-        members: Population, filled: Index, offered: Population, is_offered: Array, stage: Array
-    ) -> Any:
-        def admit(turn: Index, now: tuple[Population, Index]) -> tuple[Population, Index]:
-            child = rows_of(offered, load(order, turn)[None])
-            return _elite.admitted(problem.space, likeness_of(structure), *now, child, stage)
-
-        order = sort_order(~is_offered)
-        return loop(0, count(is_offered), admit, (members, filled))
-
-    return admit_all
 
 
 def stacked(upper: Any, lower: Any) -> Any:

@@ -3,19 +3,25 @@
 After Segura et al., "A Novel Diversity-Based Replacement Strategy for Evolutionary Algorithms".
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperm._local_search._layout import last_positions, nodes_of
-from jaxperm._model._population import Population, pick
+from jaxperm._model._population import Population, pick, rows_of
 from jaxperm._model._space import Space, bounds_of
-from jaxperm.kernels import PAD, count, iota, precedes, take, total
-from jaxperm.kernels.types import Batch, Flag, Genes, Index, Share
+from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, sort_order, take, total
+from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
 
 # At the start, as a share of the mean distance.
 _RADIUS = 0.4
+# Children start afresh until the population is full, but at most for this share of the search.
+_FRESH_UNTIL = 0.3
+Measure = Callable[[Genes, Batch], Int[Array, "P"]]
 
 
 def distances(space: Space, likeness: str, x: Genes, rows: Batch) -> Int[Array, "P"]:
@@ -41,18 +47,44 @@ def distances(space: Space, likeness: str, x: Genes, rows: Batch) -> Int[Array, 
     )
 
 
-def admitted(
-    space: Space, likeness: str, members: Population, filled: Index, child: Population, progress: Share
+def parents(
+    key: Key, members: Population, filled: Index, number: Index, progress: Share
+) -> tuple[Genes, Genes, Flag]:
+    """For the child with this number, and whether it starts afresh from the first of them."""
+    # The rows below the improved ones still hold the first population, with any that the user gave.
+    is_fresh = (number < len(members.genes)) & ((filled < 2) | (progress < _FRESH_UNTIL))
+    one, other = random.two_positions(random.derive(key, 0), filled)
+    one = jnp.where(
+        is_fresh, jnp.maximum(number, filled), jnp.minimum(one, random.below(key, 1, jnp.maximum(filled, 1)))
+    )
+    return load(members.genes, one).astype(jnp.int32), load(members.genes, other).astype(jnp.int32), is_fresh
+
+
+def admitting(measure: Measure) -> Callable[..., tuple[Population, Index]]:
+    def admit_all(
+        members: Population, filled: Index, offered: Population, is_offered: Array, progress: Share
+    ) -> Any:
+        def admit(turn: Index, now: tuple[Population, Index]) -> tuple[Population, Index]:
+            return _admitted(measure, *now, rows_of(offered, load(order, turn)[None]), progress)
+
+        order = sort_order(~is_offered)
+        return loop(0, count(is_offered), admit, (members, filled))
+
+    return admit_all
+
+
+def _admitted(
+    measure: Measure, members: Population, filled: Index, child: Population, progress: Share
 ) -> tuple[Population, Index]:
     """Only the first `filled` members have been improved. They are sorted, and the child is one row.
 
     It takes the place of the nearest member that is too near, unless one of those is better.
     """
     rows = iota(len(members.genes))
-    apart = distances(space, likeness, child.genes[0].astype(jnp.int32), members.genes)
+    apart = measure(child.genes[0].astype(jnp.int32), members.genes)
     is_member = rows < filled
     radius = _RADIUS * (1 - progress) * total(jnp.where(is_member, apart, 0)) / jnp.maximum(filled, 1)
-    is_near, is_better = is_member & (apart <= radius), precedes(_standing(members), _standing(child))
+    is_near, is_better = is_member & (apart <= radius), precedes(standing(members), standing(child))
     leaver = jnp.where(
         is_near.any(), jnp.argmin(jnp.where(is_near, apart, 2**30)), jnp.minimum(filled, len(rows) - 1)
     ).astype(jnp.int32)
@@ -62,11 +94,11 @@ def admitted(
     return pick(members, child, jnp.where(enters, sources, rows)), filled + (enters & (leaver == filled))
 
 
-def _standing(group: Population) -> tuple[Array, Array]:
+def standing(group: Population) -> tuple[Array, Array]:
     return group.scores.penalty, group.scores.objectives[:, 0]
 
 
 def better_of(one: Population, other: Population) -> Population:
     """Row by row. The first wins ties."""
-    wins = ~precedes(_standing(other), _standing(one))
+    wins = ~precedes(standing(other), standing(one))
     return jax.tree.map(lambda a, b: jnp.where(wins.reshape(-1, *[1] * (a.ndim - 1)), a, b), one, other)

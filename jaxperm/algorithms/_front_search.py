@@ -62,7 +62,7 @@ def step(
         x = jnp.where(random.chance(key, -1, 0.25), any_point(key, -2), best_for(weights))
         is_fresh = number < len(chains.phase)
         x = offspring_of(random.derive(key, 1), search, x, best_for(jittered), is_fresh, number % 2 == 1)
-        return chain.restarted(x, is_fresh, number, timing.before)._replace(
+        return chain.restarted(structure, x, is_fresh, number, timing.before)._replace(
             weights=weights / pairwise_sum(weights * scales)
         )
 

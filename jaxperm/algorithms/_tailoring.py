@@ -22,7 +22,7 @@ from jaxperm.algorithms._parameters import Algorithm, Annealing, Memetic, struct
 
 # Array elements that a chain computes in one generation: about a tenth of a second on a CPU core.
 _WORK_PER_GENERATION = 2**27
-_WORK_PER_INSERTION, _WORK_PER_OPERATION, _WORK_PER_SWAP = 2**14, 64, 2
+_WORK_PER_INSERTION, _WORK_PER_OPERATION, _WORK_PER_SWAP, _WORK_PER_GAP = 2**14, 64, 2, 16
 _ELITE = 12
 # A tour's population by its length, between which it is interpolated.
 _TOUR_LENGTHS, _TOUR_POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
@@ -51,6 +51,7 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
     work = _WORK_PER_INSERTION if structure.line else evaluation + draws * min(draw_costs)
     work = _WORK_PER_OPERATION * length if structure.shop else work
     work = _WORK_PER_SWAP * length**2 if structure.swaps else work
+    work = _WORK_PER_GAP * length if structure.margins else work
     cycle = cycle_draws(problem, structure) / draws
     steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15) // (16 if is_slow else 1))
     chains = Annealing.on_each_core(int(steps // BLOCK * BLOCK or steps))
@@ -97,13 +98,8 @@ def methods_of(search: Search) -> list[str]:
             f"{'directed ' * structure.links.is_directed}edge assembly",
         ]
     crossing = f"the crossover {crossover_name(problem, structure)}"
-    specialists = {
-        "tabu search on critical paths": structure.shop,
-        "insertion scored at many gaps at once": structure.line,
-        "tabu search that scores every swap": structure.swaps,
-    }
-    if used := [name for name, is_used in specialists.items() if is_used]:
-        return [*used, crossing]
+    if structure.specialist:
+        return [structure.specialist, crossing]
     known = [one for one in structure.sums if one]
     methods = {
         "moves scored without `evaluate`": not structure.unexplained,
@@ -121,7 +117,7 @@ def methods_of(search: Search) -> list[str]:
 def shares_of_moves(search: Search, experience: Any) -> dict[str, float]:
     """On the host: the time that the chains have come to give each kind, the greatest first."""
     structure = search.algorithm._findings if isinstance(search.algorithm, Memetic) else None
-    if structure is None or form_of(search) == "tour" or structure.shop or structure.line or structure.swaps:
+    if structure is None or form_of(search) == "tour" or structure.specialist:
         return {}
     kinds, learning = kinds_of(search.problem, structure), experience.chains.learning
     merits = np.reshape(learning.rewards / learning.efforts, (-1, len(kinds)))

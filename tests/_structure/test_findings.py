@@ -226,11 +226,11 @@ def test_makespans_are_found():
     assert (shop.durations.tolist(), shop.count) == (TIMES[:5].ravel().tolist(), 5 + 4)
 
 
-def test_an_assignment_is_searched_by_swaps_and_an_ordering_is_not():
-    assert [findings(SUMS[name][0])[1].swaps for name in ("directed pairs", "linear_ordering")] == [
-        True,
-        False,
-    ]
+def test_an_assignment_is_searched_by_swaps_and_an_ordering_by_its_margins():
+    assignment, ordering = (findings(SUMS[name][0])[1] for name in ("directed pairs", "linear_ordering"))
+    assert (assignment.swaps, assignment.margins, ordering.swaps) == (True, None, False)
+    (votes,), (table, unit) = SUMS["linear_ordering"][0].data, ordering.margins
+    np.testing.assert_array_equal(table * unit, votes - votes.T)
 
 
 def bonus(x):

@@ -21,7 +21,7 @@ from _structure.test_findings import (
 )
 from support import quick_only, slow
 
-from experiments._own_models import Model
+from experiments._own_models import MODELS, Model
 from jaxperm import Checkpoint, Memetic, Result, Space, Stop, solve
 from jaxperm._structure import _discovery
 
@@ -134,6 +134,19 @@ def test_a_job_shop_gets_the_optimum_of_a_milp():
         cp.Problem(cp.Minimize(makespan), rules).solve("HIGHS", canon_backend="SCIPY")
     )
     assert result.structure["used"][0] == "tabu search on critical paths"
+
+
+@pytest.mark.slow
+def test_an_ordering_gets_the_optimum_over_all_subsets():
+    model, least = MODELS["linear_ordering"](N), np.zeros(2**N)
+    members = np.arange(2**N)[:, None] >> np.arange(N)[None] & 1
+    following = members @ (model.data[0] * (1 - np.eye(N))).T
+    for placed in range(1, 2**N):
+        last = np.flatnonzero(members[placed])
+        least[placed] = (least[placed ^ 1 << last] + following[placed, last]).min()
+    result = solve(model)
+    assert result.best.objectives["cost"] == least[-1]
+    assert result.structure["used"][0] == "insertion scored at many gaps at once"
 
 
 SMALL, EVERY_ORDER = TABLE[:8, :8], np.array(list(itertools.permutations(range(8))))
