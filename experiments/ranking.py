@@ -12,7 +12,12 @@ from experiments._machine import describe
 from jaxperm._hardware._batching import Batching
 from jaxperm.pareto._ranking import rank
 
-_SIZES = {2: (10**4, 10**5, 10**6), 3: (10**4, 10**5, 10**6), 5: (10**3, 10**4, 10**5)}
+_SIZES = {
+    2: (10**4, 10**5, 10**6),
+    3: (10**4, 10**5, 10**6),
+    4: (10**3, 10**4, 10**5),
+    5: (10**3, 10**4, 10**5),
+}
 
 
 @jax.jit

@@ -6,14 +6,17 @@ and by a scan for more.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import load, loop, store
+from jaxperm.kernels import least, load, loop, store
 from jaxperm.kernels.types import Flag, Index
+
+_STRIP = 32
 
 
 class _Fronts(NamedTuple):
@@ -45,30 +48,57 @@ def _least_values(points: Int[Array, "N 1"]) -> _Fronts:
     values = points[:, 0]
     return _Fronts(
         jnp.zeros_like(values),
-        lambda least, front, point: load(least, front) < load(values, point),
-        lambda least, front, point: store(least, front, load(values, point)),
+        lambda lows, front, point: load(lows, front) < load(values, point),
+        lambda lows, front, point: store(lows, front, load(values, point)),
     )
 
 
 def _linked_lists(points: Int[Array, "N K"]) -> _Fronts:
-    size = len(points)
+    """A list holds a front's latest points, and then strips of earlier ones, each scanned at once.
 
-    def dominates(lists: tuple[Array, Array], front: Index, point: Index) -> Flag:
-        heads, following = lists
+    Node N ends a list, and higher ones are strips.
+    """
+    size, columns = points.shape
 
-        def is_no_match(other: Index) -> Flag:
-            return (other < size) & (load(points, other) > load(points, point)).any()
+    def dominates(lists: tuple[Array, ...], front: Index, point: Index) -> Flag:
+        (heads, following, strips, *_), own = lists, load(points, point)
 
-        return lax.while_loop(is_no_match, lambda other: load(following, other), load(heads, front)) < size
+        def is_no_match(node: Index) -> Flag:
+            return (node < size) & (load(points, node) > own).any()
 
-    def add(lists: tuple[Array, Array], front: Index, point: Index) -> tuple[Array, Array]:
-        heads, following = lists
-        following = store(following, point, load(heads, front))
-        # The detour through `following` orders the write after the read, which spares a copy.
-        return store(heads, front, jnp.maximum(point, -load(following, point))), following
+        def has_no_match(node: Index) -> Flag:
+            excess = reduce(jnp.maximum, load(strips, node - size - 1) - own[:, None])
+            return (node > size) & (least(excess) > 0)
 
-    none = jnp.full(size, size, jnp.int32)
-    return _Fronts((none, none), dominates, add)
+        node = load(heads, front)
+        for goes_on in (is_no_match, has_no_match):
+            node = lax.while_loop(goes_on, lambda node: load(following, node), node)
+        return node != size
+
+    def add(lists: tuple[Array, ...], front: Index, point: Index) -> tuple[Array, ...]:
+        heads, following, strips, counts, used = lists
+        following, counts = (
+            store(following, point, load(heads, front)),
+            store(counts, front, load(counts, front) + 1),
+        )
+        is_full, strip = load(counts, front) % _STRIP == 0, size + 1 + used
+
+        def pack(at: Index, carry: tuple[Array, Index]) -> tuple[Array, Index]:
+            strips, node = carry
+            entry = load(points, node)[None, :, None]
+            return lax.dynamic_update_slice(strips, entry, (used, jnp.int32(0), at)), load(following, node)
+
+        # Taking the new head from this loop orders its write after the read, which spares a copy.
+        strips, rest = loop(0, _STRIP * is_full, pack, (strips, point))
+        heads = store(heads, front, jnp.where(is_full, strip, rest))
+        return heads, store(following, strip, rest), strips, counts, used + is_full
+
+    strips, none = (
+        jnp.zeros((size // _STRIP + 1, columns, _STRIP), jnp.int32),
+        jnp.full(size, size, jnp.int32),
+    )
+    following = jnp.zeros(size + 1 + len(strips), jnp.int32)
+    return _Fronts((none, following, strips, jnp.zeros_like(none), jnp.int32(0)), dominates, add)
 
 
 def _priority_trees(points: Int[Array, "N 2"]) -> _Fronts:
