@@ -17,6 +17,7 @@ _COMMANDS = {
     "study": "run instances by configurations by seeds, and write tables and a report",
     "tune": "search for the parameters that do best on a study's instances",
     "list": "show the problems, presets and operators",
+    "doctor": "list devices and versions, and check and time a few searches on each device",
 }
 _WITH_PROBLEM = ("solve", "check", "generate")
 PLOT_KINDS = ("solution", "front", "convergence", "operators", "penalties")

@@ -1,0 +1,87 @@
+"""`jaxperm doctor`. The searches run in processes of their own, as a faulty device may hang or abort one."""
+
+import os
+import pickle
+import platform
+import time
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import distributions
+from threading import Timer
+from typing import Any, NamedTuple
+
+from jaxperm._hardware._cores import usable_cores
+from jaxperm._support._worker_process import Process, ProcessEndedError
+
+_SECONDS, _SECONDS_TO_LIST, _SHARE_FOR_THE_CPU = 115, 30, 0.45
+_PACKAGES = ("jax", "cvxpy", "highspy", "numpy", "scipy")
+_GENTLY = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+
+
+class Report(NamedTuple):
+    messages: list[Any]
+    fault: str | None
+    is_late: bool
+
+
+def run(options: Namespace) -> int:
+    deadline = options.started + _SECONDS
+    print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
+    versions = {f"{one.name} {one.version}" for one in distributions() if str(one.name).startswith(_PACKAGES)}
+    print(", ".join(sorted(versions)), flush=True)
+    listing = _asked(None, {}, time.perf_counter() + _SECONDS_TO_LIST)
+    if listing.fault:
+        print(f"JAX does not start: {listing.fault}")
+        return 1
+    cpu, accelerators = {"JAX_PLATFORMS": "cpu"}, _accelerators(listing.messages)
+    print(f"CPU cores: {usable_cores()}\naccelerators: {', '.join(accelerators) or 'none'}", flush=True)
+    now = time.perf_counter()
+    reference = _asked("native", cpu, now + _SHARE_FOR_THE_CPU * (deadline - now))
+    is_sound = _shown("CPU", reference, None)
+    others = accelerators or {"CPU, with the code that an accelerator would run": cpu}
+    with ThreadPoolExecutor(len(others)) as pool:
+        reports = pool.map(lambda environment: _asked("vmap", environment, deadline), others.values())
+        verdicts = [_shown(name, report, reference) for name, report in zip(others, reports, strict=True)]
+    return 0 if is_sound and all(verdicts) else 1
+
+
+def _accelerators(devices: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
+    """The environment in which each is the only one. Of other kinds than CUDA, only the first is tried."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES") or ",".join(map(str, range(len(devices))))
+    return {
+        f"{kind} {at} ({model})": {"CUDA_VISIBLE_DEVICES": visible.split(",")[at]} if kind == "cuda" else {}
+        for at, (kind, model) in enumerate(devices)
+        if kind == "cuda" or (kind != "cpu" and at == 0)
+    }
+
+
+def _asked(path: str | None, environment: dict[str, str], deadline: float) -> Report:
+    process, messages = Process("jaxperm.cli._trials", _GENTLY | environment), list[Any]()
+    timer = Timer(deadline - time.perf_counter(), process.kill)
+    timer.start()
+    try:
+        for message in process.answers(pickle.dumps(path), until=lambda message: message is None):
+            if isinstance(message, str):
+                return Report(messages, message, False)
+            messages.append(message)
+    except ProcessEndedError as error:
+        is_late = time.perf_counter() >= deadline
+        return Report(messages, "the time ran out" if is_late else str(error), is_late)
+    finally:
+        timer.cancel()
+        process.close()
+    return Report(messages, None, False)
+
+
+def _shown(device: str, report: Report, reference: Report | None) -> bool:
+    """Whether the device is sound. A slow one is, if it finished some searches."""
+    print(f"\n{device}")
+    known = {name: outcome for name, outcome, *_ in reference.messages} if reference else {}
+    for name, outcome, start_up, generation in report.messages:
+        verdict = "the CPU's result" if known.get(name) == outcome else "ANOTHER RESULT THAN THE CPU'S"
+        verdict = f"; {verdict if name in known else 'not compared'}" if reference else ""
+        print(f"  {name}: starts in {start_up:.1f} s, {1000 * generation:,.1f} ms for a generation{verdict}")
+    if report.fault:
+        print(f"  not finished: {report.fault}", flush=True)
+    agrees = all(known.get(name, outcome) == outcome for name, outcome, *_ in report.messages)
+    return agrees and (not report.fault or (report.is_late and bool(report.messages)))
