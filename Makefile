@@ -1,5 +1,4 @@
 PYTHON ?= python3
-UNOPTIMISED ?= 0
 BIN := .venv/bin
 SAMPLE := problems/firefighter/samples/woods.in
 
@@ -15,9 +14,9 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-# With the compiler's settings that users get, unless UNOPTIMISED=1.
+# With the compiler's settings that users get.
 test-slow: .venv/installed-for-tests
-	JAX_DISABLE_MOST_OPTIMIZATIONS=$(UNOPTIMISED) $(BIN)/pytest -q -n 2 --dist loadfile -m slow
+	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 test-all: .venv/installed-for-tests
 	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m ''

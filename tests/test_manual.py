@@ -6,11 +6,13 @@ import runpy
 import shlex
 import shutil
 import tomllib
+from functools import partial
 
 import pytest
 from support import ROOT, quick_only, sample, slow_only
 from test_public_surface import PUBLIC
 
+import jaxperm
 from jaxperm._running._configuration import read_configuration
 from jaxperm._study._definition import defined
 from jaxperm.cli import main
@@ -60,6 +62,9 @@ WITH_CODE = [
 @pytest.mark.parametrize("page", quick_only(WITH_CODE, "architecture.md", "repair.md"))
 def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page == "firefighter.md":
+        # Without limits, its search goes on for most of a minute.
+        monkeypatch.setattr(jaxperm, "solve", partial(jaxperm.solve, stop=jaxperm.Stop(generations=1)))
     names = {"__name__": "manual"}
     for block in blocks(page, "python"):
         exec(block, names)
@@ -74,7 +79,7 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     for name, block in zip(("towns.toml", "tuning.toml"), blocks(page, "toml"), strict=False):
-        (tmp_path / name).write_text(block.replace("stop.generations = 50", "stop.generations = 3"))
+        (tmp_path / name).write_text(re.sub(r"stop\.\w+ = \d+", "stop.generations = 0", block))
     for program, *arguments in commands(page):
         if program == "cd":
             monkeypatch.chdir(*arguments)

@@ -154,5 +154,6 @@ def test_every_benchmark_file_is_read(shared_data):
 
 @pytest.mark.slow
 def test_gdb1_reaches_both_bounds(shared_data):
-    result = quickly(CARP.read(shared_data / "carp" / "gdb" / "gdb1.dat"), 200)
+    problem = CARP.read(shared_data / "carp" / "gdb" / "gdb1.dat")
+    result = quickly(problem, 200, callback=lambda now: now.best == {"cost": 316, "makespan": 63})
     assert result.front.min(axis=0).tolist() == [316, 63]
