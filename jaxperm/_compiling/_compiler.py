@@ -23,6 +23,7 @@ from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._chunks import Chunk, Summary
 from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._population_sizing import Sizing
+from jaxperm.algorithms._teams import Brood
 from jaxperm.algorithms._tour_population import Generations
 from jaxperm.kernels._native import COMPILER_OPTIONS
 from jaxperm.operators._adaptation import Record, Tally
@@ -38,6 +39,7 @@ _STATE = (
     Sizing,
     State,
     Tally,
+    Brood,
     Chain,
     Cycles,
     Generations,

@@ -22,7 +22,7 @@ from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._toolkit import Toolkit
 
 # These only guide operators, so their Python code may stand for what they compute.
-_UNTRACED = ("prefix_scorer", "adapt_operators")
+_UNTRACED = ("prefix_scorer", "adapt_operators", "teamwork")
 
 
 @dataclass(frozen=True)

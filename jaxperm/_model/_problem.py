@@ -10,6 +10,7 @@ from jaxtyping import Int
 from jaxperm._model._prefixes import Prefixes
 from jaxperm._model._proof import Proof
 from jaxperm._model._space import Space, encoded
+from jaxperm._model._teamwork import Breeding, Division
 from jaxperm._support._errors import InputError, ProblemError, require_choice
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import Pytree
@@ -120,6 +121,10 @@ class BaseProblem(Pytree):
 
     def prefix_scorer(self) -> Prefixes | None:
         """A faster way than `evaluate` to score a sequence with one more node, in JAX."""
+        return None
+
+    def teamwork(self) -> Division | Breeding | None:
+        """How the members of `Memetic` work together with a local search of the problem's own, in JAX."""
         return None
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:

@@ -16,6 +16,7 @@ from jaxperm._structure._hints import Hints
 from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._tailoring import methods_of, tailored, takes_structure
+from jaxperm.algorithms._teams import sized, teamwork_of
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
 _KEPT, _LARGEST_KEPT_BYTES = 16, 2**22
@@ -26,6 +27,8 @@ _lock = Lock()
 def with_structure(history: History, search: Search, stop: Stop) -> tuple[Search, Stop]:
     """Also notes in the history what was found."""
     problem, algorithm, batching = search
+    if teamwork := teamwork_of(problem, algorithm):
+        return sized(search, teamwork, stop), stop
     if history.program.referee is None or not takes_structure(problem, algorithm):
         return search, stop
     start, seconds = time.perf_counter(), max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)

@@ -1,17 +1,30 @@
 """Chooses the form of the memetic algorithm that suits a problem. Other algorithms pass through."""
 
+import jax.numpy as jnp
+
+from jaxperm._model._teamwork import Division
 from jaxperm._structure._tours import is_a_tour
-from jaxperm.algorithms import _annealed_population, _front_search, _generation, _tour_population
+from jaxperm.algorithms import _annealed_population, _front_search, _generation, _teams, _tour_population
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._parameters import Memetic
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels.types import Batch, Index, Key
 
+_STEPS = {
+    "tour": _tour_population.step,
+    "chains": _annealed_population.step,
+    "front": _front_search.step,
+    "parts": _teams.divided_step,
+    "brood": _teams.bred_step,
+}
+
 
 def form_of(search: Search) -> str | None:
-    """None unless the algorithm is memetic and has been fitted to its problem."""
+    """None unless the algorithm is memetic and the problem has teamwork or has been looked at."""
     problem, algorithm, _ = search
+    if teamwork := _teams.teamwork_of(problem, algorithm):
+        return "parts" if isinstance(teamwork, Division) else "brood"
     if not isinstance(algorithm, Memetic) or algorithm._findings is None:
         return None
     if len(problem.searched) > 1:
@@ -21,7 +34,7 @@ def form_of(search: Search) -> str | None:
 
 def children_in_a_generation(search: Search) -> int:
     """For a front, the fewest."""
-    has_chains = form_of(search) in ("front", "chains")
+    has_chains = form_of(search) not in (None, "tour")
     return _annealed_population.chain_count(search.algorithm) if has_chains else search.algorithm.population
 
 
@@ -29,10 +42,10 @@ def init(key: Key, search: Search, given: Batch, given_rows: Index) -> tuple[Sta
     state, info = _generation.init(key, search, given, given_rows)
     if not (form := form_of(search)):
         return state, info
-    experience = (
-        _tour_population.first() if form == "tour" else _annealed_population.first(search, state.population)
-    )
-    return state._replace(experience=experience), info
+    if form in ("front", "chains"):
+        return state._replace(experience=_annealed_population.first(search, state.population)), info
+    firsts = {"tour": _tour_population.first(), "brood": _teams.Brood(jnp.int32(0), jnp.int32(0))}
+    return state._replace(experience=firsts.get(form)), info
 
 
 def step(
@@ -40,5 +53,4 @@ def step(
 ) -> tuple[State, Info, Offspring]:
     if not (form := form_of(search)):
         return _generation.step(key, search, state, timing.after, arrivals)
-    steps = {"tour": _tour_population.step, "chains": _annealed_population.step, "front": _front_search.step}
-    return steps[form](key, search, state, timing, arrivals)
+    return _STEPS[form](key, search, state, timing, arrivals)

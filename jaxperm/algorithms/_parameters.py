@@ -16,9 +16,9 @@ from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
-_ACCELERATOR_CHAINS = 256
+ACCELERATOR_CHAINS = 256
 # Each move is several kernel launches there.
-_MOST_ACCELERATOR_MOVES = 2**8
+ACCELERATOR_MOVES = 2**8
 _WHOLE_RANGES = {
     # What is too large for a search is refused later, with the size that would fit.
     "population": (2, 10**15),
@@ -147,7 +147,7 @@ class Annealing(NSGA2):
     def on_each_core(cls, moves: int) -> "Annealing":
         """A chain of so many moves for each core, or on an accelerator, many short ones."""
         if jax.default_backend() != "cpu":
-            return cls(population=_ACCELERATOR_CHAINS, improve_steps=min(moves, _MOST_ACCELERATOR_MOVES))
+            return cls(population=ACCELERATOR_CHAINS, improve_steps=min(moves, ACCELERATOR_MOVES))
         return cls(population=max(2, usable_cores()), improve_steps=moves, improve_limit=8 * usable_cores())
 
 
@@ -157,6 +157,7 @@ class Memetic(Annealing):
 
     It chooses `population`, `improve_steps`, `improve_limit` and `archive` for the problem, unless they are
     given. With operators, a local search or a temperature of the user's choice, it is plain `Annealing`.
+    A problem with a local search of its own can put the population to work through its `teamwork`.
     """
 
     name = "memetic"

@@ -78,6 +78,10 @@ class EVRP(Routing):
     def _charging_cost(self) -> ChargingCost:
         return self._chargers.charging_cost
 
+    def _trip_cost(self, trip: list[int]) -> float:
+        walk = np.array(with_stops(self._instance, self._nodes[1 + np.array(trip) // 2].tolist()))
+        return float(self._instance.distances(walk[:-1], walk[1:]).sum())
+
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
         length = self._charging_cost().draft_of(self._network, sequence).cost
         return self._scores(sequence, length.astype(jnp.float32) * self._unit)

@@ -3,27 +3,29 @@
 The move follows Christiaens and Vanden Berghe's slack induction by string removals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm.kernels import Move, Terms, anneal, load, random
+from jaxperm.kernels import Move, Penalties, Terms, anneal, load, random, total
 from jaxperm.kernels.types import Flag, Genes, Key, Share, Word
 
 from ._charging_cost import ChargingCost
 from ._draft import Draft, genes_from, outline
 from ._network import Network, distance_table
-from ._plans import Trips
-from ._recreate import recreate
-from ._ruin import MOST_STRINGS, Reach, ruin
+from ._plans import Tour, Trips
+from ._recreate import Rules, recreate
+from ._ruin import MOST_STRINGS, Reach, Region, ruin
 
 _AVERAGE_REMOVED, _LONGEST_STRING = 10, 10
 # In units of what a typical move changes.
 _HOT, _COLD = 2.0, 0.03
 _LEVELS = 1024
+# With these factors on the price of overload, about a quarter of the plans on the way are feasible.
+_PRICE_RANGE, _TIGHTEN, _RELAX = 1e4, 1.003, 0.99
 
 
 class Tuning(NamedTuple):
@@ -70,35 +72,69 @@ class RuinAndRecreate(Move):
     tuning: Tuning
     longest: ArrayLike | None
     charging: ChargingCost | None = None
+    region: Region | None = None
+    may_overload: bool = False
+    """On the way, at a price that adapts. The best plan is still one with the least overload."""
     # Looking for a new best costs a pass over the plan.
     keeps = "blocks"
 
     def propose(self, before: Draft, word: Word, terms: Terms) -> tuple[Draft, Array]:
-        ruined = ruin(self.network, self.tuning.reach, before, random.remix(word, 0))
-        after = recreate(self.network, self.tuning.orders, ruined, self.longest, random.remix(word, 1))
+        ruined = ruin(self.network, self.tuning.reach, self.region, before, random.remix(word, 0))
+        after = recreate(
+            self.network,
+            self.tuning.orders,
+            ruined,
+            Rules(self.longest, terms.penalties),
+            random.remix(word, 1),
+        )
+        fine: Any = 0
+        if after.overload is not None and before.overload is not None:
+            fine = terms.penalties * (after.overload - before.overload).astype(jnp.float32)
+            fine = jnp.clip(fine, -self.network.unlimited // 4, self.network.unlimited // 4).astype(
+                after.cost.dtype
+            )
         if self.charging:
-            after = self.charging.renewed(after, before.cost + terms.allowance.astype(before.cost.dtype))
-        return after, after.cost - before.cost
+            after = self.charging.renewed(
+                after, before.cost + terms.allowance.astype(before.cost.dtype) - fine
+            )
+        return after, after.cost - before.cost + fine
+
+    def violations(self, draft: Draft) -> Any:
+        return draft.overload
 
     def settle(self, before: Draft, after: Draft, is_accepted: Flag) -> Draft:
         return after.settled(is_accepted, before)
 
     def standing(self, draft: Draft) -> tuple[Array, Array]:
-        return jnp.int32(0), draft.cost
+        return jnp.int32(0) if draft.overload is None else draft.overload, draft.cost
 
-    def plan(self, draft: Draft) -> Array:
-        return outline(draft.table)
+    def plan(self, draft: Draft) -> tuple[Array, Array]:
+        return outline(draft.table), draft.cost
+
+    def within(self, region: Region) -> "RuinAndRecreate":
+        return replace(self, region=region)
+
+    def draft_of(self, genes: Genes) -> Draft:
+        network = self.network
+        draft = self.charging.draft_of(network, genes) if self.charging else Draft.of(network, genes)
+        if not self.may_overload:
+            return draft
+        return draft._replace(overload=total(network.overload(Tour.of(network, genes).loads(network))))
 
     def annealed(self, key: Key, genes: Genes, moves: int, span: tuple[Share, Share]) -> Genes:
-        """Cools through a span of the schedule, which runs from 0 to 1, and gives the best later plan."""
+        return genes_from(self.network, self.cooled(key, self.draft_of(genes), moves, span)[0])
+
+    def cooled(self, key: Key, draft: Draft, moves: int, span: tuple[Share, Share]) -> Any:
+        """Through a span of the schedule, which runs from 0 to 1. Gives the best later `plan`."""
         network, block = self.network, max(1, min(moves, self.network.size // 16))
-        blocks, levels = moves // block, jnp.asarray(self.tuning.temperatures)
+        blocks, levels = -(-moves // block), jnp.asarray(self.tuning.temperatures)
         forgets = blocks // 2 + 1 if network.size <= 400 else blocks - blocks // 8
         hottest, coldest = ((share * (_LEVELS - 1)).astype(jnp.int32) for share in span)
 
         def temperature(done: Share) -> Array:
             return load(levels, hottest + ((coldest - hottest) * done).astype(jnp.int32))
 
-        draft = self.charging.draft_of(network, genes) if self.charging else Draft.of(network, genes)
-        best = anneal(key, self, draft, blocks * block, temperature, block=block, forgets=forgets)
-        return genes_from(network, best)
+        price = levels[0] * network.size / jnp.maximum(total(network.demands), 1).astype(jnp.float32)
+        limits = price / _PRICE_RANGE, price * _PRICE_RANGE
+        prices = Penalties(price, *limits, _TIGHTEN, _RELAX) if self.may_overload else None
+        return anneal(key, self, draft, moves, temperature, block=block, forgets=forgets, penalties=prices)

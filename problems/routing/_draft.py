@@ -11,10 +11,23 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
 
 from jaxperm import kernels
-from jaxperm.kernels import count, gather, invert, iota, load, loop, scatter, store, sum_before, take, total
+from jaxperm.kernels import (
+    count,
+    either,
+    gather,
+    invert,
+    iota,
+    load,
+    loop,
+    scatter,
+    store,
+    sum_before,
+    take,
+    total,
+)
 from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._network import Network
@@ -47,6 +60,8 @@ class Draft(NamedTuple):
     logged: Index
     unused_trip: Index
     cost: Int[Array, ""]
+    overload: Int[Array, ""] | None = None
+    """Of all trips together. It is only kept where trips may be overloaded."""
 
     @classmethod
     def of(cls, network: Network, genes: Genes) -> "Draft":
@@ -82,6 +97,19 @@ class Draft(NamedTuple):
     def link(self, node: Any, side: Any) -> Link:
         return Link(*(self.read(node, side + field) for field in (NODE, PLACE, GAP)))
 
+    def confined(self, is_own: Bool[Array, "n"]) -> "Draft":
+        """The other tasks seem to have no trip, so that no move touches them."""
+        is_foreign = ~jnp.append(is_own, True)[:, None] & (iota(_STRIDE) == OWN + TRIP)[None]
+        return self._replace(table=jnp.where(is_foreign, self.depot, self.table.reshape(-1, _STRIDE)).ravel())
+
+    def reloaded(self, network: Network, before: Array, after: Array) -> "Draft":
+        """Takes note of one trip's load."""
+        return (
+            self
+            if self.overload is None
+            else self._replace(overload=self.overload + network.overload(after) - network.overload(before))
+        )
+
     def written(self) -> "Draft":
         return self._replace(table=_write(self.table, self.staged))
 
@@ -109,9 +137,8 @@ class Draft(NamedTuple):
     def settled(self, keep: Flag, before: "Draft") -> "Draft":
         """Keeps or undoes every change since `before`."""
         table = _undone(self.written().table, self.log, jnp.where(keep, 0, self.logged))
-        unused_trip = jnp.where(keep, self.unused_trip, before.unused_trip)
-        cost = jnp.where(keep, self.cost, before.cost)
-        return Draft(table, _no_change(table), self.log, jnp.int32(0), unused_trip, cost)
+        accounts = either(keep, *((one.unused_trip, one.cost, one.overload) for one in (self, before)))
+        return Draft(table, _no_change(table), self.log, jnp.int32(0), *accounts)
 
 
 def _write(table: Table, change: Change) -> Table:

@@ -59,6 +59,9 @@ class Network(NamedTuple):
         """More than any length or load, with room to add one."""
         return int(jnp.iinfo(self.service.dtype).max) // 2
 
+    def overload(self, loads: Array) -> Array:
+        return jnp.maximum(loads - self.capacity, 0)
+
     def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
         if isinstance(self.leaving, Plane):
             return self.leaving.between(origin, destination).astype(self.service.dtype)

@@ -1,25 +1,35 @@
 """The part of a routing problem that does not depend on what its tasks are."""
 
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Annealing, Preset, Space, Stop
+from jaxperm import Annealing, Breeding, Division, Preset, Space, Stop
 from jaxperm.kernels import count, iota, random, take, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import BuiltIn
 from ._annealing import RuinAndRecreate, tuning_for
+from ._breeding import breeding
 from ._charging_cost import ChargingCost
 from ._network import Tasks, network_of
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
+from ._parts import division
 from ._plane import Plane
-from ._plans import GENES_PER_TASK, Tour, encode, genes_of
+from ._plans import GENES_PER_TASK, Tour, encode, genes_of, trips_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
+# With more, a minute is too short for a population to converge.
+_MOST_TASKS_BRED = 200
+_PACKAGE = __name__.removesuffix("routing._problem")
+_pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
 
 class Routing(BuiltIn):
@@ -42,7 +52,7 @@ class Routing(BuiltIn):
     def _scores(self, sequence: Genes, *objectives: Int[Array, ""]) -> tuple[Shaped[Array, ""], ...]:
         """The objectives in the user's units, and then the constraints."""
         network, tour = self._network, Tour.of(self._network, sequence)
-        overload = total(jnp.maximum(tour.loads(network) - network.capacity, 0))
+        overload = total(network.overload(tour.loads(network)))
         scaled = (
             objectives
             if self._scale == 1
@@ -65,9 +75,34 @@ class Routing(BuiltIn):
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
-        move = RuinAndRecreate(self._network, self._moves, None, self._charging_cost())
-        return move.annealed(key, sequence, steps, (progress, progress))
+        return self._move().annealed(key, sequence, steps, (progress, progress))
+
+    def _move(self) -> RuinAndRecreate:
+        return RuinAndRecreate(self._network, self._moves, None, self._charging_cost())
+
+    def teamwork(self) -> Division | Breeding | None:
+        """Both ways shorten the trips in all, so neither serves another objective or a subclass's search."""
+        is_own = type(self).improve is Routing.improve and self.evaluate.__module__.startswith(_PACKAGE)
+        if not is_own or list(self.searched) != list(self.objectives)[:1]:
+            return None
+        return (breeding if self._network.size <= _MOST_TASKS_BRED else division)(self._move())
+
+    def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
+        """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""
+        from ._partitioning import TripPool
+
+        if not self.check(self.decode(sequence)).feasible:
+            return None
+        pool = _pools.setdefault(self, TripPool(self._network.size, self._trip_cost))
+        pool.add(trips_of(sequence))
+        return (plan := pool.better_plan(solve)) and genes_of(plan)
+
+    def _trip_cost(self, trip: list[int]) -> float:
+        return trip_length(self._network, trip)
 
     def presets(self) -> dict[str, Preset]:
         stop = Stop(generations=max(20, self._network.size), seconds=60)
-        return {"default": Preset(Annealing.on_each_core(_MOVES), stop)}
+        algorithm = (
+            super().presets()["default"].algorithm if self.teamwork() else Annealing.on_each_core(_MOVES)
+        )
+        return {"default": Preset(algorithm, stop)}

@@ -1,8 +1,10 @@
 """Puts removed tasks back one by one, each where it adds least."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxperm.kernels import gather, greatest, iota, least, load, loop
 from jaxperm.kernels.random import remix
@@ -16,8 +18,15 @@ _NEAREST = 16
 _BLINK_ONE_IN = 64
 
 
+class Rules(NamedTuple):
+    longest: ArrayLike | None = None
+    """No trip grows beyond this."""
+    price: Float[Array, ""] | None = None
+    """Of a unit of overload. With it, a trip that is not overloaded yet may take any task."""
+
+
 def recreate(
-    network: Network, orders: Int[Array, "kinds*n"], ruined: Ruin, longest: ArrayLike | None, word: Word
+    network: Network, orders: Int[Array, "kinds*n"], ruined: Ruin, rules: Rules, word: Word
 ) -> Draft:
     """`orders` holds some rankings of the tasks. One of them, or chance, decides which task goes first."""
     draft, removed, anchors = ruined
@@ -36,20 +45,22 @@ def recreate(
             network.neighbours, (task, jnp.int32(1)), (1, _NEAREST), allow_negative_indices=False
         )[0]
         hosts = jnp.concatenate([nearest, anchors])
-        return _insert_cheapest(
-            network, draft.written(), task, hosts, longest, remix(word, 64 + turn)
-        ), current
+        return _insert_cheapest(network, draft.written(), task, hosts, rules, remix(word, 64 + turn)), current
 
     return loop(0, draft.logged, put_back, (draft, jnp.int32(2**31 - 1)))[0]
 
 
 def _insert_cheapest(
-    network: Network, draft: Draft, task: Index, hosts: Int[Array, "K"], longest: ArrayLike | None, word: Word
+    network: Network, draft: Draft, task: Index, hosts: Int[Array, "K"], rules: Rules, word: Word
 ) -> Draft:
     """Tries both sides of every host, in each direction that the task allows, and a trip of its own."""
     places = load(network.places, 2 * task), load(network.places, 2 * task + 1)
     trips = draft.read(hosts, OWN + TRIP)
-    fits = draft.read(trips, TOTALS + LOAD) <= network.capacity - load(network.demands, task)
+    (longest, price), carried, demand = rules, draft.read(trips, TOTALS + LOAD), load(network.demands, task)
+    fits, dearest = carried <= network.capacity - demand, network.unlimited >> POSITION_BITS
+    if price is not None:
+        fines = price * (network.overload(carried + demand) - network.overload(carried)).astype(jnp.float32)
+        fits, fines = carried <= network.capacity, jnp.minimum(fines, dearest).astype(carried.dtype)
     before, after = draft.link(hosts, BEFORE), draft.link(hosts, AFTER)
     sides = (
         (before.place, draft.read(hosts, OWN + START), before.gap),
@@ -74,6 +85,7 @@ def _insert_cheapest(
             is_open = fits & allowed & ((blinks >> (8 * (2 * side + turned))) % _BLINK_ONE_IN != 0)
             if longest is not None:
                 is_open &= draft.read(trips, TOTALS + LENGTH) + added + load(network.service, task) <= longest
+            added = added if price is None else jnp.minimum(added + fines, dearest)
             numbers = (4 * iota(len(hosts)) + 2 * side + turned) ^ shuffle
             best = jnp.where(is_open, jnp.minimum(best, (added << POSITION_BITS) + numbers), best)
     choice = least(best)
@@ -107,13 +119,19 @@ def insert(network: Network, draft: Draft, task: Index, turned: Flag, host: Inde
     added = arrival + load(network.service, task) + departure - other.gap
     trip = jnp.where(alone, draft.unused_trip, draft.read(host, OWN + TRIP))
     carried, length = draft.read(trip, TOTALS + LOAD), draft.read(trip, TOTALS + LENGTH)
-    return draft.staging(
-        (previous, AFTER, task, start, arrival),
-        (following, BEFORE, task, end, departure),
-        (task, BEFORE, previous, origin, arrival),
-        (task, AFTER, following, destination, departure),
-        (task, OWN, trip, start, end),
-        (trip, TOTALS, jnp.where(alone, 0, carried) + load(network.demands, task), length + added, 0),
-    )._replace(
-        unused_trip=jnp.where(alone, carried, draft.unused_trip).astype(jnp.int32), cost=draft.cost + added
+    laden = jnp.where(alone, 0, carried)
+    return (
+        draft.reloaded(network, laden, laden + load(network.demands, task))
+        .staging(
+            (previous, AFTER, task, start, arrival),
+            (following, BEFORE, task, end, departure),
+            (task, BEFORE, previous, origin, arrival),
+            (task, AFTER, following, destination, departure),
+            (task, OWN, trip, start, end),
+            (trip, TOTALS, laden + load(network.demands, task), length + added, 0),
+        )
+        ._replace(
+            unused_trip=jnp.where(alone, carried, draft.unused_trip).astype(jnp.int32),
+            cost=draft.cost + added,
+        )
     )

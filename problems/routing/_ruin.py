@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm.kernels import iota, least, load, store
+from jaxperm.kernels import iota, least, load, store, take
 from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Flag, Index, Word
 
@@ -24,6 +24,14 @@ class Reach(NamedTuple):
     length: Index
 
 
+class Region(NamedTuple):
+    """A stretch of a list of tasks. Moves begin at one of these."""
+
+    tasks: Int[Array, "n"]
+    first: Index
+    size: Index
+
+
 class Ruin(NamedTuple):
     draft: Draft
     removed: Int[Array, "MOST_REMOVED"]
@@ -38,8 +46,10 @@ def remove(network: Network, draft: Draft, task: Index) -> Draft:
     empties = (before.node == depot) & (after.node == depot)
     gap = jnp.where(empties, 0, network.distance(before.place, after.place))
     saving = before.gap + load(network.service, task) + after.gap - gap
-    left = jnp.where(
-        empties, draft.unused_trip, draft.read(trip, TOTALS + LOAD) - load(network.demands, task)
+    carried, demand = draft.read(trip, TOTALS + LOAD), load(network.demands, task)
+    left, draft = (
+        jnp.where(empties, draft.unused_trip, carried - demand),
+        draft.reloaded(network, carried, carried - demand),
     )
     return draft.staging(
         (before.node, AFTER, after.node, after.place, gap),
@@ -51,9 +61,11 @@ def remove(network: Network, draft: Draft, task: Index) -> Draft:
     )
 
 
-def ruin(network: Network, reach: Reach, draft: Draft, word: Word) -> Ruin:
+def ruin(network: Network, reach: Reach, region: Region | None, draft: Draft, word: Word) -> Ruin:
     depot = network.size
-    randoms = (remix(word, iota(MOST_STRINGS + 1)) % depot).astype(jnp.int32)
+    choices = jnp.maximum(region.size, 1).astype(jnp.uint32) if region else depot
+    randoms = (remix(word, iota(MOST_STRINGS + 1)) % choices).astype(jnp.int32)
+    randoms = take(region.tasks, region.first + randoms) if region else randoms
     nearby = load(network.neighbours, randoms[-1])
     trips = draft.read(nearby, OWN + TRIP)
     strings = 1 + (word >> 8).astype(jnp.int32) % reach.strings
@@ -90,7 +102,7 @@ def ruin(network: Network, reach: Reach, draft: Draft, word: Word) -> Ruin:
 
     start = (
         Ruin(draft, jnp.zeros(MOST_REMOVED, jnp.int32), randoms[:-1]),
-        jnp.ones(NEIGHBOURS, bool),
+        trips != depot,
         jnp.int32(0),
     )
     return lax.while_loop(lambda carry: carry[2] < strings, cut, start)[0]

@@ -271,7 +271,8 @@ def assert_goes_on(entries, result):
 def test_each_problem_resumes_from_format_1_with_the_same_command(name, tmp_path):
     entries, result = resumed_from_format_1(name, tmp_path)
     assert_goes_on(entries, result)
-    assert result.configuration["algorithm"]["name"] == ("aschea" if "paper" in name else "annealing")
+    default = "memetic" if name.endswith("vrp") else "annealing"
+    assert result.configuration["algorithm"]["name"] == ("aschea" if "paper" in name else default)
 
 
 def test_a_default_that_has_become_another_algorithm_keeps_history_and_plans(tmp_path, monkeypatch):

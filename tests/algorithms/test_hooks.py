@@ -22,7 +22,7 @@ from jaxperm import (
 
 
 def test_the_defaults_that_anneal_say_so():
-    for problem, kind in ((Assignment(tables()), Memetic), (read_sample("cvrp"), Annealing)):
+    for problem, kind in ((Assignment(tables()), Memetic), (read_sample("maintenance"), Annealing)):
         algorithm = problem.presets()["default"].algorithm
         assert (type(algorithm), algorithm.name, algorithm.elitist) == (kind, kind.__name__.lower(), False)
         assert isinstance(algorithm, NSGA2)

@@ -13,7 +13,7 @@ from jaxperm.problems.evrp._reader import read_instance
 from jaxperm.problems.evrp._stops import with_stops
 from jaxperm.problems.routing import _customers
 from jaxperm.problems.routing._draft import genes_from, outline
-from jaxperm.problems.routing._recreate import recreate
+from jaxperm.problems.routing._recreate import Rules, recreate
 from jaxperm.problems.routing._ruin import ruin
 from routing_support import on_rows
 from support import both_paths, briefly, quick_only, sample, slow
@@ -97,7 +97,7 @@ def random_walk(problem, key, moves):
     def attempt(move, before):
         words = random.bits(key, 3 * move + iota(3))
         after = recreate(
-            network, tuning.orders, ruin(network, tuning.reach, before, words[0]), None, words[1]
+            network, tuning.orders, ruin(network, tuning.reach, None, before, words[0]), Rules(), words[1]
         )
         ceiling = before.cost + (words[2] >> 8).astype(jnp.int32) % (before.cost // 4)
         after = charging_cost.renewed(after, ceiling)

@@ -10,7 +10,7 @@ from jaxperm.problems.carp._exchanges import effects, exchanged, exchanges_at
 from jaxperm.problems.carp._heuristics import augment_merge, path_scanning, ulusoy
 from jaxperm.problems.routing._draft import LENGTH, LOAD, OWN, TOTALS, TRIP, Draft, genes_from, outline
 from jaxperm.problems.routing._plans import Tour, genes_of, trips_of
-from jaxperm.problems.routing._recreate import recreate
+from jaxperm.problems.routing._recreate import Rules, recreate
 from jaxperm.problems.routing._ruin import ruin
 from jaxperm.problems.routing._split import split
 from reference_operators import ox
@@ -52,7 +52,11 @@ def random_walk(problem, genes, moves, limit):
     def attempt(move, before):
         words = random.remix(genes[0].astype(jnp.uint32), 3 * move + iota(3))
         after = recreate(
-            network, tuning.orders, ruin(network, tuning.reach, before, words[0]), limit, words[1]
+            network,
+            tuning.orders,
+            ruin(network, tuning.reach, None, before, words[0]),
+            Rules(limit),
+            words[1],
         )
         return after.settled(words[2] % 3 > 0, before)
 

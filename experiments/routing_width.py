@@ -1,0 +1,61 @@
+"""What a wider population, a second core and set partitioning each buy in routing.
+
+python -m experiments.routing_width DATA widths|cores|milp
+"""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from experiments._machine import describe, solved, table_head, table_row
+from experiments._references import reference_values
+
+_WIDTHS = 2, 8, 32, 256
+_INSTANCES = {
+    "widths": ("X-n1001-k43", "Leuven1", "Ghent1"),
+    "cores": ("Ghent1", "K1_g-2"),
+    "milp": ("egl-e4-C", "X-n351-k40"),
+}
+
+
+def _gap(case: tuple[str, Path, float], *options: Any, cores: int | None = None) -> str:
+    (problem, path, best), allowed = case, os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:cores])
+    try:
+        result = solved(problem, path, *["--objectives", "cost"] * (problem == "carp"), *options)
+    finally:
+        os.sched_setaffinity(0, allowed)
+    return f"{result.front[0, 0] / best - 1:.2%}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds carp/, cvrp/ and reference.csv")
+    parser.add_argument("table", choices=_INSTANCES)
+    options = parser.parse_args()
+    cases = {
+        path.stem: (problem, path, best)
+        for problem, objective in (("cvrp", "distance"), ("carp", "cost"))
+        for path, best, _ in reference_values(options.folder, problem, objective)
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        (config := Path(scratch, "milp.toml")).write_text("[repair]\nshare = 1\n")
+        tables: dict[str, dict[str, tuple[list[Any], int | None]]] = {
+            "widths": {str(width): (["--generations", 4, "--population", width], None) for width in _WIDTHS},
+            "cores": {"One core, 100 s": (["--seconds", 100], 1), "Two cores, 60 s": (["--seconds", 60], 2)},
+            "milp": {
+                "Default": (["--seconds", 60], None),
+                "With the MILP": (["--seconds", 60, "--config", config], None),
+            },
+        }
+        columns = tables[options.table]
+        print(f"{describe()}; whole commands, one seed\n")
+        table_head("Instance", *columns)
+        for name in _INSTANCES[options.table]:
+            table_row(name, *(_gap(cases[name], *flags, cores=cores) for flags, cores in columns.values()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""The two ways in which a problem's own local search can put a whole population to work."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
+
+
+class Division(NamedTuple):
+    """The members improve different parts of one sequence, and their gains are merged."""
+
+    divide: Callable[[Key, Genes, int], Any]
+    """Takes the number of members too, and gives any pytree that describes the parts."""
+    improve: Callable[[Key, Any, Index, int, tuple[Share, Share]], Any]
+    """Takes the parts, a member's number, its moves, and the search's progress before and after them."""
+    merge: Callable[[Any, Any], Genes]
+    """Takes the parts, and what `improve` gave for all members, stacked."""
+    moves: Callable[[int], int]
+    """For a number of members: about how many moves each should make before the next merge."""
+
+
+class Breeding(NamedTuple):
+    """Children of good sequences are improved, and join a population whose members keep their distance."""
+
+    child: Callable[[Key, Genes, Genes, Flag, int], Genes]
+    """Takes two parents, whether to start afresh from the first alone, and the moves to make."""
+    distance: Callable[[Genes, Genes], Index]
+    moves: int
+    """That a child needs."""

@@ -1,0 +1,88 @@
+"""Divides a plan into parts of neighbouring trips, which are annealed apart and then put together again."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from jaxperm import Division
+from jaxperm.kernels import compact, count, iota, loop, random, scatter, sort_order, take
+from jaxperm.kernels.types import Genes, Index, Key, Share
+
+from ._annealing import RuinAndRecreate
+from ._draft import Draft, genes_from
+from ._network import Network
+from ._plans import Tour
+from ._ruin import Region
+
+# A move takes strings from about three trips.
+_FEWEST_TRIPS = 5
+_FEWEST_MOVES, _MOVES_PER_TASK = 512, 4
+
+
+class Parts(NamedTuple):
+    draft: Draft
+    tasks: Int[Array, "n"]
+    """Part by part."""
+    owners: Int[Array, "n"]
+    """The part of each task."""
+    number: Index
+
+
+def division(move: RuinAndRecreate) -> Division:
+    """With more members than parts, several try each part, and the cheapest outcome counts."""
+    network = move.network
+
+    def divide(key: Key, genes: Genes, members: int) -> Parts:
+        number = jnp.clip(count(genes & 1 == 1) // _FEWEST_TRIPS, 1, members)
+        tasks, owners = _bisected(key, network, genes, number, (members - 1).bit_length())
+        return Parts(move.draft_of(genes), tasks, scatter(owners, tasks), number)
+
+    def improve(key: Key, parts: Parts, member: Index, moves: int, span: tuple[Share, Share]) -> Any:
+        own = member % parts.number
+        region = Region(parts.tasks, count(parts.owners < own), count(parts.owners == own))
+        return move.within(region).cooled(key, parts.draft.confined(parts.owners == own), moves, span)
+
+    def merge(parts: Parts, outcomes: tuple[Int[Array, "P 3 n"], Int[Array, "P"]]) -> Genes:
+        outlines, costs = outcomes
+        members = iota(len(costs))
+        order = sort_order(members % parts.number, costs)
+        winners = compact(
+            order, order % parts.number != jnp.where(members > 0, jnp.roll(order, 1) % parts.number, -1)
+        )
+        chosen = jnp.take_along_axis(outlines, take(winners, parts.owners)[None, None], axis=0, mode="clip")
+        return genes_from(network, chosen[0])
+
+    return Division(
+        divide, improve, merge, lambda members: max(_FEWEST_MOVES, _MOVES_PER_TASK * network.size // members)
+    )
+
+
+def _bisected(
+    key: Key, network: Network, genes: Genes, parts: Index, levels: int
+) -> tuple[Int[Array, "n"], Int[Array, "n"]]:
+    """The tasks in the order of their parts, and those parts.
+
+    On each level, every group of trips is cut in two between two of its tasks. A random task stands for each
+    trip, so that the borders differ from one division to the next.
+    """
+    tour, size = Tour.of(network, genes), network.size
+    here = iota(size)
+    firsts, lasts = (take(compact(here, marks), tour.trips) for marks in (tour.opens, tour.closes))
+    deputies = take(tour.starts, firsts + random.below(key, tour.trips, lasts - firsts + 1))
+    to_middle = (firsts + lasts) // 2 - here
+
+    def cut(level: Index, now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        order, low, high = now
+        start, end, places = low * size // parts, high * size // parts, take(deputies, order)
+        poles = (
+            start + random.below(key, size * (2 * level + side) + low, jnp.maximum(end - start, 1))
+            for side in (1, 2)
+        )
+        one, other = (network.distance(take(places, pole), places) for pole in poles)
+        order, middle = take(order, sort_order(low, one - other)), (low + high) // 2
+        is_lower = ((here + take(to_middle, order)) * parts < middle * size) & (middle > low)
+        return order, jnp.where(is_lower, low, middle), jnp.where(is_lower, middle, high)
+
+    order, owners, _ = loop(0, levels, cut, (here, jnp.zeros_like(here), jnp.full(size, parts)))
+    return take(tour.tasks, order), owners
