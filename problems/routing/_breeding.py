@@ -23,7 +23,8 @@ _LEAST_HEAT, _MOST_HEAT = 0.18, 0.42
 
 
 def breeding(move: RuinAndRecreate) -> Breeding:
-    network, move = move.network, replace(move, may_overload=True)
+    # With overload, more moves get as far as pricing their charging, which is dear.
+    network, move = move.network, replace(move, may_overload=move.charging is None)
 
     def child(key: Key, x: Genes, y: Genes, is_fresh: Flag, moves: int) -> Genes:
         heat = _LEAST_HEAT + (_MOST_HEAT - _LEAST_HEAT) * random.uniform(key, 0)
