@@ -24,6 +24,10 @@ _CPU_BLOCK = 2**20
 _BLOCKS_PER_SWITCH = 16
 # Splitting fewer rows than this would only add kernel launches.
 _LEAST_ACCELERATOR_ROWS = 256
+# A prime number of rows, which tells the arrays that grow with them from those that all share.
+_MARK = 1021
+# Its multiprocessors.
+_A100 = 108
 
 
 @jax.tree_util.register_static
@@ -75,6 +79,12 @@ class Batching:
     @property
     def is_on_cpu(self) -> bool:
         return bool(self.devices[0].platform == "cpu")
+
+    @property
+    def lanes(self) -> int:
+        """How many rows keep an accelerator busy. A CPU stands in for an A100."""
+        multiprocessors = _A100 if self.is_on_cpu else getattr(self.devices[0], "core_count", _A100)
+        return 1 << (2 * int(multiprocessors) - 1).bit_length()
 
     @property
     def path(self) -> str:
@@ -165,9 +175,10 @@ class Batching:
         return self.native and _native.gains_from_one_call(jax.make_jaxpr(function)(*_one_row(batch)).jaxpr)
 
     def _block_limit(self, function: Callable[..., Any], batch: Any) -> int:
-        jaxpr = jax.make_jaxpr(jax.vmap(function))(*_one_row(batch, keep_axis=True)).jaxpr
+        sizes = _native.intermediate_sizes(jax.make_jaxpr(jax.vmap(function))(*_one_row(batch, _MARK)).jaxpr)
+        largest = max((size // _MARK for size in sizes if size % _MARK == 0), default=1)
         budget = _CPU_BLOCK if self.is_on_cpu else _ACCELERATOR_BLOCK
-        return max(1, budget // max(1, _native.largest_intermediate(jaxpr)))
+        return max(1, budget // max(1, largest))
 
 
 def _switch_in_blocks(
@@ -208,6 +219,5 @@ def _select(batch: Any, rows: Int[Array, "k"]) -> Any:
     return jax.tree.map(lambda array: jnp.asarray(array).at[rows].get(mode="clip"), batch)
 
 
-def _one_row(batch: Any, keep_axis: bool = False) -> Any:
-    leading = (1,) if keep_axis else ()
+def _one_row(batch: Any, *leading: int) -> Any:
     return jax.tree.map(lambda array: jax.ShapeDtypeStruct(leading + array.shape[1:], array.dtype), batch)

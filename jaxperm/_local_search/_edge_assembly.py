@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm._structure._tours import Tour, Tours
 from jaxperm.kernels import compact, count, iota, load, loop, random, store, take, total
@@ -28,21 +28,39 @@ class _Child(NamedTuple):
     """The entropy that the population would lose."""
 
 
+def crowding_steps(members: int) -> Float[Array, "members+1"]:
+    """The entropy that is lost when one more member gets a link that so many have."""
+    uses = np.arange(members + 2)
+    return jnp.asarray(np.diff(uses * np.log(np.maximum(uses, 1))), jnp.float32)
+
+
+def paired_ports(
+    word: Word, tours: Tours, own: Int[Array, "m 2"], other: Int[Array, "m 2"]
+) -> tuple[Mates, Bool[Array, "2m"]]:
+    """The second parent's links between the first's ports, and the ports at which the parents differ.
+
+    Where a node has a choice, it is random.
+    """
+    ports, flipped = iota(own.size), jnp.flip(other, 1)
+    if tours.is_directed:
+        return 2 * other.ravel() + 1 - (ports & 1), (own != other).ravel()
+    differs, coins = (own != other) & (own != flipped), random.remix(word, iota(len(own))) & 1 == 1
+    is_crossed = jnp.where(differs.all(axis=1), coins, (own == flipped).any(axis=1))
+    targets = jnp.where(is_crossed[:, None], flipped, other).ravel()
+    return 2 * targets + (take(targets, 2 * targets) != ports >> 1), differs.ravel()
+
+
 class EdgeAssembly:
     def __init__(self, tours: Tours, own: Int[Array, "m 2"], everyone: Int[Array, "m 2P"]) -> None:
         """Takes the adjacent nodes in the first parent, and in all members with the successors last."""
         self._tours, self._own, self._everyone = tours, own.ravel(), everyone
         self._mates = 2 * self._own + 1 - (iota(2 * tours.size) & 1)
-        uses = np.arange(everyone.shape[1] // 2 + 2)
-        self._crowding = jnp.asarray(np.diff(uses * np.log(np.maximum(uses, 1))), jnp.float32)
+        self._crowding = crowding_steps(everyone.shape[1] // 2)
 
     def crossed(self, key: Key, other: Int[Array, "m 2"]) -> tuple[Tour, Index]:
         """The best child, or the first parent if none gains; and in how many links the parents differ."""
-        ports, others = iota(len(self._mates)), other.ravel()
-        across = jnp.flip(other, axis=1).ravel()
-        differs = (self._own != others) & (self._tours.is_directed | (self._own != across))
-        starts, size, word = compact(ports, differs), count(differs), random.bits(key, 0)
-        theirs = self._paired(word, other, differs)
+        theirs, differs = paired_ports(random.bits(key, 0), self._tours, self._own.reshape(-1, 2), other)
+        starts, size = compact(iota(len(differs)), differs), count(differs)
         # Each cycle is found from its first port in an order that starts anywhere.
         shift = random.below(key, 1, jnp.maximum(size, 1))
         origin = load(starts, shift)
@@ -74,18 +92,6 @@ class EdgeAssembly:
             return store(now[0], at, now[1] >> 1), load(best, now[1]) ^ 1
 
         return loop(0, self._tours.size, visit, (iota(self._tours.size), jnp.int32(1)))[0], size // 2
-
-    def _paired(self, word: Word, other: Int[Array, "m 2"], differs: Array) -> Mates:
-        """The second parent's links between the first's ports. Where a node has a choice, it is random."""
-        ports = iota(len(differs))
-        if self._tours.is_directed:
-            return 2 * other.ravel() + 1 - (ports & 1)
-        own, both = self._own.reshape(-1, 2), differs.reshape(-1, 2).all(axis=1)
-        is_crossed = jnp.where(
-            both, random.remix(word, iota(len(own))) & 1 == 1, (own == jnp.flip(other, 1)).any(axis=1)
-        )
-        targets = jnp.where(is_crossed[:, None], jnp.flip(other, 1), other).ravel()
-        return 2 * targets + (take(targets, 2 * targets) != ports >> 1)
 
     def _cycle_length(self, theirs: Mates, start: Index, origin: Index) -> Index:
         """0 if it is too long, or has an earlier port."""

@@ -1,17 +1,19 @@
 """Builds a good tour: from nearest neighbours, and then by every move of two or three links that gains."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
 from jaxperm._structure._exchange import Exchange
 from jaxperm._structure._tours import Tour, Tours
-from jaxperm.kernels import invert, iota, load, loop, random, store, take
+from jaxperm.kernels import compact, either, for_any_row, invert, iota, load, loop, random, store, take
 from jaxperm.kernels.types import Index, Key
 
-_BREADTH = 6
+_BREADTH, _LOOKS = 6, 16
 _DETOUR_ONE_IN = 8
 
 
@@ -52,37 +54,61 @@ def descended(tours: Tours, tour: Tour) -> Tour:
         turn = lax.while_loop(
             lambda at: (at < len(is_awake) - 1) & ~load(is_awake, at), lambda at: at + 1, turn
         )
-        origin, way = load(positions, turn // sides), 1 - 2 * (turn % sides)
-        move, gains = _best_move(tours, tour, positions, origin, way)
-
-        def make(_: Index, now: Any) -> Any:
-            tour = move.applied(take(now[0], _wrapped(origin + way * iota(size), size)))
-            positions = move.destinations(_wrapped(way * (now[1] - origin), size))
-            cuts = jnp.stack([move.start, move.start + move.right, move.end])
-            touched = take(tour, _wrapped(jnp.concatenate([cuts, cuts - 1]), size))
-            is_touched = (touched[:, None] == iota(len(is_awake))[None] // sides).any(axis=0)
-            return tour, positions, now[2] | is_touched
-
-        changed = loop(0, gains.astype(jnp.int32), make, (tour, positions, store(is_awake, turn, False)))
-        return *changed, turn + ~gains
+        move = _best_move(tours, tour, positions, turn)
+        gains, now = move.gain > 0, (tour, positions, store(is_awake, turn, False))
+        return *loop(0, gains.astype(jnp.int32), lambda _, now: move.made(*now), now), turn + ~gains
 
     start = tour, invert(tour), jnp.ones(size * sides, bool), jnp.int32(0)
     return lax.while_loop(lambda now: now[2].any(), look, start)[0]
+
+
+def descended_in_sweeps(tours: Tours, tour: Tour) -> Tour:
+    """Each sweep looks at several nodes that are awake, and makes the best of their moves."""
+
+    def sweep(now: Any) -> Any:
+        tour, positions, is_awake = now
+        turns = compact(iota(len(is_awake)), is_awake)[:_LOOKS]
+        moves = jax.vmap(partial(_best_move, tours, tour, positions))(turns)
+        gains = jnp.where(take(is_awake, turns), moves.gain, 0)
+        best = jax.tree.map(lambda rows: load(rows, lax.argmax(gains, 0, jnp.int32)), moves)
+        now = tour, positions, is_awake.at[turns].set(gains > 0)
+        return either(gains.max() > 0, best.made(*now), now)
+
+    start = tour, invert(tour), jnp.ones(tours.size * (1 if tours.is_directed else 2), bool)
+    return lax.while_loop(lambda now: for_any_row(now[2].any()), sweep, start)[0]
+
+
+class _Move(NamedTuple):
+    """Its positions count from the origin, in the given direction."""
+
+    parts: tuple[Any, ...]
+    origin: Index
+    way: Index
+    gain: Array
+
+    def made(self, tour: Tour, positions: Tour, is_awake: Bool[Array, "turns"]) -> tuple[Tour, Tour, Array]:
+        move, size = Exchange(*self.parts), len(tour)
+        tour = move.applied(take(tour, _wrapped(self.origin + self.way * iota(size), size)))
+        positions = move.destinations(_wrapped(self.way * (positions - self.origin), size))
+        cuts = jnp.stack([move.start, move.start + move.right, move.end])
+        touched = take(tour, _wrapped(jnp.concatenate([cuts, cuts - 1]), size))
+        nodes = iota(len(is_awake)) // (len(is_awake) // size)
+        return tour, positions, is_awake | (touched[:, None] == nodes[None]).any(axis=0)
 
 
 def _wrapped(positions: Array, size: int) -> Array:
     return positions + jnp.where(positions < 0, size, jnp.where(positions >= size, -size, 0))
 
 
-def _best_move(
-    tours: Tours, tour: Tour, positions: Tour, origin: Index, way: Index
-) -> tuple[Exchange, Array]:
-    """Among those that cut the link into the origin, counting positions from there in the given direction.
+def _best_move(tours: Tours, tour: Tour, positions: Tour, turn: Index) -> _Move:
+    """Among those that cut the link into the origin. Each node has a turn as that, for each direction.
 
     As in Lin and Kernighan, t3 is a neighbour of the origin t2, t4 lies beside it, t5 is a neighbour of t4,
     and t6 lies beside that. All these choices are scored at once.
     """
     size, near, cost = tours.size, tours.neighbours[1][:, :_BREADTH], tours.cost
+    sides = 1 if tours.is_directed else 2
+    origin, way = load(positions, turn // sides), 1 - 2 * (turn % sides)
 
     def at(offsets: Array) -> Array:
         return take(tour, _wrapped(origin + way * offsets, size))
@@ -124,4 +150,4 @@ def _best_move(
     move = Exchange(jnp.int32(0), end, cut, end - cut, turns_left, turns_right)
     # Turning both blocks in their places gives the same tour as putting the rest, turned, between them.
     other: Any = k, size, j + 1 - k, size - j - 1, False, True
-    return Exchange(*(jnp.where(in_place, a, b) for a, b in zip(other, move[:6], strict=True))), gain > 0
+    return _Move(either(in_place, other, move[:6]), origin, way, gain)

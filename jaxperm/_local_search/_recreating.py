@@ -6,7 +6,7 @@ from jax import lax
 from jaxperm._local_search._layout import nodes_of
 from jaxperm._model._space import Space, bounds_of
 from jaxperm._structure._sums import Links
-from jaxperm.kernels import PAD, compact, count, iota, load, loop, random, take
+from jaxperm.kernels import PAD, compact, count, for_any_row, iota, load, random, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Mask
 
 _BLINK_ONE_IN = 16
@@ -24,8 +24,8 @@ def recreated(key: Key, space: Space, links: Links, x: Genes, wholly: Flag) -> G
     ruined, gone = compact(x, is_ruined), count(is_ruined)
     is_optional = jnp.asarray(bounds_of(space)[0] == 0) & ~wholly & random.chance(key, 2, 0.5)
 
-    def put_back(turn: Index, now: tuple[Genes, Index]) -> tuple[Genes, Index]:
-        (kept, size), gene = now, load(ruined, turn)
+    def put_back(now: tuple[Genes, Index, Index]) -> tuple[Genes, Index, Index]:
+        (kept, size, turn), gene = now, load(ruined, now[2])
         after = jnp.where(here < size, kept, links.outside)
         before = jnp.where(here > 0, jnp.roll(after, 1), links.outside)
         costs = (links(before, gene) + links(gene, after) - links(before, after)).astype(jnp.float32)
@@ -34,11 +34,14 @@ def recreated(key: Key, space: Space, links: Links, x: Genes, wholly: Flag) -> G
             jnp.where((here >= low) & (here <= size - behind), jnp.nan_to_num(costs), jnp.inf), 0, jnp.int32
         )
         stays_out = load(is_optional, nodes_of(space, gene)) & (size + gone - turn > space.min_length)
+        stays_out |= turn >= gone
         longer = jnp.where(here < at, kept, jnp.where(here == at, gene, jnp.roll(kept, 1)))
-        return jnp.where(stays_out, kept, longer), size + ~stays_out
+        return jnp.where(stays_out, kept, longer), size + ~stays_out, turn + 1
 
     kept = jnp.where(here < size - gone, compact(x, ~is_ruined), PAD)
-    return loop(0, gone, put_back, (kept, size - gone))[0]
+    return lax.while_loop(
+        lambda now: for_any_row(now[2] < gone), put_back, (kept, size - gone, jnp.int32(0))
+    )[0]
 
 
 def _near_one(key: Key, links: Links, x: Genes, size: Index) -> Mask:

@@ -123,9 +123,13 @@ class BaseProblem(Pytree):
         """A faster way than `evaluate` to score a sequence with one more node, in JAX."""
         return None
 
-    def teamwork(self) -> Division | Breeding | None:
+    def teamwork(self, in_sweeps: bool) -> Division | Breeding | None:
         """How the members of `Memetic` work together with a local search of the problem's own, in JAX."""
         return None
+
+    def prefers_sweeps(self) -> bool:
+        """Whether the problem's own search does better in sweeps on an accelerator than on a CPU."""
+        return False
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
         """The next `operator_parameters`, in JAX, once so many mutations have made so many improvements."""

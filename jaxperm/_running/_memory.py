@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from jaxperm._model._space import gene_dtype
-from jaxperm._support._errors import InputError
+from jaxperm._support._errors import InputError, Suggested
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import ASCHEA
 
@@ -50,12 +50,15 @@ def largest_population(search: Search, free: float) -> int:
 
 
 def fitted(search: Search) -> Search:
-    """Gives up cores if need be, since each holds the whole population. Refuses what still cannot fit."""
+    """Gives up cores, since each holds the whole population, and then members that nobody asked for."""
     free = _free_bytes(next(iter(search.batching.sharding.addressable_devices)))
     while (most := largest_population(search, free)) < search.algorithm.population:
-        if search.batching.has_islands or len(search.batching.devices) == 1:
+        if not search.batching.has_islands and len(search.batching.devices) > 1:
+            search = search._replace(batching=search.batching.sparing(1))
+        elif isinstance(search.algorithm.population, Suggested) and most > 1:
+            search = search._replace(algorithm=search.algorithm._changed(population=Suggested(most)))
+        else:
             raise InputError(_refusal(search, free, most))
-        search = search._replace(batching=search.batching.sparing(1))
     return search
 
 

@@ -17,10 +17,11 @@ from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import listed_initial, precision_for, validate
 from jaxperm._precision._evaluation import Precision
-from jaxperm._running._findings import with_structure
+from jaxperm._running._findings import shaped
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
 from jaxperm._running._memory import fitted
+from jaxperm._running._placement import MOVED_TO_THE_CPU
 from jaxperm._running._progress_bar import progress_display
 from jaxperm._running._run import Run, members_of, records_of
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
@@ -67,7 +68,7 @@ def solve(
     preset = _preset(problem, algorithm, stop, repair)
     encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
     validate(encoded)
-    planned = _planned(encoded, preset, batching)
+    planned, *spare = _planned(encoded, preset, batching)
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
@@ -90,9 +91,8 @@ def solve(
         history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
         while True:
             with precision_for(history.program.problem):
-                search, limits = with_structure(
-                    history, planned._replace(problem=history.program.problem), preset.stop
-                )
+                searches = [one._replace(problem=history.program.problem) for one in (planned, *spare)]
+                search, limits = shaped(history, searches, preset.stop)
                 history.search = fitted(search)
                 run = Run(history, limits, seed, clock, takes_arrivals=policy is not None)
                 if earlier:
@@ -101,7 +101,8 @@ def solve(
                     _start(run, checkpointer, dispatcher, given, seed)
                 loop = HostLoop(run, dispatcher, checkpointer, interrupted)
                 if reason := loop.search(callback, show):
-                    result = loop.result(reason, seed, remarks)
+                    has_moved = search.batching != planned.batching
+                    result = loop.result(reason, seed, remarks + [MOVED_TO_THE_CPU] * has_moved)
                     break
                 state = _hosts.fetched(run.batching, run.state)
                 earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
@@ -126,14 +127,19 @@ def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, rep
     return dataclasses.replace(preset, stop=stop or preset.stop, repair=policy)
 
 
-def _planned(problem: Problem, preset: Preset, path: str) -> Search:
-    """Chooses the devices."""
+def _planned(problem: Problem, preset: Preset, path: str) -> list[Search]:
+    """Chooses the devices. If "auto" finds an accelerator, the same search on the CPU comes second."""
     algorithm, policy = suited(problem, preset.algorithm), preset.repair
     spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
     batching = Batching.named(path).shared_by(algorithm.islands, spared)
     if policy and _hosts.spans_hosts(batching):
         raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
-    return fitted(Search(problem, algorithm, batching))
+    searches = [fitted(Search(problem, algorithm, batching))]
+    if path == "auto" and not batching.is_on_cpu and not _hosts.spans_hosts(batching):
+        with suppress(InputError):
+            on_cpu = Batching.named("native").shared_by(algorithm.islands, spared)
+            searches.append(fitted(Search(problem, algorithm, on_cpu)))
+    return searches
 
 
 def _origin(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:

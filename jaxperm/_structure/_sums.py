@@ -12,6 +12,7 @@ from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import (
     PAD,
     Pytree,
+    for_any_row,
     gather,
     iota,
     load,
@@ -147,7 +148,8 @@ class Pairs(Pytree):
     def _gene_by_gene(self, x: Genes, move: Exchange) -> Number:
         y = move.applied(x)
 
-        def replace(position: Index, now: tuple[Genes, Number]) -> tuple[Genes, Number]:
+        def replace(now: tuple[Genes, Number, Index]) -> tuple[Genes, Number, Index]:
+            position = now[2]
             old, new = load(x, position), load(y, position)
             mixed = store(now[0], position, new)
             change = now[1] + self._place(position, new) - self._place(position, old)
@@ -155,9 +157,10 @@ class Pairs(Pytree):
                 change += _summed(
                     load(weights, position) * gather(load(costs, new) - load(costs, old), mixed)
                 )
-            return mixed, change
+            return mixed, jnp.where(position < move.end, change, now[1]), position + 1
 
-        return loop(move.start, move.end, replace, (x, jnp.zeros((), self.places.dtype)))[1]
+        start = x, jnp.zeros((), self.places.dtype), jnp.asarray(move.start, jnp.int32)
+        return lax.while_loop(lambda now: for_any_row(now[2] < move.end), replace, start)[1]
 
 
 class Margins(NamedTuple):

@@ -38,11 +38,9 @@ def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
 def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
     """Its operators and sizes serve if the user changes it into another algorithm or plain annealing."""
     length, until_stagnant = problem.space.max_length, Stop(stagnation=500, seconds=60)
-    if problem.teamwork():
+    if problem.teamwork(False):
         plain = Annealing.on_each_core(Annealing.improve_steps)
-        population, steps, limit = map(
-            Suggested, (plain.population, plain.improve_steps, plain.improve_limit)
-        )
+        population, steps, limit = plain.population, plain.improve_steps, plain.improve_limit
         return Memetic(population=population, improve_steps=steps, improve_limit=limit), until_stagnant
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=length), until_stagnant

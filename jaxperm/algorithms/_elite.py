@@ -12,9 +12,21 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperm._local_search._layout import last_positions, nodes_of
-from jaxperm._model._population import Population, pick, rows_of
+from jaxperm._model._population import Population, concatenate, rows_of
 from jaxperm._model._space import Space, bounds_of
-from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, sort_order, take, total
+from jaxperm.kernels import (
+    PAD,
+    count,
+    either,
+    for_any_row,
+    iota,
+    load,
+    precedes,
+    random,
+    sort_order,
+    take,
+    total,
+)
 from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
 
 # At the start, as a share of the mean distance.
@@ -64,34 +76,41 @@ def admitting(measure: Measure) -> Callable[..., tuple[Population, Index]]:
     def admit_all(
         members: Population, filled: Index, offered: Population, is_offered: Array, progress: Share
     ) -> Any:
-        def admit(turn: Index, now: tuple[Population, Index]) -> tuple[Population, Index]:
-            return _admitted(measure, *now, rows_of(offered, load(order, turn)[None]), progress)
+        pool, size = concatenate(members, offered), len(members.genes)
+        order, offers = sort_order(~is_offered), count(is_offered)
 
-        order = sort_order(~is_offered)
-        return loop(0, count(is_offered), admit, (members, filled))
+        def admit(now: tuple[Index, Array, Index]) -> tuple[Index, Array, Index]:
+            turn, *before = now
+            after = _admitted(measure, pool, *before, size + load(order, turn), progress)
+            return turn + 1, *either(turn < offers, after, tuple(before))
+
+        start = jnp.int32(0), iota(size), filled
+        _, rows, filled = lax.while_loop(lambda now: for_any_row(now[0] < offers), admit, start)
+        return rows_of(pool, rows), filled
 
     return admit_all
 
 
 def _admitted(
-    measure: Measure, members: Population, filled: Index, child: Population, progress: Share
-) -> tuple[Population, Index]:
-    """Only the first `filled` members have been improved. They are sorted, and the child is one row.
+    measure: Measure, pool: Population, members: Int[Array, "P"], filled: Index, child: Index, progress: Share
+) -> tuple[Int[Array, "P"], Index]:
+    """Takes rows of the pool. Only the first `filled` members have been improved, and they are sorted.
 
-    It takes the place of the nearest member that is too near, unless one of those is better.
+    The child takes the place of the nearest member that is too near, unless one of those is better.
     """
-    rows = iota(len(members.genes))
-    apart = measure(child.genes[0].astype(jnp.int32), members.genes)
+    rows, scores = iota(len(members)), standing(pool)
+    apart = measure(load(pool.genes, child).astype(jnp.int32), take(pool.genes, members))
     is_member = rows < filled
     radius = _RADIUS * (1 - progress) * total(jnp.where(is_member, apart, 0)) / jnp.maximum(filled, 1)
-    is_near, is_better = is_member & (apart <= radius), precedes(standing(members), standing(child))
+    is_near = is_member & (apart <= radius)
+    is_better = precedes([take(one, members) for one in scores], [load(one, child) for one in scores])
     leaver = jnp.where(
         is_near.any(), jnp.argmin(jnp.where(is_near, apart, 2**30)), jnp.minimum(filled, len(rows) - 1)
     ).astype(jnp.int32)
     place = count(is_member & is_better)
     enters: Flag = ~(is_near & is_better).any() & (place <= leaver)
-    sources = jnp.where(rows == place, len(rows), rows - ((rows > place) & (rows <= leaver)))
-    return pick(members, child, jnp.where(enters, sources, rows)), filled + (enters & (leaver == filled))
+    shifted = jnp.where(rows == place, child, take(members, rows - ((rows > place) & (rows <= leaver))))
+    return jnp.where(enters, shifted, members), filled + (enters & (leaver == filled))
 
 
 def standing(group: Population) -> tuple[Array, Array]:

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-import jax
-
 from jaxperm._hardware._cores import usable_cores
 from jaxperm._structure._structure import Structure
 from jaxperm._support._errors import InputError, Suggested, real_number, require_choice, whole_number
@@ -16,9 +14,6 @@ from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
-ACCELERATOR_CHAINS = 256
-# Each move is several kernel launches there.
-ACCELERATOR_MOVES = 2**8
 _WHOLE_RANGES = {
     # What is too large for a search is refused later, with the size that would fit.
     "population": (2, 10**15),
@@ -142,13 +137,24 @@ class Annealing(NSGA2):
     mutations: Sequence[Operator] = ()
     elitist: bool = False
     improve_steps: int = 2**14
+    sweeps: bool | None = None
+    """Whether the search takes the wide form that suits an accelerator. By default it does so only there."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.sweeps, bool | None):
+            raise InputError(f"sweeps must be true or false, not {self.sweeps!r}")
 
     @classmethod
     def on_each_core(cls, moves: int) -> "Annealing":
-        """A chain of so many moves for each core, or on an accelerator, many short ones."""
-        if jax.default_backend() != "cpu":
-            return cls(population=ACCELERATOR_CHAINS, improve_steps=min(moves, ACCELERATOR_MOVES))
-        return cls(population=max(2, usable_cores()), improve_steps=moves, improve_limit=8 * usable_cores())
+        """A chain of so many moves for each core, or in sweeps, many short ones."""
+        cores = usable_cores()
+        return cls(population=max(2, cores), improve_steps=moves, improve_limit=8 * cores).resizable()
+
+    def resizable(self) -> "Annealing":
+        """A copy whose population and effort give way to others that suit a search in sweeps."""
+        sizes = ("population", "improve_steps", "improve_limit")
+        return self._changed(**{name: Suggested(getattr(self, name)) for name in sizes})
 
 
 @dataclass(frozen=True, kw_only=True)

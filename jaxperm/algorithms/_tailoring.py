@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxperm._hardware._cores import usable_cores
 from jaxperm._hardware._hosts import fetched
 from jaxperm._local_search._chains import BLOCK, cycle_draws, draws_in_a_step
 from jaxperm._local_search._learning_move import costs_of, kinds_of
@@ -18,11 +19,13 @@ from jaxperm.algorithms._annealed_population import chain_count, crossover_name
 from jaxperm.algorithms._defaults import has_usual_operators
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import Algorithm, Annealing, Memetic, structure_of
+from jaxperm.algorithms._parameters import Algorithm, Memetic, structure_of
+from jaxperm.algorithms._sweeping import in_sweeps, suggesting
 
 # Array elements that a chain computes in one generation: about a tenth of a second on a CPU core.
 _WORK_PER_GENERATION = 2**27
 _WORK_PER_INSERTION, _WORK_PER_OPERATION, _WORK_PER_SWAP, _WORK_PER_GAP = 2**14, 64, 2, 16
+_MOST_STEPS, _MOST_SWEEPS = 2**15, 2**9
 _ELITE = 12
 # A tour's population by its length, between which it is interpolated.
 _TOUR_LENGTHS, _TOUR_POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
@@ -44,30 +47,31 @@ def takes_structure(problem: BaseProblem, algorithm: Algorithm) -> bool:
 def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, Stop]:
     problem, algorithm, batching = search
     # Whole arrays on a CPU are slow to compile and to run, and only neighbour lists make up for that.
-    if (is_slow := batching.is_on_cpu and not structure.is_native) and structure.neighbours is None:
+    is_slow = not in_sweeps(algorithm) and not structure.is_native
+    if is_slow and structure.neighbours is None:
         return search, stop
+    if in_sweeps(algorithm):
+        # These searches follow each sequence in loops of its own.
+        structure = structure._changed(shop=None, line=None, margins=None)
     length, (draw_costs, evaluation) = problem.space.max_length, costs_of(problem, structure)
     draws = draws_in_a_step(structure)
     work = _WORK_PER_INSERTION if structure.line else evaluation + draws * min(draw_costs)
     work = _WORK_PER_OPERATION * length if structure.shop else work
     work = _WORK_PER_SWAP * length**2 if structure.swaps else work
     work = _WORK_PER_GAP * length if structure.margins else work
-    cycle = cycle_draws(problem, structure) / draws
-    steps = max(16, min(_WORK_PER_GENERATION // work, cycle, 2**15) // (16 if is_slow else 1))
-    chains = Annealing.on_each_core(int(steps // BLOCK * BLOCK or steps))
-    suggestions = {
-        "improve_steps": chains.improve_steps,
-        "improve_limit": chains.population,
-        "population": max(_ELITE, chains.population),
-        "archive": _ARCHIVES.get(len(problem.searched), _LEAST_ARCHIVE),
-    }
-    if is_tour := is_a_tour(problem, structure):
-        members = np.interp(math.log(length), np.log(_TOUR_LENGTHS), _TOUR_POPULATIONS)
-        suggestions["population"] = 4 * round(members / 4)
-    changes: Any = {
-        name: value for name, value in suggestions.items() if isinstance(getattr(algorithm, name), Suggested)
-    }
-    fitted = dataclasses.replace(algorithm, crossovers=(), mutations=(), **changes)
+    cycle, is_tour = cycle_draws(problem, structure) / draws, is_a_tour(problem, structure)
+    most = _MOST_SWEEPS if in_sweeps(algorithm) else _MOST_STEPS
+    steps = max(16, min(_WORK_PER_GENERATION // work, cycle, most) // (16 if is_slow else 1))
+    chains = batching.lanes if in_sweeps(algorithm) else max(2, usable_cores())
+    members = np.interp(math.log(length), np.log(_TOUR_LENGTHS), _TOUR_POPULATIONS)
+    sized = suggesting(
+        search,
+        improve_steps=int(steps // BLOCK * BLOCK or steps),
+        improve_limit=chains,
+        population=4 * round(members / 4) if is_tour and not in_sweeps(algorithm) else max(_ELITE, chains),
+        archive=_ARCHIVES.get(len(problem.searched), _LEAST_ARCHIVE),
+    )
+    fitted = dataclasses.replace(sized.algorithm, crossovers=(), mutations=())
     fitted = fitted._changed(_findings=structure)
     if isinstance(stop.stagnation, Suggested):
         cycles = _IDLE_CYCLES * len(problem.searched) ** 3 / min(chain_count(fitted), 8)

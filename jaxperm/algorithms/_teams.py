@@ -12,18 +12,20 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
 from jaxperm._model._teamwork import Breeding, Division
 from jaxperm._model._user_code import sequence_from
-from jaxperm._support._errors import ProblemError, Suggested
+from jaxperm._support._errors import ProblemError
 from jaxperm.algorithms import _elite
 from jaxperm.algorithms._annealed_population import chain_count, concluded, with_arrivals
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State, scored
-from jaxperm.algorithms._parameters import ACCELERATOR_CHAINS, ACCELERATOR_MOVES, Algorithm, Memetic
+from jaxperm.algorithms._parameters import Algorithm, Memetic
+from jaxperm.algorithms._sweeping import in_sweeps, suggesting
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import iota, loop, random, sort_order
 from jaxperm.kernels.types import Batch, Genes, Index, Key
 
 _MEMBERS_PER_CHILD = 6
-_MOST_AT_WORK, _MOST_GENES_AT_WORK = 1024, 2**25
+_MOST_AT_WORK, _MOST_GENES_AT_WORK = 4096, 2**25
+_SWEEPS, _GENES_PER_MEMBER = 256, 4
 # Under a clock, more members than this make fewer moves each, so that a generation stays short.
 _AT_FULL_EFFORT, _FEWEST_MOVES = 32, 256
 
@@ -39,7 +41,7 @@ def teamwork_of(problem: BaseProblem, algorithm: Algorithm) -> Division | Breedi
     if not isinstance(algorithm, Memetic) or algorithm.elitist or len(problem.searched) > 1:
         return None
     has_own = algorithm.crossovers or algorithm.mutations or algorithm.local_search != "improve"
-    teamwork = None if has_own or not algorithm.improve_steps else problem.teamwork()
+    teamwork = None if has_own or not algorithm.improve_steps else problem.teamwork(in_sweeps(algorithm))
     if not isinstance(teamwork, Division | Breeding | None):
         raise ProblemError(
             f"teamwork must return a jaxperm.Division, a jaxperm.Breeding or None: {teamwork!r}"
@@ -48,31 +50,23 @@ def teamwork_of(problem: BaseProblem, algorithm: Algorithm) -> Division | Breedi
 
 
 def sized(search: Search, teamwork: Division | Breeding, stop: Stop) -> Search:
-    """Chooses the sizes that nobody gave. Given a population, no other depends on the hardware's cores."""
+    """Chooses the sizes that nobody gave. Given a population, the cores have a say only under a clock."""
     problem, algorithm, batching = search
-
-    def chosen(name: str, suggestion: int) -> int:
-        return suggestion if isinstance(given := getattr(algorithm, name), Suggested) else int(given)
-
-    breeds = isinstance(teamwork, Breeding)
-    share, lanes = (
-        _MEMBERS_PER_CHILD if breeds else 1,
-        usable_cores() if batching.is_on_cpu else ACCELERATOR_CHAINS,
-    )
-    population = chosen("population", share * max(2, lanes))
-    most = min(_MOST_AT_WORK, _MOST_GENES_AT_WORK // problem.space.max_length)
-    at_work = min(population, chosen("improve_limit", max(2, min(population // share, most))))
-    moves = teamwork.moves if isinstance(teamwork, Breeding) else int(algorithm.improve_steps)
-    if not batching.is_on_cpu:
-        moves = min(moves, ACCELERATOR_MOVES)
-    elif stop.seconds is not None:
-        moves = min(moves, max(moves * max(_AT_FULL_EFFORT, 4 * lanes) // at_work, _FEWEST_MOVES))
-    sizes: Any = {
-        "population": population,
-        "improve_limit": at_work,
-        "improve_steps": chosen("improve_steps", moves),
-    }
-    return search._replace(algorithm=dataclasses.replace(algorithm, **sizes))
+    most = max(2, min(_MOST_AT_WORK, _MOST_GENES_AT_WORK // problem.space.max_length))
+    workers = min(batching.lanes, most) if in_sweeps(algorithm) else max(2, usable_cores())
+    if isinstance(teamwork, Breeding):
+        members_each, moves = _MEMBERS_PER_CHILD, teamwork.moves
+    elif in_sweeps(algorithm):
+        members_each, moves = 1, _SWEEPS
+        workers = min(max(workers, 1 << (problem.space.max_length // _GENES_PER_MEMBER).bit_length()), most)
+    else:
+        members_each, moves = 1, algorithm.improve_steps
+    search = suggesting(search, population=members_each * workers)
+    search = suggesting(search, improve_limit=max(2, min(search.algorithm.population // members_each, most)))
+    if stop.seconds is not None and not in_sweeps(algorithm):
+        shared = moves * max(_AT_FULL_EFFORT, 4 * workers) // chain_count(search.algorithm)
+        moves = min(moves, max(shared, _FEWEST_MOVES))
+    return suggesting(search, improve_steps=moves)
 
 
 def divided_step(
@@ -80,7 +74,9 @@ def divided_step(
 ) -> tuple[State, Info, Offspring]:
     """Every row of the population holds the one sequence. An arrival that is better takes its place."""
     problem, algorithm, batching = search
-    division: Any = problem.teamwork()
+    division: Any = teamwork_of(problem, algorithm)
+    # Sweeps are array code, which a native loop cannot hold.
+    batching = dataclasses.replace(batching, native=batching.native and not in_sweeps(algorithm))
     members = chain_count(algorithm)
     rounds = max(1, algorithm.improve_steps // max(1, division.moves(members)))
 
@@ -112,7 +108,7 @@ def bred_step(
     key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
 ) -> tuple[State, Info, Offspring]:
     problem, algorithm, batching = search
-    breeding: Any = problem.teamwork()
+    breeding: Any = teamwork_of(problem, algorithm)
     members, (born, filled), size = state.population, state.experience, chain_count(algorithm)
 
     def child(row: Index) -> Genes:

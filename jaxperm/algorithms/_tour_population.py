@@ -1,5 +1,6 @@
 """The memetic algorithm for tours: each member is built greedily, and then improved by edge assembly."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,13 +8,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxperm._local_search._edge_assembly import EdgeAssembly
-from jaxperm._local_search._or_opt import descended, nearest_neighbour_tour
+from jaxperm._local_search._or_opt import descended, descended_in_sweeps, nearest_neighbour_tour
+from jaxperm._local_search._swept_assembly import SweptAssembly, link_uses
 from jaxperm._model._population import Population, pick
-from jaxperm._structure._tours import Tours, adjacent
+from jaxperm._structure._tours import Tour, Tours, adjacent
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS
 from jaxperm.algorithms._generation import Info, Search, State, count_unusable, scored
 from jaxperm.algorithms._parameters import structure_of
+from jaxperm.algorithms._sweeping import in_sweeps
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import count, invert, iota, load, random, sort_order, take, total
 from jaxperm.kernels._arrays import rounding_error, worst
@@ -25,6 +28,8 @@ _TIME_FOR_BUILDING = 0.2
 _FEWEST_ALIVE = 6
 _IDLE_GENERATIONS = 12
 _REST, _MATE, _BUILD = range(3)
+# Takes the rows of two parents.
+_Crossing = Callable[[Key, Index, Index], tuple[Tour, Index]]
 
 
 class Generations(NamedTuple):
@@ -46,7 +51,8 @@ def step(
     size, parents, rows = algorithm.population, state.population, iota(algorithm.population)
     alive, is_building, _ = state.experience
     affordable = _NODES_BUILT_AT_ONCE // Tours(problem, structure_of(algorithm)).size // 2 * 2
-    built = min(size, max(len(batching.devices), affordable)) if batching.is_on_cpu else size
+    least = jnp.where(timing.is_by_clock, max(2, len(batching.devices)), 2)
+    built = jnp.clip(size if in_sweeps(algorithm) else affordable, least, size).astype(jnp.int32)
     is_built = is_building & (rows >= alive) & (rows < alive + built)
     tasks = jnp.where(is_building, _BUILD * is_built, _MATE * (rows < alive)).astype(jnp.int32)
     children, distances = _children(key, search, state, tasks, arrivals)
@@ -76,7 +82,10 @@ def _children(
     sides = batching.spread(
         lambda genes: batching.map(lambda x: adjacent(tours.tour(x)), genes), parents.genes
     )
-    everyone = jnp.where((rows < alive)[:, None, None], sides, -1).transpose(1, 2, 0).reshape(tours.size, -1)
+    crossing = (_crossing_in_sweeps if in_sweeps(algorithm) else _crossing)(
+        tours, parents, sides, rows < alive
+    )
+    descent = descended_in_sweeps if in_sweeps(algorithm) else descended
     ring = sort_order(rows >= alive, random.bits(random.derive(key, PARENTS), rows))
     partners = take(ring, (invert(ring) + 1) % jnp.maximum(alive, 1))
 
@@ -84,8 +93,7 @@ def _children(
         return load(parents.genes, row), jnp.int32(0)
 
     def mate(row: Index) -> tuple[Genes, Index]:
-        assembly = EdgeAssembly(tours, load(sides, row), everyone)
-        tour, distance = assembly.crossed(random.derive(key, ~row), load(sides, load(partners, row)))
+        tour, distance = crossing(random.derive(key, ~row), row, load(partners, row))
         return tours.genes(tour).astype(parents.genes.dtype), distance
 
     def build(row: Index) -> tuple[Genes, Index]:
@@ -93,7 +101,7 @@ def _children(
         greedy = nearest_neighbour_tour(random.derive(key, ~row), tours)
         given = tours.tour(load(parents.genes, row))
         start = jnp.where((idle == 0) & (_length(tours, given) < _length(tours, greedy)), given, greedy)
-        return tours.genes(descended(tours, start)).astype(parents.genes.dtype), jnp.int32(0)
+        return tours.genes(descent(tours, start)).astype(parents.genes.dtype), jnp.int32(0)
 
     def make(own: Array, tasks: Array) -> tuple[Population, Array]:
         genes, distances = batching.switch([rest, mate, build], tasks, own)
@@ -108,8 +116,23 @@ def _children(
     )
 
 
+def _crossing(tours: Tours, parents: Population, sides: Array, is_alive: Array) -> _Crossing:
+    everyone = jnp.where(is_alive[:, None, None], sides, -1).transpose(1, 2, 0).reshape(tours.size, -1)
+    return lambda key, x, y: EdgeAssembly(tours, load(sides, x), everyone).crossed(key, load(sides, y))
+
+
+def _crossing_in_sweeps(tours: Tours, parents: Population, sides: Array, is_alive: Array) -> _Crossing:
+    uses = link_uses(sides, is_alive, tours.is_directed)
+
+    def crossed(key: Key, *rows: Index) -> tuple[Tour, Index]:
+        x, y = (tours.tour(load(parents.genes, row)) for row in rows)
+        return SweptAssembly(tours, x, uses, len(sides)).crossed(key, y)
+
+    return crossed
+
+
 def _next(
-    now: Generations, timing: Timing, size: int, built: int, has_gained: Flag, distance: Float[Array, ""]
+    now: Generations, timing: Timing, size: int, built: Index, has_gained: Flag, distance: Float[Array, ""]
 ) -> Generations:
     """Members die if the population would not converge in time. One that has converged is built anew."""
     alive, is_building, idle = now

@@ -1,6 +1,7 @@
 """The one annealing loop: the schedule, acceptance, keeping the best, and penalties that adapt."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxperm.kernels import random
 from jaxperm.kernels._arrays import either, precedes, worst
-from jaxperm.kernels._loops import iota, loop, with_sequential_form
+from jaxperm.kernels._loops import for_any_row, iota, loop, with_sequential_form
 from jaxperm.kernels._pytree import Pytree
 from jaxperm.kernels.types import Flag, Index, Key, Share, Word
 
@@ -204,7 +205,7 @@ def _moved_in_turn(key: Key, move: Move, chain: _Chain, terms: Terms, end: Index
         chain, number = carry
         return _after_one(key, move, chain, terms._replace(number=number)), number + 1
 
-    return _repeated(move, attempt, chain, terms.number, end)
+    return lax.while_loop(partial(_goes_on, move, end), attempt, (chain, terms.number))[0]
 
 
 @with_sequential_form(_moved_in_turn)
@@ -215,14 +216,17 @@ def _moved_side_by_side(key: Key, move: Move, chain: _Chain, terms: Terms, end: 
         chain, numbers = carry[0], carry[1] + iota(move.side_by_side)
         tried = jax.vmap(lambda number: _tried(key, move, chain.state, terms._replace(number=number)))
         changes, accepted = tried(numbers)
-        accepted &= numbers < end
+        is_due = (numbers < end) & move.goes_on(chain.state)
+        accepted &= is_due
         at = lax.argmax(accepted, 0, jnp.int32)
         last = jnp.where(accepted[at], numbers[at], numbers[-1])
-        chain = chain._replace(state=move.tallied(chain.state, changes, (numbers <= last) & (numbers < end)))
+        chain = chain._replace(state=move.tallied(chain.state, changes, (numbers <= last) & is_due))
         return _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at]), last + 1
 
-    return _repeated(move, attempt, chain, terms.number, end)
+    return lax.while_loop(lambda now: for_any_row(_goes_on(move, end, now)), attempt, (chain, terms.number))[
+        0
+    ]
 
 
-def _repeated(move: Move, attempt: Callable[..., Any], chain: _Chain, first: Index, end: Index) -> _Chain:
-    return lax.while_loop(lambda now: (now[1] < end) & move.goes_on(now[0].state), attempt, (chain, first))[0]
+def _goes_on(move: Move, end: Index, now: tuple[_Chain, Index]) -> Flag:
+    return (now[1] < end) & move.goes_on(now[0].state)

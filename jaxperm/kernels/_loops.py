@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, ArrayLike, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Shaped
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Carry = TypeVar("Carry")
@@ -42,6 +42,21 @@ def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function],
         return cast(Function, jax.jit(kernel))
 
     return decorate
+
+
+@custom_vmap
+def for_any_row(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """The flag; but under `vmap`, whether it is set in any row.
+
+    A loop on this condition has one bound for all rows, so its body must change nothing that matters in a row
+    that is done. With a bound for each row, `vmap` would rewrite the whole state on every trip.
+    """
+    return flag
+
+
+@for_any_row.def_vmap
+def _for_any_row(size: int, is_batched: list[bool], flags: Bool[Array, "rows"]) -> tuple[Array, bool]:
+    return for_any_row(flags.any()), False
 
 
 def load(array: Shaped[Array, "n ..."], index: ArrayLike) -> Shaped[Array, "..."]:

@@ -70,10 +70,10 @@ def fits_one_call(jaxpr: Jaxpr) -> bool:
     return all(map(_is_self_contained, equations(jaxpr)))
 
 
-def largest_intermediate(jaxpr: Jaxpr) -> int:
-    """The number of elements in the largest array that the function computes."""
+def intermediate_sizes(jaxpr: Jaxpr) -> list[int]:
+    """The number of elements in each array that the function computes."""
     outputs = (variable.aval for equation in equations(jaxpr) for variable in equation.outvars)
-    return max((math.prod(getattr(output, "shape", ())) for output in outputs), default=1)
+    return [math.prod(getattr(output, "shape", ())) for output in outputs]
 
 
 def work(jaxpr: Jaxpr, trips: int) -> int:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array
 
-from jaxperm.kernels import compact, count_before, invert, iota, load, random, take
+from jaxperm.kernels import compact, count_before, invert, iota, random, take
 from jaxperm.kernels.types import Genes, Key, Mask
+from jaxperm.operators._precedence import leftmost_unused
 from jaxperm.operators._recombination import cycle_through_start, keep_and_fill, keep_and_map, keep_segment
 
 Crossover = Callable[[Key, Any, Genes, Genes], Genes]
@@ -78,23 +77,8 @@ def merging(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
 
 
 def precedence_preservative(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
-    """PPX: for each position, a random parent gives its leftmost node that is still unused.
-
-    Each choice depends on all before it, so this is a scan on both paths.
-    """
-    size = len(x)
-    from_x, in_x, in_y = _coins(key, size), invert(x), invert(y)
-
-    def inspect(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
-        x_used, y_used, filled = carry
-        side = load(from_x, filled)
-        node = jnp.where(side, load(x, x_used), load(y, y_used))
-        is_new = (load(in_x, node) >= x_used) & (load(in_y, node) >= y_used)
-        return (x_used + side, y_used + ~side, filled + is_new), (node, is_new)
-
-    start: tuple[Array, ...] = (jnp.int32(0),) * 3
-    _, (nodes, is_new) = lax.scan(inspect, start, length=2 * size)
-    return compact(nodes, is_new)[:size]
+    """PPX: for each position, a random parent gives its leftmost node that is still unused."""
+    return leftmost_unused(x, y, _coins(key, len(x)))
 
 
 CROSSOVERS: dict[str, Crossover] = {

@@ -61,9 +61,7 @@ def _keep_and_map_in_turn(x: Genes, y: Genes, keep: Mask) -> Genes:
 @kernels.with_sequential_form(_keep_and_map_in_turn)
 def keep_and_map(x: Genes, y: Genes, keep: Mask) -> Genes:
     """x at the kept positions and y elsewhere; a node that x has placed yields to y's at that place."""
-    replacement = scatter(jnp.where(keep, y, x), x)
-    replacement = loop(0, _doublings(len(x)), lambda _, chain: take(chain, chain), replacement)
-    return jnp.where(keep, x, take(replacement, y))
+    return jnp.where(keep, x, take(_followed(scatter(jnp.where(keep, y, x), x)), y))
 
 
 def _walk_cycle(following: Int[Array, "L"]) -> Mask:
@@ -76,9 +74,11 @@ def _walk_cycle(following: Int[Array, "L"]) -> Mask:
 @kernels.with_sequential_form(_walk_cycle)
 def cycle_through_start(following: Int[Array, "L"]) -> Mask:
     """The positions that lead back to position 0 in a permutation."""
-    ending_at_start = jnp.where(iota(len(following)) == 0, 0, following)
-    return loop(0, _doublings(len(following)), lambda _, chain: take(chain, chain), ending_at_start) == 0
+    return _followed(jnp.where(iota(len(following)) == 0, 0, following)) == 0
 
 
-def _doublings(size: int) -> int:
-    return (size - 1).bit_length()
+def _followed(pointers: Int[Array, "L"]) -> Int[Array, "L"]:
+    """Where each chain ends, by doubling. In a loop, every trip would also copy the array."""
+    for _ in range((len(pointers) - 1).bit_length()):
+        pointers = take(pointers, pointers)
+    return pointers

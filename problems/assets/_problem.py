@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
@@ -118,15 +117,15 @@ class Assets(BuiltIn):
         return plan_of(self._instance, self._tables, *driven(self._tables, self._width, sequence))
 
     def presets(self) -> dict[str, Preset]:
-        size, on_cpu = self._tables.nowhere, jax.default_backend() == "cpu"
+        size = self._tables.nowhere
         annealing = Annealing(
-            population=max(32, size) if on_cpu else 1024,
+            population=max(32, size),
             archive=max(256, 3 * size),
             heuristics=_PAPER.heuristics,
             elitist=True,
-            improve_steps=min(150 * size, _MOST_MOVES) if on_cpu else 32,
-            improve_limit=max(8, 2 * Annealing.on_each_core(1).population) if on_cpu else 2**24,
-        )
+            improve_steps=min(150 * size, _MOST_MOVES),
+            improve_limit=max(8, 2 * Annealing.on_each_core(1).population),
+        ).resizable()
         return {
             "default": Preset(annealing, Stop(stagnation=5 * size + 20, seconds=60), repair=_DEFAULT_REPAIR),
             "paper": Preset(_PAPER, Stop(seconds=300), repair=_PAPER_REPAIR),

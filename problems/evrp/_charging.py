@@ -9,16 +9,30 @@ On the way from and to the depot, any chain of stations counts as one.
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import greatest, iota, least, load
+from jaxperm.kernels import (
+    count,
+    either,
+    for_any_row,
+    greatest,
+    iota,
+    least,
+    load,
+    loop,
+    store,
+    with_sequential_form,
+)
 from jaxperm.kernels.types import Flag, Index
 
 from ..routing._charging_cost import ChargingCost
 from ..routing._draft import AFTER, BEFORE, NODE, Draft, Link
+from ..routing._network import Network
+from ..routing._plans import Tour
 from ._instance import Instance
 
 _LABEL_BITS = 4
@@ -36,7 +50,7 @@ class Chargers(NamedTuple):
 
     @property
     def charging_cost(self) -> ChargingCost:
-        return ChargingCost(self.reach, partial(_detours, self))
+        return ChargingCost(self.reach, partial(_detours, self), partial(_detours_of_trips, self))
 
 
 def longest_leg(instance: Instance) -> float:
@@ -60,6 +74,11 @@ class _Labels(NamedTuple):
     detours: Int[Array, "K"]
     left: Int[Array, "K"]
     """Negative for a slot that is free."""
+
+    @classmethod
+    def full(cls, chargers: Chargers) -> "_Labels":
+        slots = iota(2**_LABEL_BITS)
+        return cls(jnp.zeros_like(slots), jnp.where(slots == 0, chargers.reach, -1))
 
     def cheapest_with(self, needed: Index | int) -> Index:
         return least(jnp.where(self.left >= needed, self.detours, _FAR))
@@ -91,12 +110,13 @@ def _across(chargers: Chargers, labels: _Labels, origin: Index, destination: Ind
         onward, station = carry
         is_closer = arriving < load(arriving, station)
         following = lax.argmin(jnp.where(is_closer, leaving, _FAR), 0, jnp.int32)
-        return stopping(onward, station, station, 0), jnp.where(load(is_closer, following), following, -1)
+        following = jnp.where(load(is_closer, following) & (station >= 0), following, -1)
+        return either(station >= 0, stopping(onward, station, station, 0), onward), following
 
     first, last = load(chargers.nearest, origin), load(chargers.nearest, destination)
     onward = labels._replace(left=jnp.maximum(labels.left - length, -1))
     onward, _ = lax.while_loop(
-        lambda carry: carry[1] >= 0, try_station, (onward, jnp.where(first == last, -1, first))
+        lambda carry: for_any_row(carry[1] >= 0), try_station, (onward, jnp.where(first == last, -1, first))
     )
     return stopping(onward, first, last, load(chargers.hops, first * len(leaving) + last))
 
@@ -118,12 +138,52 @@ def _detours(chargers: Chargers, draft: Draft, task: Index) -> Index:
     # Under vmap, rows with nothing to price come here too. From the depot they would hold up all others.
     is_idle = task == draft.depot
     first, _ = lax.while_loop(goes_back, go_back, (task, is_idle * jnp.int32(draft.depot)))
-    slots = iota(2**_LABEL_BITS)
-    full = _Labels(jnp.zeros_like(slots), jnp.where(slots == 0, chargers.reach, -1))
     start = (
-        full,
+        _Labels.full(chargers),
         jnp.int32(0),
         Link(first, first + 1, draft.link(first, BEFORE).gap.astype(jnp.int32)),
         ~is_idle * jnp.int32(draft.depot + 1),
     )
     return lax.while_loop(lambda carry: carry[3] > 0, drive, start)[0].cheapest_with(0)
+
+
+class _Legs(NamedTuple):
+    """Leg 2p leads to position p, and leg 2p + 1 from there to the depot."""
+
+    origins: Int[Array, "2n"]
+    destinations: Int[Array, "2n"]
+    lengths: Int[Array, "2n"]
+
+    def driven(self, chargers: Chargers, labels: _Labels, leg: Index) -> _Labels:
+        return _across(chargers, labels, *(load(column, leg) for column in self))
+
+
+def _detours_of_trips(chargers: Chargers, network: Network, tour: Tour) -> Int[Array, "n"]:
+    origins = jnp.stack([tour.origins, tour.ends], axis=1).ravel()
+    destinations = jnp.stack([tour.starts, jnp.zeros_like(tour.starts)], axis=1).ravel()
+    legs = _Legs(origins, destinations, network.distance(origins, destinations).astype(jnp.int32))
+    return _detours_between(chargers, legs, *tour.trip_ends, count(tour.opens))
+
+
+def _trip_by_trip(chargers: Chargers, legs: _Legs, firsts: Array, lasts: Array, trips: Index) -> Array:
+    def price(trip: Index, detours: Array) -> Array:
+        return store(detours, trip, _of_stretch(chargers, legs, load(firsts, trip), load(lasts, trip)))
+
+    return loop(0, trips, price, jnp.zeros_like(firsts))
+
+
+@with_sequential_form(_trip_by_trip)
+def _detours_between(chargers: Chargers, legs: _Legs, firsts: Array, lasts: Array, trips: Index) -> Array:
+    is_trip = iota(len(firsts)) < trips
+    detours = jax.vmap(partial(_of_stretch, chargers, legs))(firsts, jnp.where(is_trip, lasts, -1))
+    return jnp.where(is_trip, detours, 0)
+
+
+def _of_stretch(chargers: Chargers, legs: _Legs, first: Index, last: Index) -> Index:
+    def drive(carry: tuple[_Labels, Index]) -> tuple[_Labels, Index]:
+        labels, at = carry
+        onward = legs.driven(chargers, labels, jnp.minimum(2 * at, 2 * last + 1))
+        return either(at <= last + 1, onward, labels), at + 1
+
+    start = _Labels.full(chargers), first
+    return lax.while_loop(lambda carry: for_any_row(carry[1] <= last + 1), drive, start)[0].cheapest_with(0)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
 from jaxperm import Preset
+from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import AnyPath
@@ -18,7 +19,7 @@ from .._shared._deferred import deferred
 from ..routing._charging_cost import ChargingCost
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._network import require_room
-from ..routing._plans import trips_of
+from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ._charging import chargers_of, longest_leg
 from ._checker import check_plan
@@ -83,7 +84,8 @@ class EVRP(Routing):
         return float(self._instance.distances(walk[:-1], walk[1:]).sum())
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        length = self._charging_cost().draft_of(self._network, sequence).cost
+        network, tour = self._network, Tour.of(self._network, sequence)
+        length = total(tour.lengths(network) + self._charging_cost().of_trips(network, tour))
         return self._scores(sequence, length.astype(jnp.float32) * self._unit)
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:

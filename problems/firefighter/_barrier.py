@@ -11,7 +11,17 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import count, count_before, load, scatter, sort_order, store, take, with_sequential_form
+from jaxperm.kernels import (
+    count,
+    count_before,
+    for_any_row,
+    load,
+    scatter,
+    sort_order,
+    store,
+    take,
+    with_sequential_form,
+)
 from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._graph import Graph, VertexMask, Walk, next_to
@@ -81,10 +91,11 @@ def assess(graph: Graph, weights: Weights, barrier: VertexMask, limit: Index) ->
         burning, steps = front & ~barrier, jnp.where(front, tally.step, steps)
         lost = jnp.where(burning, weights.vertices, 0).sum(dtype=jnp.int32)
         tally = tally.add(graph, weights, count(front & barrier), lost)
-        return next_to(graph, burning) & (steps == 0) & ~graph.fires, steps, tally
+        return next_to(graph, burning) & (steps == 0) & ~graph.fires & (tally.loss <= limit), steps, tally
 
-    start = graph.fires, jnp.zeros_like(weights.vertices), _Tally.start()
-    _, steps, tally = lax.while_loop(lambda carry: carry[0].any() & (carry[2].loss <= limit), advance, start)
+    # A step without a front only adds spare turns, which cannot raise the loss.
+    start = graph.fires & (limit >= 0), jnp.zeros_like(weights.vertices), _Tally.start()
+    _, steps, tally = lax.while_loop(lambda carry: for_any_row(carry[0].any()), advance, start)
     return tally.loss, steps
 
 

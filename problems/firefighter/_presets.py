@@ -17,7 +17,7 @@ def default_preset(vertices: int, arcs: int, objectives: int) -> Preset:
         algorithm = replace(
             algorithm, population=16, improve_rate=0.5, mutations=("early-swap",), mutation_rate=0.4
         )
-    return Preset(algorithm, Stop(stagnation=10, seconds=60))
+    return Preset(algorithm.resizable(), Stop(stagnation=10, seconds=60))
 
 
 def paper_preset(vertices: int) -> Preset:

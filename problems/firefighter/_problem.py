@@ -118,6 +118,9 @@ class Firefighter(BuiltIn):
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
+    def prefers_sweeps(self) -> bool:
+        return True
+
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}
 

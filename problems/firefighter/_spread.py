@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxperm.kernels import count_before, invert, load, store, take, with_sequential_form
+from jaxperm.kernels import count_before, for_any_row, invert, load, store, take, with_sequential_form
 from jaxperm.kernels.types import Flag, Genes, Index
 
 from ._graph import FIRE, UNREACHED, Graph, VertexMask, Walk, next_to
@@ -47,9 +47,9 @@ def spread(graph: Graph, sequence: Genes) -> Outcome:
         (burnt, defended), front = carry
         untouched = ~(burnt | defended)
         ahead = take(count_before(take(untouched, sequence)), positions)
-        defended = defended | (untouched & (ahead < graph.firefighters))
+        defended = defended | (untouched & (ahead < graph.firefighters) & front.any())
         front = next_to(graph, front) & ~(burnt | defended)
         return Outcome(burnt | front, defended), front
 
     start = Outcome(graph.fires, jnp.zeros_like(graph.fires)), graph.fires
-    return lax.while_loop(lambda carry: carry[1].any(), step, start)[0]
+    return lax.while_loop(lambda carry: for_any_row(carry[1].any()), step, start)[0]

@@ -24,7 +24,7 @@ _AVERAGE_REMOVED, _LONGEST_STRING = 10, 10
 # In units of what a typical move changes.
 _HOT, _COLD = 2.0, 0.03
 _LEVELS = 1024
-# With these factors on the price of overload, about a quarter of the plans on the way are feasible.
+# These factors leave the price of overload level when about a quarter of the blocks end feasible.
 _PRICE_RANGE, _TIGHTEN, _RELAX = 1e4, 1.003, 0.99
 
 
@@ -35,6 +35,9 @@ class Tuning(NamedTuple):
     orders: Int[Array, "3*n"]
     """The tasks ranked by demand, by distance from the depot, and by closeness to it."""
     temperatures: Float[Array, "levels"]
+
+    def temperature(self, progress: Share) -> Float[Array, ""]:
+        return load(jnp.asarray(self.temperatures), (progress * (_LEVELS - 1)).astype(jnp.int32))
 
 
 def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
@@ -87,17 +90,13 @@ class RuinAndRecreate(Move):
             Rules(self.longest, terms.penalties),
             random.remix(word, 1),
         )
-        fine: Any = 0
-        if after.overload is not None and before.overload is not None:
-            fine = terms.penalties * (after.overload - before.overload).astype(jnp.float32)
-            fine = jnp.clip(fine, -self.network.unlimited // 4, self.network.unlimited // 4).astype(
-                after.cost.dtype
-            )
         if self.charging:
-            after = self.charging.renewed(
-                after, before.cost + terms.allowance.astype(before.cost.dtype) - fine
-            )
-        return after, after.cost - before.cost + fine
+            after = self.charging.renewed(after, before.cost + terms.allowance.astype(before.cost.dtype))
+        if after.overload is None or before.overload is None:
+            return after, after.cost - before.cost
+        fine = terms.penalties * (after.overload - before.overload).astype(jnp.float32)
+        most = self.network.unlimited // 4
+        return after, after.cost - before.cost + jnp.clip(fine, -most, most).astype(after.cost.dtype)
 
     def violations(self, draft: Draft) -> Any:
         return draft.overload
@@ -126,15 +125,19 @@ class RuinAndRecreate(Move):
 
     def cooled(self, key: Key, draft: Draft, moves: int, span: tuple[Share, Share]) -> Any:
         """Through a span of the schedule, which runs from 0 to 1. Gives the best later `plan`."""
-        network, block = self.network, max(1, min(moves, self.network.size // 16))
+        size = self.network.size
+        block = max(1, min(moves, size // 16))
         blocks, levels = -(-moves // block), jnp.asarray(self.tuning.temperatures)
-        forgets = blocks // 2 + 1 if network.size <= 400 else blocks - blocks // 8
+        forgets = blocks // 2 + 1 if size <= 400 else blocks - blocks // 8
         hottest, coldest = ((share * (_LEVELS - 1)).astype(jnp.int32) for share in span)
 
         def temperature(done: Share) -> Array:
             return load(levels, hottest + ((coldest - hottest) * done).astype(jnp.int32))
 
-        price = levels[0] * network.size / jnp.maximum(total(network.demands), 1).astype(jnp.float32)
-        limits = price / _PRICE_RANGE, price * _PRICE_RANGE
-        prices = Penalties(price, *limits, _TIGHTEN, _RELAX) if self.may_overload else None
+        prices = self._prices() if self.may_overload else None
         return anneal(key, self, draft, moves, temperature, block=block, forgets=forgets, penalties=prices)
+
+    def _prices(self) -> Penalties:
+        demand = jnp.maximum(total(self.network.demands), 1).astype(jnp.float32)
+        price = self.tuning.temperatures[0] * self.network.size / demand
+        return Penalties(price, price / _PRICE_RANGE, price * _PRICE_RANGE, _TIGHTEN, _RELAX)

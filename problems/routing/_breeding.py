@@ -39,7 +39,7 @@ def breeding(move: RuinAndRecreate) -> Breeding:
 def exchanged_trips(key: Key, network: Network, x: Genes, y: Genes) -> Genes:
     """Up to half of y's trips, which lie near one another, and what is left of x's."""
     own, others, here = Tour.of(network, x), Tour.of(network, y), iota(len(x))
-    firsts, lasts = (compact(here, marks) for marks in (others.opens, others.closes))
+    firsts, lasts = others.trip_ends
     trips, centre = count(others.opens), load(others.starts, random.below(key, 0, len(x)))
     remoteness = network.distance(centre, take(others.starts, (firsts + lasts) // 2))
     is_near = here <= random.below(key, 1, jnp.maximum(trips // 2, 1))

@@ -12,6 +12,7 @@ from jaxperm.kernels.types import Genes, Index
 
 from ._draft import CHARGING, LENGTH, OWN, TOTALS, TRIP, Draft
 from ._network import Network
+from ._plans import Tour
 
 
 class ChargingCost(NamedTuple):
@@ -19,6 +20,8 @@ class ChargingCost(NamedTuple):
     """Trips up to this long pay nothing."""
     of_trip: Callable[[Draft, Index], Index]
     """Takes any task of the trip. Never negative."""
+    of_trips: Callable[[Network, Tour], Int[Array, "n"]]
+    """The same for every trip of a plan, and then zeros."""
 
     def draft_of(self, network: Network, genes: Genes) -> Draft:
         return self._added(Draft.of(network, genes), iota(len(genes)), 2 * network.unlimited)

@@ -68,7 +68,7 @@ def _bisected(
     """
     tour, size = Tour.of(network, genes), network.size
     here = iota(size)
-    firsts, lasts = (take(compact(here, marks), tour.trips) for marks in (tour.opens, tour.closes))
+    firsts, lasts = (take(ends, tour.trips) for ends in tour.trip_ends)
     deputies = take(tour.starts, firsts + random.below(key, tour.trips, lasts - firsts + 1))
     to_middle = (firsts + lasts) // 2 - here
 

@@ -54,6 +54,12 @@ class Tour(NamedTuple):
         return count_before(self.closes)
 
     @property
+    def trip_ends(self) -> tuple[Int[Array, "n"], Int[Array, "n"]]:
+        """The first and the last position of each trip, and then zeros."""
+        here = iota(len(self.tasks))
+        return compact(here, self.opens), compact(here, self.closes)
+
+    @property
     def origins(self) -> Int[Array, "n"]:
         """The place that the vehicle comes from."""
         return jnp.where(self.opens, 0, jnp.roll(self.ends, 1))

@@ -23,6 +23,7 @@ from ._plane import Plane
 from ._plans import GENES_PER_TASK, Tour, encode, genes_of, trips_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
+from ._sweeps import sweeping
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
@@ -80,12 +81,17 @@ class Routing(BuiltIn):
     def _move(self) -> RuinAndRecreate:
         return RuinAndRecreate(self._network, self._moves, None, self._charging_cost())
 
-    def teamwork(self) -> Division | Breeding | None:
-        """Both ways shorten the trips in all, so neither serves another objective or a subclass's search."""
+    def teamwork(self, in_sweeps: bool) -> Division | Breeding | None:
+        """All ways shorten the trips in all, so none serves another objective or a subclass's search."""
         is_own = type(self).improve is Routing.improve and self.evaluate.__module__.startswith(_PACKAGE)
         if not is_own or list(self.searched) != list(self.objectives)[:1]:
             return None
-        return (breeding if self._network.size <= _MOST_TASKS_BRED else division)(self._move())
+        in_loops = breeding if self._network.size <= _MOST_TASKS_BRED else division
+        return (sweeping if in_sweeps else in_loops)(self._move())
+
+    def prefers_sweeps(self) -> bool:
+        """A small plan has too few trips for many moves at once."""
+        return self._network.size > _MOST_TASKS_BRED and self.teamwork(True) is not None
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
         """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""
@@ -93,7 +99,8 @@ class Routing(BuiltIn):
 
         if not self.check(self.decode(sequence)).feasible:
             return None
-        pool = _pools.setdefault(self, TripPool(self._network.size, self._trip_cost))
+        if (pool := _pools.get(self)) is None:
+            pool = _pools[self] = TripPool(self._network.size, self._trip_cost)
         pool.add(trips_of(sequence))
         return (plan := pool.better_plan(solve)) and genes_of(plan)
 
@@ -102,7 +109,6 @@ class Routing(BuiltIn):
 
     def presets(self) -> dict[str, Preset]:
         stop = Stop(generations=max(20, self._network.size), seconds=60)
-        algorithm = (
-            super().presets()["default"].algorithm if self.teamwork() else Annealing.on_each_core(_MOVES)
-        )
-        return {"default": Preset(algorithm, stop)}
+        if self.teamwork(False):
+            return {"default": Preset(super().presets()["default"].algorithm, stop)}
+        return {"default": Preset(Annealing.on_each_core(_MOVES), stop)}

@@ -28,14 +28,8 @@ class Rules(NamedTuple):
 def recreate(
     network: Network, orders: Int[Array, "kinds*n"], ruined: Ruin, rules: Rules, word: Word
 ) -> Draft:
-    """`orders` holds some rankings of the tasks. One of them, or chance, decides which task goes first."""
     draft, removed, anchors = ruined
-    slots, kind = iota(MOST_REMOVED), load(jnp.array([-1, -1, -1, -1, 0, 0, 0, 0, 1, 1, 2]), (word >> 4) % 11)
-    chance = (remix(word, slots) >> 8).astype(jnp.int32)
-    ranks = jnp.where(
-        kind < 0, chance, gather(orders, jnp.maximum(kind, 0) * network.size + removed) * 256 + (chance & 255)
-    )
-    turns = jnp.where(slots < draft.logged, ranks * MOST_REMOVED + slots, 0)
+    turns = jnp.where(iota(MOST_REMOVED) < draft.logged, turn_ranks(network, orders, removed, word), 0)
 
     def put_back(turn: Index, carry: tuple[Draft, Index]) -> tuple[Draft, Index]:
         draft, previous = carry
@@ -48,6 +42,14 @@ def recreate(
         return _insert_cheapest(network, draft.written(), task, hosts, rules, remix(word, 64 + turn)), current
 
     return loop(0, draft.logged, put_back, (draft, jnp.int32(2**31 - 1)))[0]
+
+
+def turn_ranks(network: Network, orders: Int[Array, "kinds*n"], tasks: Int[Array, "k"], word: Word) -> Array:
+    """The greatest goes first, by chance or by a ranking in `orders`. The low bits hold the index."""
+    slots, kind = iota(len(tasks)), load(jnp.array([-1, -1, -1, -1, 0, 0, 0, 0, 1, 1, 2]), (word >> 4) % 11)
+    chance = (remix(word, slots) >> 8).astype(jnp.int32)
+    ranked = gather(orders, jnp.maximum(kind, 0) * network.size + tasks) * 256 + (chance & 255)
+    return jnp.where(kind < 0, chance, ranked) * MOST_REMOVED + slots
 
 
 def _insert_cheapest(

@@ -13,7 +13,7 @@ from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, is_repeat
 from jaxperm.algorithms._survival import best_first
 from jaxperm.kernels import sort_order
-from jaxperm.kernels._native import largest_intermediate
+from jaxperm.kernels._native import intermediate_sizes
 from jaxperm.pareto._archive import Archive
 from jaxperm.pareto._crowding import crowding_distance
 from jaxperm.pareto._ranking import rank
@@ -59,7 +59,7 @@ def test_ranks_equal_moocores(objectives, path, seed, count, needed):
 def test_ranking_needs_no_square_matrix(objectives, path):
     size = 2**16
     shapes = jnp.zeros((size, objectives)), jnp.ones(size, bool), jnp.int32(size)
-    assert largest_intermediate(jax.make_jaxpr(whole(rank, path))(*shapes).jaxpr) <= 512 * size
+    assert max(intermediate_sizes(jax.make_jaxpr(whole(rank, path))(*shapes).jaxpr)) <= 512 * size
 
 
 @both_paths

@@ -1,0 +1,46 @@
+"""Lets the sizes that nobody chose follow the path: few chains for cores, and many for an accelerator."""
+
+import dataclasses
+from typing import Any
+
+from jaxperm._support._errors import Suggested
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import Algorithm, Annealing
+
+# Unless a local search is made of sweeps, each of its moves is hundreds of launches.
+_MOST_MOVES_IN_LOOPS = 2**8
+
+
+def in_sweeps(algorithm: Algorithm) -> bool:
+    return isinstance(algorithm, Annealing) and bool(algorithm.sweeps)
+
+
+def with_form(search: Search) -> Search:
+    """Says whether the search is made of sweeps, if the user has not."""
+    if not isinstance(search.algorithm, Annealing) or search.algorithm.sweeps is not None:
+        return search
+    return search._replace(algorithm=search.algorithm._changed(sweeps=not search.batching.is_on_cpu))
+
+
+def suggesting(search: Search, **sizes: int) -> Search:
+    """Changes only the sizes that nobody chose. They stay suggestions, which yield to the memory."""
+    algorithm = search.algorithm
+    free: Any = {
+        name: Suggested(size)
+        for name, size in sizes.items()
+        if isinstance(getattr(algorithm, name), Suggested)
+    }
+    return search._replace(algorithm=dataclasses.replace(algorithm, **free))
+
+
+def widened(search: Search) -> Search:
+    """For chains about whose moves nothing more is known."""
+    problem, algorithm, batching = search
+    if not in_sweeps(algorithm):
+        return search
+    moves = algorithm.improve_steps
+    moves = moves if problem.prefers_sweeps() else min(moves, _MOST_MOVES_IN_LOOPS)
+    population = max(algorithm.population, batching.lanes)
+    return suggesting(
+        search, population=population, improve_limit=Algorithm.improve_limit, improve_steps=moves
+    )
