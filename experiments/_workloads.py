@@ -11,13 +11,17 @@ from jaxperm.problems.firefighter import Firefighter
 from jaxtyping import Array, Int
 
 from jaxperm import NSGA2, Problem, Space
+from jaxperm._compiling._identity import data_hash
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._stop import Stop
+from jaxperm._model._validation import precision_for
+from jaxperm._running._findings import shaped
 from jaxperm._running._history import History
 from jaxperm._running._plugins import load_plugin
 from jaxperm._running._run import Run
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._toolkit import suited
 
 # For each objective, which table of costs it sums and with which sign.
@@ -45,7 +49,33 @@ class Placement(Problem):
         return jnp.dot(self.signs, jnp.stack([costs[cells].sum() for costs in self.costs]))
 
 
-def _generated(name: str, size: int) -> Problem:
+class Cities(Problem):
+    objectives = {"length": "min"}
+
+    def __init__(self, size: int) -> None:
+        points = np.random.default_rng(0).random((size, 1, 2)) * 10_000
+        self.space = Space.permutation(size)
+        self.distances = np.linalg.norm(points - points.swapaxes(0, 1), axis=2).astype(np.int32)
+
+    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, ""]:
+        return jnp.asarray(self.distances)[sequence, jnp.roll(sequence, 1)].sum()
+
+
+class Assignment(Problem):
+    objectives = {"cost": "min"}
+
+    def __init__(self, size: int) -> None:
+        self.space, tables = (
+            Space.permutation(size),
+            np.random.default_rng(0).integers(10, size=(2, size, size)),
+        )
+        self.flows, self.distances = (tables + tables.swapaxes(1, 2)).astype(np.int32)
+
+    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, ""]:
+        return (self.flows * jnp.asarray(self.distances)[sequence][:, sequence]).sum()
+
+
+def generated(name: str, size: int) -> Problem:
     """The size is the generator's first option."""
     if name == "firefighter":
         return Firefighter.random(size, values=0)
@@ -66,12 +96,22 @@ def run_of(search: Search, stop: Stop) -> Run:
     return Run(history, stop, 0, time.perf_counter, takes_arrivals=False)
 
 
+def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Search:
+    """With the form and the sizes that `solve` would give it on those devices."""
+    algorithm = suited(problem, algorithm)
+    program = Program.of(problem, algorithm)
+    search = Search(program.problem, algorithm, batching)
+    with precision_for(program.problem):
+        search, _ = shaped(History(program, search, data_hash(problem)), [search], Stop(generations=1))
+    return search._replace(problem=problem)
+
+
 def search_for(
     workload: str, size: int, population: int | None, path: str = "auto", islands: int = 1
 ) -> Search:
     """Plain NSGA-II, or a built-in problem's default preset. Islands share the population."""
     is_built_in = workload not in SHAPES_OF_FRONTS
-    problem = _generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
+    problem = generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
     algorithm = problem.presets()["default"].algorithm if is_built_in else NSGA2()
     algorithm = dataclasses.replace(
         algorithm, population=(population or algorithm.population) // islands, islands=islands

@@ -56,6 +56,10 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
+# Without this, the host launches every trip of a loop whose count is not known, and waits for its condition.
+GPU_OPTIONS: dict[str, Any] = {
+    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
+}
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 # Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
 _UNSTORABLE = NotImplementedError, ValueError
@@ -84,6 +88,7 @@ class Compiler:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._on_cpu = search.batching.is_on_cpu
+        self._gpu_options = GPU_OPTIONS if search.batching.devices[0].platform == "gpu" else None
 
     def traced(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Traced:
         """Raises a problem's errors."""
@@ -107,7 +112,9 @@ class Compiler:
         def start() -> Executable:
             new = self._exported(program, shapes, path) if path and not stored else None
             lowered = (jit(_called(new)) if new else program).lower(*shapes)
-            options = _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else None
+            options = (
+                _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else self._gpu_options
+            )
             executable: Executable = Future()
             Thread(target=_compile, args=(lowered, options, executable)).start()
             _remember(signature, outputs, executable)

@@ -117,7 +117,7 @@ class SweptAssembly:
         return labels, (labels[None] == stretches[:, None]).sum(axis=1, dtype=jnp.int32)
 
     def _joints(self, mates: Mates, labels: Int[Array, "m"], sizes: Array) -> tuple[_Links, _Links, Flag]:
-        """Joins as in Kruskal's algorithm. Gives the links that go, those that come, and if a tour is left."""
+        """Joins as in Kruskal's algorithm. Gives the links that go, those that come, and if it worked."""
         is_border = (take(labels, self._near) != labels[:, None]).any(axis=1)
         is_border &= labels != lax.argmax(sizes, 0, jnp.int32)
         spaced = iota(_BORDER) * count(is_border) // _BORDER

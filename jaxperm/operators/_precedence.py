@@ -2,12 +2,12 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, UInt32
 
-from jaxperm.kernels import compact, count_before, invert, iota, load, take, with_sequential_form
+from jaxperm.kernels import compact, count_before, for_any_row, invert, iota, load, loop, take, with_sequential_form
 from jaxperm.kernels.types import Genes, Index, Mask, Word
 
-_WINDOW = 32
+_WINDOW, _AT_ONCE = 32, 4
 
 
 def _leftmost_in_turn(x: Genes, y: Genes, from_x: Mask) -> Genes:
@@ -35,40 +35,45 @@ def leftmost_unused(x: Genes, y: Genes, from_x: Mask) -> Genes:
     size, window = len(x), iota(_WINDOW)
     across = jnp.stack([take(invert(y), x), take(invert(x), y)])
 
-    def sweep(carry: tuple[Array, Index], _: None) -> tuple[tuple[Array, Index], tuple[Array, Word]]:
-        used, filled = carry
+    def sweep(carry: tuple[Array, Index, Mask]) -> tuple[Array, Index, Mask]:
+        used, filled, is_given = carry
         places = used[:, None] + window[None]
         twins = jnp.take_along_axis(across, places, axis=1, mode="clip") - used[::-1, None]
         unused, coins = _packed((twins >= 0) & (places < size)), _packed(take(from_x, filled + window))
-        (in_x, in_y), twin_bits = unused, _bit(twins).ravel()
-        given, goes_on = jnp.uint32(0), jnp.bool_(True)
-        for turn in range(_WINDOW):
-            side = (coins >> turn) & 1 == 1
-            own = jnp.where(side, in_x, in_y)
-            goes_on &= own != 0
-            bit = jnp.where(goes_on, own & -own, 0)
-            twin = jnp.where(goes_on, load(twin_bits, _lowest(own) + _WINDOW * ~side), 0)
-            in_x, in_y = in_x & ~jnp.where(side, bit, twin), in_y & ~jnp.where(side, twin, bit)
-            given, filled = given | jnp.where(side, bit, 0), filled + goes_on
-        return (used + _lowest(jnp.stack([in_x, in_y])), filled), (places[0], given)
+        bits = jnp.where((twins >= 0) & (twins < _WINDOW), take(_bits(), twins), 0).ravel()
+        start = jnp.append(unused, jnp.zeros(2, jnp.uint32))
+        end = loop(0, _WINDOW // _AT_ONCE, lambda _, words: _chosen(bits, coins, words), start)
+        is_given = is_given.at[jnp.where(end[2] & _bits() != 0, places[0], size)].set(True, mode="drop")
+        return used + _lowest(end[:2]), filled + end[3].astype(jnp.int32), is_given
 
-    # Every sweep gets at least a window further in the two parents together.
-    start = jnp.zeros(2, jnp.int32), jnp.int32(0)
-    places, given = lax.scan(sweep, start, length=-(-2 * size // _WINDOW))[1]
-    places = jnp.where(given[:, None] & _bit(window)[None] != 0, places, size)
-    is_given = jnp.zeros(size, bool).at[places].set(True, mode="drop")
+    start = jnp.zeros(2, jnp.int32), jnp.int32(0), jnp.zeros(size, bool)
+    is_given = lax.while_loop(lambda carry: for_any_row(carry[1] < size), sweep, start)[2]
     of_x, of_y = compact(x, is_given), compact(y, ~take(is_given, across[1]))
     return jnp.where(from_x, take(of_x, count_before(from_x)), take(of_y, count_before(~from_x)))
 
 
-def _bit(numbers: Array) -> Array:
-    """Zero for those outside the window."""
-    return jnp.where((numbers >= 0) & (numbers < _WINDOW), jnp.uint32(1) << numbers.astype(jnp.uint32), 0)
+def _chosen(twins: UInt32[Array, "2*_WINDOW"], coins: Word, words: UInt32[Array, "4"]) -> UInt32[Array, "4"]:
+    """As many choices as XLA fuses into one kernel without computing them over and over.
+
+    The words are what is unused in each window, what x has given, and the number of choices. `twins` has the
+    bit of each node in the other window. The choices stop at a window that is empty.
+    """
+    in_x, in_y, given, made = words
+    for _ in range(_AT_ONCE):
+        side = (coins >> made) & 1 == 1
+        own = jnp.where(side, in_x, in_y)
+        bit, twin = own & -own, jnp.where(own != 0, load(twins, _lowest(own) + _WINDOW * ~side), 0)
+        in_x, in_y = in_x & ~jnp.where(side, bit, twin), in_y & ~jnp.where(side, twin, bit)
+        given, made = given | jnp.where(side, bit, 0), made + (own != 0)
+    return jnp.stack([in_x, in_y, given, made])
+
+
+def _bits() -> UInt32[Array, "_WINDOW"]:
+    return jnp.uint32(1) << iota(_WINDOW).astype(jnp.uint32)
 
 
 def _packed(flags: Array) -> Array:
-    bits = jnp.broadcast_to(_bit(iota(_WINDOW)), flags.shape)
-    return jnp.where(flags, bits, 0).sum(axis=-1, dtype=jnp.uint32)
+    return jnp.where(flags, jnp.broadcast_to(_bits(), flags.shape), 0).sum(axis=-1, dtype=jnp.uint32)
 
 
 def _lowest(words: Array) -> Array:
