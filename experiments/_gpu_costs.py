@@ -109,7 +109,7 @@ def _parsed(shape: str, kind: str, operands: str, settings: str) -> _Instruction
 def _of_fusion(fused: dict[str, _Instruction]) -> np.ndarray:
     def read(name: str) -> int:
         """What the users of an array need of it."""
-        needs = []
+        needs: list[float] = []
         for own, user in fused.items():
             is_first = user.operands[:1] == [name]
             if user.kind == "bitcast" and is_first:

@@ -49,7 +49,6 @@ class Estimate(NamedTuple):
     costs: Costs
     memory: int
     loops_by_row: int
-    """That have a bound of their own for each row."""
     uncounted: list[str]
 
     @property
@@ -74,23 +73,26 @@ def estimated(search: Search) -> Estimate:
         run = run_of(search._replace(algorithm=brief), Stop(generations=0))
         run.begin(())
         search, state = run.history.search._replace(algorithm=search.algorithm), run.state
-        key, timing = (
-            _chunks.generation_key(_chunks.seed_words(0), 1),
-            Timing(*jnp.float32([0.5, 0.51]), jnp.bool_(False)),
-        )
+        key = _chunks.generation_key(_chunks.seed_words(0), 1)
+        timing = Timing(jnp.float32(0.5), jnp.float32(0.51), jnp.bool_(False))
         if _memetic.form_of(search) == "tour":
             # The first generation builds the tours, and all later ones cross them.
             state = jax.jit(_memetic.step)(key, search, state, timing, None)[0]
         counted = frequencies(_memetic.step, key, run.history.search, state, timing, None)
         compiled, jaxpr = _compiled(search._replace(batching=Batching(False, (_card(),))), key, state, timing)
     program, memory = Program(compiled.as_text(), counted), compiled.memory_analysis()
-    loops = (one.params["cond_jaxpr"] for one in equations(jaxpr) if one.primitive.name == "while")
     return Estimate(
         program.costs(),
         memory.argument_size_in_bytes + memory.temp_size_in_bytes,
-        sum(condition.out_avals[0].size > 1 for condition in loops),
+        loops_by_row(jaxpr),
         sorted(":".join(map(str, place[0])) if place else "?" for place in program.unknown),
     )
+
+
+def loops_by_row(jaxpr: Any) -> int:
+    """Those that have a bound of their own for each row."""
+    conditions = (one.params["cond_jaxpr"] for one in equations(jaxpr) if one.primitive.name == "while")
+    return sum(condition.out_avals[0].size > 1 for condition in conditions)
 
 
 def _card() -> Any:

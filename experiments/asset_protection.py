@@ -45,12 +45,14 @@ def _exact_fronts(references: dict[Path, list[Result]]) -> None:
 
 
 def _hypervolumes(references: dict[Path, list[Result]], folder: Path) -> None:
-    (plain := folder / "plain.toml").write_text("repair = false\n")
-    table_head("Instance", "`default`", "Without repair", "`paper`", "`exact`", "Repair calls, improvements")
+    (repaired := folder / "repaired.toml").write_text("[repair]\nseconds = 2\ntime_share = 0.1\n")
+    table_head(
+        "Instance", "`default`", "With `stretch-search`", "`paper`", "`exact`", "Repair calls, improvements"
+    )
     for path, theirs in references.items():
-        results = [_run(path, "default", 60), _run(path, "plain", 60, "--config", plain), *theirs]
+        results = [_run(path, "default", 60), _run(path, "repaired", 60, "--config", repaired), *theirs]
         volumes = (f"{share:.2%}" for share in normalised_hypervolumes([one.front for one in results]))
-        table_row(path.stem, *volumes, "{calls}, {improvements}".format(**results[0].repair))
+        table_row(path.stem, *volumes, "{calls}, {improvements}".format(**results[1].repair))
 
 
 def main() -> None:

@@ -80,8 +80,7 @@ def main() -> None:
         batchings = AsOnAccelerator(False, tuple(jax.devices()[:1])), Batching.named("native")
         wide, narrow = (shaped_for(problem, preset.algorithm, batching) for batching in batchings)
         estimate = estimated(wide)
-        on_gpu, on_cpu = (_moves(search) for search in (wide, narrow))
-        on_cpu *= _on_this_cpu(problem, preset.algorithm) / len(narrow.batching.devices)
+        on_a_core = _moves(narrow) * _on_this_cpu(problem, preset.algorithm) / len(narrow.batching.devices)
         table_row(
             name + "".join(f" (one trip assumed at {place})" for place in estimate.uncounted),
             f"{children_in_a_generation(wide):,}",
@@ -89,7 +88,7 @@ def main() -> None:
             *(f"{size / 1e6:,.0f}" for size in (estimate.costs.bytes, estimate.memory)),
             estimate.loops_by_row,
             f"{1000 * estimate.seconds:,.1f}",
-            f"{on_gpu / estimate.seconds / on_cpu:.1f}",
+            f"{_moves(wide) / estimate.seconds / on_a_core:.1f}",
             "GPU" if suits_an_accelerator(wide) else "CPU",
         )
 

@@ -4,12 +4,14 @@ import timeit
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import moocore
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from experiments._machine import describe
 from jaxperm._hardware._batching import Batching
+from jaxperm.pareto._columns import columns_of
 from jaxperm.pareto._ranking import rank
 
 _SIZES = {
@@ -22,7 +24,10 @@ _SIZES = {
 
 @jax.jit
 def _fronts(points: Float[Array, "N M"]) -> Int[Array, "N"]:
-    return Batching.named("native").once(rank, points, np.ones(len(points), bool), len(points)).fronts
+    def ranked(points: Float[Array, "N M"]) -> Int[Array, "N"]:
+        return rank(columns_of(points), jnp.ones(len(points), bool), len(points)).fronts
+
+    return jnp.asarray(Batching.named("native").once(ranked, points))
 
 
 def _ranked(points: Float[np.ndarray, "N M"]) -> Int[np.ndarray, "N"]:

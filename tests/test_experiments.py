@@ -2,8 +2,9 @@ import jax
 import numpy as np
 from jax import lax
 
+from experiments._gpu_costs import Program
+from experiments._loop_trips import frequencies
 from experiments._pymoo_firefighter import run_pymoo
-from experiments.loop_trips import counted
 from experiments.pymoo_comparison import VERTICES, instance_for_jaxperm, instance_for_pymoo
 
 
@@ -21,7 +22,32 @@ def test_pymoo_runs_and_reports_values_to_maximise():
 
 
 def test_loop_trips_are_those_of_the_slowest_row():
-    def nested(limit):
-        return lax.fori_loop(0, limit, lambda _, so_far: lax.fori_loop(0, 3, jax.numpy.add, so_far), 0)
+    def counting(limit):
+        return lax.fori_loop(0, limit, jax.numpy.add, 0)
 
-    assert sum(counted(jax.vmap(nested), np.array([2, 5, 0])).values()) == 5 + 5 * 3
+    assert list(frequencies(jax.vmap(counting), np.array([2, 5, 0])).values()) == [5]
+
+
+COMPILED = """
+%fused (a: s32[1000], b: s32[4,1]) -> s32[4] {
+  %a = s32[1000]{0} parameter(0)
+  %b = s32[4,1]{1,0} parameter(1)
+  ROOT %picked = s32[4]{0} gather(%a, %b), slice_sizes={1}
+}
+%body (a: s32[1000]) -> s32[4] {
+  %a = s32[1000]{0} parameter(0)
+  ROOT %one = s32[4]{0} fusion(%a, %a), kind=kLoop, calls=%fused
+}
+%test (a: s32[1000]) -> pred[] {
+  ROOT %yes = pred[] constant(true)
+}
+ENTRY %main (a: s32[1000]) -> s32[4] {
+  %a = s32[1000]{0} parameter(0)
+  %twin = s32[1000]{0} copy(%a)
+  %z = s32[4]{0} while(%twin), condition=%test, body=%body, backend_config={"known_trip_count":{"n":"7"}}
+}
+"""
+
+
+def test_a_loop_costs_its_body_for_each_trip_and_a_gather_only_what_it_reads():
+    assert Program(COMPILED, {}).costs() == (1 + 7 * 2, 8000 + 7 * (4 * 32 + 16 + 16), 1000 + 7 * 4)

@@ -83,7 +83,10 @@ class SweptAssembly:
         counts = iota(len(ports)) <= lax.argmax(closes, 0, jnp.int32)
         cut, traded = (_Links(jnp.where(counts, middles, nowhere), ends) for ends in (ports, onward))
         parted, joints, is_whole = self._joints(traded.made_in(self._mates), *self._subtours(cut, traded))
-        cost, crowding = sum(map(self._weighed, (traded, joints))) - sum(map(self._weighed, (cut, parted)))
+        come, gone = (
+            self._weighed(one) + self._weighed(other) for one, other in ((traded, joints), (cut, parted))
+        )
+        cost, crowding = come - gone
         is_sound = closes.any() & is_whole & jnp.isfinite(cost)
         return jnp.where(is_sound, -cost / jnp.maximum(crowding, 1e-3), 0).astype(jnp.float32), traded, joints
 
@@ -145,7 +148,8 @@ class SweptAssembly:
             return jnp.where(is_cut, jnp.inf, rises), *relabelled, chosen.at[turn].set(made)
 
         rises = jnp.where(jnp.isfinite(rises), rises, jnp.inf)
-        start = rises, take(labels, nodes), take(labels, near), jnp.zeros((_MOST_JOINTS, 4), jnp.int32)
+        none = jnp.zeros((_MOST_JOINTS, 4), jnp.int32)
+        start: tuple[Array, ...] = rises, take(labels, nodes), take(labels, near), none
         chosen = loop(0, _MOST_JOINTS, join, start)[3]
         parted = _Links(chosen[:, :2].ravel(), chosen[:, 2:].ravel())
         joints = _Links(chosen[:, ::2].ravel(), chosen[:, 1::2].ravel())

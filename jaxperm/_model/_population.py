@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
 from jaxperm import kernels
-from jaxperm.kernels import PAD, count, iota, load, loop, scatter, sort_order, store, take, total
+from jaxperm.kernels import PAD, compact, count, iota, load, loop, scatter, sort_order, store, take, total
 from jaxperm.kernels._arrays import differs_from_previous
 from jaxperm.kernels.random import mix
 from jaxperm.kernels.types import Flag, Genes, Index
@@ -76,13 +76,13 @@ def _digest(genes: Genes) -> Digest:
     return jnp.stack([total(words), total((words >> 7) * (salt | 1))])
 
 
-def _repeats_by_table(hashes: Digest) -> Bool[Array, "P"]:
-    """Open addressing. Each slot holds the first row with some hash."""
-    size = len(hashes)
+def repeats_among(hashes: Digest, counts: Bool[Array, "P"] | None = None) -> Bool[Array, "P"]:
+    """Of the rows that count, by open addressing. Each slot holds the first row with some hash."""
+    size, rows = len(hashes), None if counts is None else compact(iota(len(hashes)), counts)
     slots = 2 << size.bit_length()
 
-    def enter(row: Index, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        firsts, repeats = carry
+    def enter(turn: Index, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (firsts, repeats), row = carry, turn if rows is None else load(rows, turn)
         own = load(hashes, row)
 
         def is_anothers(slot: Index) -> Flag:
@@ -94,10 +94,11 @@ def _repeats_by_table(hashes: Digest) -> Bool[Array, "P"]:
         firsts = store(firsts, slot, jnp.minimum(load(firsts, slot), row))
         return firsts, store(repeats, row, load(firsts, slot) != row)
 
-    return loop(0, size, enter, (jnp.full(slots, size, jnp.int32), jnp.zeros(size, bool)))[1]
+    turns = size if counts is None else count(counts)
+    return loop(0, turns, enter, (jnp.full(slots, size, jnp.int32), jnp.zeros(size, bool)))[1]
 
 
-@kernels.with_sequential_form(_repeats_by_table)
+@kernels.with_sequential_form(repeats_among)
 def is_repeat(hashes: Digest) -> Bool[Array, "P"]:
     """True for each individual that has an identical one above it."""
     order = sort_order(hashes[:, 0], hashes[:, 1])
@@ -109,8 +110,9 @@ def rows_of(table: Table, rows: Int[Array, "k"]) -> Table:
     return jax.tree.map(partial(take, indices=rows), table)
 
 
-def concatenate(first: Scores, second: Scores) -> Scores:
-    return Scores(*(jnp.concatenate(pair) for pair in zip(first, second, strict=True)))
+def concatenate(upper: Table, lower: Table) -> Table:
+    joined: Table = jax.tree.map(lambda *parts: jnp.concatenate(parts), upper, lower)
+    return joined
 
 
 def pick(first: Population, second: Population, rows: Int[Array, "k"]) -> Population:

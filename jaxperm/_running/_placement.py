@@ -21,7 +21,7 @@ _ROWS_PER_TRIP = 2**11
 _WORK_PER_GENERATION, _WORK_PER_MOVE = 2**23, 2**16
 _WORK_PER_GENE = 32
 _SHORTEST_TOUR = 200
-_MOST_CORES_BEHIND_SWEEPS = 16
+_ROWS_PER_SWEEP = 64
 MOVED_TO_THE_CPU = (
     "the search ran on the CPU, since an estimate says that it would be slower on the accelerator. "
     'Set batching to "vmap" to use that anyway'
@@ -34,7 +34,7 @@ def suits_an_accelerator(search: Search) -> bool:
     rows = min(algorithm.population, algorithm.improve_limit if algorithm.improve_steps else 2**24)
     rows *= algorithm.islands
     if in_sweeps(algorithm) and _has_good_sweeps(search):
-        return cores <= _MOST_CORES_BEHIND_SWEEPS * algorithm.islands
+        return rows >= _ROWS_PER_SWEEP * cores
     if rows >= _ROWS_PER_TRIP * cores:
         return True
     if algorithm.improve_steps or not problem._overrides("evaluate"):

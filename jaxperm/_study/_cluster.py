@@ -8,14 +8,15 @@ from collections.abc import Hashable
 from concurrent.futures import Future
 from typing import Any
 
+from jaxperm._hardware._cards import claimed_card
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import Request
 from jaxperm._support._errors import HostLostError, InputError, extra
 
 _SECONDS_TO_CONNECT = 15
 _NO_WORKER = (None, 0)
-_runners: dict[tuple[int, str], Runner] = {}
-"""On a Dask worker: for each of its threads and each study."""
+_runners: dict[tuple[int, str], tuple[Runner, contextlib.ExitStack]] = {}
+"""On a Dask worker: for each of its threads and each study, with what ends it and frees its card."""
 
 
 class ClusterSeats:
@@ -74,11 +75,15 @@ def _run(sealed: _Sealed, cores: int, study: str) -> Outcome:
     if (thread, study) not in _runners:
         # What another study has left here may never be dismissed, if its client was killed.
         for key in [key for key in list(_runners) if key[0] == thread]:
-            _runners.pop(key).close()
-        _runners[thread, study] = Runner(cores, {})
-    return _runners[thread, study].run(sealed.request)
+            _runners.pop(key)[1].close()
+        held = contextlib.ExitStack()
+        _runners[thread, study] = (
+            held.enter_context(contextlib.closing(Runner(cores, claimed_card(held)))),
+            held,
+        )
+    return _runners[thread, study][0].run(sealed.request)
 
 
 def _dismiss(study: str) -> None:
     for key in [key for key in list(_runners) if key[1] == study]:
-        _runners.pop(key).close()
+        _runners.pop(key)[1].close()

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from jaxperm._hardware._cards import alone_on, visible_cards
 from jaxperm._hardware._cores import usable_cores
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import CPUS_VARIABLE, Request
@@ -48,6 +49,5 @@ def _own_cpus(seat: int, seats: int, cores: int) -> dict[str, str]:
 
 
 def _own_gpu(seat: int) -> dict[str, str]:
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES") or ",".join(map(str, range(jax.local_device_count())))
-    cards = visible.split(",")
-    return {"CUDA_VISIBLE_DEVICES": cards[seat % len(cards)]}
+    cards = visible_cards(jax.local_device_count())
+    return alone_on(cards[seat % len(cards)]) if cards else {}

@@ -11,7 +11,7 @@ from jax import lax
 
 from jaxperm._local_search._chains import Chain, advanced
 from jaxperm._local_search._recreating import recreated
-from jaxperm._model._population import Population, pick, rows_of
+from jaxperm._model._population import Population, concatenate, pick, rows_of
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import bounds_of
 from jaxperm._structure._structure import Structure
@@ -124,7 +124,7 @@ def step(
     if arrivals:
         offspring = with_arrivals(search, offspring, arrivals)
         newcomers = rows_of(offspring.children, iota(len(arrivals.genes)))
-        offered = stacked(newcomers, bests)
+        offered = concatenate(newcomers, bests)
         is_offered = jnp.append(offspring.is_born[: len(arrivals.genes)], is_offered)
     distances = partial(_elite.distances, problem.space, likeness_of(structure))
     members, filled = batching.once(
@@ -139,13 +139,9 @@ def step(
     return state._replace(experience=experience), info, offspring
 
 
-def stacked(upper: Any, lower: Any) -> Any:
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), upper, lower)
-
-
 def with_arrivals(search: Search, offspring: Offspring, arrivals: Arrivals) -> Offspring:
     has_arrived = iota(len(arrivals.genes)) < arrivals.size
-    return stacked(
+    return concatenate(
         Offspring(scored(search, jnp.asarray(arrivals.genes), has_arrived), has_arrived), offspring
     )
 

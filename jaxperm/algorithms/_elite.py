@@ -80,9 +80,10 @@ def admitting(measure: Measure) -> Callable[..., tuple[Population, Index]]:
         order, offers = sort_order(~is_offered), count(is_offered)
 
         def admit(now: tuple[Index, Array, Index]) -> tuple[Index, Array, Index]:
-            turn, *before = now
-            after = _admitted(measure, pool, *before, size + load(order, turn), progress)
-            return turn + 1, *either(turn < offers, after, tuple(before))
+            turn, rows, filled = now
+            after = _admitted(measure, pool, rows, filled, size + load(order, turn), progress)
+            rows, filled = either(turn < offers, after, (rows, filled))
+            return turn + 1, rows, filled
 
         start = jnp.int32(0), iota(size), filled
         _, rows, filled = lax.while_loop(lambda now: for_any_row(now[0] < offers), admit, start)

@@ -18,7 +18,7 @@ from jaxperm.algorithms._credit import tallies
 from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
 from jaxperm.algorithms._population_sizing import Sizing, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
-from jaxperm.algorithms._survival import best_first
+from jaxperm.algorithms._survival import ranked_on
 from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.kernels import count, iota, random, take
 from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
@@ -274,7 +274,7 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
                 stochastic_order, random.derive(key, RANKING), algorithm.objective_chance, *rivals
             )
         else:
-            order = batching.once(best_first, *rivals)
+            order = ranked_on(batching, *rivals)
         population = pick(children, population, order[: algorithm.population])
     archive, advanced = state.archive.offer(
         contenders(algorithm, state.archive, population, children), batching

@@ -1,13 +1,22 @@
 """NSGA-II's order of merit, with Deb's constrained domination."""
 
+from functools import partial
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
-from jaxperm._model._population import Digest, Scores, is_repeat
-from jaxperm.kernels import sort_order
-from jaxperm.pareto._crowding import crowding_distance
+from jaxperm._hardware._batching import Batching
+from jaxperm._model._population import Digest, Scores, is_repeat, repeats_among
+from jaxperm.kernels import iota, sort_order
+from jaxperm.kernels._sorting import share_of_order
+from jaxperm.pareto._columns import Column, columns_of
+from jaxperm.pareto._crowding import crowding_distance, gaps
 from jaxperm.pareto._ranking import rank
+
+# With fewer, the cores would lose more in waiting for each other.
+_FEWEST_SHARED = 2**13
 
 
 @jax.jit
@@ -16,9 +25,37 @@ def best_first(scores: Scores, hashes: Digest) -> Int[Array, "N"]:
 
     Ties keep their order. Only the first half of the result is exact.
     """
-    repeats, penalty = is_repeat(hashes), scores.penalty
-    points = jnp.where(jnp.isfinite(penalty)[:, None], scores.objectives, 0)
+    repeats, penalty, points = is_repeat(hashes), scores.penalty, _points(scores)
     if points.shape[1] == 1:
         return sort_order(repeats, penalty, points[:, 0])
-    fronts = rank(points, (penalty == 0) & ~repeats, needed=len(points) // 2).fronts
-    return sort_order(repeats, penalty, fronts, -crowding_distance(points, fronts))
+    columns = columns_of(points)
+    fronts = _fronts(columns, repeats, penalty)
+    return sort_order(repeats, penalty, fronts, -crowding_distance(columns, fronts))
+
+
+def ranked_on(batching: Batching, scores: Scores, hashes: Digest) -> Int[Array, "N"]:
+    """As `best_first`. On several cores, they share all of it but the one sweep that finds the fronts."""
+    cores, penalty, points = iota(len(batching.devices)), scores.penalty, _points(scores)
+    if len(cores) == 1 or batching.has_islands or len(points) < _FEWEST_SHARED:
+        order: Array = batching.once(best_first, scores, hashes)
+        return order
+
+    def each(function: Any, rows: Any) -> Any:
+        return batching.spread(partial(batching.map, function), rows)
+
+    repeats = each(lambda core: repeats_among(hashes, hashes[:, 1] % len(cores) == core), cores).any(axis=0)
+    keys: list[Array] = [repeats, penalty, points[:, 0]]
+    if points.shape[1] > 1:
+        columns = each(Column.of, points.T)
+        fronts = batching.once(_fronts, columns, repeats, penalty)
+        keys[2:] = fronts, -sum(each(lambda column: gaps(column, fronts), columns), jnp.float32(0))
+    shares = each(lambda core: share_of_order(keys, len(points) // 2, core, len(cores)), cores)
+    return jnp.max(shares, axis=0)
+
+
+def _points(scores: Scores) -> Shaped[Array, "N M"]:
+    return jnp.where(jnp.isfinite(scores.penalty)[:, None], scores.objectives, 0)
+
+
+def _fronts(columns: Column, repeats: Bool[Array, "N"], penalty: Float[Array, "N"]) -> Int[Array, "N"]:
+    return rank(columns, (penalty == 0) & ~repeats, needed=len(penalty) // 2).fronts

@@ -1,6 +1,5 @@
 """`jaxperm doctor`. The searches run in processes of their own, as a faulty device may hang or abort one."""
 
-import os
 import pickle
 import platform
 import time
@@ -10,12 +9,12 @@ from importlib.metadata import distributions
 from threading import Timer
 from typing import Any, NamedTuple
 
+from jaxperm._hardware._cards import WITHOUT_PREALLOCATION, alone_on, visible_cards
 from jaxperm._hardware._cores import usable_cores
 from jaxperm._support._worker_process import Process, ProcessEndedError
 
 _SECONDS, _SECONDS_TO_LIST, _SHARE_FOR_THE_CPU = 115, 30, 0.45
 _PACKAGES = ("jax", "cvxpy", "highspy", "numpy", "scipy")
-_GENTLY = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
 
 
 class Report(NamedTuple):
@@ -47,16 +46,15 @@ def run(options: Namespace) -> int:
 
 def _accelerators(devices: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
     """The environment in which each is the only one. Of other kinds than CUDA, only the first is tried."""
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES") or ",".join(map(str, range(len(devices))))
     return {
-        f"{kind} {at} ({model})": {"CUDA_VISIBLE_DEVICES": visible.split(",")[at]} if kind == "cuda" else {}
+        f"{kind} {at} ({model})": alone_on(visible_cards(len(devices))[at]) if kind == "cuda" else {}
         for at, (kind, model) in enumerate(devices)
         if kind == "cuda" or (kind != "cpu" and at == 0)
     }
 
 
 def _asked(path: str | None, environment: dict[str, str], deadline: float) -> Report:
-    process, messages = Process("jaxperm.cli._trials", _GENTLY | environment), list[Any]()
+    process, messages = Process("jaxperm.cli._trials", WITHOUT_PREALLOCATION | environment), list[Any]()
     timer = Timer(deadline - time.perf_counter(), process.kill)
     timer.start()
     try:

@@ -51,9 +51,9 @@ def _workloads() -> Iterator[tuple[str, Problem, Algorithm]]:
     for name, title, options, algorithm in (
         (
             "cvrp",
-            "32 parts of a routing plan",
+            "64 sweeps of 256 moves on a routing plan",
             {"customers": _CUSTOMERS},
-            Memetic(population=32, improve_steps=64),
+            Memetic(population=256, improve_steps=64, sweeps=True),
         ),
         ("firefighter", "256 fires", {}, NSGA2(population=256, crossovers=[], mutations=["insertion"])),
     ):

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, Shaped
 
-from jaxperm.kernels._loops import iota, load, loop, store, with_sequential_form
+from jaxperm.kernels._loops import iota, load, store, unrolled, with_sequential_form
 from jaxperm.kernels._sums import sum_before, total
 from jaxperm.kernels.types import Genes, Index
 
@@ -15,7 +15,8 @@ PAD = -1
 
 
 def _scatter_in_turn(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Shaped[Array, "n"]:
-    return loop(0, len(values), lambda i, out: store(out, load(places, i), load(values, i)), values)
+    places = places.astype(jnp.uint32)
+    return unrolled(len(values), lambda i, out: store(out, load(places, i), load(values, i)), values)
 
 
 @with_sequential_form(_scatter_in_turn)
@@ -34,8 +35,8 @@ def _compact_in_turn(values: Shaped[Array, "n"], keep: Bool[Array, "n"]) -> Shap
         out, count = carry
         return store(out, count, load(values, i)), count + load(keep, i)
 
-    out, count = loop(0, len(values), append, (values, jnp.int32(0)))
-    return jnp.where(iota(len(values)) < count, out, 0)
+    out, count = unrolled(len(values), append, (values, jnp.uint32(0)))
+    return jnp.where(iota(len(values)) < count.astype(jnp.int32), out, 0)
 
 
 @with_sequential_form(_compact_in_turn)

@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Bool, Shaped
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Carry = TypeVar("Carry")
+_AT_ONCE, _FEWEST_UNROLLED = 4, 512
 
 
 def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function], Function]:
@@ -93,6 +94,21 @@ def loop(start: ArrayLike, end: ArrayLike, body: Callable[[Array, Carry], Carry]
         return state[0] + 1, body(*state)
 
     return lax.while_loop(lambda state: state[0] < end, trip, (jnp.asarray(start, jnp.int32), carry))[1]
+
+
+def unrolled(size: int, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
+    """A loop for a tiny body that reads nothing it writes. The counter is unsigned, as that clamps faster."""
+    trips = size // _AT_ONCE if size >= _FEWEST_UNROLLED else 0
+
+    def several(trip: Array, carry: Carry) -> Carry:
+        for at in range(_AT_ONCE):
+            carry = body((_AT_ONCE * trip + at).astype(jnp.uint32), carry)
+        return carry
+
+    carry = loop(0, trips, several, carry) if trips else carry
+    if trips and size % _AT_ONCE == 0:
+        return carry
+    return loop(_AT_ONCE * trips, size, lambda i, carry: body(i.astype(jnp.uint32), carry), carry)
 
 
 def iota(size: int) -> Shaped[Array, "size"]:

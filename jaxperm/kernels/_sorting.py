@@ -1,12 +1,16 @@
 """A stable sort by several keys. Its sequential form is a radix sort, as XLA's own is slow on a CPU."""
 
+import math
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int, Shaped, UInt32
+from jaxtyping import Array, Bool, Int, Shaped, UInt32
 
-from jaxperm.kernels._arrays import count
-from jaxperm.kernels._loops import iota, load, loop, store, take, with_sequential_form
+from jaxperm.kernels._arrays import compact, count, invert, scatter
+from jaxperm.kernels._loops import gather, iota, load, loop, store, with_sequential_form
 from jaxperm.kernels._sums import sum_before
+from jaxperm.kernels.types import Index
 
 # Up to here, counting each key's predecessors is as fast as a radix sort, and much quicker to compile.
 _FEW = 320
@@ -14,7 +18,38 @@ _FEW = 320
 
 def sort_order(*keys: Shaped[Array, "n"]) -> Int[Array, "n"]:
     """The indices that sort by the first key, ties by the second and so on, and then by position."""
-    return _order_of_words(jnp.stack([word for key in keys for word in _ordered_words(key)]))
+    return _order_of_words(_words_of(keys))
+
+
+def share_of_order(keys: Sequence[Array], needed: int, share: Index, shares: int) -> Int[Array, "n"]:
+    """One stretch of `sort_order`, and zeros around it. The stretches together hold the places needed.
+
+    For a native call only. A sorted sample divides the keys, so each stretch can be sorted by itself.
+    """
+    words = _words_of(keys)
+    size = words.shape[1]
+    sample = iota(_FEW) * (size // _FEW)
+    sample = gather(sample, _order_by_counting(words[:, sample]))
+    # Four standard deviations further than the sample says. If even that is short, the last takes the rest.
+    last = min(_FEW - 1, _FEW * needed // size + 2 * math.isqrt(_FEW))
+    below, within = (
+        _precede(words, load(sample, last * end // shares)) & (end > 0) for end in (share, share + 1)
+    )
+    within |= (share == shares - 1) & (count(within) < needed)
+    rows, number = compact(iota(size), within & ~below), count(within & ~below)
+    order = jnp.where(iota(size) < number, _radix_order(words, rows, number), 0)
+    return jnp.roll(order, count(below))
+
+
+def _words_of(keys: Sequence[Array]) -> UInt32[Array, "K n"]:
+    return jnp.stack([word for key in keys for word in _ordered_words(key)])
+
+
+def _precede(words: UInt32[Array, "K n"], row: Index) -> Bool[Array, "n"]:
+    precedes = iota(words.shape[1]) < row
+    for word in reversed(list(words)):
+        precedes = (word < load(word, row)) | ((word == load(word, row)) & precedes)
+    return precedes
 
 
 def _ordered_words(key: Shaped[Array, "n"]) -> list[UInt32[Array, "n"]]:
@@ -32,25 +67,29 @@ def _ordered_words(key: Shaped[Array, "n"]) -> list[UInt32[Array, "n"]]:
     return [(bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)] if wide else [bits]
 
 
-def _distribute(order: Int[Array, "n"], digits: Int[Array, "n"], buckets: int) -> Int[Array, "n"]:
-    """One stable counting sort of `order` by `digits`."""
+def _places_by_counting(keys: Int[Array, "n"], bound: int, number: Index | int) -> Int[Array, "n"]:
+    """Of so many first keys. The others stay where they are."""
 
-    def tally(i: Array, counts: Array) -> Array:
-        digit = load(digits, i)
-        return store(counts, digit, load(counts, digit) + 1)
+    def tally(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (counts, turns), i = carry, i.astype(jnp.uint32)
+        key = load(keys, i).astype(jnp.uint32)
+        counts = store(counts, key, load(counts, key) + 1)
+        return counts, store(turns, i, load(counts, key) - 1)
 
-    def place(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        ends, out = carry
-        ends = tally(i, ends)
-        return ends, store(out, load(ends, load(digits, i)) - 1, load(order, i))
-
-    counts = loop(0, len(order), tally, jnp.zeros(buckets, jnp.int32))
-    return loop(0, len(order), place, (sum_before(counts), order))[1]
+    counts, turns = loop(0, number, tally, (jnp.zeros(bound, jnp.int32), iota(len(keys))))
+    return jnp.where(iota(len(keys)) < number, gather(sum_before(counts), keys), 0) + turns
 
 
-def _radix_order(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
+@with_sequential_form(lambda keys: _places_by_counting(keys, len(keys) + 1, len(keys)))
+def sorted_places(keys: Int[Array, "n"]) -> Int[Array, "n"]:
+    """Where a stable sort puts each key, in one pass. The keys are from 0 to n."""
+    return invert(sort_order(keys))
+
+
+def _radix_order(words: UInt32[Array, "K n"], rows: Int[Array, "n"], number: Index | int) -> Int[Array, "n"]:
+    """Sorts so many first rows."""
     size = words.shape[1]
-    width = 11 if size > 4096 else 8
+    width = 16 if size > 2**16 else 11 if size > 2**12 else 8
     # Bits that are the same in every key need no pass: ranks and flags have few others.
     varying = lax.reduce(words ^ words[:, :1], jnp.uint32(0), lax.bitwise_or, (1,))
 
@@ -60,27 +99,25 @@ def _radix_order(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
         def by_digit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             order, left = carry
             shift = lax.population_count(~left & (left - 1))
-            digits = (take(load(words, row), order) >> shift) & (2**width - 1)
+            digits = (gather(load(words, row), order) >> shift) & (2**width - 1)
             left = left & ~(jnp.uint32(2**width - 1) << shift)
-            return _distribute(order, digits.astype(jnp.int32), 2**width), left
+            return scatter(order, _places_by_counting(digits.astype(jnp.int32), 2**width, number)), left
 
         return lax.while_loop(lambda carry: carry[1] != 0, by_digit, (order, load(varying, row)))[0]
 
-    return loop(0, len(words), by_word, iota(size))
+    return loop(0, len(words), by_word, rows)
 
 
 def _order_by_counting(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
     def place(i: Array, order: Array) -> Array:
-        precedes = iota(len(order)) < i
-        for word in reversed(list(words)):
-            precedes = (word < load(word, i)) | ((word == load(word, i)) & precedes)
-        return store(order, count(precedes), i)
+        return store(order, count(_precede(words, i)), i)
 
     return loop(0, words.shape[1], place, iota(words.shape[1]))
 
 
 def _order_in_turn(words: UInt32[Array, "K n"]) -> Int[Array, "n"]:
-    return _order_by_counting(words) if words.shape[1] <= _FEW else _radix_order(words)
+    size = words.shape[1]
+    return _order_by_counting(words) if size <= _FEW else _radix_order(words, iota(size), size)
 
 
 @with_sequential_form(_order_in_turn)

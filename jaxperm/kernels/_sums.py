@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Integer
 
-from jaxperm.kernels._loops import load, loop, store, with_sequential_form
+from jaxperm.kernels._loops import load, store, unrolled, with_sequential_form
 
 
 def _sum_in_turn(numbers: Integer[Array, "n"]) -> Integer[Array, "n"]:
@@ -14,7 +14,7 @@ def _sum_in_turn(numbers: Integer[Array, "n"]) -> Integer[Array, "n"]:
         sums, so_far = carry
         return store(sums, i, so_far), so_far + load(numbers, i)
 
-    return loop(0, len(numbers), note, (jnp.zeros_like(numbers), jnp.zeros((), numbers.dtype)))[0]
+    return unrolled(len(numbers), note, (jnp.zeros_like(numbers), jnp.zeros((), numbers.dtype)))[0]
 
 
 @with_sequential_form(_sum_in_turn)

@@ -4,7 +4,17 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, UInt32
 
-from jaxperm.kernels import compact, count_before, for_any_row, invert, iota, load, loop, take, with_sequential_form
+from jaxperm.kernels import (
+    compact,
+    count_before,
+    for_any_row,
+    invert,
+    iota,
+    load,
+    loop,
+    take,
+    with_sequential_form,
+)
 from jaxperm.kernels.types import Genes, Index, Mask, Word
 
 _WINDOW, _AT_ONCE = 32, 4

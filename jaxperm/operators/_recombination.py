@@ -6,6 +6,7 @@ from jaxtyping import Array, Int
 
 from jaxperm import kernels
 from jaxperm.kernels import compact, count_before, invert, iota, load, loop, scatter, store, take
+from jaxperm.kernels._loops import element, unrolled
 from jaxperm.kernels.types import Genes, Index, Mask
 
 
@@ -16,16 +17,22 @@ def keep_and_fill(x: Genes, y: Genes, keep: Mask) -> Genes:
 
 
 def _keep_segment_in_turn(x: Genes, y: Genes, start: Index, end: Index, origin: Index) -> Genes:
+    def take_out(trip: Index, is_free: Array) -> Array:
+        for turn in range(4):
+            node = element(x, jnp.minimum(start + 4 * trip + turn, end - 1))
+            is_free = store(is_free, node.astype(jnp.uint32), 0)
+        return is_free
+
     size = len(x)
-    is_free = loop(start, end, lambda i, free: store(free, load(x, i), 0), jnp.ones(size, jnp.int8))
+    is_free = loop(0, (end - start + 3) >> 2, take_out, jnp.ones(size, jnp.uint8))
     rotated = lax.dynamic_slice_in_dim(jnp.concatenate([y, y]), origin, size)
 
     def append(i: Index, carry: tuple[Array, Index]) -> tuple[Array, Index]:
         fillers, count = carry
         node = load(rotated, i)
-        return store(fillers, count, node), count + load(is_free, node)
+        return store(fillers, count, node), count + element(is_free, node)
 
-    fillers, _ = loop(0, size, append, (y, jnp.int32(0)))
+    fillers, _ = unrolled(size, append, (y, jnp.uint32(0)))
     return _fill_around(x, fillers, start, end, origin)
 
 

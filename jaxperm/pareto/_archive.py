@@ -8,8 +8,10 @@ from jaxtyping import Array, Bool, Int
 
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, concatenate, pick
-from jaxperm.kernels import count, iota, sort_order, take
+from jaxperm.kernels import compact, count, iota, sort_order, take
+from jaxperm.kernels._arrays import worst
 from jaxperm.kernels.types import Flag, Index
+from jaxperm.pareto._columns import columns_of
 from jaxperm.pareto._crowding import crowding_distance
 from jaxperm.pareto._ranking import rank
 
@@ -49,9 +51,11 @@ def _best_front(scores: Scores, present: Bool[Array, "N"]) -> tuple[Int[Array, "
     penalty = scores.penalty
     eligible = present & (penalty == jnp.where(present, penalty, jnp.inf).min())
     points = jnp.where(jnp.isfinite(penalty)[:, None], scores.objectives, 0)
-    fronts, is_first = rank(points, eligible, needed=1)
-    on_front = (fronts == 0) & is_first
     if points.shape[1] == 1:
-        return sort_order(~on_front), count(on_front)
-    distance = crowding_distance(points, jnp.where(on_front, 0, len(points)).astype(jnp.int32))
+        least = jnp.where(eligible, points[:, 0], worst(points.dtype)).min()
+        return compact(iota(len(points)), eligible & (points[:, 0] == least)), jnp.int32(1)
+    columns = columns_of(points)
+    fronts, is_first = rank(columns, eligible, needed=1)
+    on_front = (fronts == 0) & is_first
+    distance = crowding_distance(columns, jnp.where(on_front, 0, len(points)).astype(jnp.int32))
     return sort_order(~on_front, -distance), count(on_front)

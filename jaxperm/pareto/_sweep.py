@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import least, load, loop, store
+from jaxperm.kernels import count, least, load, loop, store
+from jaxperm.kernels._loops import element
 from jaxperm.kernels.types import Flag, Index
 
 _STRIP = 32
@@ -23,9 +24,11 @@ class _Fronts(NamedTuple):
     empty: Any
     dominates: Callable[[Any, Index, Index], Flag]
     add: Callable[[Any, Index, Index], Any]
+    count_dominating: Callable[[Any, Index, Index], Index] | None = None
+    """Among a strip of fronts from the given one on, where that is as fast as asking one."""
 
 
-def rank_by_sweep(points: Int[Array, "N K"], count: Index, needed: Index) -> Int[Array, "N"]:
+def rank_by_sweep(points: Int[Array, "N K"], distinct: Index, needed: Index) -> Int[Array, "N"]:
     size, columns = points.shape
     kind = {1: _least_values, 2: _priority_trees}.get(columns, _linked_lists)(points)
 
@@ -38,18 +41,26 @@ def rank_by_sweep(points: Int[Array, "N K"], count: Index, needed: Index) -> Int
             behind = kind.dominates(fronts, middle, point)
             return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
 
-        front, _ = lax.while_loop(lambda bounds: bounds[0] < bounds[1], halve, (jnp.int32(0), opened))
+        left = _STRIP if kind.count_dominating else 0
+        front, _ = lax.while_loop(lambda bounds: bounds[0] + left < bounds[1], halve, (jnp.int32(0), opened))
+        front += kind.count_dominating(fronts, front, point) if kind.count_dominating else 0
         return kind.add(fronts, front, point), store(ranks, point, front), jnp.maximum(opened, front + 1)
 
-    return loop(0, count, place, (kind.empty, jnp.full(size, size, jnp.int32), jnp.int32(0)))[1]
+    return loop(0, distinct, place, (kind.empty, jnp.full(size, size, jnp.int32), jnp.int32(0)))[1]
 
 
 def _least_values(points: Int[Array, "N 1"]) -> _Fronts:
     values = points[:, 0]
+
+    def count_dominating(lows: Array, front: Index, point: Index) -> Index:
+        strip = lax.dynamic_slice_in_dim(lows, front.astype(jnp.uint32), _STRIP)
+        return count(strip < element(values, point))
+
     return _Fronts(
-        jnp.zeros_like(values),
-        lambda lows, front, point: load(lows, front) < load(values, point),
-        lambda lows, front, point: store(lows, front, load(values, point)),
+        jnp.full(len(values) + _STRIP, len(values), jnp.int32),
+        lambda lows, front, point: element(lows, front) < element(values, point),
+        lambda lows, front, point: store(lows, front, element(values, point)),
+        count_dominating,
     )
 
 

@@ -32,7 +32,6 @@ _PAPER = NSGA2(
     mutation_rate=0.6,
 )
 _MOST_MOVES = 3000
-_DEFAULT_REPAIR = Repair(method="stretch-search", seconds=2, time_share=0.1)
 _PAPER_REPAIR = Repair(method="as-published", select="random", share=1, time_share=1, synchronous=True)
 
 
@@ -58,6 +57,7 @@ class Assets(BuiltIn):
         "as-published": deferred(__package__, "._repairs", "as_published"),
         "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
     }
+    repair = repairs["stretch-search"]
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
     takes_general_operators = False
@@ -127,7 +127,7 @@ class Assets(BuiltIn):
             improve_limit=max(8, 2 * Annealing.on_each_core(1).population),
         ).resizable()
         return {
-            "default": Preset(annealing, Stop(stagnation=5 * size + 20, seconds=60), repair=_DEFAULT_REPAIR),
+            "default": Preset(annealing, Stop(stagnation=5 * size + 20, seconds=60)),
             "paper": Preset(_PAPER, Stop(seconds=300), repair=_PAPER_REPAIR),
             "exact": Preset(
                 NSGA2(**IDLE, archive=annealing.archive, heuristics=_PAPER.heuristics),

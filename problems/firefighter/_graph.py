@@ -11,12 +11,16 @@ from jaxtyping import Array, Bool, Int
 from jaxperm.kernels import iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Flag, Index
 
+from ._bit_sets import BitRows, bit_rows, packed, touching, unpacked, unsigned
 from ._instance import Instance
 
 Carry = TypeVar("Carry")
 VertexMask = Bool[Array, "n"]
 FIRE, UNREACHED = -1, 2**30
-_BLOCK = 16
+# So many arcs are listed at once, or half as many if the mean degree is lower than this.
+_BLOCK, _SPARSE = 16, 6
+# Their bit rows take half a megabyte, which a core's cache holds.
+_MOST_VERTICES_IN_BITS = 2048
 
 
 class Graph(NamedTuple):
@@ -27,6 +31,7 @@ class Graph(NamedTuple):
     fires_first: Int[Array, "n+1"]
     fire_count: Index
     firefighters: Index
+    rows: BitRows | None
 
 
 def graph_of(instance: Instance, firefighters: int) -> Graph:
@@ -40,6 +45,7 @@ def graph_of(instance: Instance, firefighters: int) -> Graph:
         np.pad(fires, (0, size + 1 - len(fires))).astype(np.int32),
         np.int32(len(fires)),
         np.int32(min(firefighters, size)),
+        bit_rows(starts, neighbours) if size <= _MOST_VERTICES_IN_BITS else None,
     ]
     return Graph(*parts)
 
@@ -73,29 +79,27 @@ class Walk(NamedTuple):
     ) -> tuple["Walk", Carry]:
         """`visit` sees each vertex of the front, and says whether the walk goes on from it."""
 
+        width = _BLOCK // 2 if len(graph.neighbours) < _SPARSE * len(graph.fires) else _BLOCK
+
         def list_arcs(place: Index, state: tuple[Array, Index, Carry]) -> tuple[Array, Index, Carry]:
             heads, listed, carry = state
-            vertex = load(self.queue, place)
+            vertex = unsigned(load(self.queue, unsigned(place)))
             passes, carry = visit(vertex, carry)
             first = load(graph.starts, vertex)
             degree = jnp.where(passes, load(graph.starts, vertex + 1) - first, 0)
 
             def copy(block: Index | int, heads: Array) -> Array:
-                part = lax.dynamic_slice_in_dim(
-                    graph.neighbours, first + block * _BLOCK, _BLOCK, allow_negative_indices=False
-                )
-                return lax.dynamic_update_slice_in_dim(
-                    heads, part, listed + block * _BLOCK, 0, allow_negative_indices=False
-                )
+                part = lax.dynamic_slice_in_dim(graph.neighbours, unsigned(first + block * width), width)
+                return lax.dynamic_update_slice_in_dim(heads, part, unsigned(listed + block * width), 0)
 
-            blocks = lax.div(degree + _BLOCK - 1, jnp.int32(_BLOCK))
+            blocks = (degree + width - 1) >> (width.bit_length() - 1)
             return loop(1, blocks, copy, copy(0, heads)), listed + degree, carry
 
         def follow(arc: Index, state: tuple[Array, Array, Index]) -> tuple[Array, Array, Index]:
             marks, queue, length = state
-            vertex = load(heads, arc)
+            vertex = unsigned(load(heads, unsigned(arc)))
             marks = store(marks, vertex, jnp.minimum(load(marks, vertex), arc))
-            return marks, store(queue, length, vertex), length + (load(marks, vertex) == arc)
+            return marks, store(queue, unsigned(length), vertex), length + (load(marks, vertex) == arc)
 
         heads, listed, carry = loop(
             self.front_start, self.front_end, list_arcs, (self.heads, self.followed, carry)
@@ -105,7 +109,9 @@ class Walk(NamedTuple):
 
 
 def next_to(graph: Graph, vertices: VertexMask) -> VertexMask:
-    """The neighbours of a set, for the data-parallel forms: a running count over all arcs."""
+    """The neighbours of a set, for the data-parallel forms. Without bits, a running count over all arcs."""
+    if graph.rows is not None:
+        return touching(graph.rows, packed(vertices))
     seen = jnp.pad(jnp.cumsum(take(vertices, graph.neighbours), dtype=jnp.int32), (1, 0))
     return jnp.diff(take(seen, graph.starts)) > 0
 
@@ -118,5 +124,11 @@ def _mark_neighbours(graph: Graph, vertex: Index) -> VertexMask:
 
 
 @with_sequential_form(_mark_neighbours)
-def neighbours_of(graph: Graph, vertex: Index) -> VertexMask:
+def _neighbours_by_arcs(graph: Graph, vertex: Index) -> VertexMask:
     return next_to(graph, iota(len(graph.fires)) == vertex)
+
+
+def neighbours_of(graph: Graph, vertex: Index) -> VertexMask:
+    if graph.rows is None:
+        return _neighbours_by_arcs(graph, vertex)
+    return unpacked(load(graph.rows, vertex), len(graph.fires))

@@ -1,16 +1,29 @@
 """Plays a sequence out: each step defends its next untouched vertices, and then the fire spreads."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxperm.kernels import count_before, for_any_row, invert, load, store, take, with_sequential_form
+from jaxperm.kernels import (
+    count_before,
+    for_any_row,
+    greatest,
+    invert,
+    load,
+    store,
+    take,
+    with_sequential_form,
+)
 from jaxperm.kernels.types import Flag, Genes, Index
 
-from ._graph import FIRE, UNREACHED, Graph, VertexMask, Walk, next_to
+from ._bit_sets import BitRows, Bits, packed, united, unpacked, unsigned
+from ._graph import UNREACHED, Graph, VertexMask, Walk, next_to
 
-_DEFENDED = FIRE - 1
+# With the sign bit added, which takes no branch.
+_DEFENDED = UNREACHED - 2**31
+_DEFENDED_AT_ONCE = 4
 
 
 class Outcome(NamedTuple):
@@ -21,10 +34,8 @@ class Outcome(NamedTuple):
 def _spread_by_queue(graph: Graph, sequence: Genes) -> Outcome:
     def defend(carry: tuple[Genes, Index, Index]) -> tuple[Genes, Index, Index]:
         marks, position, idle = carry
-        vertex = load(sequence, position)
-        marks = store(
-            marks, vertex, jnp.where(load(marks, vertex) == UNREACHED, _DEFENDED, load(marks, vertex))
-        )
+        vertex = unsigned(load(sequence, unsigned(position)))
+        marks = store(marks, vertex, load(marks, vertex) | ((load(marks, vertex) & UNREACHED) << 1))
         return marks, position + 1, idle - (load(marks, vertex) == _DEFENDED)
 
     def can_defend(carry: tuple[Genes, Index, Index]) -> Flag:
@@ -39,7 +50,43 @@ def _spread_by_queue(graph: Graph, sequence: Genes) -> Outcome:
     return Outcome((marks != _DEFENDED) & (marks != UNREACHED), marks == _DEFENDED)
 
 
-@with_sequential_form(_spread_by_queue)
+def _spread_by_bits(graph: Graph, rows: BitRows, sequence: Genes) -> Outcome:
+    size, words, bits = len(sequence), unsigned(sequence) >> 5, jnp.uint32(1) << (unsigned(sequence) & 31)
+
+    def defend(burnt: Bits, several: int, carry: tuple[Bits, Index, Index]) -> tuple[Bits, Index, Index]:
+        passed, position, idle = carry
+        for turn in range(several):
+            word, bit = (load(table, unsigned(position + turn)) for table in (words, bits))
+            passed, idle = (
+                store(passed, word, load(passed, word) | bit),
+                idle - (load(burnt, word) & bit == 0),
+            )
+        return passed, position + several, idle
+
+    def can_defend(several: int, carry: tuple[Bits, Index, Index]) -> Flag:
+        return (carry[1] + several <= size) & (carry[2] >= several)
+
+    def step(carry: tuple[Bits, Bits, Bits, Index]) -> tuple[Bits, Bits, Bits, Index]:
+        front, burnt, passed, position = carry
+        crew = passed, position, graph.firefighters
+        for several in (_DEFENDED_AT_ONCE, 1):
+            crew = lax.while_loop(partial(can_defend, several), partial(defend, burnt, several), crew)
+        front = united(rows, front) & ~(burnt | crew[0])
+        return front, burnt | front, *crew[:2]
+
+    fires = packed(graph.fires)
+    start = fires, fires, jnp.zeros_like(fires), jnp.int32(0)
+    _, burnt, passed, _ = lax.while_loop(lambda carry: greatest(carry[0]) > 0, step, start)
+    return Outcome(unpacked(burnt, size), unpacked(passed & ~burnt, size))
+
+
+def _spread_in_turn(graph: Graph, sequence: Genes) -> Outcome:
+    if graph.rows is None:
+        return _spread_by_queue(graph, sequence)
+    return _spread_by_bits(graph, graph.rows, sequence)
+
+
+@with_sequential_form(_spread_in_turn)
 def spread(graph: Graph, sequence: Genes) -> Outcome:
     positions = invert(sequence)
 

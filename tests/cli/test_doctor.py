@@ -30,7 +30,7 @@ def test_each_card_is_tried_alone(second, code, words, monkeypatch, capsys):
     def asked(path, environment, deadline):
         if path is None:
             return Report([("cuda", "A100")] * 2, None, False)
-        return second if environment == {"CUDA_VISIBLE_DEVICES": "5"} else Report(RUNS, None, False)
+        return second if environment.get("CUDA_VISIBLE_DEVICES") == "5" else Report(RUNS, None, False)
 
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
     monkeypatch.setattr(_doctor, "_asked", asked)

@@ -11,14 +11,22 @@ from support import both_paths, whole
 import jaxperm
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, is_repeat
-from jaxperm.algorithms._survival import best_first
+from jaxperm.algorithms._survival import best_first, ranked_on
 from jaxperm.kernels import sort_order
 from jaxperm.kernels._native import intermediate_sizes
+from jaxperm.pareto import _crowding, _ranking
 from jaxperm.pareto._archive import Archive
-from jaxperm.pareto._crowding import crowding_distance
-from jaxperm.pareto._ranking import rank
+from jaxperm.pareto._columns import columns_of
 
 seeds = st.integers(0, 2**32)
+
+
+def rank(points, *rest):
+    return _ranking.rank(columns_of(points), *rest)
+
+
+def crowding_distance(points, fronts):
+    return _crowding.crowding_distance(columns_of(points), fronts)
 
 
 def cloud(seed, size, objectives):
@@ -118,6 +126,24 @@ def test_survival_puts_feasible_before_violating_before_unusable_before_repeated
     group = population(*zip(*(rows.get(name, rows["repeat"]) for name in names), strict=True))
     order = [names[row] for row in whole(best_first, path)(group.scores, group.hashes)[:8]]
     assert order == ["first", "end", "middle", "dominated", "nearly feasible", "far out", "nan", "repeat"]
+
+
+@pytest.mark.parametrize("objectives", [1, 3])
+def test_cores_that_share_the_ranking_get_the_order_of_one(objectives):
+    size, batching = 2**13 + 6, Batching(True, tuple(jax.devices()))
+    assert len(batching.devices) > 1
+    shared = jax.jit(
+        lambda *args: batching.run(lambda _, *own: (None, ranked_on(batching, *own)), None, *args)[1]
+    )
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        points, violations = cloud(seed, size, objectives), rng.integers(3, size=size) * (seed % 2)
+        if seed == 7:
+            # The sample then sees nothing but the best.
+            violations = np.where(np.arange(size) % (size // 320) == 0, 0, violations + 1)
+        group = population(rng.integers(rng.choice([99, 10**6]), size=(size, 1)), points, violations)
+        alone = whole(best_first, "native")(group.scores, group.hashes)
+        assert shared(group.scores, group.hashes)[: size // 2].tolist() == alone[: size // 2].tolist()
 
 
 def test_hashes_tell_apart_all_orders_lengths_and_repeats():

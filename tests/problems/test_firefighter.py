@@ -16,7 +16,7 @@ from support import SAMPLES, both_paths, permutations
 from jaxperm import InputError, Stop, solve
 from jaxperm._hardware._batching import Batching
 
-SIZE = 24
+SIZE = 40
 
 
 def play(graph, fires, firefighters, sequence):
@@ -65,11 +65,16 @@ def improve_all(batching, problem, sequences):
     return batching.map(lambda key, sequence: problem.improve(key, sequence, 60, 0.0), keys, sequences)
 
 
+def as_if_large(problem):
+    return problem._changed(_graph=problem._graph._replace(rows=None))
+
+
 @both_paths
+@pytest.mark.parametrize("kept", [lambda problem: problem, as_if_large], ids=["bits", "arcs"])
 @given(seed=st.integers(0, 2**32))
-def test_kernel_and_checker_agree_with_a_plain_simulation(path, seed):
+def test_kernel_and_checker_agree_with_a_plain_simulation(path, kept, seed):
     graph, fires, firefighters, values, sequences = random_case(seed)
-    problem = Firefighter(graph, fires, firefighters, values)
+    problem = kept(Firefighter(graph, fires, firefighters, values))
     for sequence, scores in zip(
         sequences, np.transpose(evaluate_all(Batching.named(path), problem, sequences)), strict=True
     ):
@@ -89,7 +94,9 @@ def test_annealing_never_worsens_a_plan_and_agrees_on_both_paths(seed):
     native, vectorised = (
         improve_all(Batching.named(path), problem, sequences).tolist() for path in ("native", "vmap")
     )
-    assert native == vectorised
+    assert (
+        native == vectorised == improve_all(Batching.named("vmap"), as_if_large(problem), sequences).tolist()
+    )
     for before, after in zip(sequences, native, strict=True):
         assert sorted(after) == list(range(SIZE))
         assert len(play(graph, fires, firefighters, after)) >= len(play(graph, fires, firefighters, before))

@@ -1,0 +1,89 @@
+"""The wide form of the default search, and where "auto" runs it."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jaxperm.problems.firefighter import Firefighter
+from problems.test_routing_teams import scattered
+from support import SMALL, Assignment, quick_only, slow
+
+from experiments._gpu_step import AsOnAccelerator, loops_by_row
+from experiments._workloads import shaped_for
+from jaxperm import InputError, Memetic, Stop, solve
+from jaxperm._hardware._batching import Batching
+from jaxperm._running import _placement
+from jaxperm.algorithms import _memetic
+from jaxperm.algorithms._timing import Timing
+
+from .test_memetic import FORMS, TOURS
+
+CARD = AsOnAccelerator(False, tuple(jax.devices()[:1]))
+WIDE = {"routing": scattered(300), "fire": Firefighter.random(50, values=0), **FORMS}
+
+
+def default_on(problem, batching):
+    return shaped_for(problem, problem.presets()["default"].algorithm, batching)
+
+
+@pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
+def test_the_wide_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
+    def generation(key, search):
+        given = jnp.zeros((1, search.problem.space.max_length), jnp.int16)
+        state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
+        timing = Timing(jnp.float32(0), jnp.float32(1), jnp.bool_(False))
+        return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
+
+    wide, narrow = default_on(WIDE[name], CARD), default_on(WIDE[name], Batching.named("native"))
+    assert (wide.algorithm.sweeps, narrow.algorithm.sweeps) == (True, False)
+    assert wide.algorithm.population >= 256 > narrow.algorithm.population
+    assert loops_by_row(generation(jax.random.key(0), wide)) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["directed", "an open path", "fixed ends"])
+def test_sweeps_find_the_shortest_tour(name):
+    model, optimum = TOURS[name]
+    result = solve(
+        model, Stop(generations=40), algorithm=Memetic(population=32, sweeps=True), batching="vmap"
+    )
+    assert result.best.objectives["cost"] == optimum()
+
+
+@pytest.mark.parametrize("form", [slow("tour"), slow("swaps")])
+def test_sweeps_give_the_same_result_on_either_path(form):
+    brief = Memetic(population=6, improve_steps=16, sweeps=True)
+    native, vectorised = (
+        solve(FORMS[form], Stop(generations=6), algorithm=brief, batching=path) for path in ("native", "vmap")
+    )
+    assert native.solutions == vectorised.solutions
+    assert native.history[-1].best != native.history[0].best
+
+
+def test_only_what_is_wide_enough_suits_an_accelerator(monkeypatch):
+    def suits(problem, algorithm=None):
+        algorithm = algorithm or problem.presets()["default"].algorithm
+        return _placement.suits_an_accelerator(shaped_for(problem, algorithm, CARD))
+
+    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**16)
+    assert [suits(WIDE["routing"]), suits(WIDE["fire"]), suits(plain, crowd)] == [True] * 3
+    assert [suits(scattered(30)), suits(WIDE["routing"], Memetic(sweeps=False)), suits(plain, SMALL)] == [
+        False
+    ] * 3
+    assert not suits(WIDE["routing"], Memetic(population=4))
+    monkeypatch.setattr(_placement, "usable_cores", lambda: 256)
+    assert not suits(WIDE["routing"])
+
+
+def test_auto_leaves_a_card_that_would_be_slower_and_says_so(monkeypatch):
+    problem, named = Assignment(np.ones((1, 20, 20), int)), Batching.named
+    monkeypatch.setattr(Batching, "named", lambda path: CARD if path == "auto" else named(path))
+    result = solve(problem, Stop(generations=1), algorithm=SMALL)
+    assert (result.device["path"], _placement.MOVED_TO_THE_CPU in result.notes) == ("native", True)
+
+
+def test_sweeps_is_a_switch():
+    with pytest.raises(InputError, match="sweeps must be true or false, not 3"):
+        Memetic(sweeps=3)
