@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from experiments._loop_trips import Place, place_of
+from experiments._loop_trips import Place
 
 _FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all", "opt-barrier"}
 _READS_PART = {"gather", "dynamic-slice", "slice"}
@@ -31,6 +31,11 @@ class _Instruction(NamedTuple):
     operands: list[str]
     settings: str
 
+    @property
+    def place(self) -> Place:
+        found = re.search(r'place=(\d+)\)*/(while|cond)"', self.settings)
+        return int(found[1]) if found else -1
+
     def called(self, *roles: str) -> list[str]:
         lists = re.findall(rf"\b(?:{'|'.join(roles)})=({{.*?}}|%[\w.-]+)", self.settings)
         return re.findall(r"%([\w.-]+)", " ".join(lists))
@@ -39,13 +44,6 @@ class _Instruction(NamedTuple):
 class Program:
     def __init__(self, text: str, frequencies: Mapping[tuple[Place, str], float]) -> None:
         self._frequencies, self._computations = frequencies, dict[str, dict[str, _Instruction]]()
-        self._files = dict(re.findall(r'(?m)^(\d+) "(.*)"$', text.partition("\nFunctionNames")[0]))
-        locations = re.findall(r"(?m)^(\d+) {file_name_id=(\d+) function_name_id=\d+ line=(\d+)", text)
-        self._locations = {number: (self._files[file], int(line)) for number, file, line in locations}
-        frames = re.findall(r"(?m)^(\d+) {file_location_id=(\d+) parent_frame_id=(\d+)", text)
-        self._frames = {int(number): (location, int(parent)) for number, location, parent in frames}
-        self.unknown: set[Place] = set()
-        """The loops whose trips were not counted. Each is taken to make one."""
         for head, name, body in re.findall(r"(?ms)^(ENTRY )?%(\S+) [^\n]*{\n(.*?)^}", text):
             lines = filter(None, map(_INSTRUCTION.fullmatch, body.splitlines()))
             self._computations["" if head else name] = {one[1]: _parsed(*one.groups("")[1:]) for one in lines}
@@ -68,8 +66,8 @@ class Program:
             branches = one.called("branch_computations") or one.called("false_computation") + one.called(
                 "true_computation"
             )
-            events = ((self._place(one), f"branch {at} of {len(branches)}") for at in range(len(branches)))
-            chances = np.array([self._frequencies.get(event, 1 / len(branches)) for event in events])
+            events = ((one.place, f"branch {at} of {len(branches)}") for at in range(len(branches)))
+            chances = np.array([self._frequencies[event] for event in events])
             return np.eye(3)[0] + chances @ np.array(list(map(self._of_computation, branches)))
         if one.kind in ("call", "async-start"):
             return self._of_computation(one.called("to_apply", "calls")[0])
@@ -82,19 +80,7 @@ class Program:
     def _trips(self, loop: _Instruction) -> float:
         if known := re.search(r'"known_trip_count":{"n":"(\d+)"', loop.settings):
             return int(known[1])
-        if (event := (self._place(loop), "trips")) not in self._frequencies:
-            self.unknown.add(event[0])
-        return self._frequencies.get(event, 1)
-
-    def _place(self, one: _Instruction) -> Place:
-        def frames(number: int) -> Iterator[tuple[str, int]]:
-            while number in self._frames:
-                yield self._locations[self._frames[number][0]]
-                # The text counts parents from 2.
-                number = self._frames[number][1] - 1
-
-        found = re.search(r"stack_frame_id=(\d+)", one.settings)
-        return place_of(frames(int(found[1]) if found else 0))
+        return self._frequencies[loop.place, "trips"]
 
 
 def _parsed(shape: str, kind: str, operands: str, settings: str) -> _Instruction:

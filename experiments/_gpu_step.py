@@ -1,6 +1,7 @@
 """Compiles a search's step for an A100 that is not there, and estimates the time of a generation."""
 
 import dataclasses
+import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jax.experimental import topologies
 
 from experiments._gpu_costs import Costs, Program
-from experiments._loop_trips import frequencies
+from experiments._loop_trips import frequencies, mark_places
 from experiments._workloads import run_of
 from jaxperm import Stop
 from jaxperm._compiling._compiler import GPU_OPTIONS
@@ -49,7 +50,6 @@ class Estimate(NamedTuple):
     costs: Costs
     memory: int
     loops_by_row: int
-    uncounted: list[str]
 
     @property
     def seconds(self) -> float:
@@ -80,12 +80,13 @@ def estimated(search: Search) -> Estimate:
             state = jax.jit(_memetic.step)(key, search, state, timing, None)[0]
         counted = frequencies(_memetic.step, key, run.history.search, state, timing, None)
         compiled, jaxpr = _compiled(search._replace(batching=Batching(False, (_card(),))), key, state, timing)
+    if len(mark_places(jaxpr)) != len({place for place, _ in counted}):
+        raise SystemExit("the shorter search has other loops, so its trips say nothing of this one's")
     program, memory = Program(compiled.as_text(), counted), compiled.memory_analysis()
     return Estimate(
         program.costs(),
         memory.argument_size_in_bytes + memory.temp_size_in_bytes,
         loops_by_row(jaxpr),
-        sorted(":".join(map(str, place[0])) if place else "?" for place in program.unknown),
     )
 
 
@@ -108,4 +109,8 @@ def _compiled(search: Search, *args: Any) -> tuple[Any, Any]:
 
     sharding, shapes = search.batching.sharding, jax.eval_shape(lambda *same: same, *args, search)
     traced = jax.jit(step, in_shardings=sharding, out_shardings=sharding, donate_argnums=1).trace(*shapes)
-    return traced.lower().compile(GPU_OPTIONS), traced.jaxpr.jaxpr
+    mark_places(traced.jaxpr.jaxpr)
+    with warnings.catch_warnings():
+        # What was compiled without a card cannot be loaded again.
+        warnings.filterwarnings("ignore", "Error reading persistent compilation cache")
+        return traced.lower().compile(GPU_OPTIONS), traced.jaxpr.jaxpr

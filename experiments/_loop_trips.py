@@ -1,8 +1,6 @@
 """Runs a traced program on the CPU, and counts how often its loops and branches are taken."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -11,19 +9,24 @@ import numpy as np
 from jax import lax
 from jax.extend.core import Literal
 
-Place = tuple[tuple[str, int], ...]
+from jaxperm.kernels._native import equations
+
+Place = int
 _MOST_COUNTERS = 1024
-_HELPERS = ("_loops.py", "_batching.py")
 
 
-def place_of(frames: Iterable[tuple[str, int]]) -> Place:
-    """What a loop is known by in both the traced and the compiled program: its innermost files and lines."""
-    own = ((Path(file).name, line) for file, line in frames if "site-packages/jax/" not in file)
-    return tuple(islice((frame for frame in own if frame[0] not in _HELPERS), 2))
+def mark_places(jaxpr: Any) -> dict[int, Place]:
+    """Numbers the loops and branches in their names, which compiling keeps. The keys are their ids."""
+    found = {id(one): one for one in equations(jaxpr) if one.primitive.name in ("while", "cond")}
+    for place, equation in enumerate(found.values()):
+        names = equation.source_info.name_stack.extend(f"place={place}")
+        equation.source_info = equation.source_info.replace(name_stack=names)
+    return {key: place for place, key in enumerate(found)}
 
 
 class _Counter:
-    def __init__(self) -> None:
+    def __init__(self, places: dict[int, Place]) -> None:
+        self._places = places
         self.slots: dict[tuple[Place, str], int] = {}
 
     def run(self, program: Any, values: Sequence[Any], trips: Any) -> tuple[list[Any], Any]:
@@ -91,8 +94,7 @@ class _Counter:
         return outputs if equation.primitive.multiple_results else [outputs], trips
 
     def _slot(self, equation: Any, event: str) -> int:
-        frames = ((one.file_name, one.line_num) for one in equation.source_info.traceback.frames)
-        return self.slots.setdefault((place_of(frames), event), len(self.slots))
+        return self.slots.setdefault((self._places[id(equation)], event), len(self.slots))
 
 
 def _constants_and_carries(scan: Any) -> tuple[int, int]:
@@ -104,7 +106,8 @@ def _constants_and_carries(scan: Any) -> tuple[int, int]:
 
 def frequencies(function: Any, *args: Any) -> dict[tuple[Place, str], float]:
     """Each time that it is reached: the "trips" of a loop, or the chance of "branch 1 of 2"."""
-    counter, program = _Counter(), jax.make_jaxpr(function)(*args)
+    program = jax.make_jaxpr(function)(*args)
+    counter = _Counter(mark_places(program.jaxpr))
     counting = jax.jit(lambda *flat: counter.run(program, flat, jnp.zeros(_MOST_COUNTERS, jnp.int32))[1])
     counts, slots = np.asarray(counting(*jax.tree.leaves(args))), counter.slots
     return {

@@ -75,6 +75,13 @@ class Assignment(Problem):
         return (self.flows * jnp.asarray(self.distances)[sequence][:, sequence]).sum()
 
 
+class Rough(Assignment):
+    """Every term passes through a remainder together with others, so no move can be scored by itself."""
+
+    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, ""]:
+        return ((self.flows * jnp.asarray(self.distances)[sequence][:, sequence]).sum(axis=1) % 997).sum()
+
+
 def generated(name: str, size: int) -> Problem:
     """The size is the generator's first option."""
     if name == "firefighter":

@@ -11,7 +11,7 @@ import jax
 import jaxperm
 from experiments._gpu_step import AsOnAccelerator, estimated
 from experiments._machine import describe, table_head, table_row
-from experiments._workloads import SHAPES_OF_FRONTS, Assignment, Cities, Placement, generated, shaped_for
+from experiments._workloads import SHAPES_OF_FRONTS, Assignment, Cities, Placement, Rough, generated, shaped_for
 from jaxperm._hardware._batching import Batching
 from jaxperm._running._placement import suits_an_accelerator
 from jaxperm.algorithms._generation import Search
@@ -34,6 +34,7 @@ def _cases(names: list[str]) -> Iterator[tuple[str, jaxperm.Problem, jaxperm.Pre
     if "own" in names:
         for name, own in (("own tour of 1,000", Cities(1000)), ("own assignment of 100", Assignment(100))):
             yield name, own, own.presets()["default"]
+        yield "own, nothing to find in 100", (rough := Rough(100)), rough.presets()["default"]
         plain = jaxperm.Preset(jaxperm.NSGA2(population=2**16), jaxperm.Stop(seconds=1))
         yield "own, `NSGA2` on 100", Placement(100, SHAPES_OF_FRONTS["2 objectives"]), plain
     for kind in filter(_SIZES.__contains__, names):
@@ -82,7 +83,7 @@ def main() -> None:
         estimate = estimated(wide)
         on_a_core = _moves(narrow) * _on_this_cpu(problem, preset.algorithm) / len(narrow.batching.devices)
         table_row(
-            name + "".join(f" (one trip assumed at {place})" for place in estimate.uncounted),
+            name,
             f"{children_in_a_generation(wide):,}",
             f"{estimate.costs.launches:,.0f}",
             *(f"{size / 1e6:,.0f}" for size in (estimate.costs.bytes, estimate.memory)),

@@ -1,4 +1,4 @@
-"""Small random street networks, and plain references for them."""
+"""Small random routing instances, and plain references for them."""
 
 import functools
 import itertools
@@ -7,6 +7,8 @@ import jax
 import networkx as nx
 import numpy as np
 from jaxperm.problems.carp import CARP
+from jaxperm.problems.cvrp import CVRP
+from jaxperm.problems.evrp import EVRP
 
 from jaxperm._hardware._batching import Batching
 
@@ -92,6 +94,23 @@ class Town:
         return sorted(
             list(p) for p in found if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in found)
         )
+
+
+def scattered(customers, kind=CVRP):
+    rng = np.random.default_rng(0)
+    points = rng.integers(1000, size=(customers + 1, 2))
+    table = np.rint(np.linalg.norm(points[:, None] - points[None], axis=2))
+    return kind(table, np.append(0, rng.integers(1, 20, customers)), 60)
+
+
+def region(seed, customers=12, battery=None):
+    """Nine stations on a rough lattice, and a battery that is short enough to need chains of them."""
+    rng = np.random.default_rng(seed)
+    lattice = np.array(list(itertools.product([17, 50, 83], repeat=2))) + rng.uniform(-2, 2, (9, 2))
+    points = np.vstack([[30, 30], rng.uniform(0, 100, (customers, 2)), lattice])
+    demands = np.concatenate([[0], rng.integers(1, 5, customers), np.zeros(9)])
+    stations = range(customers + 1, customers + 10)
+    return EVRP(points, demands, 12, stations=stations, battery=battery or rng.uniform(56, 150))
 
 
 @functools.cache

@@ -44,10 +44,14 @@ COMPILED = """
 ENTRY %main (a: s32[1000]) -> s32[4] {
   %a = s32[1000]{0} parameter(0)
   %twin = s32[1000]{0} copy(%a)
-  %z = s32[4]{0} while(%twin), condition=%test, body=%body, backend_config={"known_trip_count":{"n":"7"}}
+  %z = s32[4]{0} while(%twin), condition=%test, body=%body, metadata={op_name="a/vmap(place=3)/while"}
 }
 """
 
 
 def test_a_loop_costs_its_body_for_each_trip_and_a_gather_only_what_it_reads():
-    assert Program(COMPILED, {}).costs() == (1 + 7 * 2, 8000 + 7 * (4 * 32 + 16 + 16), 1000 + 7 * 4)
+    assert Program(COMPILED, {(3, "trips"): 7}).costs() == (
+        1 + 7 * 2,
+        8000 + 7 * (4 * 32 + 16 + 16),
+        1000 + 7 * 4,
+    )

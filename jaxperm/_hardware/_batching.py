@@ -1,7 +1,7 @@
 """The one place that knows the hardware: it turns functions of one individual into functions of many."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -61,7 +61,7 @@ class Batching:
 
     def sparing(self, cores: int) -> "Batching":
         """Leaves these to others. Every core waits for the slowest, so sharing one would hold up all."""
-        return Batching(self.native, self.devices[: max(1, len(self.devices) - cores)])
+        return replace(self, devices=self.devices[: max(1, len(self.devices) - cores)])
 
     def shared_by(self, islands: int, spared: int = 0) -> "Batching":
         """For several islands, as many devices of each host as can take equal numbers of them."""

@@ -30,10 +30,11 @@ def nearest_neighbour_tour(key: Key, tours: Tours) -> Tour:
 
         def anywhere() -> Index:
             costs = jnp.nan_to_num(tours.cost(node, iota(tours.size)))
-            return lax.argmin(jnp.where(is_open, costs, jnp.inf), 0, jnp.int32)
+            return jnp.where(is_stuck, lax.argmin(jnp.where(is_open, costs, jnp.inf), 0, jnp.int32), listed)
 
-        listed = load(near, lax.argmin(ranks, 0, jnp.int32))
-        return tour, is_open, lax.cond(ranks.min() < 2 * len(near), lambda: listed, anywhere)
+        listed, is_stuck = load(near, lax.argmin(ranks, 0, jnp.int32)), ranks.min() >= 2 * len(near)
+        # With a condition for each row, vmap would give each its own table of costs.
+        return tour, is_open, lax.cond(for_any_row(is_stuck), anywhere, lambda: listed)
 
     return loop(
         0, nodes, extend, (iota(tours.size), iota(tours.size) < nodes, random.below(key, nodes, nodes))

@@ -25,7 +25,8 @@ from jaxperm.kernels.types import Batch, Genes, Index, Key
 
 _MEMBERS_PER_CHILD = 6
 _MOST_AT_WORK, _MOST_GENES_AT_WORK = 4096, 2**25
-_SWEEPS, _GENES_PER_MEMBER = 256, 4
+# Launches take most of a sweep's time, so further members cost little.
+_SWEEPS, _MEMBERS_PER_LANE = 256, 4
 # Under a clock, more members than this make fewer moves each, so that a generation stays short.
 _AT_FULL_EFFORT, _FEWEST_MOVES = 32, 256
 
@@ -58,7 +59,9 @@ def sized(search: Search, teamwork: Division | Breeding, stop: Stop) -> Search:
         members_each, moves = _MEMBERS_PER_CHILD, teamwork.moves
     elif in_sweeps(algorithm):
         members_each, moves = 1, _SWEEPS
-        workers = min(max(workers, 1 << (problem.space.max_length // _GENES_PER_MEMBER).bit_length()), most)
+        workers = min(
+            max(_MEMBERS_PER_LANE * workers, 1 << (problem.space.max_length // 2).bit_length()), most
+        )
     else:
         members_each, moves = 1, algorithm.improve_steps
     search = suggesting(search, population=members_each * workers)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxperm._local_search._edge_assembly import EdgeAssembly
 from jaxperm._local_search._or_opt import descended, descended_in_sweeps, nearest_neighbour_tour
 from jaxperm._local_search._swept_assembly import SweptAssembly, link_uses
-from jaxperm._model._population import Population, pick
+from jaxperm._model._population import Population, pick, rows_of
 from jaxperm._structure._tours import Tour, Tours, adjacent
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS
@@ -63,7 +63,8 @@ def step(
     has_gained = (is_born & (new < old - rounding_error(old))).any()
     distance = total(distances) / jnp.maximum(alive, 1)
     experience = _next(state.experience, timing, size, built, has_gained, distance)
-    order = sort_order(rows >= jnp.maximum(alive + count(is_built), 1), jnp.where(replaces, new, old))
+    is_dead = rows >= jnp.maximum(alive + count(is_built), 1)
+    order = batching.once(sort_order, is_dead, jnp.where(replaces, new, old))
     population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
     archive, advanced = state.archive.offer(population, batching)
     builds = is_building | experience.is_building
@@ -86,8 +87,8 @@ def _children(
         tours, parents, sides, rows < alive
     )
     descent = descended_in_sweeps if in_sweeps(algorithm) else descended
-    ring = sort_order(rows >= alive, random.bits(random.derive(key, PARENTS), rows))
-    partners = take(ring, (invert(ring) + 1) % jnp.maximum(alive, 1))
+    ring = batching.once(sort_order, rows >= alive, random.bits(random.derive(key, PARENTS), rows))
+    partners = take(ring, (batching.once(invert, ring) + 1) % jnp.maximum(alive, 1))
 
     def rest(row: Index) -> tuple[Genes, Index]:
         return load(parents.genes, row), jnp.int32(0)
@@ -110,10 +111,10 @@ def _children(
         return scored(search, genes, (tasks != _REST) | (own < (arrivals.size if arrivals else 0))), distances
 
     # Dealt out in turn, so that every core gets its share of those that work.
-    dealt = sort_order(rows % len(batching.devices))
-    return jax.tree.map(
-        lambda one: take(one, invert(dealt)), batching.spread(make, dealt, take(tasks, dealt))
-    )
+    turns = np.argsort(np.arange(algorithm.population) % len(batching.devices), kind="stable")
+    dealt, back = (jnp.asarray(order, jnp.int32) for order in (turns, np.argsort(turns)))
+    made: tuple[Population, Array] = batching.spread(make, dealt, take(tasks, dealt))
+    return rows_of(made, back)
 
 
 def _crossing(tours: Tours, parents: Population, sides: Array, is_alive: Array) -> _Crossing:

@@ -46,7 +46,7 @@ class Move(Pytree):
     keeps: ClassVar[str] = "accepted"
     """What may be the best: the "accepted" states, all "proposed", those that end "blocks", or the "last"."""
     side_by_side: ClassVar[int] = 1
-    """How many moves are proposed at once under `vmap`. That changes no result."""
+    """How many moves are proposed at once under `vmap`, unless all are kept. That changes no result."""
 
     def propose(self, state: Any, word: Word, terms: Terms) -> tuple[Any, Array]:
         """A change that the random word decides, and by how much it would raise the penalised cost."""
@@ -140,7 +140,9 @@ def run_chain(
         if block == 1 and move.goes_on(chain.state) is True:
             chain = _after_one(key, move, chain, terms)
         else:
-            moved = _moved_side_by_side if move.side_by_side > 1 else _moved_in_turn
+            moved = (
+                _moved_side_by_side if move.side_by_side > 1 and move.keeps != "proposed" else _moved_in_turn
+            )
             chain = moved(key, move, chain, terms, jnp.minimum(terms.number + block, moves))
         chain = _noted(move, chain, chain.state, jnp.bool_(True)) if move.keeps == "blocks" else chain
         if penalties:
@@ -223,9 +225,8 @@ def _moved_side_by_side(key: Key, move: Move, chain: _Chain, terms: Terms, end: 
         chain = chain._replace(state=move.tallied(chain.state, changes, (numbers <= last) & is_due))
         return _settled(move, chain, jax.tree.map(lambda rows: rows[at], changes), accepted[at]), last + 1
 
-    return lax.while_loop(lambda now: for_any_row(_goes_on(move, end, now)), attempt, (chain, terms.number))[
-        0
-    ]
+    start = chain, terms.number
+    return lax.while_loop(lambda now: for_any_row(_goes_on(move, end, now)), attempt, start)[0]
 
 
 def _goes_on(move: Move, end: Index, now: tuple[_Chain, Index]) -> Flag:

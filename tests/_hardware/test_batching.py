@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from experiments.loop_trips import AsOnAccelerator
 from jaxperm.problems.assets import Assets
 from jaxperm.problems.evacuation import Evacuation
 from jaxperm.problems.evrp import EVRP
@@ -14,6 +13,7 @@ from routing_support import Town
 from support import SMALL, Assignment, Packing, both_paths, briefly, mapped, quick_only, sample, tables
 
 import jaxperm
+from experiments._gpu_step import AsOnAccelerator
 from jaxperm._hardware import _batching
 from jaxperm._hardware._batching import Batching
 from jaxperm._hardware._cores import usable_cores

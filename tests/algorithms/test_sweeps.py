@@ -6,19 +6,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from algorithms.test_memetic import FORMS, TOURS
 from jaxperm.problems.firefighter import Firefighter
-from problems.test_routing_teams import scattered
+from routing_support import scattered
 from support import SMALL, Assignment, quick_only, slow
 
 from experiments._gpu_step import AsOnAccelerator, loops_by_row
 from experiments._workloads import shaped_for
 from jaxperm import InputError, Memetic, Stop, solve
+from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
+from jaxperm._model._space import gene_dtype
 from jaxperm._running import _placement
 from jaxperm.algorithms import _memetic
 from jaxperm.algorithms._timing import Timing
-
-from .test_memetic import FORMS, TOURS
 
 CARD = AsOnAccelerator(False, tuple(jax.devices()[:1]))
 WIDE = {"routing": scattered(300), "fire": Firefighter.random(50, values=0), **FORMS}
@@ -31,7 +32,8 @@ def default_on(problem, batching):
 @pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
 def test_the_wide_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
     def generation(key, search):
-        given = jnp.zeros((1, search.problem.space.max_length), jnp.int16)
+        search = search._replace(problem=Program.of(search.problem, search.algorithm).problem)
+        given = jnp.zeros((1, search.problem.space.max_length), gene_dtype(search.problem.space))
         state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
         timing = Timing(jnp.float32(0), jnp.float32(1), jnp.bool_(False))
         return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
@@ -81,7 +83,7 @@ def test_auto_leaves_a_card_that_would_be_slower_and_says_so(monkeypatch):
     problem, named = Assignment(np.ones((1, 20, 20), int)), Batching.named
     monkeypatch.setattr(Batching, "named", lambda path: CARD if path == "auto" else named(path))
     result = solve(problem, Stop(generations=1), algorithm=SMALL)
-    assert (result.device["path"], _placement.MOVED_TO_THE_CPU in result.notes) == ("native", True)
+    assert (result.device["batching"], _placement.MOVED_TO_THE_CPU in result.notes) == ("native", True)
 
 
 def test_sweeps_is_a_switch():

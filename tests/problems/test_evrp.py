@@ -15,7 +15,7 @@ from jaxperm.problems.routing import _customers
 from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._recreate import Rules, recreate
 from jaxperm.problems.routing._ruin import ruin
-from routing_support import on_rows
+from routing_support import on_rows, region
 from support import both_paths, briefly, quick_only, sample, slow
 
 from jaxperm import NSGA2, InputError, Stop, solve
@@ -51,16 +51,6 @@ EOF"""
 def read(folder, text):
     (folder / "p.evrp").write_text(text)
     return EVRP.read(folder / "p.evrp")
-
-
-def region(seed, customers=12, battery=None):
-    """Nine stations on a rough lattice, and a battery that is short enough to need chains of them."""
-    rng = np.random.default_rng(seed)
-    lattice = np.array(list(itertools.product([17, 50, 83], repeat=2))) + rng.uniform(-2, 2, (9, 2))
-    points = np.vstack([[30, 30], rng.uniform(0, 100, (customers, 2)), lattice])
-    demands = np.concatenate([[0], rng.integers(1, 5, customers), np.zeros(9)])
-    stations = range(customers + 1, customers + 10)
-    return EVRP(points, demands, 12, stations=stations, battery=battery or rng.uniform(56, 150))
 
 
 def length(instance, walk):

@@ -7,13 +7,10 @@ import pytest
 from hypothesis import given, strategies as st
 from jaxperm.problems.routing._plans import genes_of, trips_of
 from jaxperm.problems.routing._sweeps import _winners, sweeping
-from routing_support import Town
+from routing_support import Town, region, scattered
 
 from jaxperm import Checkpoint, Memetic, Stop, solve
 from jaxperm.kernels import iota, random
-
-from .test_evrp import region
-from .test_routing_teams import scattered
 
 MEMBERS = 24
 
@@ -45,7 +42,7 @@ def test_a_sweep_gives_a_plan_that_has_changed_by_the_rises_of_its_winners(seed)
 @pytest.mark.slow
 def test_cold_sweeps_never_lengthen_an_electric_plan_with_its_charging():
     problem = region(1, customers=40, battery=60)
-    problem._moves = problem._moves._replace(**{name: np.float32(1e-9) for name in ("hot", "cold")})
+    problem._moves = problem._moves._replace(temperatures=0 * problem._moves.temperatures)
     genes, lengths = genes_of([[2 * task] for task in range(40)]), []
     for number in range(150):
         genes, *_, (length, *excesses) = one_sweep(problem, jnp.asarray(genes), number, 1.0)

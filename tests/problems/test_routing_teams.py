@@ -14,7 +14,7 @@ from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._partitioning import TripPool
 from jaxperm.problems.routing._parts import division
 from jaxperm.problems.routing._plans import genes_of, trips_of
-from routing_support import Town, on_rows
+from routing_support import Town, on_rows, scattered
 from support import both_paths
 
 from jaxperm import Annealing, Checkpoint, Memetic, Repair, Solver, Stop, solve
@@ -121,13 +121,6 @@ def test_set_partitioning_picks_the_cheapest_plan_from_the_trips_seen(seed, monk
     assert town.is_plan(found)
     assert (town.scores(found)[0], found is best) == (cheapest[-1], town.scores(best)[0] == cheapest[-1])
     assert pool.better_plan(Solver("HIGHS", 60)) is None
-
-
-def scattered(customers, kind=CVRP):
-    rng = np.random.default_rng(0)
-    points = rng.integers(1000, size=(customers + 1, 2))
-    table = np.rint(np.linalg.norm(points[:, None] - points[None], axis=2))
-    return kind(table, np.append(0, rng.integers(1, 20, customers)), 60)
 
 
 def test_a_subclass_with_its_own_scores_keeps_competing_chains():
