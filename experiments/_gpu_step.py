@@ -11,7 +11,7 @@ from jax.experimental import topologies
 from experiments._gpu_costs import Costs, Program
 from experiments._loop_trips import frequencies, mark_places
 from experiments._workloads import run_of
-from jaxperm import Stop
+from jaxperm import Annealing, Stop
 from jaxperm._compiling._compiler import GPU_OPTIONS
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._validation import precision_for
@@ -21,7 +21,7 @@ from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels._native import equations
 
 SECONDS_PER_LAUNCH, BYTES_PER_SECOND, OPERATIONS_PER_SECOND = 3e-6, 1.5e12, 5e12
-# The trips of inner loops are counted on the CPU, in a local search of at most so many moves.
+# The trips of inner loops are counted on the CPU, in an annealing of at most so many moves.
 _MOVES_COUNTED, _CHAIN_MOVES_COUNTED = 8, 128
 # From NVIDIA's data sheet for the SXM4 card with 80 GB, and CUDA's limits for compute capability 8.0.
 _A100 = {
@@ -67,6 +67,8 @@ class AsOnAccelerator(Batching):
 def estimated(search: Search) -> Estimate:
     """Takes a search that is shaped already. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
     most = _CHAIN_MOVES_COUNTED if _memetic.form_of(search) in ("chains", "front") else _MOVES_COUNTED
+    # A descent ends when it is done, so nothing less than all of it tells its trips.
+    most = most if isinstance(search.algorithm, Annealing) else search.algorithm.improve_steps
     brief = dataclasses.replace(search.algorithm, improve_steps=min(most, search.algorithm.improve_steps))
     brief = brief._changed(_findings=getattr(search.algorithm, "_findings", None))
     with precision_for(search.problem):

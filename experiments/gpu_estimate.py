@@ -11,9 +11,17 @@ import jax
 import jaxperm
 from experiments._gpu_step import AsOnAccelerator, estimated
 from experiments._machine import describe, table_head, table_row
-from experiments._workloads import SHAPES_OF_FRONTS, Assignment, Cities, Placement, Rough, generated, shaped_for
+from experiments._workloads import (
+    SHAPES_OF_FRONTS,
+    Assignment,
+    Cities,
+    Placement,
+    Rough,
+    generated,
+    shaped_for,
+)
 from jaxperm._hardware._batching import Batching
-from jaxperm._running._placement import suits_an_accelerator
+from jaxperm._running._placement import worth_in_cores
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import children_in_a_generation, form_of
 from jaxperm.algorithms._parameters import Algorithm
@@ -76,7 +84,7 @@ def main() -> None:
     parser.add_argument("--problems", nargs="+", default=["own", *_SIZES], choices=["own", *_SIZES])
     print(f"{describe()}; GPU times are estimates\n")
     costs = "Launches", "MB moved", "MB held", "Loops by row", "A100, ms"
-    table_head("Preset", "Rows", *costs, "Worth in cores", "`auto` takes")
+    table_head("Preset", "Rows", *costs, "Worth in cores", "`auto` assumes")
     for name, problem, preset in _cases(parser.parse_args().problems):
         batchings = AsOnAccelerator(False, tuple(jax.devices()[:1])), Batching.named("native")
         wide, narrow = (shaped_for(problem, preset.algorithm, batching) for batching in batchings)
@@ -90,7 +98,7 @@ def main() -> None:
             estimate.loops_by_row,
             f"{1000 * estimate.seconds:,.1f}",
             f"{_moves(wide) / estimate.seconds / on_a_core:.1f}",
-            "GPU" if suits_an_accelerator(wide) else "CPU",
+            f"{worth_in_cores(wide):.1f}",
         )
 
 

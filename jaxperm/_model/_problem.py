@@ -127,9 +127,9 @@ class BaseProblem(Pytree):
         """How the members of `Memetic` work together with a local search of the problem's own, in JAX."""
         return None
 
-    def prefers_sweeps(self) -> bool:
-        """Whether the problem's own search does better in sweeps on an accelerator than on a CPU."""
-        return False
+    def rows_per_core(self) -> float | None:
+        """If its own search is made of sweeps: with how many rows an accelerator keeps up with a CPU core."""
+        return None
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
         """The next `operator_parameters`, in JAX, once so many mutations have made so many improvements."""

@@ -1,6 +1,6 @@
 """Whether a search is better off on an accelerator than on the CPU.
 
-The thresholds come from `experiments.gpu_estimate`, and lean towards the CPU.
+The constants are fitted to `experiments.gpu_estimate`, and lean towards the CPU.
 """
 
 import numpy as np
@@ -16,12 +16,12 @@ from jaxperm.algorithms._sweeping import in_sweeps
 from jaxperm.kernels._native import equations, work
 
 # A trip of a loop takes an accelerator about as long for all rows as it takes a core for so many.
-_ROWS_PER_TRIP = 2**11
+_ROWS_PER_TRIP = 2**13
 # Array elements that a core computes while an accelerator launches the kernels of a generation, or of a move.
-_WORK_PER_GENERATION, _WORK_PER_MOVE = 2**23, 2**16
-_WORK_PER_GENE = 32
-_SHORTEST_TOUR = 200
-_ROWS_PER_SWEEP = 64
+_WORK_PER_GENERATION, _WORK_PER_MOVE, _WORK_PER_GENE = 2**25, 2**19, 32
+_NODES_PER_ASSEMBLY, _SWAPS_PER_SWEEP = 2**13, 2**17
+# Beyond this, the memory's speed limits a sweep, and not its launches.
+_MOST_CORES_FOR_SWEEPS = 32
 MOVED_TO_THE_CPU = (
     "the search ran on the CPU, since an estimate says that it would be slower on the accelerator. "
     'Set batching to "vmap" to use that anyway'
@@ -29,29 +29,32 @@ MOVED_TO_THE_CPU = (
 
 
 def suits_an_accelerator(search: Search) -> bool:
+    return worth_in_cores(search) * len(search.batching.devices) > usable_cores()
+
+
+def worth_in_cores(search: Search) -> float:
+    """How many CPU cores it would take to keep up with one accelerator."""
     problem, algorithm, _ = search
-    cores, length = usable_cores(), problem.space.max_length
     rows = min(algorithm.population, algorithm.improve_limit if algorithm.improve_steps else 2**24)
-    rows *= algorithm.islands
-    if in_sweeps(algorithm) and _has_good_sweeps(search):
-        return rows >= _ROWS_PER_SWEEP * cores
-    if rows >= _ROWS_PER_TRIP * cores:
-        return True
+    if in_sweeps(algorithm) and algorithm.improve_steps and (rows_per_core := _rows_per_core(search)):
+        return min(rows / rows_per_core, _MOST_CORES_FOR_SWEEPS)
     if algorithm.improve_steps or not problem._overrides("evaluate"):
-        return False
-    jaxpr = tolerantly(
-        lambda own: in_either_width(score, own, np.zeros(length, np.int32)), problem
-    ).program.jaxpr
-    has_loops = any(equation.primitive.name in ("scan", "while") for equation in equations(jaxpr))
-    return not has_loops and rows * (work(jaxpr, 1) + _WORK_PER_GENE * length) >= _WORK_PER_GENERATION * cores
+        return rows / _ROWS_PER_TRIP
+    sequence = np.zeros(problem.space.max_length, np.int32)
+    jaxpr = tolerantly(lambda own: in_either_width(score, own, sequence), problem).program.jaxpr
+    if any(equation.primitive.name in ("scan", "while") for equation in equations(jaxpr)):
+        return rows / _ROWS_PER_TRIP
+    return rows * (work(jaxpr, 1) + _WORK_PER_GENE * len(sequence)) / _WORK_PER_GENERATION
 
 
-def _has_good_sweeps(search: Search) -> bool:
-    form = form_of(search)
+def _rows_per_core(search: Search) -> float | None:
+    form, length = form_of(search), search.problem.space.max_length
     if form == "tour":
-        return search.problem.space.max_length >= _SHORTEST_TOUR
+        return _NODES_PER_ASSEMBLY / length
     if form not in ("chains", "front"):
-        return search.problem.prefers_sweeps()
+        return search.problem.rows_per_core() if search.algorithm.local_search == "improve" else None
     structure = structure_of(search.algorithm)
-    is_dear = bool(structure.unexplained) and structure.scan is None and structure.work >= _WORK_PER_MOVE
-    return structure.swaps or is_dear
+    if structure.swaps:
+        return _SWAPS_PER_SWEEP / length**2
+    scores_whole = not any(structure.sums) and structure.scan is None
+    return _WORK_PER_MOVE / max(1, structure.work) if scores_whole else None

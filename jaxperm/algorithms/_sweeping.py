@@ -39,7 +39,7 @@ def widened(search: Search) -> Search:
     if not in_sweeps(algorithm):
         return search
     moves = algorithm.improve_steps
-    moves = moves if problem.prefers_sweeps() else min(moves, _MOST_MOVES_IN_LOOPS)
+    moves = moves if problem.rows_per_core() else min(moves, _MOST_MOVES_IN_LOOPS)
     population = max(algorithm.population, batching.lanes)
     return suggesting(
         search, population=population, improve_limit=Algorithm.improve_limit, improve_steps=moves

@@ -29,6 +29,9 @@ from ._readers import read_instance
 from ._spread import spread
 from ._vicinity import anneal_nearby, vicinity_of
 
+# A core passes over so many in the time that an accelerator takes to launch one move.
+_VERTICES_PER_SWEEP = 2**15
+
 
 class Firefighter(BuiltIn):
     """Saves as many vertices, and as much of each value, as the firefighters can.
@@ -118,8 +121,8 @@ class Firefighter(BuiltIn):
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
-    def prefers_sweeps(self) -> bool:
-        return True
+    def rows_per_core(self) -> float:
+        return _VERTICES_PER_SWEEP / self.space.nodes
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}

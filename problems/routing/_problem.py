@@ -29,6 +29,7 @@ from ._sweeps import sweeping
 _MOVES = 2**14
 # With more, a minute is too short for a population to converge.
 _MOST_TASKS_BRED = 200
+_ROWS_PER_CORE = 256
 _PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
@@ -89,9 +90,9 @@ class Routing(BuiltIn):
         in_loops = breeding if self._network.size <= _MOST_TASKS_BRED else division
         return (sweeping if in_sweeps else in_loops)(self._move())
 
-    def prefers_sweeps(self) -> bool:
+    def rows_per_core(self) -> float | None:
         """A small plan has too few trips for many moves at once."""
-        return self._network.size > _MOST_TASKS_BRED and self.teamwork(True) is not None
+        return _ROWS_PER_CORE if self._network.size > _MOST_TASKS_BRED and self.teamwork(True) else None
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
         """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""

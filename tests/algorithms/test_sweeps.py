@@ -22,7 +22,7 @@ from jaxperm.algorithms import _memetic
 from jaxperm.algorithms._timing import Timing
 
 CARD = AsOnAccelerator(False, tuple(jax.devices()[:1]))
-WIDE = {"routing": scattered(300), "fire": Firefighter.random(50, values=0), **FORMS}
+WIDE = {"routing": scattered(300), "fire": Firefighter.random(500, values=0), **FORMS}
 
 
 def default_on(problem, batching):
@@ -65,11 +65,13 @@ def test_sweeps_give_the_same_result_on_either_path(form):
 
 
 def test_only_what_is_wide_enough_suits_an_accelerator(monkeypatch):
+    monkeypatch.setattr(_placement, "usable_cores", lambda: 2)
+
     def suits(problem, algorithm=None):
         algorithm = algorithm or problem.presets()["default"].algorithm
         return _placement.suits_an_accelerator(shaped_for(problem, algorithm, CARD))
 
-    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**16)
+    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**18)
     assert [suits(WIDE["routing"]), suits(WIDE["fire"]), suits(plain, crowd)] == [True] * 3
     assert [suits(scattered(30)), suits(WIDE["routing"], Memetic(sweeps=False)), suits(plain, SMALL)] == [
         False
