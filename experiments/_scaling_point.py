@@ -32,14 +32,14 @@ _SECONDS_LEFT = 1e6
 
 
 def _seconds_each(work: Callable[[int], Any], most: int = 1, seconds: float = _SECONDS) -> float:
-    """The median over rounds, each of which asks for so many repeats as take about a tenth of a second."""
+    """The median over rounds, each of which asks for so many repeats as take about a second."""
     timings: list[float] = []
     deadline, repeats = time.perf_counter() + seconds, 1
     while len(timings) < _LEAST_ROUNDS or time.perf_counter() < deadline:
         start = time.perf_counter()
         jax.block_until_ready(work(repeats))
         timings.append((time.perf_counter() - start) / repeats)
-        repeats = min(most, math.ceil(0.1 / timings[-1]))
+        repeats = min(most, math.ceil(1 / timings[-1]))
     return statistics.median(timings)
 
 

@@ -22,6 +22,8 @@ from jaxperm.algorithms._tailoring import shares_of_moves
 from jaxperm.repair._dispatcher import Dispatcher
 
 _CHUNK_SECONDS = 0.1
+# Each chunk maps its working memory afresh, which costs a large population a quarter of a generation.
+_LARGE_POPULATION, _LARGE_CHUNK_SECONDS = 2**14, 1.0
 Callback = Callable[[Progress], Any]
 
 
@@ -93,6 +95,7 @@ class HostLoop:
     def _search(self, callback: Callback | None, show: Show) -> str | None:
         run, dispatcher, checkpointer, chunk = self._run, self._dispatcher, self._checkpointer, 0
         is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
+        is_large = run.history.search.algorithm.population >= _LARGE_POPULATION and not dispatcher
         while True:
             if dispatcher:
                 dispatcher.mark()
@@ -119,7 +122,8 @@ class HostLoop:
                 return "seconds"
             if checkpointer and is_due:
                 checkpointer.save(run, dispatcher)
-            affordable = int(min(left, _CHUNK_SECONDS) / per_generation) if chunk else 1
+            seconds = max(min(left, _CHUNK_SECONDS), is_large * min(left / 2, _LARGE_CHUNK_SECONDS))
+            affordable = int(seconds / per_generation) if chunk else 1
             chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
             ahead = _audit.generations_until_audit(run.history.generation)
             run.advance(min(chunk, ahead) if _audit.is_audited(run.program) else chunk, left, answers)

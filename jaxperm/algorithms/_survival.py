@@ -5,7 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jax import lax
+from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Digest, Scores, is_repeat, repeats_among
@@ -29,12 +30,12 @@ def best_first(scores: Scores, hashes: Digest) -> Int[Array, "N"]:
     if points.shape[1] == 1:
         return sort_order(repeats, penalty, points[:, 0])
     columns = columns_of(points)
-    fronts = _fronts(columns, repeats, penalty)
+    fronts = jnp.where(repeats, len(points), _fronts(columns, penalty))
     return sort_order(repeats, penalty, fronts, -crowding_distance(columns, fronts))
 
 
 def ranked_on(batching: Batching, scores: Scores, hashes: Digest) -> Int[Array, "N"]:
-    """As `best_first`. On several cores, they share all of it but the one sweep that finds the fronts."""
+    """As `best_first`. On several cores, one finds the fronts while another finds the repeats."""
     cores, penalty, points = iota(len(batching.devices)), scores.penalty, _points(scores)
     if len(cores) == 1 or batching.has_islands or len(points) < _FEWEST_SHARED:
         order: Array = batching.once(best_first, scores, hashes)
@@ -43,12 +44,16 @@ def ranked_on(batching: Batching, scores: Scores, hashes: Digest) -> Int[Array, 
     def each(function: Any, rows: Any) -> Any:
         return batching.spread(partial(batching.map, function), rows)
 
-    repeats = each(lambda core: repeats_among(hashes, hashes[:, 1] % len(cores) == core), cores).any(axis=0)
-    keys: list[Array] = [repeats, penalty, points[:, 0]]
-    if points.shape[1] > 1:
+    if points.shape[1] == 1:
+        found = each(lambda core: repeats_among(hashes, hashes[:, 1] % len(cores) == core), cores)
+        keys = [found.any(axis=0), penalty, points[:, 0]]
+    else:
         columns = each(Column.of, points.T)
-        fronts = batching.once(_fronts, columns, repeats, penalty)
-        keys[2:] = fronts, -sum(each(lambda column: gaps(column, fronts), columns), jnp.float32(0))
+        tasks = [lambda: _fronts(columns, penalty), lambda: is_repeat(hashes).astype(jnp.int32)]
+        fronts, repeats = each(lambda task: lax.switch(task, tasks), iota(2))
+        fronts = jnp.where(repeats == 1, len(points), fronts)
+        distance = sum(each(lambda column: gaps(column, fronts), columns), jnp.float32(0))
+        keys = [repeats == 1, penalty, fronts, -distance]
     shares = each(lambda core: share_of_order(keys, len(points) // 2, core, len(cores)), cores)
     return jnp.max(shares, axis=0)
 
@@ -57,5 +62,6 @@ def _points(scores: Scores) -> Shaped[Array, "N M"]:
     return jnp.where(jnp.isfinite(scores.penalty)[:, None], scores.objectives, 0)
 
 
-def _fronts(columns: Column, repeats: Bool[Array, "N"], penalty: Float[Array, "N"]) -> Int[Array, "N"]:
-    return rank(columns, (penalty == 0) & ~repeats, needed=len(penalty) // 2).fronts
+def _fronts(columns: Column, penalty: Float[Array, "N"]) -> Int[Array, "N"]:
+    """A repeat is the same point as its original, and so changes no other's front."""
+    return rank(columns, penalty == 0, needed=len(penalty) // 2).fronts

@@ -17,20 +17,20 @@ from jaxperm.kernels import count, least, load, loop, store
 from jaxperm.kernels._loops import element
 from jaxperm.kernels.types import Flag, Index
 
-_STRIP = 32
+_STRIP, _NEAR, _BAND_BITS = 32, 8, 7
 
 
 class _Fronts(NamedTuple):
     empty: Any
     dominates: Callable[[Any, Index, Index], Flag]
     add: Callable[[Any, Index, Index], Any]
-    count_dominating: Callable[[Any, Index, Index], Index] | None = None
-    """Among a strip of fronts from the given one on, where that is as fast as asking one."""
 
 
 def rank_by_sweep(points: Int[Array, "N K"], distinct: Index, needed: Index) -> Int[Array, "N"]:
     size, columns = points.shape
-    kind = {1: _least_values, 2: _priority_trees}.get(columns, _linked_lists)(points)
+    if columns == 1:
+        return _rank_by_least_values(points[:, 0], distinct)
+    kind = (_priority_trees if columns == 2 else _linked_lists)(points)
 
     def place(point: Index, carry: tuple[Any, Array, Index]) -> tuple[Any, Array, Index]:
         fronts, ranks, opened = carry
@@ -41,27 +41,39 @@ def rank_by_sweep(points: Int[Array, "N K"], distinct: Index, needed: Index) -> 
             behind = kind.dominates(fronts, middle, point)
             return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
 
-        left = _STRIP if kind.count_dominating else 0
-        front, _ = lax.while_loop(lambda bounds: bounds[0] + left < bounds[1], halve, (jnp.int32(0), opened))
-        front += kind.count_dominating(fronts, front, point) if kind.count_dominating else 0
+        front, _ = lax.while_loop(lambda bounds: bounds[0] < bounds[1], halve, (jnp.int32(0), opened))
         return kind.add(fronts, front, point), store(ranks, point, front), jnp.maximum(opened, front + 1)
 
     return loop(0, distinct, place, (kind.empty, jnp.full(size, size, jnp.int32), jnp.int32(0)))[1]
 
 
-def _least_values(points: Int[Array, "N 1"]) -> _Fronts:
-    values = points[:, 0]
+def _rank_by_least_values(values: Int[Array, "N"], distinct: Index) -> Int[Array, "N"]:
+    """The least value of each front rises with the front.
 
-    def count_dominating(lows: Array, front: Index, point: Index) -> Index:
-        strip = lax.dynamic_slice_in_dim(lows, front.astype(jnp.uint32), _STRIP)
-        return count(strip < element(values, point))
+    The front of the latest point in the next lower band of values is a lower bound, and mostly a near one.
+    """
+    size = len(values)
 
-    return _Fronts(
-        jnp.full(len(values) + _STRIP, len(values), jnp.int32),
-        lambda lows, front, point: element(lows, front) < element(values, point),
-        lambda lows, front, point: store(lows, front, element(values, point)),
-        count_dominating,
-    )
+    def place(point: Index, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        (lows, latest, ranks), value = carry, element(values, point)
+        band, start = (value >> _BAND_BITS).astype(jnp.uint32), point.astype(jnp.uint32)
+
+        def halve(bounds: tuple[Index, Index]) -> tuple[Index, Index]:
+            low, high = bounds
+            middle = (low + high) >> 1
+            behind = element(lows, middle) < value
+            return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
+
+        low = load(latest, band)
+        high = jnp.where(element(lows, low + _NEAR) < value, point, low)
+        low, _ = lax.while_loop(lambda bounds: bounds[0] + _NEAR < bounds[1], halve, (low, high))
+        near = lax.dynamic_slice_in_dim(lows, low.astype(jnp.uint32), _NEAR)
+        ranks = store(ranks, start, low + count(near < value))
+        front = load(ranks, start)
+        return store(lows, front.astype(jnp.uint32), value), store(latest, band + 1, front), ranks
+
+    lows, ranks = (jnp.full(length, size, jnp.int32) for length in (size + _NEAR, size))
+    return loop(0, distinct, place, (lows, jnp.zeros((size >> _BAND_BITS) + 2, jnp.int32), ranks))[2]
 
 
 def _linked_lists(points: Int[Array, "N K"]) -> _Fronts:

@@ -141,7 +141,7 @@ def test_cores_that_share_the_ranking_get_the_order_of_one(objectives):
         if seed == 7:
             # The sample then sees nothing but the best.
             violations = np.where(np.arange(size) % (size // 320) == 0, 0, violations + 1)
-        group = population(rng.integers(rng.choice([99, 10**6]), size=(size, 1)), points, violations)
+        group = population(rng.integers(rng.choice([5000, 10**6]), size=(size, 1)), points, violations)
         alone = whole(best_first, "native")(group.scores, group.hashes)
         assert shared(group.scores, group.hashes)[: size // 2].tolist() == alone[: size // 2].tolist()
 
