@@ -28,7 +28,7 @@ from jaxperm.algorithms._parameters import Algorithm
 
 _SIZES = {
     "firefighter": 1000,
-    "carp": 600,
+    "carp": 60,
     "cvrp": 1000,
     "evrp": 1000,
     "maintenance": 200,
@@ -53,7 +53,8 @@ def _cases(names: list[str]) -> Iterator[tuple[str, jaxperm.Problem, jaxperm.Pre
             if algorithm.improve_steps or algorithm.crossovers or algorithm.mutations:
                 yield f"{kind} `{name}`", preset.encoding() if preset.encoding else problem, preset
         if kind == "carp":
-            yield "carp, cost alone", (alone := problem.optimising("cost")), alone.presets()["default"]
+            alone = generated(kind, 600).optimising("cost")
+            yield "carp, cost alone", alone, alone.presets()["default"]
 
 
 def _on_this_cpu(problem: jaxperm.Problem, algorithm: Algorithm) -> float:

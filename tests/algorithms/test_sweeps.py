@@ -71,7 +71,7 @@ def test_only_what_is_wide_enough_suits_an_accelerator(monkeypatch):
         algorithm = algorithm or problem.presets()["default"].algorithm
         return _placement.suits_an_accelerator(shaped_for(problem, algorithm, CARD))
 
-    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**18)
+    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**19)
     assert [suits(WIDE["routing"]), suits(WIDE["fire"]), suits(plain, crowd)] == [True] * 3
     assert [suits(scattered(30)), suits(WIDE["routing"], Memetic(sweeps=False)), suits(plain, SMALL)] == [
         False
