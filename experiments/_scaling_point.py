@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from experiments._workloads import run_of, search_for
 from jaxperm import InputError, Stop
 from jaxperm._hardware._batching import Batching
+from jaxperm._model._population import concatenate
 from jaxperm._model._validation import precision_for
 from jaxperm._running._memory import bytes_per_individual, fitted
 from jaxperm._running._solutions import solutions_in
@@ -99,7 +100,7 @@ def kernels(search: Search) -> dict[str, float]:
             genes,
         )
     children = timed("evaluation", _generation.scored, genes)
-    rivals = jax.tree.map(lambda *parts: jnp.concatenate(parts), children, state.population)
+    rivals = concatenate(children, state.population)
     timed(
         "ranking",
         lambda search, rivals: search.batching.once(best_first, rivals.scores, rivals.hashes),

@@ -16,6 +16,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import score
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import in_either_width
+from jaxperm.algorithms._annealed_population import chain_count
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
 from jaxperm.algorithms._parameters import structure_of
@@ -43,7 +44,7 @@ def suits_an_accelerator(search: Search) -> bool:
 def worth_in_cores(search: Search) -> float:
     """How many CPU cores it would take to keep up with one accelerator."""
     problem, algorithm, _ = search
-    rows = min(algorithm.population, algorithm.improve_limit if algorithm.improve_steps else 2**24)
+    rows = chain_count(algorithm) if algorithm.improve_steps else algorithm.population
     if in_sweeps(algorithm) and algorithm.improve_steps and (rows_per_core := _rows_per_core(search)):
         return min(rows / rows_per_core, _MOST_CORES_FOR_SWEEPS)
     if algorithm.improve_steps or not problem._overrides("evaluate"):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped, UInt32
 
-from jaxperm.kernels._arrays import compact, count, invert, scatter
+from jaxperm.kernels._arrays import compact, count, invert, precedes, scatter
 from jaxperm.kernels._loops import gather, iota, load, loop, store, with_sequential_form
 from jaxperm.kernels._sums import sum_before
 from jaxperm.kernels.types import Index
@@ -46,10 +46,7 @@ def _words_of(keys: Sequence[Array]) -> UInt32[Array, "K n"]:
 
 
 def _precede(words: UInt32[Array, "K n"], row: Index) -> Bool[Array, "n"]:
-    precedes = iota(words.shape[1]) < row
-    for word in reversed(list(words)):
-        precedes = (word < load(word, row)) | ((word == load(word, row)) & precedes)
-    return precedes
+    return precedes([*words, iota(words.shape[1])], [*(load(word, row) for word in words), row])
 
 
 def _ordered_words(key: Shaped[Array, "n"]) -> list[UInt32[Array, "n"]]:

@@ -34,17 +34,22 @@ def rank_by_sweep(points: Int[Array, "N K"], distinct: Index, needed: Index) -> 
 
     def place(point: Index, carry: tuple[Any, Array, Index]) -> tuple[Any, Array, Index]:
         fronts, ranks, opened = carry
-
-        def halve(bounds: tuple[Index, Index]) -> tuple[Index, Index]:
-            low, high = bounds
-            middle = (low + high) >> 1
-            behind = kind.dominates(fronts, middle, point)
-            return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
-
-        front, _ = lax.while_loop(lambda bounds: bounds[0] < bounds[1], halve, (jnp.int32(0), opened))
+        front = _bisected(lambda front: kind.dominates(fronts, front, point), jnp.int32(0), opened)
         return kind.add(fronts, front, point), store(ranks, point, front), jnp.maximum(opened, front + 1)
 
     return loop(0, distinct, place, (kind.empty, jnp.full(size, size, jnp.int32), jnp.int32(0)))[1]
+
+
+def _bisected(dominates: Callable[[Index], Flag], low: Index, high: Index, slack: int = 0) -> Index:
+    """The first front that does not dominate, or one that is at most `slack` before it."""
+
+    def halve(bounds: tuple[Index, Index]) -> tuple[Index, Index]:
+        low, high = bounds
+        middle = (low + high) >> 1
+        behind = dominates(middle)
+        return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
+
+    return lax.while_loop(lambda bounds: bounds[0] + slack < bounds[1], halve, (low, high))[0]
 
 
 def _rank_by_least_values(values: Int[Array, "N"], distinct: Index) -> Int[Array, "N"]:
@@ -58,15 +63,11 @@ def _rank_by_least_values(values: Int[Array, "N"], distinct: Index) -> Int[Array
         (lows, latest, ranks), value = carry, element(values, point)
         band, start = (value >> _BAND_BITS).astype(jnp.uint32), point.astype(jnp.uint32)
 
-        def halve(bounds: tuple[Index, Index]) -> tuple[Index, Index]:
-            low, high = bounds
-            middle = (low + high) >> 1
-            behind = element(lows, middle) < value
-            return jnp.where(behind, middle + 1, low), jnp.where(behind, high, middle)
+        def dominates(front: Index) -> Flag:
+            return element(lows, front) < value
 
         low = load(latest, band)
-        high = jnp.where(element(lows, low + _NEAR) < value, point, low)
-        low, _ = lax.while_loop(lambda bounds: bounds[0] + _NEAR < bounds[1], halve, (low, high))
+        low = _bisected(dominates, low, jnp.where(dominates(low + _NEAR), point, low), _NEAR)
         near = lax.dynamic_slice_in_dim(lows, low.astype(jnp.uint32), _NEAR)
         ranks = store(ranks, start, low + count(near < value))
         front = load(ranks, start)
