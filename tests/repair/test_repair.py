@@ -95,8 +95,13 @@ def test_a_synchronous_run_repeats_with_any_number_of_workers_and_accounts_for_i
 
 @pytest.mark.slow
 def test_answers_join_a_running_search_and_another_solver_can_be_named():
+    class Sparse(Knapsack):
+        def sample(self, key):
+            # One item is never the best, so no restart can reach the optimum before a repair does.
+            return super().sample(key).at[1:].set(-1)
+
     problem, algorithm = (
-        Knapsack(actions=["solve"]),
+        Sparse(actions=["solve"]),
         ASCHEA(population=16, doubling=True, crossovers=[], mutations=[]),
     )
     stop = Stop(target=problem.optimum(), seconds=300)
