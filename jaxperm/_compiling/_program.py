@@ -1,7 +1,7 @@
 """What a search runs of the user's code: each function as it is when `solve` is called."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxperm._compiling._identity import private_hooks, scoring_identity
+from jaxperm._compiling._padding import padded_for
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import sequence_from
 from jaxperm._precision._evaluation import Evaluation, Precision
@@ -36,11 +37,22 @@ class Program:
     """None where `evaluate` is jaxperm's, whose problems choose their own types."""
     moves_freely: bool
     """Whether the search may come to any sequence of the space. If not, no other is ever scored."""
+    is_padded: bool = False
 
     @classmethod
-    def of(cls, problem: BaseProblem, algorithm: Algorithm, least: Precision = Precision.NARROW) -> "Program":
+    def of(
+        cls,
+        problem: BaseProblem,
+        algorithm: Algorithm,
+        least: Precision = Precision.NARROW,
+        pads: bool = False,
+    ) -> "Program":
         """Takes the least precision that will do."""
-        return tolerantly(partial(_program, problem, algorithm, least), problem)
+        padded = padded_for(problem, algorithm) if pads else None
+        program = tolerantly(
+            partial(_program, problem, algorithm, least), problem if padded is None else padded
+        )
+        return replace(program, is_padded=padded is not None)
 
     @property
     def scoring_identity(self) -> str | None:

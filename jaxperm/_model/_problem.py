@@ -1,6 +1,6 @@
 """The protocol that a problem follows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -125,6 +125,14 @@ class BaseProblem(Pytree):
 
     def teamwork(self, in_sweeps: bool) -> Division | Breeding | None:
         """How the members of `Memetic` work together with a local search of the problem's own, in JAX."""
+        return None
+
+    def in_size_class(self, parts: Collection[str]) -> Self | None:
+        """A copy for compiled code, with tables and a space of the shapes that similar instances get too.
+
+        `parts` names the construction, local search and operators that the search uses, all of them the
+        problem's own. They get and return the same sequences as before, followed by more padding.
+        """
         return None
 
     def rows_per_core(self) -> float | None:

@@ -15,7 +15,7 @@ class Division(NamedTuple):
     """Takes the parts, a member's number, its moves, and the search's progress before and after them."""
     merge: Callable[[Any, Any], Genes]
     """Takes the parts, and what `improve` gave for all members, stacked."""
-    moves: Callable[[int], int]
+    moves: Callable[[int], Index | int]
     """For a number of members: about how many moves each should make before the next merge."""
 
 
@@ -25,5 +25,5 @@ class Breeding(NamedTuple):
     child: Callable[[Key, Genes, Genes, Flag, int], Genes]
     """Takes two parents, whether to start afresh from the first alone, and the moves to make."""
     distance: Callable[[Genes, Genes], Index]
-    moves: int
+    moves: Index | int
     """That a child needs."""

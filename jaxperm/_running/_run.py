@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxperm._compiling._compiler import Compiler
+from jaxperm._compiling._padding import with_effort_as_data
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
 from jaxperm._model._stop import Stop
@@ -21,6 +22,7 @@ from jaxperm.algorithms._generation import State
 from jaxperm.algorithms._memetic import children_in_a_generation
 from jaxperm.algorithms._population_sizing import first_size
 from jaxperm.algorithms._tailoring import has_settled
+from jaxperm.kernels import PAD
 from jaxperm.operators._catalogue import construction_work
 from jaxperm.pareto._archive import Archive
 
@@ -63,6 +65,7 @@ class Run:
     ) -> None:
         self.history, self.stop, self.clock = history, stop, clock
         self.program, search = history.program, history.search
+        search = with_effort_as_data(search) if self.program.is_padded else search
         self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
         self._first_size = first_size(search.algorithm, search.problem.space)
@@ -97,7 +100,8 @@ class Run:
 
     def restart(self, members: Members, records: dict[str, Any] | None, pace: dict[str, float]) -> None:
         """The sequences of an earlier state are scored again as a first population. The history goes on."""
-        genes = np.concatenate([group.genes for group in members])
+        rows = [row[row != PAD] for group in members for row in np.asarray(group.genes)]
+        genes, _ = padded_sequences(self.history.search.problem.space, rows, 0)
         state, summary = self._started((*self._fixed, *self._placed((genes, np.int32(len(genes))))))
         self.history.revise(summary)
         self.pace = Pace(**pace)

@@ -52,7 +52,7 @@ def solutions_in(
 
         return _solution(problem, members.genes[row], scores)
 
-    padded, _ = padded_sequences(problem.space, late, 0)
+    padded, _ = padded_sequences(program.problem.space, late, 0)
     others = (_solution(problem, genes, partial(measured, genes)) for genes in padded)
     return _non_dominated(problem, [*map(solution, rows), *(one for one in others if one.feasible)])
 

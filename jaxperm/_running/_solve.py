@@ -86,7 +86,8 @@ def solve(
         dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
     ):
         precision = checkpointer.precision if checkpointer else Precision.NARROW
-        program = Program.of(encoded, planned.algorithm, precision)
+        pads = not (checkpointer and checkpointer.has_length(encoded.space.max_length))
+        program = Program.of(encoded, planned.algorithm, precision, pads)
         # Hashed now, as large data would take the search past its deadline.
         history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
         while True:
@@ -106,7 +107,10 @@ def solve(
                     break
                 state = _hosts.fetched(run.batching, run.state)
                 earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
-            history.program, history.stalled = Program.of(encoded, planned.algorithm, Precision.FINEST), 0
+            history.program, history.stalled = (
+                Program.of(encoded, planned.algorithm, Precision.FINEST, pads),
+                0,
+            )
             remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
     seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)

@@ -20,7 +20,7 @@ def tallies(
     crossed, before_mutation = (children, first) if unmutated is None else (unmutated, unmutated)
     # Capped, so that the sum over a generation cannot overflow.
     most = 2**30 // algorithm.population
-    own = 1 + matings.improves.astype(jnp.int32) * min(algorithm.improve_steps, most)
+    own = 1 + matings.improves.astype(jnp.int32) * jnp.minimum(algorithm.improve_steps, most)
     crossing = jnp.minimum(own + _within_crossovers(toolkit, parents, matings), most)
     crossover_wins = improvements(crossed, first) + improvements(crossed, second)
     return (

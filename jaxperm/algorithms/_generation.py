@@ -15,7 +15,14 @@ from jaxperm.algorithms import _population_sizing as _sizing
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS, RANKING, TUNING, Breeder, Matings, Odds, draw_matings
 from jaxperm.algorithms._credit import tallies
-from jaxperm.algorithms._parameters import ASCHEA, NSGA2, Algorithm, StochasticRanking, is_elitist
+from jaxperm.algorithms._parameters import (
+    ASCHEA,
+    NSGA2,
+    Algorithm,
+    StochasticRanking,
+    has_local_search,
+    is_elitist,
+)
 from jaxperm.algorithms._population_sizing import Sizing, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import ranked_on
@@ -170,7 +177,7 @@ def offspring(
     breeder = Breeder(key, toolkit, batching, matings)
     crossed = breeder.cross(state.population.genes, toolkit.construction(turn.size) if turn else None)
     genes = breeder.mutate(crossed)
-    return crossed, breeder.improve(progress, genes) if algorithm.improve_steps else genes
+    return crossed, breeder.improve(progress, genes) if has_local_search(algorithm) else genes
 
 
 def absorb(

@@ -235,6 +235,11 @@ def is_elitist(algorithm: Algorithm) -> bool:
     return not isinstance(algorithm, NSGA2) or algorithm.elitist
 
 
+def has_local_search(algorithm: Algorithm) -> bool:
+    """Its effort is an array only if it is above 0."""
+    return not isinstance(algorithm.improve_steps, int) or algorithm.improve_steps > 0
+
+
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:
     """As JSON holds them, with functions by their names."""
     settings = {field.name: getattr(algorithm, field.name) for field in fields(algorithm)}

@@ -17,7 +17,7 @@ from jaxperm.algorithms import _elite
 from jaxperm.algorithms._annealed_population import chain_count, concluded, with_arrivals
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State, scored
-from jaxperm.algorithms._parameters import Algorithm, Memetic
+from jaxperm.algorithms._parameters import Algorithm, Memetic, has_local_search
 from jaxperm.algorithms._sweeping import in_sweeps, suggesting
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import iota, loop, random, sort_order
@@ -42,7 +42,7 @@ def teamwork_of(problem: BaseProblem, algorithm: Algorithm) -> Division | Breedi
     if not isinstance(algorithm, Memetic) or algorithm.elitist or len(problem.searched) > 1:
         return None
     has_own = algorithm.crossovers or algorithm.mutations or algorithm.local_search != "improve"
-    teamwork = None if has_own or not algorithm.improve_steps else problem.teamwork(in_sweeps(algorithm))
+    teamwork = None if has_own or not has_local_search(algorithm) else problem.teamwork(in_sweeps(algorithm))
     if not isinstance(teamwork, Division | Breeding | None):
         raise ProblemError(
             f"teamwork must return a jaxperm.Division, a jaxperm.Breeding or None: {teamwork!r}"
@@ -56,7 +56,7 @@ def sized(search: Search, teamwork: Division | Breeding, stop: Stop) -> Search:
     most = max(2, min(_MOST_AT_WORK, _MOST_GENES_AT_WORK // problem.space.max_length))
     workers = min(batching.lanes, most) if in_sweeps(algorithm) else max(2, usable_cores())
     if isinstance(teamwork, Breeding):
-        members_each, moves = _MEMBERS_PER_CHILD, teamwork.moves
+        members_each, moves = _MEMBERS_PER_CHILD, int(teamwork.moves)
     elif in_sweeps(algorithm):
         members_each, moves = 1, _SWEEPS
         workers = min(
@@ -81,7 +81,9 @@ def divided_step(
     # Sweeps are array code, which a native loop cannot hold.
     batching = dataclasses.replace(batching, native=batching.native and not in_sweeps(algorithm))
     members = chain_count(algorithm)
-    rounds = max(1, algorithm.improve_steps // max(1, division.moves(members)))
+    between_merges = division.moves(members)
+    most: Any = max if isinstance(algorithm.improve_steps + between_merges, int) else jnp.maximum
+    rounds = most(1, algorithm.improve_steps // most(1, between_merges))
 
     def merged(number: Index, x: Genes) -> Genes:
         own = random.derive(key, number)

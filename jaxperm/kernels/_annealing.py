@@ -96,11 +96,11 @@ def anneal(
     key: Key,
     move: Move,
     start: Any,
-    moves: int,
+    moves: Index | int,
     temperature: Callable[[Share], ArrayLike],
     *,
-    block: int = 1,
-    forgets: int = 0,
+    block: Index | int = 1,
+    forgets: Index | int = 0,
     penalties: Penalties | None = None,
 ) -> Any:
     """Tries so many moves from the state `start`, and returns the plan of the best state.
@@ -121,8 +121,8 @@ def run_chain(
     start: Any,
     moves: Index | int,
     temperature: Callable[[Share], ArrayLike],
-    block: int,
-    forgets: int,
+    block: Index | int,
+    forgets: Index | int,
     penalties: Penalties | None,
 ) -> tuple[_Chain, Any]:
     """As `anneal`, but gives the last state and the last prices as well as the best plan."""
@@ -130,14 +130,14 @@ def run_chain(
 
     def run_block(index: Index, carry: tuple[_Chain, Any]) -> tuple[_Chain, Any]:
         (chain, prices), done = carry, (index / blocks).astype(jnp.float32)
-        if forgets:
+        if not isinstance(forgets, int) or forgets:
             costs = (jnp.where(index < forgets, worst(cost.dtype), cost) for cost in chain.record[1:])
             chain = chain._replace(record=(chain.record[0], *costs))
         if eases:
             chain = chain._replace(was_feasible=move.standing(chain.state)[0] == 0)
         # Here the allowance is still its mean, the temperature.
         terms = Terms(index * block, done, jnp.asarray(temperature(done), jnp.float32), prices)
-        if block == 1 and move.goes_on(chain.state) is True:
+        if isinstance(block, int) and block == 1 and move.goes_on(chain.state) is True:
             chain = _after_one(key, move, chain, terms)
         else:
             moved = (

@@ -1,8 +1,9 @@
 """What the built-in problems have in common."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from jaxperm import InputError, Problem, Repair, Verdict
 
@@ -26,12 +27,33 @@ class BuiltIn(Problem):
     _instance: Any
     _check_plan: ClassVar[Callable[..., Verdict]]
     _draw_plan: ClassVar[Callable[..., None]]
+    _parts_that_pad: ClassVar[tuple[str, ...]] = ()
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return type(self)._check_plan(self._instance, plan)
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
         type(self)._draw_plan(self._instance, plan, ax)
+
+    def in_size_class(self, parts: Collection[str]) -> Self | None:
+        pads = set(parts) <= set(self._parts_that_pad) and not self._has_foreign_code()
+        if not (changes := pads and self._padded_attributes()):
+            return None
+        larger = copy(self)
+        vars(larger).update(changes)
+        return larger
+
+    def _has_foreign_code(self) -> bool:
+        """A user's own would expect the sizes of the instance."""
+        owners = [self, *type(self).__mro__]
+        members = [one for owner in owners for name, one in vars(owner).items() if name[:2] != "__"]
+        members += [type(self), *self.mutations.values(), *self.local_searches.values()]
+        return not all(
+            getattr(one, "__module__", "").startswith("jaxperm.") for one in filter(callable, members)
+        )
+
+    def _padded_attributes(self) -> dict[str, Any]:
+        return {}
 
     def _keep(self, instance: Any, kind: type) -> None:
         if not isinstance(instance, kind):

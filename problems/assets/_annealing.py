@@ -47,7 +47,7 @@ def _ruined(word: Word, tables: Tables, schedule: Schedule, seed: Index) -> tupl
     """What some vehicles do near a moment of the seed's window, and the assets to try in its place."""
     words, assets = random.remix(word, iota(6)), iota(len(tables.values))
     distances = jnp.abs(schedule.middles - moment_in_window(words[0], tables, seed))
-    chances = (1 + _below(words[1], _MOST_VEHICLES_FREED)) * 256 // tables.vehicles + 1
+    chances = (1 + _below(words[1], _MOST_VEHICLES_FREED)) * 256 // tables.real_vehicles + 1
     is_freed = _bytes(words[2], tables.vehicles) < chances + _OLD_VISITOR_IS_FREED * load(tables.is_old, seed)
     freed_visits = take(is_freed, schedule.visits.all(tables)[1]).astype(jnp.int32)
     reach = tables.usual_gap // 8 * (4 + _below(words[3], 8))
@@ -90,7 +90,7 @@ def _rebuilt(word: Word, tables: Tables, prices: _Prices, schedule: Schedule) ->
     return lax.while_loop(lambda carry: load(carry[1], carry[2]) > 0, attempt, start)[0]
 
 
-def _limit_near(key: Key, deviation: Index, assets: int) -> Index:
+def _limit_near(key: Key, deviation: Index, assets: Index) -> Index:
     """Half the time it leaps, since a front can have wide gaps."""
     leap = random.chance(key, 0, 0.5) * (random.below(key, 1, assets + 1) - assets // 4)
     return jnp.maximum(deviation + random.below(key, 2, 6) - 2 + leap, 0)
@@ -123,7 +123,7 @@ class _Rebuilding(Move):
 def annealed(key: Key, tables: Tables, routes: Routes, steps: int, limit: int | None) -> Routes:
     """The best later plan within the limit. Without one given, that is drawn near the plan's deviation."""
     start, own = Schedule.of(tables, Visits.of(tables, routes)), random.derive(key, 0)
-    most = _limit_near(own, start.deviation, tables.nowhere) if limit is None else jnp.int32(limit)
+    most = _limit_near(own, start.deviation, tables.real_assets) if limit is None else jnp.int32(limit)
     heat, move = _HEAT * (1 + random.below(own, 3, 4)), _Rebuilding(tables, most)
     best = anneal(key, move, start, steps, lambda done: heat * (1.125 - done), forgets=1, penalties=_PRICE)
     return as_routes(tables, best)

@@ -47,7 +47,7 @@ def epsilon_constraint(problem: "Assets", sequence: Any, solve: Solver) -> Itera
             milp = cp.Problem(cp.Maximize(model.value), model.constraints + cuts)
             if outcome := solve(milp, seconds=_FIRST_SECONDS * _GROWTH**turn):
                 yield (answer := sequence_of(tables, problem._width, model.routes()))
-                value, deviation = map(int, driven(tables, problem._width, answer)[1][2:])
+                value, deviation = map(int, driven(problem._padded, problem._width, answer)[1][2:])
                 points.add((value, deviation))
                 # Within its tolerances, a solver may squeeze in what does not quite fit.
                 is_sound &= value >= round(model.value.value) and deviation <= limit

@@ -89,7 +89,7 @@ def offer(word: Word, tables: Tables, schedule: Schedule, asset: Index, loyalty:
 
     detours = (to_here + from_here - tables.gap(before, after)).astype(jnp.float32) / tables.usual_gap
     costs = strength(tables.capabilities) + jnp.clip(detours * 64, 0, 1024).astype(jnp.int32)
-    appeal = ((luck & 255) + 256).astype(jnp.float32) / costs.astype(jnp.float32)
+    appeal = ((luck & 255) + 256).astype(jnp.float32) / jnp.maximum(costs, 1).astype(jnp.float32)
 
     def rated(team: Array, lacking: Array, earliest: Index, latest: Index) -> _Muster:
         is_free = ~team & (jnp.maximum(ready, earliest) <= jnp.minimum(due, latest))

@@ -7,21 +7,33 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from .._shared._size_classes import SPARSE, enlarged, size_class
 from ._instance import TOLERANCE, Instance
 from ._simulation import Timetable, simulate
 from ._tables import FAR, Tables
+
+_NARROWEST = 10
 
 
 def sequence_of(tables: Tables, width: int, routes: Iterable[Sequence[int]]) -> Int[np.ndarray, "V*R"]:
     return np.array([[*route, *[tables.nowhere] * width][:width] for route in routes], np.int64).ravel()
 
 
+def padded_width(width: int) -> int:
+    return size_class(width, _NARROWEST, SPARSE)
+
+
 def driven(
-    tables: Tables, width: int, sequence: Int[np.ndarray, "length"]
+    padded: Tables, width: int, sequence: Int[np.ndarray, "length"]
 ) -> tuple[Int[Any, "V R"], Timetable]:
-    routes = np.full((tables.vehicles, width), tables.nowhere, np.int32)
+    """Takes padded tables, so that similar instances compile nothing. What it gives has no padding."""
+    routes = np.full((padded.real_vehicles, width), padded.real_assets, np.int32)
     routes.flat[: len(sequence)] = sequence
-    return routes, jax.device_get(simulate(tables, routes))
+    stops = np.where(routes == padded.real_assets, padded.nowhere, routes)
+    larger = enlarged(stops, padded.vehicles, padded_width(width), fill=padded.nowhere)
+    turns, starts, *scores = jax.device_get(simulate(padded, larger))
+    own = tuple(map(slice, routes.shape))
+    return routes, Timetable(turns[own], starts[own], *scores)
 
 
 def plan_of(instance: Instance, tables: Tables, routes: Int[np.ndarray, "V R"], timetable: Timetable) -> Any:

@@ -7,19 +7,20 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm import NSGA2, Annealing, Preset, Repair, Space, Stop
-from jaxperm.kernels import PAD
+from jaxperm.kernels import PAD, iota, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
 from .._shared._deferred import deferred
+from .._shared._size_classes import cut_to, enlarged, roomy_space
 from . import _paper_operators
 from ._annealing import annealed
 from ._checker import check_plan
 from ._instance import Instance
-from ._plans import driven, plan_of, sequence_of
+from ._plans import driven, padded_width, plan_of, sequence_of
 from ._reader import read_instance
 from ._simulation import Routes, simulate
-from ._tables import longest_route, old_visits, tables_of, value_scale
+from ._tables import longest_route, old_visits, padded, tables_of, value_scale
 from ._tuning import Tuning
 
 _PAPER = NSGA2(
@@ -61,11 +62,14 @@ class Assets(BuiltIn):
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
     takes_general_operators = False
+    host_only = ("_instance", "_padded")
+    _parts_that_pad = ("construct", "improve")
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
         self._tables, self.operator_parameters = tables_of(instance), Tuning()
         tables, self._width = self._tables, longest_route(self._tables)
+        self._padded, self._real_width = padded(tables), np.int32(self._width)
         old = (instance.old_routes[vehicle] for vehicle in np.flatnonzero(instance.is_available))
         self._old = sequence_of(tables, self._width, old).astype(np.int32)
         # Old visits that closed roads now bar are lost in every plan.
@@ -91,7 +95,24 @@ class Assets(BuiltIn):
         return cls(read_instance(path, vehicles, depots, travel))
 
     def _routes(self, sequence: Genes) -> Routes:
-        return jnp.where(sequence == PAD, self._tables.nowhere, sequence).reshape(-1, self._width)
+        tables, lanes, slots = self._tables, iota(self._tables.vehicles)[:, None], iota(self._width)[None]
+        stops = take(sequence, lanes * self._real_width + slots)
+        is_real = (lanes < tables.real_vehicles) & (slots < self._real_width)
+        return jnp.where(is_real & (stops != PAD) & (stops < tables.real_assets), stops, tables.nowhere)
+
+    def _genes(self, routes: Routes) -> Genes:
+        lanes, slots = jnp.divmod(iota(routes.size), self._real_width)
+        stops = jnp.minimum(take(routes.ravel(), lanes * self._width + slots), self._tables.real_assets)
+        return cut_to(self._tables.real_vehicles * self._real_width, stops)
+
+    def _padded_attributes(self) -> dict[str, Any]:
+        tables, width = self._padded, padded_width(self._width)
+        return {
+            "space": roomy_space(len(tables.values), tables.vehicles * width),
+            "_tables": tables,
+            "_width": width,
+            "_old": enlarged(self._old, tables.vehicles * width, fill=PAD),
+        }
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], Index]:
         *_, value, deviation = simulate(self._tables, self._routes(sequence))
@@ -108,19 +129,19 @@ class Assets(BuiltIn):
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         limit = None if len(self.searched) > 1 else 0 if "deviation" in self.searched else self._old.size * 2
-        return annealed(key, self._tables, self._routes(sequence), steps, limit).ravel()
+        return self._genes(annealed(key, self._tables, self._routes(sequence), steps, limit))
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Tuning:
         return self.operator_parameters.after(key, wins, mutations, advanced, self._tables.nowhere)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
-        return plan_of(self._instance, self._tables, *driven(self._tables, self._width, sequence))
+        return plan_of(self._instance, self._tables, *driven(self._padded, self._width, sequence))
 
     def presets(self) -> dict[str, Preset]:
         size = self._tables.nowhere
         annealing = Annealing(
-            population=max(32, size),
-            archive=max(256, 3 * size),
+            population=max(32, 3 * self._padded.nowhere // 4),
+            archive=max(256, 3 * self._padded.nowhere),
             heuristics=_PAPER.heuristics,
             elitist=True,
             improve_steps=min(150 * size, _MOST_MOVES),

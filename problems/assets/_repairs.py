@@ -39,7 +39,9 @@ def _subroutes(
     problem: "Assets", sequence: Sequence, solve: Solver, drops_whole_assets: bool
 ) -> Sequence | None:
     tables = problem._tables
-    distinct = (dict.fromkeys(route.tolist()) for route in driven(tables, problem._width, sequence)[0])
+    distinct = (
+        dict.fromkeys(route.tolist()) for route in driven(problem._padded, problem._width, sequence)[0]
+    )
     routes = sequence_of(tables, problem._width, map(list, distinct)).reshape(tables.vehicles, -1)
     model = Model(tables, (routes[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2))
     if not model.is_empty:
@@ -60,7 +62,7 @@ def _bettered(
 ) -> Sequence | None:
     """More value at no more deviation. Only the assets nearest to a random time may get other teams."""
     tables, luck = problem._tables, _luck(sequence)
-    routes, timetable = driven(tables, problem._width, sequence)
+    routes, timetable = driven(problem._padded, problem._width, sequence)
     kept = np.where(timetable.turns < FAR, routes, tables.nowhere)
     allowed = (kept[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2)
     times = tables.opens[:-1] + luck.normal(0, tables.usual_gap / 2, tables.nowhere)

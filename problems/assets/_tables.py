@@ -11,11 +11,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxperm.kernels import gather
 
+from .._shared._size_classes import SPARSE, enlarged, prolonged, size_class
 from .._shared._units import first_whole_scale
 from ._instance import TOLERANCE, Instance
 
 FAR = 2**29
 MEAN_WORTH = 1024
+_FEWEST_ASSETS, _FEWEST_VEHICLES, _FEWEST_KINDS = 20, 8, 10
 
 
 class Tables(NamedTuple):
@@ -35,6 +37,9 @@ class Tables(NamedTuple):
     is_old: Bool[Any, "N V"]
     fewest_added: Int[Any, "N"]
     """A lower bound on the deviation that protecting an asset causes."""
+    real_assets: Int[Any, ""]
+    real_vehicles: Int[Any, ""]
+    """The rest pad the tables: assets without worth, and vehicles that can do nothing."""
 
     @property
     def nowhere(self) -> int:
@@ -104,6 +109,28 @@ def tables_of(instance: Instance) -> Tables:
         usual_gap=np.int32(np.clip(np.quantile(gaps[:, :size, :size], 0.3), 1, FAR // 4)),
         is_old=is_old,
         fewest_added=(-(-lacking // np.maximum(capabilities.max(axis=0), 1))).max(axis=1).astype(np.int32),
+        real_assets=np.int32(size),
+        real_vehicles=np.int32(len(crew)),
+    )
+
+
+def padded(tables: Tables) -> Tables:
+    """Nowhere stays the last entry, and the assets before it are copies of it."""
+    size, vehicles = (
+        size_class(tables.nowhere, _FEWEST_ASSETS) + 1,
+        size_class(tables.vehicles, _FEWEST_VEHICLES, (8, 12)),
+    )
+    by_asset = ("values", "worths", "needs", "opens", "closes", "fewest_added")
+    gaps = tables.gaps.reshape(-1, len(tables.values), len(tables.values))
+    gaps = enlarged(
+        prolonged(prolonged(gaps, 1, size), 2, size), size_class(len(gaps), _FEWEST_KINDS, SPARSE)
+    )
+    return tables._replace(
+        capabilities=enlarged(tables.capabilities, vehicles),
+        gaps=gaps.ravel(),
+        offsets=enlarged(tables.offsets // len(tables.values) ** 2 * size**2, vehicles),
+        is_old=enlarged(tables.is_old, size, vehicles),
+        **{name: prolonged(getattr(tables, name), 0, size) for name in by_asset},
     )
 
 

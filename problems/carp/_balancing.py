@@ -34,7 +34,9 @@ def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progres
     """A whole cycle of heating and cooling, which suits an elitist algorithm."""
     network = problem._network
     limit = random_limit(key, network, genes, "cost" in problem.searched)
-    heat = min(1.0, steps / network.size / _MOVES_FOR_FULL_HEAT) ** 0.25
+    heat = jnp.sqrt(
+        jnp.sqrt(jnp.minimum(1, jnp.float32(steps) / jnp.float32(network.tasks * _MOVES_FOR_FULL_HEAT)))
+    )
     span = 1 - heat * jnp.sqrt(random.uniform(key, 2)), jnp.float32(1)
     move = RuinAndRecreate(network, problem._moves, limit)
     return move.annealed(random.derive(key, 0), split(network, genes, limit), steps, span)

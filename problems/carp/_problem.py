@@ -38,6 +38,7 @@ class CARP(Routing):
     objectives = {"cost": "min", "makespan": "min"}
     local_searches = {"under-limit": anneal_under_limit, **DESCENTS}
     heuristics = {
+        **Routing.heuristics,
         "path-scanning": as_seed(path_scanning),
         "augment-merge": as_seed(augment_merge),
         "ulusoy": as_seed(ulusoy),

@@ -12,6 +12,7 @@ from jaxtyping import Array, Int
 from jaxperm.kernels import Move, Terms, anneal, count, greatest, load, random, store, total
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 
+from .._shared._size_classes import below
 from ._tables import Tables
 
 _STAGES, _WEIGHT_STEPS = 64, 16
@@ -37,16 +38,16 @@ class _State(NamedTuple):
     """Read before the last one was written, XLA would copy the arrays. So it is read a move ahead."""
 
 
-def _drawn(word: Word, towns: Genes, surpluses: Int[Array, "J"]) -> _Trade:
-    one, other = ((random.remix(word, at) % len(towns)).astype(jnp.int32) for at in range(2))
-    swaps, anywhere = (word & 3) != 0, ((word >> 2) % len(surpluses)).astype(jnp.int32)
+def _drawn(word: Word, tables: Tables, towns: Genes, surpluses: Int[Array, "J"]) -> _Trade:
+    one, other = (below(random.remix(word, at), tables.vehicles) for at in range(2))
+    swaps, anywhere = (word & 3) != 0, below(word, tables.towns)
     ends = load(towns, one), jnp.where(swaps, load(towns, other), anywhere)
     return _Trade((one, other), ends, (load(surpluses, ends[0]), load(surpluses, ends[1])), swaps)
 
 
 @dataclass
 class _Trading(Move):
-    fleets: Int[Array, "W"]
+    tables: Tables
     loads: Int[Array, "I*J"]
     weights: Int[Array, "J"]
     keeps = "last"
@@ -57,7 +58,9 @@ class _Trading(Move):
 
         def gain(town: Index) -> Array:
             """Of the first vehicle's coming there in place of the second."""
-            coming, going = (load(self.loads, load(self.fleets, one) * size + town) for one in vehicles)
+            coming, going = (
+                load(self.loads, load(self.tables.fleets, one) * size + town) for one in vehicles
+            )
             return coming - swaps * going
 
         def worth(town: Index, surplus: Array) -> Array:
@@ -75,7 +78,7 @@ class _Trading(Move):
         for town, before, after in zip((origin, target), old, new, strict=True):
             surpluses = store(surpluses, town, jnp.where(moves, after, before))
             short += moves * ((after < 0).astype(jnp.int32) - (before < 0))
-        return _State(short, towns, surpluses, _drawn(word, towns, surpluses))
+        return _State(short, towns, surpluses, _drawn(word, self.tables, towns, surpluses))
 
     def goes_on(self, state: _State) -> Flag:
         return state.short > 0
@@ -86,10 +89,12 @@ def annealed(key: Key, tables: Tables, towns: Genes, steps: int) -> Genes:
     time = tables.finishing_time(towns)
     limit = time - 1 - random.below(key, -1, jnp.clip((time - tables.lower_bound) // 8, 1, 2**30))
     weights = 1 + (_WEIGHT_STEPS - 1) * tables.refuge_times // greatest(tables.refuge_times)
-    usual = total(tables.people * weights).astype(jnp.float32) / len(towns)
+    usual = total(tables.people * weights).astype(jnp.float32) / jnp.float32(tables.vehicles)
     heat = usual * _HOT * (1 + random.below(key, -2, 3))
     surpluses = tables.evacuated(towns, limit) - tables.people
-    start = _State(count(surpluses < 0), towns, surpluses, _drawn(random.bits(key, -3), towns, surpluses))
-    move = _Trading(tables.fleets, tables.loads(limit), weights)
+    start = _State(
+        count(surpluses < 0), towns, surpluses, _drawn(random.bits(key, -3), tables, towns, surpluses)
+    )
+    move = _Trading(tables, tables.loads(limit), weights)
     last = anneal(key, move, start, steps, lambda done: heat * (1 - done), block=-(-steps // _STAGES))
     return jnp.where(last.short == 0, last.towns, towns)

@@ -8,11 +8,12 @@ import numpy as np
 from jaxtyping import Array, Int
 
 from jaxperm import NSGA2, Annealing, InputError, Preset, Proof, Space, Stop
-from jaxperm.kernels import total
+from jaxperm.kernels import PAD, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
 from .._shared._deferred import deferred
+from .._shared._size_classes import cut_to, enlarged, roomy_space
 from ._annealing import annealed
 from ._checker import check_plan
 from ._first_plan import finishing_time, greedy_plan, simple_bound
@@ -36,9 +37,12 @@ class Evacuation(BuiltIn):
     objectives = {"time": "min"}
     constraints = ("later_than_first_plan",)
     repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
+    host_only = ("_instance", "_sizes")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    heuristics = {"greedy": lambda problem: problem._first}
     takes_general_operators = False
+    _parts_that_pad = ("construct", "sample", "improve")
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
@@ -53,7 +57,7 @@ class Evacuation(BuiltIn):
         fleets = np.resize(np.repeat(np.arange(len(self._sizes)), self._sizes), size).astype(np.int32)
         times = np.int64(simple_bound(instance)), np.int64(finishing_time(instance, first))
         columns = instance.people, instance.refuge_times, instance.capacities, instance.travel
-        self._tables = Tables(*columns, fleets, *times)
+        self._tables = Tables(*columns, fleets, *times, np.int32(len(instance.people)), np.int32(size))
         self._first = self._sequence(first).astype(np.int32)
         self.space = Space.bounded([0] * len(instance.people), [size] * len(instance.people), size)
         self.wide = max(int(instance.people.max()) * max(size, 2**10) * 32, int(times[1])) >= 2**30
@@ -62,6 +66,14 @@ class Evacuation(BuiltIn):
     def read(cls, path: AnyPath, *, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Self:
         """Reads JSON, or a CSV table of municipalities. The others lie beside that, unless named here."""
         return cls(read_instance(path, fleets, travel))
+
+    def _padded_attributes(self) -> dict[str, Any]:
+        tables = self._tables.padded()
+        return {
+            "space": roomy_space(len(tables.people), len(tables.fleets)),
+            "_tables": tables,
+            "_first": enlarged(self._first, len(tables.fleets), fill=PAD),
+        }
 
     def _sequence(self, counts: Counts) -> Int[np.ndarray, "W"]:
         """Vehicles that are not needed count as going to the first municipality."""
@@ -97,7 +109,7 @@ class Evacuation(BuiltIn):
         return jnp.asarray(self._first)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
-        return annealed(key, self._tables, jnp.maximum(sequence, 0), steps)
+        return cut_to(self._tables.vehicles, annealed(key, self._tables, jnp.maximum(sequence, 0), steps))
 
     def prior_proof(self) -> Proof:
         return Proof(int(self._tables.lower_bound))

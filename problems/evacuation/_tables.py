@@ -9,8 +9,10 @@ from jaxtyping import Array, Int
 from jaxperm.kernels import load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Genes
 
-from ._instance import loads
+from .._shared._size_classes import SPARSE, enlarged, size_class
+from ._instance import NO_ROAD, loads
 
+_SMALLEST_CLASS = 20
 Minutes = Int[Array, ""]
 
 
@@ -24,6 +26,24 @@ class Tables(NamedTuple):
     lower_bound: Int[Any, ""]
     horizon: Int[Any, ""]
     """The time of a known plan."""
+    towns: Int[Any, ""]
+    vehicles: Int[Any, ""]
+    """Only so many of each are real. The padding has nobody to fetch, and no road."""
+
+    def padded(self) -> "Tables":
+        towns, fleets = (
+            size_class(len(one), _SMALLEST_CLASS, SPARSE) for one in (self.people, self.capacities)
+        )
+        fleets += 1
+        return self._replace(
+            people=enlarged(self.people, towns),
+            refuge_times=enlarged(self.refuge_times, towns, fill=1),
+            capacities=enlarged(self.capacities, fleets, fill=1),
+            travel=enlarged(self.travel, fleets, towns, fill=NO_ROAD),
+            fleets=enlarged(
+                self.fleets, size_class(len(self.fleets), _SMALLEST_CLASS**2, SPARSE), fill=fleets - 1
+            ),
+        )
 
     def loads(self, limit: Minutes) -> Int[Array, "I*J"]:
         columns = self.refuge_times[None], self.capacities[:, None], self.people[None]

@@ -16,7 +16,6 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperm.kernels import (
-    count,
     either,
     for_any_row,
     greatest,
@@ -29,6 +28,7 @@ from jaxperm.kernels import (
 )
 from jaxperm.kernels.types import Flag, Index
 
+from .._shared._size_classes import enlarged, size_class
 from ..routing._charging_cost import ChargingCost
 from ..routing._draft import AFTER, BEFORE, NODE, Draft, Link
 from ..routing._network import Network
@@ -37,6 +37,7 @@ from ._instance import Instance
 
 _LABEL_BITS = 4
 _FAR = 2**30
+_FEWEST_STATIONS = 16
 
 
 class Chargers(NamedTuple):
@@ -51,6 +52,16 @@ class Chargers(NamedTuple):
     @property
     def charging_cost(self) -> ChargingCost:
         return ChargingCost(self.reach, partial(_detours, self), partial(_detours_of_trips, self))
+
+    def padded(self, places: int) -> "Chargers":
+        """Further stations are out of reach."""
+        known = self.away.shape[1]
+        stations = size_class(known, _FEWEST_STATIONS, steps=(12, 16))
+        return self._replace(
+            away=enlarged(self.away, places, stations, fill=_FAR),
+            nearest=enlarged(self.nearest, places),
+            hops=enlarged(self.hops.reshape(known, known), stations, stations).ravel(),
+        )
 
 
 def longest_leg(instance: Instance) -> float:
@@ -162,7 +173,7 @@ def _detours_of_trips(chargers: Chargers, network: Network, tour: Tour) -> Int[A
     origins = jnp.stack([tour.origins, tour.ends], axis=1).ravel()
     destinations = jnp.stack([tour.starts, jnp.zeros_like(tour.starts)], axis=1).ravel()
     legs = _Legs(origins, destinations, network.distance(origins, destinations).astype(jnp.int32))
-    return _detours_between(chargers, legs, *tour.trip_ends, count(tour.opens))
+    return _detours_between(chargers, legs, *tour.trip_ends, tour.trip_count(network))
 
 
 def _trip_by_trip(chargers: Chargers, legs: _Legs, firsts: Array, lasts: Array, trips: Index) -> Array:

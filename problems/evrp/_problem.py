@@ -76,6 +76,10 @@ class EVRP(Routing):
         self._chargers, self._unit = chargers_of(instance, self._nodes, scale), np.float32(1 / scale)
         return self
 
+    def _padded_attributes(self) -> dict[str, Any]:
+        changes = super()._padded_attributes()
+        return changes and changes | {"_chargers": self._chargers.padded(changes["_network"].size + 1)}
+
     def _charging_cost(self) -> ChargingCost:
         return self._chargers.charging_cost
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Int
 from jaxperm.kernels import iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Flag, Index
 
+from .._shared._size_classes import enlarged, prolonged
 from ._bit_sets import BitRows, bit_rows, packed, touching, unpacked, unsigned
 from ._instance import Instance
 
@@ -19,19 +20,29 @@ VertexMask = Bool[Array, "n"]
 FIRE, UNREACHED = -1, 2**30
 # So many arcs are listed at once, or half as many if the mean degree is lower than this.
 _BLOCK, _SPARSE = 16, 6
-# Their bit rows take half a megabyte, which a core's cache holds.
-_MOST_VERTICES_IN_BITS = 2048
+# Their bit rows take under a megabyte, which a core's cache holds. A size class ends here.
+_MOST_VERTICES_IN_BITS = 2560
 
 
 class Graph(NamedTuple):
     starts: Int[Array, "n+1"]
     neighbours: Int[Array, "arcs"]
-    """Padded to a power of two, so that graphs with as many vertices mostly share compiled code."""
+    """Padded to a power of two."""
     fires: VertexMask
     fires_first: Int[Array, "n+1"]
     fire_count: Index
     firefighters: Index
     rows: BitRows | None
+    vertices: Index
+    """Only so many are real. The rest pad the tables, and have no edges."""
+
+    def padded(self, size: int) -> "Graph":
+        return self._replace(
+            starts=prolonged(self.starts, 0, size + 1),
+            fires=enlarged(self.fires, size),
+            fires_first=enlarged(self.fires_first, size + 1),
+            rows=enlarged(self.rows, size, -(-size // 32)),
+        )
 
 
 def graph_of(instance: Instance, firefighters: int) -> Graph:
@@ -46,6 +57,7 @@ def graph_of(instance: Instance, firefighters: int) -> Graph:
         np.int32(len(fires)),
         np.int32(min(firefighters, size)),
         bit_rows(starts, neighbours) if size <= _MOST_VERTICES_IN_BITS else None,
+        np.int32(size),
     ]
     return Graph(*parts)
 

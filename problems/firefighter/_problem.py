@@ -10,11 +10,12 @@ from jax import lax
 from jaxtyping import Array, Shaped
 
 from jaxperm import Preset, Space, Verdict
-from jaxperm.kernels import count, load, random, total
+from jaxperm.kernels import PAD, compact, count, iota, load, random, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import AnyPath, BuiltIn
 from .._shared._deferred import deferred
+from .._shared._size_classes import cut_to, enlarged, prolonged, roomy_space, size_class
 from ._annealing import annealed, whole_worth
 from ._checker import check_plan
 from ._conversion import Values, crew_of, instance_from
@@ -31,6 +32,7 @@ from ._vicinity import anneal_nearby, vicinity_of
 
 # A core passes over so many in the time that an accelerator takes to launch one move.
 _VERTICES_PER_SWEEP = 2**15
+_SMALLEST_CLASS, _LARGEST_CLASS = 40, 2**17
 
 
 class Firefighter(BuiltIn):
@@ -45,6 +47,8 @@ class Firefighter(BuiltIn):
     """
 
     mutations = {"early-swap": early_swap}
+    heuristics = {"greedy": lambda problem: problem._greedy[len(problem._greedy) // 2]}
+    _parts_that_pad = ("construct", "improve", "early-swap")
     host_only = identified_by = ("_instance", "_firefighters")
     _instance: Instance
     _draw_plan = deferred(__package__, "._picture", "draw_plan")
@@ -97,10 +101,29 @@ class Firefighter(BuiltIn):
         self._vicinity = vicinity_of(instance, firefighters, columns)
         return self
 
+    def _padded_attributes(self) -> dict[str, Any]:
+        size = size_class(self.space.nodes, _SMALLEST_CLASS)
+        if size > _LARGEST_CLASS:
+            return {}
+        return {
+            "space": roomy_space(size, size),
+            "_graph": self._graph.padded(size),
+            "_values": enlarged(self._values, len(self._values), size),
+            "_worth": prolonged(self._worth, 1, size),
+            "_greedy": enlarged(self._greedy, len(self._greedy), size, fill=PAD),
+            "_vicinity": self._vicinity and self._vicinity.padded(size),
+        }
+
+    def _whole(self, sequence: Genes) -> Genes:
+        """The vertices that pad the graph take the place of any padding."""
+        return (
+            sequence if self.space.is_permutation else jnp.where(sequence < 0, iota(len(sequence)), sequence)
+        )
+
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        saved = ~spread(self._graph, sequence).burnt
+        saved = ~spread(self._graph, self._whole(sequence)).burnt
         totals = (total(jnp.where(saved, column, 0)) for column in self._values)
-        return count(saved), *(
+        return count(saved) - (len(saved) - self._graph.vertices), *(
             whole.astype(jnp.float32) * unit for whole, unit in zip(totals, self._units, strict=True)
         )
 
@@ -108,6 +131,10 @@ class Firefighter(BuiltIn):
         return load(jnp.asarray(self._greedy), random.below(key, 0, len(self._greedy)))
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        improved, size = self._annealed(key, self._whole(sequence), steps), self._graph.vertices
+        return cut_to(size, compact(improved, improved < size))
+
+    def _annealed(self, key: Key, sequence: Genes, steps: int) -> Genes:
         rows = [list(self.objectives).index(name) for name in self.searched]
         annealing, vicinity = random.derive(key, 0), self._vicinity
 

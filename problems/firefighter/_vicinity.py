@@ -14,6 +14,7 @@ from jaxperm.kernels import compact, take
 from jaxperm.kernels.types import Genes, Key
 
 from .._shared._labels import Labels
+from .._shared._size_classes import enlarged
 from ._annealing import annealed, whole_worth
 from ._graph import Graph, graph_of
 from ._instance import Instance
@@ -30,6 +31,9 @@ class Vicinity(NamedTuple):
     vertices: Int[Array, "size"]
     numbers: Int[Array, "n"]
     """Each vertex's number in the small graph, or -1."""
+
+    def padded(self, size: int) -> "Vicinity":
+        return self._replace(numbers=enlarged(self.numbers, size, fill=-1))
 
 
 def vicinity_of(instance: Instance, firefighters: int, worth: Float[np.ndarray, "M n"]) -> Vicinity | None:
@@ -54,6 +58,8 @@ def anneal_nearby(key: Key, vicinity: Vicinity, rows: list[int], sequence: Genes
     """Puts an improved order of the nearby vertices first. `moves` is what the whole graph would get."""
     numbers = take(vicinity.numbers, sequence)
     worth = jnp.stack([vicinity.worth[row] for row in rows])
-    affordable = max(moves, min(_MOST_MOVES, moves * len(sequence) // _SIZE))
+    affordable = jnp.maximum(
+        moves, jnp.minimum(_MOST_MOVES, jnp.float32(moves) * (len(sequence) / _SIZE)).astype(jnp.int32)
+    )
     improved = annealed(key, vicinity.graph, worth, compact(numbers, numbers >= 0)[:_SIZE], affordable)
     return jnp.concatenate([take(vicinity.vertices, improved), compact(sequence, numbers < 0)[:-_SIZE]])

@@ -14,6 +14,7 @@ from jaxperm import kernels
 from jaxperm.kernels import compact, count, count_before, gather, iota, least, load, loop, random, take
 from jaxperm.kernels.types import Flag, Index, Key, Share, Word
 
+from .._shared._size_classes import below
 from ._guide import LEVELS, Guide
 from ._moves import Change, Ledger, Prices, Shift, applied, attempted, beyond
 from ._schedule import Starts, Window, allowed, overlaps
@@ -77,7 +78,10 @@ class _Rescheduling(kernels.Move):
 
 def annealed(key: Key, tables: Tables, guide: Guide, starts: Starts, moves: int, progress: Share) -> Starts:
     """At one temperature. Returns the best of the later schedules, so that a chain can go on."""
-    block, move = min(moves, max(256, _MOVES_PER_INTERVENTION * len(starts))), _Rescheduling(tables, guide)
+    block, move = (
+        jnp.minimum(moves, jnp.maximum(256, _MOVES_PER_INTERVENTION * tables.real)),
+        _Rescheduling(tables, guide),
+    )
     blocks, heat = moves // block, load(guide.temperatures, (progress * (LEVELS - 1)).astype(jnp.int32))
     resources = jnp.broadcast_to(guide.typical_move / guide.typical_workloads, tables.most.shape)
     exclusions = jnp.full(len(tables.exclusions), guide.typical_move)
@@ -114,7 +118,7 @@ def _target(word: Word, tables: Tables, guide: Guide, mover: Index, near: Index,
 def _proposed(word: Word, tables: Tables, guide: Guide, starts: Starts, suspects: _Suspects) -> Shift:
     """One intervention moves. In half of the moves, one that runs there takes its place or goes elsewhere."""
     dice = [random.remix(word, counter) for counter in (1, 2, 3)]
-    anyone = (dice[0] % len(starts)).astype(jnp.int32)
+    anyone = below(dice[0], tables.real)
     mover = jnp.where(
         (word & 1 == 0) & (suspects.size > 0),
         load(suspects.interventions, _below(dice[0], suspects.size)),
@@ -123,7 +127,7 @@ def _proposed(word: Word, tables: Tables, guide: Guide, starts: Starts, suspects
     origin = load(starts, mover)
     step = jnp.where(word & 2 == 0, -1, 1).astype(jnp.int32)
     new = Window.of(tables, mover, _target(dice[1], tables, guide, mover, origin + step, word & 12 == 0))
-    rivals = (random.remix(word, 4 + iota(_RIVALS)) % len(starts)).astype(jnp.int32)
+    rivals = below(random.remix(word, 4 + iota(_RIVALS)), tables.real)
     theirs = Window.of(tables, rivals, gather(starts, rivals))
     distances = jnp.maximum(jnp.maximum(theirs.start - new.end, new.start - theirs.end) + 1, 0)
     rival = jnp.where(

@@ -13,10 +13,12 @@ from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import AnyPath, BuiltIn
 from .._shared._deferred import deferred
+from .._shared._size_classes import cut_to, is_worth_padding, roomy_space
 from ._annealing import annealed
 from ._checker import check_plan
 from ._guide import guide_for
 from ._instance import Instance
+from ._padding import padded
 from ._reader import read_instance
 from ._schedule import allowed, scores
 from ._tables import tables_of
@@ -32,6 +34,8 @@ class Maintenance(BuiltIn):
 
     objectives = {"risk": "min"}
     constraints = FilledSequence.constraints
+    heuristics = {"least-risk": lambda problem: problem._guide.by_mean[:: problem._tables.periods]}
+    _parts_that_pad = ("construct", "sample", "improve")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
@@ -47,6 +51,16 @@ class Maintenance(BuiltIn):
         """Reads a JSON file of the ROADEF 2020 challenge, which may be gzipped."""
         return cls(read_instance(path))
 
+    def _padded_attributes(self) -> dict[str, Any]:
+        if not is_worth_padding(self._tables.workloads, self._tables.deviations):
+            return {}
+        tables, guide = padded(self._tables, self._guide)
+        return {
+            "space": roomy_space(tables.periods, tables.interventions),
+            "_tables": tables,
+            "_guide": guide,
+        }
+
     def _starts(self, sequence: Genes) -> Genes:
         return allowed(self._tables, iota(len(sequence)), sequence)
 
@@ -55,13 +69,13 @@ class Maintenance(BuiltIn):
 
     def sample(self, key: Key) -> Genes:
         rows = iota(self.space.max_length)
-        return jnp.asarray(self._guide.by_mean)[
-            rows * self.space.nodes + random.below(key, rows, self._guide.choices)
-        ]
+        options = rows * self.space.nodes + random.below(key, rows, self._guide.choices)
+        return cut_to(self._tables.real, jnp.asarray(self._guide.by_mean)[options])
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
-        return annealed(key, self._tables, self._guide, self._starts(sequence), steps, progress)
+        starts = annealed(key, self._tables, self._guide, self._starts(sequence), steps, progress)
+        return cut_to(self._tables.real, starts)
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(

@@ -14,7 +14,7 @@ from jaxperm.kernels.types import Index
 from ._tables import CELL, DURATION, MEAN, NEAREST_ALLOWED, ROOM, SWING, Tables
 
 Starts = Int[Array, "I"]
-_FEW_SCENARIOS = 12
+FEW_SCENARIOS = 12
 
 
 class Window(NamedTuple):
@@ -70,7 +70,7 @@ def _summed_in_turn(tables: Tables, windows: Window) -> Sums:
 
         return loop(start, end, add_period, sums)
 
-    return loop(0, tables.interventions, add, _empty(tables))
+    return loop(0, tables.real, add, _empty(tables))
 
 
 @kernels.with_sequential_form(_summed_in_turn)
@@ -92,7 +92,7 @@ def excess(tables: Tables, period: Index, deviations: Int[Array, "S"]) -> Index:
     values = jnp.where(
         iota(len(deviations)) < load(tables.scenarios, period), jnp.maximum(deviations, 0), ROOM
     )
-    if len(values) <= _FEW_SCENARIOS:
+    if len(values) <= FEW_SCENARIOS:
         at_most = sum((value <= values).astype(jnp.int32) for value in values)
         return least(jnp.where(at_most >= rank, values, ROOM))
 

@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from .._shared._size_classes import aligned_zeros
 from ._instance import TOLERANCE, Instance, Intervention, allowed_starts
 
 ROOM = 2**30
 _DECIMALS_IN_32_BITS = 5
 # Leaves a little of the tolerance for rounding.
 _USABLE_TOLERANCE = 0.999 * TOLERANCE
-# Lets the CPU backend use a table in place, where it would otherwise copy it for each core.
-_ALIGNMENT = 64
 DURATION, CELL, MEAN, SWING, NEAREST_ALLOWED = range(5)
 
 
@@ -42,6 +41,8 @@ class Tables(NamedTuple):
     least_mean: Float[Array, ""]
     """Left out of every MEAN, to keep the numbers small."""
     load_unit: Float[Array, ""]
+    real: Int[Array, ""]
+    """So many interventions. The rest pad the tables, and take no time."""
 
     @property
     def periods(self) -> int:
@@ -65,8 +66,10 @@ def tables_of(instance: Instance) -> Tables:
     means = np.where(allowed, means - floors, 0)
     scale = ROOM / (means.max(axis=1).sum() + (spreads * durations.max(axis=1)).sum() or 1)
     load_scale, load_type = _load_scale(instance)
-    workloads = _zeros((1 + int(durations.sum()), max(1, len(instance.resources))), load_type)
-    deviations = _zeros((len(workloads), int(instance.scenarios.max())), np.int32) if spreads.any() else None
+    workloads = aligned_zeros((1 + int(durations.sum()), max(1, len(instance.resources))), load_type)
+    deviations = (
+        aligned_zeros((len(workloads), int(instance.scenarios.max())), np.int32) if spreads.any() else None
+    )
     swings = np.zeros_like(durations)
     for one, first_cells, is_allowed, swing in zip(interventions, cells, allowed, swings, strict=True):
         rows, places = _cells(one.workloads, first_cells, is_allowed)
@@ -99,14 +102,9 @@ def tables_of(instance: Instance) -> Tables:
         np.array([*(exclusion[1:] for exclusion in instance.exclusions), (0, 0, len(seasons) - 1)], np.int32),
         np.pad(seasons.cumsum(axis=1), ((0, 0), (1, 0))).astype(np.int32).ravel(),
         *np.array([1 / scale / horizon, floors.sum() / horizon, 1 / load_scale], np.float32),
+        np.int32(len(interventions)),
     ]
     return Tables(*parts)
-
-
-def _zeros(shape: tuple[int, int], dtype: Any) -> Int[np.ndarray, "rows columns"]:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _ALIGNMENT, np.uint8)
-    return raw[-raw.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 def _allowed_rows(entries: Any, is_allowed: Bool[np.ndarray, "T"]) -> Int[np.ndarray, "k"]:

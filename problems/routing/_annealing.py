@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxperm.kernels import Move, Penalties, Terms, anneal, load, random, total
 from jaxperm.kernels.types import Flag, Genes, Key, Share, Word
 
+from .._shared._size_classes import enlarged
 from ._charging_cost import ChargingCost
 from ._draft import Draft, genes_from, outline
 from ._network import Network, distance_table
@@ -38,6 +39,9 @@ class Tuning(NamedTuple):
 
     def temperature(self, progress: Share) -> Float[Array, ""]:
         return load(jnp.asarray(self.temperatures), (progress * (_LEVELS - 1)).astype(jnp.int32))
+
+    def padded(self, size: int) -> "Tuning":
+        return self._replace(orders=enlarged(self.orders.reshape(3, -1), 3, size).ravel())
 
 
 def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
@@ -125,10 +129,10 @@ class RuinAndRecreate(Move):
 
     def cooled(self, key: Key, draft: Draft, moves: int, span: tuple[Share, Share]) -> Any:
         """Through a span of the schedule, which runs from 0 to 1. Gives the best later `plan`."""
-        size = self.network.size
-        block = max(1, min(moves, size // 16))
+        size = self.network.tasks
+        block = jnp.maximum(1, jnp.minimum(moves, size // 16))
         blocks, levels = -(-moves // block), jnp.asarray(self.tuning.temperatures)
-        forgets = blocks // 2 + 1 if size <= 400 else blocks - blocks // 8
+        forgets = jnp.where(size <= 400, blocks // 2 + 1, blocks - blocks // 8)
         hottest, coldest = ((share * (_LEVELS - 1)).astype(jnp.int32) for share in span)
 
         def temperature(done: Share) -> Array:
@@ -139,5 +143,5 @@ class RuinAndRecreate(Move):
 
     def _prices(self) -> Penalties:
         demand = jnp.maximum(total(self.network.demands), 1).astype(jnp.float32)
-        price = self.tuning.temperatures[0] * self.network.size / demand
+        price = self.tuning.temperatures[0] * jnp.float32(self.network.tasks) / demand
         return Penalties(price, price / _PRICE_RANGE, price * _PRICE_RANGE, _TIGHTEN, _RELAX)

@@ -33,14 +33,14 @@ def breeding(move: RuinAndRecreate) -> Breeding:
             random.derive(key, 1), crossed, moves, (jnp.where(is_fresh, 0, 1 - heat), jnp.float32(1))
         )
 
-    return Breeding(child, lambda x, y: broken_links(network, x, y), _MOVES_PER_TASK * network.size)
+    return Breeding(child, lambda x, y: broken_links(network, x, y), _MOVES_PER_TASK * network.tasks)
 
 
 def exchanged_trips(key: Key, network: Network, x: Genes, y: Genes) -> Genes:
     """Up to half of y's trips, which lie near one another, and what is left of x's."""
     own, others, here = Tour.of(network, x), Tour.of(network, y), iota(len(x))
     firsts, lasts = others.trip_ends
-    trips, centre = count(others.opens), load(others.starts, random.below(key, 0, len(x)))
+    trips, centre = others.trip_count(network), load(others.starts, random.below(key, 0, network.tasks))
     remoteness = network.distance(centre, take(others.starts, (firsts + lasts) // 2))
     is_near = here <= random.below(key, 1, jnp.maximum(trips // 2, 1))
     comes = take(scatter(is_near, sort_order(here >= trips, remoteness)), others.trips)

@@ -30,6 +30,7 @@ from jaxperm.kernels import (
 )
 from jaxperm.kernels.types import Flag, Genes, Index
 
+from .._shared._size_classes import cut_to
 from ._network import Network
 from ._plans import Tour, encode
 
@@ -190,4 +191,5 @@ def genes_from(network: Network, outlined: Int[Array, "3 n"]) -> Genes:
     pointers, steps = loop(0, size.bit_length(), double, (pointers, (~is_end).astype(jnp.int32)))
     opens = is_end[:size]
     positions = take(sum_before(jnp.where(opens, steps[size:] + 1, 0)), pointers[:size]) + steps[:size]
-    return scatter(encode(tasks, outlined[2] != network.places[::2], opens).astype(jnp.int32), positions)
+    genes = encode(tasks, outlined[2] != network.places[::2], opens).astype(jnp.int32)
+    return cut_to(network.tasks, scatter(genes, positions))

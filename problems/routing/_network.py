@@ -1,6 +1,5 @@
 """The tasks and the distances between their places, in whole numbers."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +8,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxperm import InputError
 from jaxperm.kernels import gather
+from jaxperm.kernels.types import Index
 
+from .._shared._size_classes import enlarged
 from .._shared._units import whole_loads
 from ._plane import Plane
 
@@ -49,9 +50,14 @@ class Network(NamedTuple):
     """Each task itself, and then the nearest others."""
     round_trips: Int[Array, "n"]
     """The length of the shortest trip that serves a task alone."""
+    tasks: Index
+    """Only so many are real. The rest pad the tables: they lie at the depot, and no move touches them."""
+    stride: Index
+    """The number of places."""
 
     @property
     def size(self) -> int:
+        """With the padding."""
         return len(self.service)
 
     @property
@@ -65,9 +71,7 @@ class Network(NamedTuple):
     def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
         if isinstance(self.leaving, Plane):
             return self.leaving.between(origin, destination).astype(self.service.dtype)
-        return gather(
-            jnp.asarray(self.leaving), jnp.asarray(origin * math.isqrt(len(self.leaving)) + destination)
-        )
+        return gather(jnp.asarray(self.leaving), jnp.asarray(origin * self.stride + destination))
 
     def distance_to(self, destination: ArrayLike, origins: Array) -> Int[Array, "..."]:
         """`distance`, but faster for many origins."""
@@ -79,7 +83,7 @@ class Network(NamedTuple):
 def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Plane:
     if isinstance(network.leaving, Plane):
         return network.leaving
-    return np.asarray(network.leaving).reshape(math.isqrt(len(network.leaving)), -1)
+    return np.asarray(network.leaving).reshape(int(network.stride), -1)
 
 
 def require_room(places: int, source: object, has_points: bool = False) -> None:
@@ -122,8 +126,22 @@ def network_of(tasks: Tasks) -> Network:
         # With few tasks, the list goes round again.
         nearest[:, np.arange(NEIGHBOURS) % kept].astype(np.int32),
         np.where(tasks.turnable, alone.min(axis=1), alone[:, 0]).astype(dtype),
+        np.int32(len(places)),
+        np.int32(len(farthest)),
     ]
     return Network(*parts)
+
+
+def padded_network(network: Network, size: int) -> Network:
+    places = size + 1 if network.stride <= size + 1 else 2 * size + 1
+    by_task = ("service", "demands", "turnable", "neighbours", "round_trips")
+    leaving = network.leaving
+    return network._replace(
+        leaving=leaving.padded(places) if isinstance(leaving, Plane) else enlarged(leaving, places**2),
+        arriving=enlarged(network.arriving, places**2),
+        places=enlarged(network.places, 2 * size),
+        **{name: enlarged(getattr(network, name), size) for name in by_task},
+    )
 
 
 def _nearest(

@@ -34,7 +34,7 @@ def division(move: RuinAndRecreate) -> Division:
     network = move.network
 
     def divide(key: Key, genes: Genes, members: int) -> Parts:
-        number = jnp.clip(count(genes & 1 == 1) // _FEWEST_TRIPS, 1, members)
+        number = jnp.clip(Tour.of(network, genes).trip_count(network) // _FEWEST_TRIPS, 1, members)
         tasks, owners = _bisected(key, network, genes, number, (members - 1).bit_length())
         return Parts(move.draft_of(genes), tasks, scatter(owners, tasks), number)
 
@@ -53,21 +53,22 @@ def division(move: RuinAndRecreate) -> Division:
         chosen = jnp.take_along_axis(outlines, take(winners, parts.owners)[None, None], axis=0, mode="clip")
         return genes_from(network, chosen[0])
 
-    return Division(
-        divide, improve, merge, lambda members: max(_FEWEST_MOVES, _MOVES_PER_TASK * network.size // members)
-    )
+    def moves(members: int) -> Index:
+        return jnp.maximum(_FEWEST_MOVES, _MOVES_PER_TASK * network.tasks // members)
+
+    return Division(divide, improve, merge, moves)
 
 
 def _bisected(
     key: Key, network: Network, genes: Genes, parts: Index, levels: int
 ) -> tuple[Int[Array, "n"], Int[Array, "n"]]:
-    """The tasks in the order of their parts, and those parts.
+    """The tasks in the order of their parts, and those parts. The padding forms one more, which nobody gets.
 
     On each level, every group of trips is cut in two between two of its tasks. A random task stands for each
     trip, so that the borders differ from one division to the next.
     """
-    tour, size = Tour.of(network, genes), network.size
-    here = iota(size)
+    tour, size = Tour.of(network, genes), network.tasks
+    here = iota(network.size)
     firsts, lasts = (take(ends, tour.trips) for ends in tour.trip_ends)
     deputies = take(tour.starts, firsts + random.below(key, tour.trips, lasts - firsts + 1))
     to_middle = (firsts + lasts) // 2 - here
@@ -84,5 +85,6 @@ def _bisected(
         is_lower = ((here + take(to_middle, order)) * parts < middle * size) & (middle > low)
         return order, jnp.where(is_lower, low, middle), jnp.where(is_lower, middle, high)
 
-    order, owners, _ = loop(0, levels, cut, (here, jnp.zeros_like(here), jnp.full(size, parts)))
+    start = here, jnp.where(here < size, 0, parts), jnp.full(len(here), parts)
+    order, owners, _ = loop(0, levels, cut, start)
     return take(tour.tasks, order), owners

@@ -1,6 +1,7 @@
 """Distances that are computed from coordinates when needed, where a table of them would be large."""
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +9,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxperm.kernels import Pytree, gather
+
+from .._shared._size_classes import enlarged
 
 # A whole distance is |floor(length * scale * sign + offset)|.
 _SIGN_AND_OFFSET = {"CEIL_2D": (-1, 0.0), "FLOOR_2D": (1, 0.0)}
@@ -32,6 +35,11 @@ class Plane(Pytree):
         ends = jnp.asarray(origin), jnp.asarray(destination)
         steps = (jnp.subtract(*(gather(jnp.asarray(axis), end) for end in ends)) for axis in (self.x, self.y))
         return self._whole(steps, jnp)
+
+    def padded(self, places: int) -> "Plane":
+        larger = copy(self)
+        larger.x, larger.y = enlarged(self.x, places), enlarged(self.y, places)
+        return larger
 
     def farthest(self) -> Float[np.ndarray, "V"]:
         """No distance from each place is longer."""

@@ -40,8 +40,10 @@ class Tour(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, genes: Genes) -> "Tour":
-        arcs = genes >> 1
-        opens = (genes & 1 == 1) | (iota(len(genes)) == 0)
+        """Each task that only pads the tables gets a trip of its own, after all others."""
+        here = iota(len(genes))
+        genes = jnp.where(here < network.tasks, genes, encode(here, 0, 1))
+        arcs, opens = genes >> 1, (genes & 1 == 1) | (here == 0)
         return cls(arcs >> 1, arcs & 1, opens, take(network.places, arcs), take(network.places, arcs ^ 1))
 
     @property
@@ -67,6 +69,10 @@ class Tour(NamedTuple):
     @property
     def destinations(self) -> Int[Array, "n"]:
         return jnp.where(self.closes, 0, jnp.roll(self.starts, -1))
+
+    def trip_count(self, network: Network) -> Index:
+        """Of the real ones."""
+        return count(self.opens) - (network.size - network.tasks)
 
     def lengths(self, network: Network) -> Int[Array, "n"]:
         """Of each trip, and then zeros."""

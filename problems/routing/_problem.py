@@ -9,14 +9,15 @@ import numpy as np
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm import Annealing, Breeding, Division, Preset, Space, Stop
-from jaxperm.kernels import count, iota, random, take, total
+from jaxperm.kernels import PAD, count, iota, random, take, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import BuiltIn
+from .._shared._size_classes import enlarged, is_worth_padding, roomy_space, size_class
 from ._annealing import RuinAndRecreate, tuning_for
 from ._breeding import breeding
 from ._charging_cost import ChargingCost
-from ._network import Tasks, network_of
+from ._network import Tasks, network_of, padded_network
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._parts import division
 from ._plane import Plane
@@ -27,8 +28,9 @@ from ._sweeps import sweeping
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
-# With more, a minute is too short for a population to converge.
-_MOST_TASKS_BRED = 200
+# With more, a minute is too short for a population to converge. A size class ends here.
+_MOST_TASKS_BRED = 224
+_SMALLEST_CLASS = 80
 _ROWS_PER_CORE = 256
 _PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
@@ -38,7 +40,9 @@ class Routing(BuiltIn):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
+    heuristics = {"savings": lambda problem: problem._savings}
     takes_general_operators = False
+    _parts_that_pad = ("construct", "improve", "under-limit")
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:
         """A cost of 1 for the user is `scale` in `tasks`."""
@@ -51,6 +55,17 @@ class Routing(BuiltIn):
         self._savings = genes_of(trips)
         self._moves = tuning_for(network, trips, sum(trip_length(network, trip) for trip in trips))
 
+    def _padded_attributes(self) -> dict[str, Any]:
+        network, size = self._network, size_class(self._network.size, _SMALLEST_CLASS)
+        if not is_worth_padding(network.leaving, network.arriving):
+            return {}
+        return {
+            "space": roomy_space(GENES_PER_TASK * size, size),
+            "_network": padded_network(network, size),
+            "_savings": enlarged(self._savings, size, fill=PAD),
+            "_moves": self._moves.padded(size),
+        }
+
     def _scores(self, sequence: Genes, *objectives: Int[Array, ""]) -> tuple[Shaped[Array, ""], ...]:
         """The objectives in the user's units, and then the constraints."""
         network, tour = self._network, Tour.of(self._network, sequence)
@@ -60,7 +75,11 @@ class Routing(BuiltIn):
             if self._scale == 1
             else [objective.astype(float) / self._scale for objective in objectives]
         )
-        return *scaled, overload, tour.defects(network) + count(sequence < 0)
+        return (
+            *scaled,
+            overload,
+            tour.defects(network) + count((sequence < 0) & (iota(len(sequence)) < network.tasks)),
+        )
 
     def _charging_cost(self) -> ChargingCost | None:
         return None

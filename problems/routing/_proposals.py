@@ -120,7 +120,11 @@ def _ranked(keys: Int[Array, "k"]) -> Int[Array, "k"]:
 
 def _strings(network: Network, reach: Reach, layout: Layout, word: Word) -> tuple[Array, Array]:
     """Where each starts, and its size. They lie in different trips near a random task."""
-    seed, here, strings = (remix(word, 0) % network.size).astype(jnp.int32), iota(_NEARBY), iota(STRINGS)
+    seed, here, strings = (
+        (remix(word, 0) % jnp.uint32(network.tasks)).astype(jnp.int32),
+        iota(_NEARBY),
+        iota(STRINGS),
+    )
     nearby = take(layout.positions, load(network.neighbours, seed)[:_NEARBY])
     trips = take(layout.trips, nearby)
     is_new = ~((trips[None] == trips[:, None]) & (here[None] < here[:, None])).any(axis=1)

@@ -63,7 +63,7 @@ def remove(network: Network, draft: Draft, task: Index) -> Draft:
 
 def ruin(network: Network, reach: Reach, region: Region | None, draft: Draft, word: Word) -> Ruin:
     depot = network.size
-    choices = jnp.maximum(region.size, 1).astype(jnp.uint32) if region else depot
+    choices = jnp.maximum(region.size if region else network.tasks, 1).astype(jnp.uint32)
     randoms = (remix(word, iota(MOST_STRINGS + 1)) % choices).astype(jnp.int32)
     randoms = take(region.tasks, region.first + randoms) if region else randoms
     nearby = load(network.neighbours, randoms[-1])

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike
 from jaxperm.kernels import load, loop, store, sum_before, take
 from jaxperm.kernels.types import Flag, Genes, Index, Mask
 
+from .._shared._size_classes import cut_to
 from ._network import Network
 from ._plans import Tour, encode
 
@@ -46,11 +47,13 @@ def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
 
     zero, positions = jnp.int32(0), jnp.zeros(size, jnp.int32)
     start: tuple[Array, ...] = (jnp.zeros((), along.dtype), along, positions, zero, zero, positions)
-    best_firsts = loop(0, size, extend, start)[-1]
+    best_firsts = loop(0, network.tasks, extend, start)[-1]
 
     def open_trip(carry: tuple[Mask, Index]) -> tuple[Mask, Index]:
         first = load(best_firsts, carry[1] - 1)
         return store(carry[0], first, True), first
 
-    opens, _ = lax.while_loop(lambda carry: carry[1] > 0, open_trip, (jnp.zeros(size, bool), jnp.int32(size)))
-    return encode(tour.tasks, tour.turned, opens)
+    opens, _ = lax.while_loop(
+        lambda carry: carry[1] > 0, open_trip, (jnp.zeros(size, bool), jnp.int32(network.tasks))
+    )
+    return cut_to(network.tasks, encode(tour.tasks, tour.turned, opens))

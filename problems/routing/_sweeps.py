@@ -10,6 +10,7 @@ from jaxperm import Division
 from jaxperm.kernels import iota, random, sum_before, take, total
 from jaxperm.kernels.types import Genes, Index, Key, Share
 
+from .._shared._size_classes import cut_to
 from ._annealing import RuinAndRecreate
 from ._charging_cost import ChargingCost
 from ._layout import Layout
@@ -46,7 +47,7 @@ def sweeping(move: RuinAndRecreate) -> Division:
         wins = _winners(network.size, bids)
         if charging:
             wins &= _dearer_charging(network, charging, layout, bids.proposal, wins) <= bids.margin
-        return _carried_out(layout, bids.proposal, wins)[0]
+        return cut_to(network.tasks, _carried_out(layout, bids.proposal, wins)[0])
 
     return Division(divide, improve, merge, lambda members: 1)
 

@@ -18,6 +18,7 @@ from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._errors import InputError, warn_caller
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._parameters import settings_of
+from jaxperm.kernels import PAD
 from jaxperm.repair._dispatcher import Dispatcher
 
 _USUAL_SECONDS = 5.0
@@ -38,6 +39,11 @@ class Checkpointer:
         """That which the stored search had come to."""
         name = self._stored and self._stored.facts.get("precision")
         return Precision.__members__.get(str(name), Precision.NARROW)
+
+    def has_length(self, length: int) -> bool:
+        """Whether a stored search has sequences of this length. It then goes on without further padding."""
+        genes = self._stored.arrays.get("state.population.genes") if self._stored else None
+        return genes is not None and genes.shape[-1:] == (length,)
 
     def is_due(self, run: Run) -> bool:
         return run.clock() >= self._due
@@ -131,7 +137,8 @@ class Checkpointer:
         (facts, arrays), shapes = stored, run.state_shapes()
         is_other = self._is_other_algorithm(self._identity(run), facts)
         members = members_of(*_migration.stored_members(arrays))
-        if members[1].genes.shape[1:] != shapes.population.genes.shape[-1:]:
+        genes, length = np.asarray(members[1].genes), run.program.source.space.max_length
+        if genes.ndim != 2 or genes.shape[1] < length or (genes[:, length:] != PAD).any():
             raise self._misfit("a search with other settings: its sequences have another length")
         forms = {name: (one.shape, one.dtype) for name, one in arrays.items() if name.startswith("state.")}
         fits = forms == {name: (one.shape, one.dtype) for name, one in by_name({"state": shapes}).items()}
