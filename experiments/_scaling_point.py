@@ -54,8 +54,7 @@ def generations(search: Search, duration: float = _SECONDS) -> dict[str, Any]:
     start = time.perf_counter()
     run = run_of(fitted(search), Stop(seconds=_SECONDS_LEFT))
     run.begin(())
-    while not run.is_compiled():
-        continue
+    run.is_compiled()
     start_up = time.perf_counter() - start
     seconds = _seconds_each(
         lambda repeats: run.advance(repeats, _SECONDS_LEFT), _chunks.LONGEST_CHUNK, duration

@@ -1,12 +1,12 @@
 from . import kernels as kernels
 from ._model._prefixes import Prefixes as Prefixes
-from ._model._problem import Verdict as Verdict
 from ._model._proof import Proof as Proof
 from ._model._repair_policy import Repair as Repair
 from ._model._result import Progress as Progress, Result as Result, Solution as Solution
 from ._model._space import Space as Space
 from ._model._stop import Stop as Stop
 from ._model._teamwork import Breeding as Breeding, Division as Division
+from ._model._verdict import Verdict as Verdict
 from ._running._ask_tell import AskTell as AskTell
 from ._running._plugins import Option as Option, PlanFormat as PlanFormat, Plugin as Plugin
 from ._running._score import score as score

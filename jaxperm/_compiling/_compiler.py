@@ -1,23 +1,27 @@
 """Compiles a run's functions in the background, and keeps them in memory and on disk."""
 
+import gc
 import hashlib
 import itertools
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from threading import Lock, Thread
+from threading import Lock, RLock
 from typing import Any, NamedTuple
 
 import jax
 from jax import export
 
-from jaxperm._compiling._disk_cache import cache_folder, fetch, keep
+from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._compiling._fingerprint import fingerprint
+from jaxperm._files.cache import fetch, keep
 from jaxperm._local_search._chains import Chain
 from jaxperm._local_search._learning import Learning
 from jaxperm._model._population import Population, Scores
+from jaxperm._support._background import started
 from jaxperm.algorithms._annealed_population import Cycles
 from jaxperm.algorithms._arrivals import Offspring
 from jaxperm.algorithms._chunks import Chunk, Summary
@@ -76,7 +80,7 @@ class Traced(NamedTuple):
 
 
 _compiled: OrderedDict[Any, Traced] = OrderedDict()
-_lock, _dropped = Lock(), itertools.count(1)
+_lock, _tracing, _dropped = Lock(), RLock(), itertools.count(1)
 
 
 class Compiler:
@@ -115,8 +119,7 @@ class Compiler:
             options = (
                 _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else self._gpu_options
             )
-            executable: Executable = Future()
-            Thread(target=_compile, args=(lowered, options, executable)).start()
+            executable: Executable = started(partial(lowered.compile, options))
             _remember(signature, outputs, executable)
             return executable
 
@@ -159,8 +162,14 @@ def _remember(signature: Any, outputs: Any, executable: Executable) -> None:
                 jax.clear_caches()
 
 
-def _compile(lowered: Any, options: dict[str, Any] | None, executable: Executable) -> None:
-    try:
-        executable.set_result(lowered.compile(options))
-    except Exception as error:
-        executable.set_exception(error)
+@contextmanager
+def tracing() -> Iterator[None]:
+    """One thread at a time, so that a search finds what an earlier one has left to be compiled."""
+    with _tracing:
+        # Tracing makes many lasting objects, which the collector would scan again and again.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(thresholds[0] and max(thresholds[0], 200_000))
+        try:
+            yield
+        finally:
+            gc.set_threshold(*thresholds)

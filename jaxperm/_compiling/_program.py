@@ -55,6 +55,12 @@ class Program:
         return replace(program, is_padded=padded is not None)
 
     @property
+    def calls_users_python(self) -> bool:
+        """While the step is traced. That must then be over before the user can change anything."""
+        members = (getattr(self.source, name) for name in (*_UNTRACED, *private_hooks(self.source)))
+        return any(callable(one) and is_users(one) for one in members)
+
+    @property
     def scoring_identity(self) -> str | None:
         return scoring_identity(self.referee.evaluation) if self.referee else None
 

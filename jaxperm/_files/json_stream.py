@@ -10,15 +10,27 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxperm._files.documents import require_shallow, with_distinct_keys
 from jaxperm._files.text import error_at, text_pieces
 from jaxperm._support._errors import InputError
 
 _SPACE = re.compile(r"[ \t\n\r]*")
-_LOOKAHEAD = 2**20
+_ANOTHER = re.compile(r"[ \t\n\r]*,")
+_LOOKAHEAD = 2**18
+# From here on, NumPy counts faster than Python.
+_LONG_TEXT = 2**13
 # A value or an error this close to the end of the buffer may only look that way because it is cut off.
 _MARGIN = 64
 _MOST_BYTES, _LONGEST_VALUE = 2**36, 2**28
+
+
+def occurrences(mark: str, text: str) -> int:
+    """Of an ASCII character."""
+    if len(text) < _LONG_TEXT or not text.isascii():
+        return text.count(mark)
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord(mark)))
 
 
 class JsonStream:
@@ -30,7 +42,7 @@ class JsonStream:
 
     @property
     def line(self) -> int:
-        self._line += self._text.count("\n", self._counted, self._at)
+        self._line += occurrences("\n", self._text[self._counted : self._at])
         self._counted = self._at
         return self._line
 
@@ -41,10 +53,13 @@ class JsonStream:
     def error(self, cause: str) -> InputError:
         return error_at(self.path, self.line, cause)
 
-    def members(self, what: str) -> Iterator[str]:
-        """The keys of the object that comes next. The caller must take each value before going on."""
+    def members(self, what: str, seen: set[str] | None = None) -> Iterator[str]:
+        """The keys of the object that comes next. The caller must take each value before going on.
+
+        One that takes further members too must add their keys to `seen`.
+        """
         self._expect("{", f"{what} must be a JSON object")
-        seen: set[str] = set()
+        seen = set() if seen is None else seen
         while self._peek() != "}":
             if seen:
                 self._expect(",", "this is not valid JSON: expected ',' or '}'")
@@ -79,6 +94,22 @@ class JsonStream:
             if len(self._text) - self._at > _LONGEST_VALUE:
                 raise self.error(f"the value that starts here is longer than {_LONGEST_VALUE // 2**20} MiB")
             self._fill(2 * (len(self._text) - self._at) + _MARGIN)
+
+    def flat_objects(self, about: int) -> str:
+        """The text of the next value, and of the members after it up to about so many characters.
+
+        This only guesses that each is an object without objects in it. If a parser agrees, call `skip`.
+        """
+        self._peek()
+        text, end = self._text, self._at
+        while end - self._at < about and (closing := text.find("}", end)) >= 0:
+            end = closing + 1
+            if not _ANOTHER.match(text, end):
+                break
+        return text[self._at : end]
+
+    def skip(self, characters: int) -> None:
+        self._at += characters
 
     def finish(self) -> None:
         if self._peek():

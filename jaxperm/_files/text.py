@@ -32,7 +32,8 @@ _OTHER_KINDS = {
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
     b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
 }
-_PIECE = 2**22
+# The first decides the encoding. Later ones stay in a core's cache.
+_PIECE, _LATER_PIECE = 2**22, 2**18
 
 
 def error_at(path: Path, line: int, cause: str) -> InputError:
@@ -80,7 +81,9 @@ def _unpacked(path: Path, most_bytes: int) -> Iterator[bytes]:
             data: io.BufferedIOBase = (
                 gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
             )
-            while piece := data.read(_PIECE):
+            size = _PIECE
+            while piece := data.read(size):
+                size = min(size, _LATER_PIECE)
                 if (most_bytes := most_bytes - len(piece)) < 0:
                     raise too_large
                 yield piece

@@ -1,7 +1,6 @@
 """The protocol that a problem follows."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from jaxperm._model._prefixes import Prefixes
 from jaxperm._model._proof import Proof
 from jaxperm._model._space import Space, encoded
 from jaxperm._model._teamwork import Breeding, Division
+from jaxperm._model._verdict import Verdict
 from jaxperm._support._errors import InputError, ProblemError, require_choice
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import Pytree
@@ -18,18 +18,6 @@ from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """A checker's findings. A plan without faults is feasible."""
-
-    objectives: Mapping[str, float]
-    faults: Sequence[str] = field(default_factory=tuple)
-
-    @property
-    def feasible(self) -> bool:
-        return not self.faults
 
 
 class BaseProblem(Pytree):

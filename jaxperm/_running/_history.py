@@ -1,5 +1,6 @@
 """The host's record of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxperm._compiling._program import Program
-from jaxperm._model._result import Progress, plain_number
+from jaxperm._model._result import Progress, Solution, plain_number
 from jaxperm.algorithms._chunks import Summary
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import operator_name
@@ -53,6 +54,17 @@ class History:
 
     def record_one(self, summary: Summary, seconds: float) -> None:
         self.record(jax.tree.map(lambda row: np.asarray(row)[None], summary), 1, seconds, seconds)
+
+    def first_entry(self, solutions: Sequence[Solution], seconds: float) -> Progress:
+        """For plans that the device has not scored. Of one that is not feasible, it knows nothing."""
+        best = {
+            name: (min if direction == "min" else max)(
+                (one.objectives[name] for one in solutions if one.feasible), default=None
+            )
+            for name, direction in self.search.problem.searched.items()
+        }
+        violation = 0.0 if solutions[0].feasible else None
+        return Progress(0, self.evaluations, round(seconds, 4), best, violation, len(solutions), {}, {})
 
     def revise(self, summary: Summary) -> None:
         """After the latest generation has been scored again."""

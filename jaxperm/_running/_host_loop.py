@@ -8,22 +8,24 @@ from typing import Any
 import jax
 
 from jaxperm._files.documents import to_json
-from jaxperm._hardware._hosts import fetched, greatest_anywhere
-from jaxperm._model._proof import Proof
+from jaxperm._hardware._hosts import fetched, greatest_anywhere, spans_hosts
 from jaxperm._model._result import Progress, Result
 from jaxperm._running import _audit
 from jaxperm._running._progress_bar import Show
 from jaxperm._running._run import Run, members_of
 from jaxperm._running._solutions import result_of, solutions_in
+from jaxperm._running._start import FILL_THE_CACHE, impatience
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._support._errors import warn_caller
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
 from jaxperm.algorithms._tailoring import shares_of_moves
-from jaxperm.repair._dispatcher import Dispatcher
+from jaxperm.repair._dispatcher import Dispatcher, proof_of
 
 _CHUNK_SECONDS = 0.1
 # Each chunk maps its working memory afresh, which costs a large population a quarter of a generation.
 _LARGE_POPULATION, _LARGE_CHUNK_SECONDS = 2**14, 1.0
+# The host waits so many seconds beyond the limit for a generation to end, or this share of the limit.
+_LONG_GENERATION, _GRACE = 0.25, 0.02
 Callback = Callable[[Progress], Any]
 
 
@@ -34,7 +36,7 @@ class HostLoop:
         self._run, self._interrupted = run, interrupted
         self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
-        self._seconds_to_start, self.is_misled = 0.0, False
+        self._seconds_to_start, self.is_misled, self._is_compiled = 0.0, False, False
 
     def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
         run, dispatcher = self._run, self._dispatcher
@@ -52,22 +54,19 @@ class HostLoop:
             warn_caller(note)
         notes += (self._checkpointer.notes if self._checkpointer else []) + remarks
         if reason == "seconds" and run.history.generation == 0 and not late:
-            notes.append("start-up used all the time, so this is the best of the first population")
+            cause = "the first generation" if run.is_abandoned else "start-up"
+            hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
+            notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
         if not run.history.structure.get("is_complete", True):
             notes.append(
                 "the time to look for structure in `evaluate` ran out. A longer search may find more"
             )
         tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
-        result = result_of(run.history, archive, tallies, **options)
+        structure = run.history.structure
         return dataclasses.replace(
-            result,
-            optimal=self._proof._shows_optimal(result.front[0, 0].item() if result.feasible else None),
-            structure=run.history.structure
-            and run.history.structure | {"moves": shares_of_moves(run.history.search, experience)},
-            lower_bound=self._proof.lower_bound,
-            repair=dispatcher.account() if dispatcher else {},
-            configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
+            result_of(run.history, archive, tallies, **options),
+            structure=structure and structure | {"moves": shares_of_moves(run.history.search, experience)},
         )
 
     def search(self, callback: Callback | None, show: Show) -> str | None:
@@ -83,7 +82,7 @@ class HostLoop:
         if self.is_misled or not _audit.is_audited(run.program):
             return
         groups = [jax.device_get(run.archive).front]
-        if not run.program.moves_freely:
+        if not run.program.moves_freely and not run.is_abandoned:
             groups = list(members_of(*fetched(run.batching, (run.state.archive, run.state.population))))
         if (seen := [group.hashes.tobytes() for group in groups]) != self._audited:
             self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
@@ -96,6 +95,7 @@ class HostLoop:
         run, dispatcher, checkpointer, chunk = self._run, self._dispatcher, self._checkpointer, 0
         is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
         is_large = run.history.search.algorithm.population >= _LARGE_POPULATION and not dispatcher
+        is_first = True
         while True:
             if dispatcher:
                 dispatcher.mark()
@@ -107,7 +107,7 @@ class HostLoop:
             wish = callback and greatest_anywhere(run.batching, bool(callback(now)))[0]
             if reason := run.limit_reached() or ("callback" if wish else None):
                 return reason
-            answers = self._awaited_step_and_answers()
+            answers = self._awaited_step_and_answers(show)
             self._seconds_to_start = self._seconds_to_start or run.clock()
             wants_saving = bool(checkpointer and checkpointer.is_due(run))
             own = self._interrupted.is_set(), wants_saving, -self._seconds_left()
@@ -116,7 +116,8 @@ class HostLoop:
             )
             if is_interrupted:
                 return "interrupted"
-            if self._proof._shows_optimal(next(iter(now.best.values())) if now.violation == 0 else None):
+            best = next(iter(now.best.values())) if now.violation == 0 else None
+            if proof_of(run.program.source, dispatcher)._shows_optimal(best):
                 return "optimal"
             if (left := -overdue) <= per_generation:
                 return "seconds"
@@ -126,19 +127,28 @@ class HostLoop:
             affordable = int(seconds / per_generation) if chunk else 1
             chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
             ahead = _audit.generations_until_audit(run.history.generation)
-            run.advance(min(chunk, ahead) if _audit.is_audited(run.program) else chunk, left, answers)
+            generations = min(chunk, ahead) if _audit.is_audited(run.program) else chunk
+            may_be_long, is_first = is_first or per_generation > _LONG_GENERATION, False
+            # A checkpoint needs the whole state, and hosts cannot leave one another waiting.
+            may_leave = may_be_long and not checkpointer and not spans_hosts(run.batching)
+            run.advance(generations, left, answers, self._is_overdue if may_leave else None)
+            if run.is_abandoned:
+                return "interrupted" if self._interrupted.is_set() else "seconds"
             if dispatcher:
                 dispatcher.credit(run.offspring, len(answers))
             # A generation of arrivals says little about the time that the next will take.
             chunk *= not answers
 
-    def _awaited_step_and_answers(self) -> list[Any]:
+    def _is_overdue(self) -> bool:
+        grace = max(_LONG_GENERATION, _GRACE * self._run.stop._deadline)
+        return self._interrupted.is_set() or self._seconds_left() < -grace
+
+    def _awaited_step_and_answers(self, show: Show) -> list[Any]:
         run, dispatcher = self._run, self._dispatcher
         if dispatcher:
             dispatcher.send(run.history.generation, run.offspring, run.archive)
-        # Even with no time left, since the step then reaches the cache and the next run starts quickly.
-        while not (self._interrupted.is_set() or run.is_compiled()):
-            continue
+        gives_up = impatience(run.stop, self._seconds_left, self._interrupted, show)
+        self._is_compiled = self._is_compiled or run.is_compiled(gives_up)
         return (
             dispatcher.awaited(self._interrupted, self._seconds_left)[: run.most_arrivals]
             if dispatcher
@@ -150,13 +160,6 @@ class HostLoop:
         solutions = run.history.latest.front_size * run.history.search.algorithm.islands
         saving = checkpointer.seconds_to_save * (1 + checkpointer.is_due(run)) if checkpointer else 0
         return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
-
-    @property
-    def _proof(self) -> Proof:
-        found = self._dispatcher.proof if self._dispatcher else Proof()
-        proof = self._run.program.source.prior_proof()._joined(found)
-        is_bounded = list(self._run.program.source.searched.values()) == ["min"]
-        return proof if is_bounded else Proof(None, proof.is_complete)
 
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""

@@ -49,6 +49,8 @@ class Plugin:
     summary: str
     read: Callable[..., "Problem"]
     """Called as `read(path, **options)`."""
+    read_checker: Callable[..., Any] | None = None
+    """A quicker `read` for `jaxperm check`. What it gives needs only `check`, and what a format reads."""
     files: str = "the instance"
     """The formats that `read` takes, for help texts."""
     presets: Sequence[str] = ("default",)
@@ -56,6 +58,7 @@ class Plugin:
     generate: Callable[..., Sequence[Path]] | None = None
     """Called as `generate(out, seed, **generate_options)`. Returns the files that it wrote."""
     generate_options: Sequence[Option] = ()
+    """The first is the size, which `jaxperm cache fill` varies."""
     ending: str = ".json"
     """That of the files that a study has `generate` write."""
     plan_formats: Sequence[PlanFormat] = ()
@@ -75,7 +78,9 @@ def plan_format(plugin: Plugin, path: Path) -> PlanFormat | None:
     return next((kind for kind in plugin.plan_formats if ending_of(path) == kind.ending), None)
 
 
-def read_problem(plugin: Plugin, path: Path, options: Mapping[str, Any]) -> "Problem":
+def read_problem(
+    plugin: Plugin, path: Path, options: Mapping[str, Any], only_checks: bool = False
+) -> "Problem":
     try:
         inspect.signature(plugin.read).bind(path, **options)
     except TypeError as error:
@@ -84,7 +89,7 @@ def read_problem(plugin: Plugin, path: Path, options: Mapping[str, Any]) -> "Pro
             f"{plugin.summary} must make a problem from a file, as `read({call})`: {error}"
         ) from error
     try:
-        return plugin.read(path, **options)
+        return ((only_checks and plugin.read_checker) or plugin.read)(path, **options)
     except InputError as error:
         raise InputError(f"{error}{hint_at_other(plugin, path)}") from error
 

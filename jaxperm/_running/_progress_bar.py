@@ -1,6 +1,8 @@
 """Shows progress on standard error: a bar on a terminal, and otherwise a line every few seconds."""
 
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,7 +11,9 @@ from jaxperm._model._stop import Stop
 from jaxperm._support._text import named_numbers
 
 _SECONDS_BETWEEN_LINES = 5.0
-Show = Callable[[Progress], None]
+_NOTICEABLE_SECONDS = 0.5
+Show = Callable[[Progress | None], None]
+"""None says that the search is waiting for the compiler."""
 
 
 @contextmanager
@@ -30,11 +34,15 @@ def _describe(now: Progress) -> str:
 
 
 def _lines() -> Show:
-    due = 0.0
+    due, noticed = 0.0, time.perf_counter() + _NOTICEABLE_SECONDS
 
-    def show(now: Progress) -> None:
-        nonlocal due
-        if now.seconds >= due:
+    def show(now: Progress | None) -> None:
+        nonlocal due, noticed
+        if now is None:
+            if time.perf_counter() > noticed:
+                noticed = math.inf
+                print("compiling", file=sys.stderr, flush=True)
+        elif now.seconds >= due:
             due = now.seconds + _SECONDS_BETWEEN_LINES
             print(f"{now.seconds:6.1f} s  {_describe(now)}", file=sys.stderr, flush=True)
 
@@ -51,7 +59,10 @@ def _bar(stop: Stop) -> Iterator[Show]:
     with progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("compiling", total=None)
 
-        def show(now: Progress) -> None:
+        def show(now: Progress | None) -> None:
+            if now is None:
+                bar.update(task, description="compiling")
+                return
             budgets = (
                 (now.seconds, stop.seconds),
                 (now.generation, stop.generations),

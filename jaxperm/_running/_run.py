@@ -1,21 +1,24 @@
 """One search in progress: its compiled functions, its state on the device and its history."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._compiling._compiler import Compiler
+from jaxperm._compiling._compiler import Compiler, tracing
 from jaxperm._compiling._padding import with_effort_as_data
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
 from jaxperm._model._stop import Stop
 from jaxperm._model._target import Target
-from jaxperm._model._validation import listed_initial, padded_sequences
+from jaxperm._model._validation import padded_sequences
 from jaxperm._running._history import History
+from jaxperm._running._threads import in_background
+from jaxperm._support._background import ends_before
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import State
@@ -59,6 +62,8 @@ class Run:
     state: State
     offspring: Offspring
     pace = Pace(0.0, 0.0)
+    is_abandoned = False
+    """Whether the host has stopped waiting for the start or a generation. The population is then lost."""
 
     def __init__(
         self, history: History, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
@@ -72,20 +77,22 @@ class Run:
         self._fixed = self._placed((search, _chunks.seed_words(seed)))
         self._no_arrivals = self._arrivals(())
 
-    def begin(self, initial: Iterable[Any]) -> None:
-        source = self.program.source
-        built = [source.heuristics[name](source) for name in self.history.search.algorithm.heuristics]
-        state, summary = self._started(self._first([*initial, *listed_initial(source.space, built)]))
+    def begin(self, initial: Sequence[Any]) -> None:
+        state, summary = self._started(self._first(initial))
         self.history.record_one(summary, self.clock())
         self._take(state)
 
     def _started(self, first: tuple[Any, ...]) -> tuple[State, _chunks.Summary]:
         problem, algorithm, _ = self.history.search
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
-        begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
-        # The step takes longest to compile, so it starts first.
-        self._compile_step(begin.outputs[0])
-        executable, start = begin.compile().result(), self.clock()
+        with tracing():
+            begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
+            # The step takes longest to compile, so it starts first.
+            self._compile_step(begin.outputs[0])
+            compiling = begin.compile()
+        executable, start = compiling.result(), self.clock()
+        if self.is_abandoned:
+            raise CancelledError
         state, summary = _hosts.awaited(self.batching, executable(*jax.tree.leaves(first)))
         self.pace = Pace(0.0, self.clock() - start)
         return state, summary
@@ -117,7 +124,7 @@ class Run:
     def _placed(self, tree: Any) -> Any:
         return _hosts.placed(tree, self.batching.sharding)
 
-    def _first(self, initial: list[Any]) -> tuple[Any, ...]:
+    def _first(self, initial: Sequence[Any]) -> tuple[Any, ...]:
         space = self.history.search.problem.space
         given, rows = padded_sequences(space, initial, min(self._first_size, _ROOM_FOR_INITIAL))
         return *self._fixed, *self._placed((given, np.int32(rows)))
@@ -135,22 +142,36 @@ class Run:
         self._placed_target = self._placed(self._target)
         if self.stop.generations is None or self.stop.generations > max(self.history.generation, 0):
             later = (state, *self._fixed, self._limits(1, math.inf), self._placed_target, self._no_arrivals)
-            self._advance = self._compiler.traced(_chunks.advance, later).compile()
+            with tracing():
+                self._advance = self._compiler.traced(_chunks.advance, later).compile()
 
-    def is_compiled(self) -> bool:
-        """Waits a moment for the step, and raises what compiling it raised."""
-        try:
-            return self._advance.result(timeout=0.05) is not None
-        except TimeoutError:
-            return False
+    def is_compiled(self, gives_up: Callable[[], bool] = bool) -> bool:
+        """Waits for the step, and raises what compiling it raised."""
+        return ends_before(self._advance, gives_up)
 
-    def advance(self, generations: int, seconds_left: float, arrivals: Sequence[Any] = ()) -> None:
+    def advance(
+        self,
+        generations: int,
+        seconds_left: float,
+        arrivals: Sequence[Any] = (),
+        gives_up: Callable[[], bool] | None = None,
+    ) -> None:
         """Runs at most this many generations, or just one if sequences are to join it."""
         start, limits = self.clock(), self._limits(1 if arrivals else generations, seconds_left)
         joining = self._arrivals(arrivals) if arrivals else self._no_arrivals
         arguments = (self.state, *self._fixed, limits, self._placed_target, joining)
-        self.state, (self.offspring, *summaries) = self._advance.result()(*jax.tree.leaves(arguments))
-        log, done = jax.device_get(_hosts.awaited(self.batching, summaries))
+
+        def advanced() -> tuple[Any, ...]:
+            state, (offspring, *summaries) = self._advance.result()(*jax.tree.leaves(arguments))
+            return state, offspring, *jax.device_get(_hosts.awaited(self.batching, summaries))
+
+        if gives_up:
+            # The step writes over the state.
+            before = jax.tree.map(np.array, self.state._replace(population=cast(Any, None)))
+            if not ends_before(outcome := in_background(advanced), gives_up):
+                self.state, self.is_abandoned = before, True
+                return
+        self.state, self.offspring, log, done = outcome.result() if gives_up else advanced()
         self.history.record(log, int(done), start, self.clock())
         elapsed = self.clock() - start
         self.pace = Pace(self.pace.seconds_searched + elapsed, elapsed / max(int(done), 1))

@@ -30,11 +30,11 @@ _SIGNS = {"min": 1, "max": -1}
 
 
 def solutions_in(
-    program: Program, archive: Archive, limit: int | None = None, late: Sequence[Any] = ()
+    program: Program, archive: Archive | None, limit: int | None = None, late: Sequence[Any] = ()
 ) -> tuple[Solution, ...]:
-    """`late` sequences never joined a generation. They are scored here, and count only if feasible."""
-    problem, referee, members = program.source, program.referee, jax.device_get(archive.members)
-    rows = range(min(int(archive.size), limit or len(members.genes)))
+    """`late` sequences never joined a generation. Beside an archive, they count only if feasible."""
+    problem, referee, members = program.source, program.referee, jax.device_get(archive and archive.members)
+    rows = range(min(int(archive.size), limit or len(members.genes)) if archive else 0)
     measured_once = jax.jit(measure)
 
     def measured(genes: Int[np.ndarray, "L"]) -> dict[str, Any]:
@@ -54,7 +54,9 @@ def solutions_in(
 
     padded, _ = padded_sequences(program.problem.space, late, 0)
     others = (_solution(problem, genes, partial(measured, genes)) for genes in padded)
-    return _non_dominated(problem, [*map(solution, rows), *(one for one in others if one.feasible)])
+    return _non_dominated(
+        problem, [*map(solution, rows), *(one for one in others if one.feasible or not rows)]
+    )
 
 
 def _solution(
@@ -101,9 +103,10 @@ def _non_dominated(problem: BaseProblem, solutions: list[Solution]) -> tuple[Sol
     return tuple(distinct[point] for point, kept in zip(points, keep, strict=False) if kept)
 
 
-def _achievements(operators: Sequence[Operator], tally: Tally) -> dict[str, dict[str, int]]:
+def _achievements(operators: Sequence[Operator], tally: Tally | None) -> dict[str, dict[str, int]]:
     """Summed over any islands."""
-    sums = [np.atleast_2d(np.asarray(column, float)).sum(axis=0).astype(int).tolist() for column in tally]
+    columns = np.zeros((3, len(operators))) if tally is None else tally
+    sums = [np.atleast_2d(np.asarray(column, float)).sum(axis=0).astype(int).tolist() for column in columns]
     return {
         operator_name(operator): {"children": children, "improvements": wins, "work": work}
         for operator, children, wins, work in zip(operators, *sums, strict=True)
@@ -112,8 +115,8 @@ def _achievements(operators: Sequence[Operator], tally: Tally) -> dict[str, dict
 
 def result_of(
     history: History,
-    archive: Archive,
-    tallies: tuple[Tally, Tally],
+    archive: Archive | None,
+    tallies: tuple[Tally, Tally] | None,
     *,
     stop: Stop | None,
     reason: str,
@@ -137,12 +140,12 @@ def result_of(
         stop_reason=reason,
         generations=history.generation,
         evaluations=history.evaluations,
-        seconds=history.latest.seconds,
+        seconds=history.latest.seconds if archive else 0,
         seed=seed,
         notes=tuple(notes),
         operators={
-            "crossovers": _achievements(algorithm.crossovers, tallies[0]),
-            "mutations": _achievements(algorithm.mutations, tallies[1]),
+            "crossovers": _achievements(algorithm.crossovers, tallies and tallies[0]),
+            "mutations": _achievements(algorithm.mutations, tallies and tallies[1]),
         },
         configuration={"algorithm": settings_of(algorithm), "stop": limits},
         instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
@@ -156,7 +159,7 @@ def result_of(
             "kind": batching.devices[0].device_kind,
             "count": len(batching.devices),
             "batching": batching.path,
-            "bits": 8 * archive.members.scores.objectives.dtype.itemsize,
+            "bits": 8 * archive.members.scores.objectives.dtype.itemsize if archive else 32 << problem.wide,
         },
         history=history.entries,
     )

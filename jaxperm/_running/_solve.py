@@ -17,6 +17,7 @@ from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import listed_initial, precision_for, validate
 from jaxperm._precision._evaluation import Precision
+from jaxperm._running import _start
 from jaxperm._running._findings import shaped
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
@@ -31,10 +32,10 @@ from jaxperm._support._backend import require_own_process
 from jaxperm._support._errors import InputError, require_choice, require_kind, whole_number
 from jaxperm._support._interrupt import deferred_signals
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._parameters import Algorithm, settings_of
+from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._problem import Preset, Problem
 from jaxperm.algorithms._toolkit import suited
-from jaxperm.repair._dispatcher import Dispatcher, dispatching
+from jaxperm.repair._dispatcher import Dispatcher, dispatching, proof_of
 
 
 def solve(
@@ -90,6 +91,7 @@ def solve(
         program = Program.of(encoded, planned.algorithm, precision, pads)
         # Hashed now, as large data would take the search past its deadline.
         history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
+        gives_up = _start.impatience(preset.stop, lambda: preset.stop._deadline - clock(), interrupted, show)
         while True:
             with precision_for(history.program.problem):
                 searches = [one._replace(problem=history.program.problem) for one in (planned, *spare)]
@@ -98,8 +100,12 @@ def solve(
                 run = Run(history, limits, seed, clock, takes_arrivals=policy is not None)
                 if earlier:
                     run.restart(*earlier)
-                else:
-                    _start(run, checkpointer, dispatcher, given, seed)
+                elif not _start.is_resumed(run, checkpointer, dispatcher, seed):
+                    given = _start.with_heuristics(run, given)
+                    if not _start.has_begun(run, given, gives_up):
+                        cause = "interrupted" if interrupted.is_set() else "seconds"
+                        result = _start.first_result(run, given, cause, seed)
+                        break
                 loop = HostLoop(run, dispatcher, checkpointer, interrupted)
                 if reason := loop.search(callback, show):
                     has_moved = search.batching != planned.batching
@@ -112,6 +118,7 @@ def solve(
                 0,
             )
             remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
+        result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
 
@@ -154,20 +161,12 @@ def _origin(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:
     return origin_of(algorithm, presets)
 
 
-def _start(
-    run: Run, checkpointer: Checkpointer | None, dispatcher: Dispatcher | None, initial: list[Any], seed: int
-) -> None:
-    history, limits = run.history, vars(run.stop) | {"seconds": run.stop.seconds is not None}
-    _hosts.require_agreement(
-        run.batching,
-        instance=(history.data_hash, history.search.problem.searched),
-        code=run.program.scoring_identity,
-        settings=settings_of(history.search.algorithm) | {"seed": seed, "checkpoint": bool(checkpointer)},
-        limits=limits,
+def _with_repair(result: Result, problem: Problem, dispatcher: Dispatcher | None) -> Result:
+    proof = proof_of(problem, dispatcher)
+    return dataclasses.replace(
+        result,
+        optimal=proof._shows_optimal(result.front[0, 0].item() if result.feasible else None),
+        lower_bound=proof.lower_bound,
+        repair=dispatcher.account() if dispatcher else {},
+        configuration=result.configuration | ({"repair": vars(dispatcher.policy)} if dispatcher else {}),
     )
-    is_resumed = checkpointer is not None and checkpointer.restore(run, dispatcher)
-    _hosts.require_agreement(
-        run.batching, checkpoint=f"generation {history.generation}" if is_resumed else None
-    )
-    if not is_resumed:
-        run.begin(initial)

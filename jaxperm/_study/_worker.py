@@ -9,6 +9,7 @@ import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from jaxperm._support._background import finish_all
 from jaxperm._support._errors import described
 from jaxperm._support._worker_process import parent_pipes
 
@@ -57,6 +58,8 @@ def _result_text(request: Request) -> str:
     from jaxperm._running._configuration import solved
 
     problem, preset, configuration = _prepared(request.problem, request.settings)
+    # A generation that the last run did not wait for must not take this one's time.
+    finish_all()
     result = solved(problem, preset, dataclasses.replace(configuration, seed=request.seed))
     instance = request.facts["instance"] | result.instance
     return result_text(dataclasses.replace(result, problem=request.facts["problem"], instance=instance))

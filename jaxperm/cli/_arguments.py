@@ -16,6 +16,7 @@ _COMMANDS = {
     "plot": "draw a result: its plan, its front and the course of its search",
     "study": "run instances by configurations by seeds, and write tables and a report",
     "tune": "search for the parameters that do best on a study's instances",
+    "cache": "show or clear the compiled code that is kept, or compile ahead of time",
     "list": "show the problems, presets and operators",
     "doctor": "list devices and versions, and check and time a few searches on each device",
 }
@@ -26,10 +27,13 @@ _EXIT_CODES = "Exit codes: 0 feasible, 1 not feasible, 2 bad input."
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """The namespace also holds `plugin`, and in `own` the values of that problem's options."""
-    plugin = _named_plugin(arguments)
+    fills = list(arguments[:2]) == ["cache", "fill"]
+    plugin = _named_plugin(arguments[fills:]) if fills or set(arguments[:1]) & set(_WITH_PROBLEM) else None
     own: dict[str, Sequence[Option]] = {}
     if plugin:
         own = {"solve": plugin.options, "check": plugin.options, "generate": plugin.generate_options}
+        generating = *plugin.generate_options[1:], *(option for option in plugin.options if option.required)
+        own["cache"] = generating if any(word.startswith("--sizes") for word in arguments) else plugin.options
     parser = argparse.ArgumentParser(prog="jaxperm", description=jaxperm.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"jaxperm {jaxperm.__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -60,6 +64,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     commands["generate"].add_argument("--seed", type=int, metavar="K", default=0, help="default: 0")
     _add_plot_options(commands["plot"])
     _add_study_options(commands["study"], commands["tune"])
+    _add_cache_options(commands["cache"], own.get("cache", ()))
     options = parser.parse_args(arguments)
     options.plugin = plugin
     if plugin:
@@ -71,7 +76,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _named_plugin(arguments: Sequence[str]) -> Plugin | None:
-    if len(arguments) < 2 or arguments[0] not in _WITH_PROBLEM:
+    if len(arguments) < 2:
         return None
     if not arguments[1].startswith("-"):
         return load_plugin(arguments[1])
@@ -83,17 +88,36 @@ def _named_plugin(arguments: Sequence[str]) -> Plugin | None:
     return None
 
 
+def _add_algorithm_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--population", type=int, metavar="N", help="default: the preset's")
+    add("--preset", metavar="NAME", help="see `jaxperm list`")
+    add("--config", type=Path, metavar="FILE.toml", help="further settings, which flags override")
+    add("--objectives", metavar="A,B", help="search on these alone")
+
+
+def _add_cache_options(cache: argparse.ArgumentParser, own: Sequence[Option]) -> None:
+    actions = cache.add_subparsers(dest="action", metavar="ACTION")
+    actions.add_parser("show", help="say where the cache is, and how full (the default)")
+    actions.add_parser("clear", help="delete all that it holds")
+    fill = actions.add_parser("fill", help="compile a problem's search ahead of time", allow_abbrev=False)
+    fill.add_argument("problem", metavar="PROBLEM", help=f"{', '.join(plugin_names())}, or FILE.py:NAME")
+    fill.add_argument("files", metavar="FILE", type=Path, nargs="*", help="instances like those to come")
+    fill.add_argument("--sizes", metavar="A-B,C", help="in place of files: generate instances of these sizes")
+    _add_algorithm_options(fill)
+    fill.add_argument("--islands", type=int, metavar="K", help="populations (default: 1)")
+    fill.set_defaults(seed=None, seconds=None, generations=None, hosts=None)
+    _add_own(fill.add_argument_group("the problem's own options, or with --sizes its generator's"), own)
+
+
 def _add_search_options(solve: argparse.ArgumentParser) -> None:
     add = solve.add_argument
     add("--seconds", type=float, metavar="S", help="wall time of the whole command")
     add(
         "--generations", type=int, metavar="G", help="stop after this many; with no limit, the preset's apply"
     )
-    add("--population", type=int, metavar="N", help="default: the preset's")
     add("--seed", type=int, metavar="K", help="default: 0")
-    add("--preset", metavar="NAME", help="see `jaxperm list`")
-    add("--config", type=Path, metavar="FILE.toml", help="further settings, which flags override")
-    add("--objectives", metavar="A,B", help="search on these alone")
+    _add_algorithm_options(solve)
     add("--out", type=Path, metavar="RESULT.json", help="where to write the plans")
     add = solve.add_argument_group("long runs").add_argument
     add(

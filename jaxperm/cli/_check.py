@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._files.documents import read_json, require_format
-from jaxperm._model._problem import Verdict
 from jaxperm._model._result import FORMAT
+from jaxperm._model._verdict import Verdict
 from jaxperm._running._plugins import plan_format, read_problem
 from jaxperm._support._errors import InputError, located
 from jaxperm._support._text import named_numbers, number, printable
@@ -18,7 +18,7 @@ _SHOWN_FAULTS = 20
 
 def run(options: Namespace) -> int:
     """Returns 0 only if every plan is feasible, and scores what the file says it does."""
-    problem = read_problem(options.plugin, options.file, options.own)
+    problem = read_problem(options.plugin, options.file, options.own, only_checks=True)
     kind = plan_format(options.plugin, options.solution)
     solutions = (
         [kind.read(options.solution, problem)] if kind else _solutions(options.solution, options.problem)

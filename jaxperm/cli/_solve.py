@@ -32,7 +32,7 @@ def run(options: Namespace) -> int:
     if options.out and not options.host:
         _require_fresh_output(options)
     with joined(options):
-        return _solve(options, _settings(options), checkpoint)
+        return _solve(options, settings_from(options), checkpoint)
 
 
 def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint | None) -> int:
@@ -47,7 +47,8 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
     instance = {"file": options.file.name, "path": str(options.file), "options": options.own}
     instance["sha256"] = _file_hash(options.file)
     reading = time.perf_counter() - options.started
-    left = None if stop.seconds is None else max(0, stop.seconds - reading - _SECONDS_TO_EXIT)
+    # Only a limit of 0 waits for the compiler.
+    left = stop.seconds and max(1e-9, stop.seconds - reading - _SECONDS_TO_EXIT)
     with deferred_signals(SIGTERM):
         shortened = dataclasses.replace(preset, stop=dataclasses.replace(stop, seconds=left))
         result = solved(problem, shortened, settings, progress=not options.host, checkpoint=checkpoint)
@@ -83,7 +84,7 @@ def _checkpoint(options: Namespace) -> Checkpoint | None:
     return Checkpoint(options.checkpoint, resume=options.resume, seconds=options.checkpoint_seconds)
 
 
-def _settings(options: Namespace) -> Configuration:
+def settings_from(options: Namespace) -> Configuration:
     stored = read_configuration(options.config) if options.config else Configuration()
 
     def given(*names: str) -> dict[str, object]:

@@ -73,6 +73,12 @@ def dispatching(
         pool.close()
 
 
+def proof_of(problem: BaseProblem, dispatcher: "Dispatcher | None") -> Proof:
+    """What was known before the search, and what the workers have shown."""
+    proof = problem.prior_proof()._joined(dispatcher.proof if dispatcher else Proof())
+    return proof if list(problem.searched.values()) == ["min"] else Proof(None, proof.is_complete)
+
+
 class Dispatcher:
     def __init__(self, problem: BaseProblem, policy: Repair, pool: Pool, seed: int) -> None:
         self.policy, self._space, self._pool = policy, problem.space, pool

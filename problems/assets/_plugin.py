@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxperm import Option, Plugin
 
-from .._shared._deferred import deferred
+from .._shared._deferred import checker_reader, deferred
 
 PLUGIN = Plugin(
     summary="Reroute vehicles that protect assets from a wildfire",
@@ -12,6 +12,7 @@ PLUGIN = Plugin(
     presets=("default", "paper", "exact"),
     recognises=r"(?i)\b(requirement|capability)",
     read=deferred(__package__, "._problem", "Assets.read"),
+    read_checker=checker_reader(__package__, "._reader"),
     options=tuple(
         Option(name, f"the table of {what}, if it is not {name}.csv beside the assets", Path, "FILE.csv")
         for name, what in (("vehicles", "vehicles"), ("depots", "depots"), ("travel", "travel times"))

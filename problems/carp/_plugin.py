@@ -2,7 +2,7 @@
 
 from jaxperm import Option, Plugin
 
-from .._shared._deferred import deferred
+from .._shared._deferred import checker_reader, deferred
 
 PLUGIN = Plugin(
     summary="Serve streets by trips of least cost and makespan",
@@ -10,6 +10,7 @@ PLUGIN = Plugin(
     presets=("default", "paper", "mo1", "mo2", "mo3", "mo4", "mo5", "mo6"),
     recognises=r"(?im)^[ \t]*+(aristas_req|edges_req|required edges)\s*+:|\bcost\b.{0,80}\bdemand\b",
     read=deferred(__package__, "._problem", "CARP.read"),
+    read_checker=checker_reader(__package__, "._readers"),
     options=(
         Option("capacity", "the most demand on one trip; a list of streets needs this", float, "Q"),
         Option("depot", "where trips start and end; a list of streets needs this", str, "ID"),

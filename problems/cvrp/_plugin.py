@@ -2,13 +2,14 @@
 
 from jaxperm import Option, PlanFormat, Plugin
 
-from .._shared._deferred import deferred
+from .._shared._deferred import checker_reader, deferred
 
 PLUGIN = Plugin(
     summary="Visit customers by routes of least distance",
     files="a CVRPLIB file (.vrp); solutions may also be .sol files",
     recognises=r"(?is)\A(?!.*energy_capacity).*demand_section",
     read=deferred(__package__, "._problem", "CVRP.read"),
+    read_checker=checker_reader(__package__, "._cvrplib"),
     generate=deferred(__package__, "._generator", "write_random"),
     ending=".vrp",
     generate_options=(

@@ -2,7 +2,7 @@
 
 from jaxperm import Option, Plugin
 
-from .._shared._deferred import deferred
+from .._shared._deferred import checker_reader, deferred
 
 PLUGIN = Plugin(
     summary="Visit customers with electric vehicles, which charge on the way",
@@ -10,6 +10,7 @@ PLUGIN = Plugin(
     presets=("default", "paper"),
     recognises=r"(?i)energy_capacity",
     read=deferred(__package__, "._problem", "EVRP.read"),
+    read_checker=checker_reader(__package__, "._reader"),
     generate=deferred(__package__, "._generator", "write_random"),
     ending=".evrp",
     generate_options=(

@@ -59,7 +59,7 @@ class _BarrierMove(Move):
         return (plan.cost,)
 
 
-def annealed(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, moves: int) -> Genes:
+def annealed(key: Key, graph: Graph, worth: Int[Array, "M n"], sequence: Genes, moves: Index | int) -> Genes:
     """Improves a random blend of the objectives, whose rows come from `whole_worth`."""
     size, setting = len(sequence), random.derive(key, 0)
     heats = jnp.asarray(_TEMPERATURES * _average_worth(size))

@@ -1,11 +1,21 @@
 """The firefighter problem on the command line. JAX is not imported until an instance is read."""
 
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 from jaxperm import Option, Plugin
 from jaxperm._support._text import comma_list
 
 from .._shared._deferred import deferred
+
+
+def _read_checker(path: Path, firefighters: int, fires: Any, values: Path | None) -> Any:
+    instance = deferred(__package__, "._readers", "read_instance")(path, fires, values)
+    crew = deferred(__package__, "._conversion", "crew_of")(firefighters)
+    return SimpleNamespace(check=partial(deferred(__package__, "._checker", "check_plan"), instance, crew))
+
 
 PLUGIN = Plugin(
     summary="Defend vertices against a fire that spreads over a graph",
@@ -13,6 +23,7 @@ PLUGIN = Plugin(
     presets=("default", "paper"),
     recognises=r"(?i)\A\s*+(-?\d++ *+\r?\n\s*+){3}\S++\s++\d++ *+\r?\n|\bsource\W{1,4}target\b",
     read=deferred(__package__, "._problem", "Firefighter.read"),
+    read_checker=_read_checker,
     options=(
         Option("firefighters", "how many vertices can be defended in each step", int, "D", required=True),
         Option("fires", "where the fire starts; an edge list needs this", comma_list, "ID,ID"),

@@ -20,11 +20,19 @@ class Decimals(NamedTuple):
     def of(cls, values: Float[np.ndarray, "k"]) -> "Decimals":
         for divisor in 10.0 ** np.arange(_MOST_DECIMALS + 1):
             # A few values rule out most divisors.
-            if all((np.rint(part * divisor) / divisor == part).all() for part in (values[:64], values)):
-                if np.abs(values).max(initial=0) * divisor < 2**31 - 1:
-                    return cls(np.rint(values * divisor).astype(np.int32), float(divisor))
+            if (np.rint(values[:64] * divisor) / divisor != values[:64]).any():
+                continue
+            if ((whole := np.rint(values * divisor)) / divisor == values).all():
+                if max(whole.max(initial=0), -whole.min(initial=0)) < 2**31 - 1:
+                    return cls(whole.astype(np.int32), float(divisor))
                 break
         return cls(values, 1.0)
+
+    @classmethod
+    def joined(cls, parts: list["Decimals"]) -> "Decimals":
+        if len({(part.stored.dtype, part.divisor) for part in parts}) == 1:
+            return cls(np.concatenate([part.stored for part in parts]), parts[0].divisor)
+        return cls.of(np.concatenate([np.zeros(0), *(part.at() for part in parts)]))
 
     def at(self, places: slice | Int[np.ndarray, "..."] = slice(None)) -> Float[np.ndarray, "..."]:
         return self.stored[places] / self.divisor

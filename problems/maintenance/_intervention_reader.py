@@ -1,11 +1,10 @@
 """Reads one intervention, and keeps of its tables only the periods in which it would be running."""
 
-from collections.abc import Iterator
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from jaxperm import InputError
 from jaxperm._files.json_stream import JsonStream
@@ -13,25 +12,9 @@ from jaxperm._support._errors import located
 
 from ._instance import Decimals, Intervention, Risks, Workloads, allowed_starts
 from ._json_values import MOST_PERIODS, known_key, members, reals, wholes
+from ._risk_reader import Rows, risk_rows
 
-# Converting period by period is slow, and a whole intervention as Python floats can be huge.
-_CHARACTERS_AT_ONCE = 2**18
 _KEYS = ("tmax", "Delta", "workload", "risk")
-
-
-class _Period(NamedTuple):
-    name: str
-    line: int
-    risks: Any
-
-
-class _Rows(NamedTuple):
-    """The risk in some periods."""
-
-    periods: Int[np.ndarray, "k"]
-    starts: Int[np.ndarray, "k"]
-    sizes: Int[np.ndarray, "k"]
-    values: Float[np.ndarray, "sum"]
 
 
 def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) -> Intervention:
@@ -41,7 +24,9 @@ def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) 
     for spelt in stream.members(what):
         if (key := known_key(spelt, _KEYS)) in parts:
             raise stream.error(f"{what} has `{key}` twice")
-        parts[key] = list(_risk_rows(stream, what)) if key == "risk" else stream.value()
+        parts[key] = (
+            list(risk_rows(stream, what)) if key == "risk" else stream.value(is_checked=key == "workload")
+        )
     with located(f"{stream.path}, line {line}"):
         members(what, parts, *_KEYS)
         (latest,) = wholes(f"tmax of {what}", [parts["tmax"]], 1, MOST_PERIODS)
@@ -58,40 +43,6 @@ def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) 
         )
 
 
-def _risk_rows(stream: JsonStream, owner: str) -> Iterator[_Rows]:
-    def converted(batch: list[_Period]) -> _Rows:
-        try:
-            return _rows_of(batch, f"the risk of {owner}")
-        except InputError:
-            # Once more, one by one, to find the place.
-            for period in batch:
-                with located(f"{stream.path}, line {period.line}"):
-                    _rows_of([period], f"the risk of {owner} in period {period.name:.20}")
-            raise
-
-    batch, first = [], stream.offset
-    for name in stream.members(f"the risk of {owner}"):
-        batch.append(_Period(name, stream.line, stream.value(is_checked=True)))
-        if stream.offset - first > _CHARACTERS_AT_ONCE:
-            yield converted(batch)
-            batch, first = [], stream.offset
-    yield converted(batch)
-
-
-def _rows_of(batch: list[_Period], what: str) -> _Rows:
-    tables = [members(what, period.risks) for period in batch]
-    starts, rows = list(chain.from_iterable(tables)), [row for table in tables for row in table.values()]
-    for start in (start for start, row in zip(starts, rows, strict=True) if not isinstance(row, list)):
-        raise InputError(f"{what} must have a list for each start, but has none for {start:.20}")
-    periods = wholes(f"{what}, among its periods,", [period.name for period in batch], 1) - 1
-    return _Rows(
-        periods.repeat(np.array(list(map(len, tables)), int)),
-        wholes(f"{what}, among its starts,", starts, 1) - 1,
-        np.array(list(map(len, rows)), np.int32),
-        reals(what, list(chain.from_iterable(rows))),
-    )
-
-
 def _is_running(
     periods: Int[np.ndarray, "k"], starts: Int[np.ndarray, "k"], durations: Int[np.ndarray, "tmax"]
 ) -> Bool[np.ndarray, "k"]:
@@ -102,15 +53,17 @@ def _is_running(
     )
 
 
-def _risks(table: list[_Rows], durations: Int[np.ndarray, "tmax"]) -> Risks:
-    periods, starts, sizes, values = map(np.concatenate, zip(*table, strict=True))
-    kept = _is_running(periods, starts, durations)
+def _risks(table: list[Rows], durations: Int[np.ndarray, "tmax"]) -> Risks:
+    periods, starts, sizes = (
+        np.concatenate([np.zeros(0, np.int32), *(rows[at] for rows in table)]) for at in range(3)
+    )
+    kept, values = _is_running(periods, starts, durations), Decimals.joined([rows.values for rows in table])
     offsets = np.append(0, np.cumsum(sizes[kept])).astype(np.uint32)
     return Risks(
         periods[kept].astype(np.int16),
         starts[kept].astype(np.int16),
         offsets,
-        Decimals.of(values[kept.repeat(sizes)]),
+        values if kept.all() else Decimals.of(values.at(kept.repeat(sizes))),
     )
 
 
@@ -120,9 +73,9 @@ def _workloads(
     columns: list[list[Any]] = [[np.zeros(0, np.int32)] * 4]
     for resource, table in members(f"the workload of {owner}", given).items():
         what = f"the workload of {owner} on {resource!r}"
-        rows = [
-            members(f"{what} in period {period:.20}", row) for period, row in members(what, table).items()
-        ]
+        rows = list(members(what, table).values())
+        for period in (period for period, row in table.items() if not isinstance(row, dict)):
+            members(f"{what} in period {period:.20}", table[period])
         periods = (wholes(f"{what}, among its periods,", list(table), 1) - 1).repeat(
             np.array(list(map(len, rows)), int)
         )

@@ -18,11 +18,11 @@ _LARGEST_WHOLE = 2**15 - 1
 
 
 def reals(what: str, given: Any, least: float = -LARGEST, most: float = LARGEST) -> Float[np.ndarray, "k"]:
-    if not isinstance(given, list):
+    if not isinstance(given, list | np.ndarray):
         raise InputError(f"{what} must be a list of numbers, not {reprlib.repr(given)}")
     try:
-        values = np.array(given, float)
-        if values.ndim == 1 and ((least <= values) & (values <= most)).all():
+        values = np.asarray(given, float)
+        if values.ndim == 1 and least <= values.min(initial=least) and values.max(initial=most) <= most:
             return values
     except (TypeError, ValueError, OverflowError):
         pass

@@ -2,7 +2,7 @@
 
 from jaxperm import Option, PlanFormat, Plugin
 
-from .._shared._deferred import deferred
+from .._shared._deferred import checker_reader, deferred
 
 PLUGIN = Plugin(
     summary="Schedule the maintenance of a power grid at least risk",
@@ -10,6 +10,7 @@ PLUGIN = Plugin(
     presets=("default", "paper"),
     recognises=r'(?i)"(interventions|scenarios_number)"\s*:',
     read=deferred(__package__, "._problem", "Maintenance.read"),
+    read_checker=checker_reader(__package__, "._reader"),
     generate=deferred(__package__, "._generator", "write_random"),
     generate_options=(
         Option("interventions", "the number of interventions", int, "I", default=60),

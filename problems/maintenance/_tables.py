@@ -6,19 +6,25 @@ scenario's deviation from the mean, whose quantile is the excess.
 """
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from .._shared._size_classes import aligned_zeros
-from ._instance import TOLERANCE, Instance, Intervention, allowed_starts
+from ._instance import TOLERANCE, Instance, Intervention, Risks, allowed_starts
 
 ROOM = 2**30
 _DECIMALS_IN_32_BITS = 5
 # Leaves a little of the tolerance for rounding.
 _USABLE_TOLERANCE = 0.999 * TOLERANCE
 DURATION, CELL, MEAN, SWING, NEAREST_ALLOWED = range(5)
+# They fit in a core's cache.
+_RISKS_AT_ONCE = 2**16
+_THREADS = 2
 
 
 class Tables(NamedTuple):
@@ -60,7 +66,7 @@ def tables_of(instance: Instance) -> Tables:
     cells = 1 + np.cumsum(durations).reshape(durations.shape) - durations
     means, spreads = map(
         np.array,
-        zip(*(_moments(instance, *pair) for pair in zip(interventions, allowed, strict=True)), strict=True),
+        zip(*_on_threads(partial(_moments, instance), interventions, allowed), strict=True),
     )
     floors = np.where(allowed, means, np.inf).min(axis=1, keepdims=True)
     means = np.where(allowed, means - floors, 0)
@@ -71,15 +77,18 @@ def tables_of(instance: Instance) -> Tables:
         aligned_zeros((len(workloads), int(instance.scenarios.max())), np.int32) if spreads.any() else None
     )
     swings = np.zeros_like(durations)
-    for one, first_cells, is_allowed, swing in zip(interventions, cells, allowed, swings, strict=True):
+
+    def write(one: Intervention, first_cells: Any, is_allowed: Any, swing: Any) -> None:
         rows, places = _cells(one.workloads, first_cells, is_allowed)
         workloads[places, one.workloads.resources[rows]] = np.rint(
             one.workloads.amounts.at(rows) * load_scale
         )
         if deviations is not None:
             rows, places = _cells(one.risks, first_cells, is_allowed)
-            deviations[places] = np.rint(_split_risks(instance, one, rows)[1] * scale)
-            np.add.at(swing, one.risks.starts[rows], np.abs(deviations[places]).max(axis=1))
+            extremes = _write_deviations(instance, one.risks, rows, scale, deviations, places)
+            np.add.at(swing, one.risks.starts[rows], extremes)
+
+    _on_threads(write, interventions, cells, allowed, swings)
     limits = [
         np.ceil((instance.least - _USABLE_TOLERANCE) * load_scale),
         np.floor((instance.most + _USABLE_TOLERANCE) * load_scale),
@@ -107,6 +116,14 @@ def tables_of(instance: Instance) -> Tables:
     return Tables(*parts)
 
 
+def _on_threads(function: Callable[..., Any], interventions: list[Intervention], *columns: Any) -> list[Any]:
+    """For small arrays, the threads would only wait for one another."""
+    if sum(len(one.risks.values.stored) for one in interventions) < _RISKS_AT_ONCE * len(interventions):
+        return list(map(function, interventions, *columns))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(function, interventions, *columns))
+
+
 def _allowed_rows(entries: Any, is_allowed: Bool[np.ndarray, "T"]) -> Int[np.ndarray, "k"]:
     return np.flatnonzero(np.append(is_allowed, False).take(entries.starts, mode="clip"))
 
@@ -119,28 +136,44 @@ def _cells(
     return rows, first_cells[entries.starts[rows]] + entries.periods[rows] - entries.starts[rows]
 
 
-def _split_risks(
-    instance: Instance, intervention: Intervention, rows: Int[np.ndarray, "k"]
-) -> tuple[Float[np.ndarray, "k"], Float[np.ndarray, "k S"]]:
-    """The mean of each row and the deviations from it, with their weights in the objective."""
-    risks, columns = intervention.risks, np.arange(instance.scenarios.max())[None]
-    sizes = instance.scenarios[risks.periods[rows]][:, None]
-    values = np.where(
-        columns < sizes, risks.values.at(risks.offsets[rows, None] + np.minimum(columns, sizes - 1)), 0
-    )
-    means = values.sum(axis=1, keepdims=True) / sizes
-    return instance.alpha * means[:, 0], np.where(columns < sizes, (1 - instance.alpha) * (values - means), 0)
+def _write_deviations(
+    instance: Instance,
+    risks: Risks,
+    rows: Int[np.ndarray, "k"],
+    scale: float,
+    table: Int[np.ndarray, "cells S"],
+    cells: Int[np.ndarray, "k"],
+) -> Int[np.ndarray, "k"]:
+    """Each row's deviations from its mean, with their weight in the objective. Gives the greatest of each."""
+    width, stored, extremes = table.shape[1], risks.values.stored, np.zeros(len(rows), np.int32)
+    # The windows of the last rows reach beyond the end.
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(stored, (0, width)), width)
+    for first in range(0, len(rows), step := max(1, _RISKS_AT_ONCE // width)):
+        some = slice(first, first + step)
+        sizes = instance.scenarios[risks.periods[rows[some]]][:, None]
+        counts = np.arange(width, dtype=sizes.dtype)[None] < sizes
+        values = (windows[risks.offsets[rows[some]]] * counts).astype(float)
+        values -= values.sum(axis=1, keepdims=True) / sizes
+        values *= (1 - instance.alpha) * scale / risks.values.divisor
+        table[cells[some]] = whole = np.rint(values * counts).astype(np.int32)
+        extremes[some] = np.abs(whole).max(axis=1)
+    return extremes
 
 
 def _moments(
     instance: Instance, intervention: Intervention, is_allowed: Bool[np.ndarray, "T"]
 ) -> tuple[Any, float]:
-    """The mean risk of each start, and the greatest deviation."""
-    rows = _allowed_rows(intervention.risks, is_allowed)
-    means, deviations = _split_risks(instance, intervention, rows)
-    return np.bincount(intervention.risks.starts[rows], means, instance.periods), np.abs(deviations).max(
-        initial=0
-    )
+    """The mean risk of each start, and the greatest deviation, with their weights in the objective."""
+    risks, rows = intervention.risks, _allowed_rows(intervention.risks, is_allowed)
+    (stored, divisor), sizes = risks.values, np.diff(risks.offsets)
+    # Rows of other starts may be empty, which `reduceat` cannot tell.
+    firsts, own = risks.offsets[:-1][sizes > 0], (np.cumsum(sizes > 0) - 1)[rows]
+    sums = np.add.reduceat(stored, firsts, dtype=np.promote_types(stored.dtype, np.int64))[own]
+    lowest, highest = (extreme.reduceat(stored, firsts)[own] for extreme in (np.minimum, np.maximum))
+    means = sums / sizes[rows]
+    spread = np.where(highest > lowest, np.maximum(highest - means, means - lowest), 0).max(initial=0)
+    by_start = np.bincount(risks.starts[rows], means, instance.periods)
+    return instance.alpha * by_start / divisor, (1 - instance.alpha) * spread / divisor
 
 
 def _load_scale(instance: Instance) -> tuple[float, Any]:

@@ -1,7 +1,7 @@
 """The part of a routing problem that does not depend on what its tasks are."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 import jax.numpy as jnp
@@ -40,7 +40,7 @@ class Routing(BuiltIn):
     constraints = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
-    heuristics = {"savings": lambda problem: problem._savings}
+    heuristics: ClassVar[Mapping[str, Callable[..., Any]]] = {"savings": lambda problem: problem._savings}
     takes_general_operators = False
     _parts_that_pad = ("construct", "improve", "under-limit")
 

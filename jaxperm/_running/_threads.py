@@ -1,0 +1,24 @@
+"""JAX's work in another thread. Settings that a `with` block has changed belong to the caller's own."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+
+import jax
+
+from jaxperm._support._background import Value, started
+
+
+def in_background(function: Callable[[], Value]) -> Future[Value]:
+    """With the caller's width of numbers."""
+    is_wide = jax.config.values["jax_enable_x64"]
+
+    def work() -> Value:
+        with jax.enable_x64(is_wide):
+            return function()
+
+    return started(work)
+
+
+def has_same_settings() -> bool:
+    """Whether tracing would give the same program there."""
+    return bool(in_background(lambda: jax.config.values).result() == jax.config.values)
