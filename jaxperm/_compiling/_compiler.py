@@ -17,6 +17,7 @@ from jax import export
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._compiling._fingerprint import fingerprint
+from jaxperm._compiling._options import options_for
 from jaxperm._files.cache import fetch, keep
 from jaxperm._local_search._chains import Chain
 from jaxperm._local_search._learning import Learning
@@ -29,7 +30,6 @@ from jaxperm.algorithms._generation import Info, Search, State
 from jaxperm.algorithms._population_sizing import Sizing
 from jaxperm.algorithms._teams import Brood
 from jaxperm.algorithms._tour_population import Generations
-from jaxperm.kernels._native import COMPILER_OPTIONS
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._policy_gradient import Policy
 from jaxperm.pareto._archive import Archive
@@ -55,16 +55,6 @@ for _output in (*_STATE, Chunk, Info, Offspring, Summary):
 _KEPT_IN_MEMORY = 16
 # JAX keeps the traces of every size that it has seen, some megabytes for each.
 _DROPPED_BEFORE_CLEARING = 32
-# Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
-_CPU_OPTIONS = COMPILER_OPTIONS | {
-    "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
-    "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
-}
-# Without this, the host launches every trip of a loop whose count is not known, and waits for its condition.
-GPU_OPTIONS: dict[str, Any] = {
-    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
-}
-_QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 # Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
 _UNSTORABLE = NotImplementedError, ValueError
 
@@ -92,7 +82,6 @@ class Compiler:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._on_cpu = search.batching.is_on_cpu
-        self._gpu_options = GPU_OPTIONS if search.batching.devices[0].platform == "gpu" else None
 
     def traced(self, function: Callable[..., Any], args: tuple[Any, ...], optimise: bool = True) -> Traced:
         """Raises a problem's errors."""
@@ -116,9 +105,7 @@ class Compiler:
         def start() -> Executable:
             new = self._exported(program, shapes, path) if path and not stored else None
             lowered = (jit(_called(new)) if new else program).lower(*shapes)
-            options = (
-                _CPU_OPTIONS | ({} if optimise else _QUICK_OPTIONS) if self._on_cpu else self._gpu_options
-            )
+            options = options_for(self._search, optimise)
             executable: Executable = started(partial(lowered.compile, options))
             _remember(signature, outputs, executable)
             return executable

@@ -268,6 +268,8 @@ def contenders(
 def _compete(key: Key, search: Search, state: State, children: Population, born: Index) -> tuple[State, Info]:
     _, algorithm, batching = search
     population, sizing = state.population, state.sizing
+    # Beside a local search, ranking takes no time worth mentioning, but its code does.
+    is_rare = has_local_search(algorithm)
     if sizing is not None and isinstance(algorithm, ASCHEA):
         population, sizing = _sizing.admit(algorithm, batching, population, sizing, children, born)
     else:
@@ -281,10 +283,10 @@ def _compete(key: Key, search: Search, state: State, children: Population, born:
                 stochastic_order, random.derive(key, RANKING), algorithm.objective_chance, *rivals
             )
         else:
-            order = ranked_on(batching, *rivals)
+            order = ranked_on(batching, *rivals, is_rare)
         population = pick(children, population, order[: algorithm.population])
     archive, advanced = state.archive.offer(
-        contenders(algorithm, state.archive, population, children), batching
+        contenders(algorithm, state.archive, population, children), batching, is_rare
     )
     info = Info(born, count_unusable(children, iota(len(children.genes)) < born), advanced, jnp.bool_(False))
     return state._replace(population=population, archive=archive, sizing=sizing), info

@@ -12,6 +12,7 @@ from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Digest, Scores, is_repeat, repeats_among
 from jaxperm.kernels import iota, sort_order
 from jaxperm.kernels._sorting import share_of_order
+from jaxperm.pareto import _pairs
 from jaxperm.pareto._columns import Column, columns_of
 from jaxperm.pareto._crowding import crowding_distance, gaps
 from jaxperm.pareto._ranking import rank
@@ -20,25 +21,29 @@ from jaxperm.pareto._ranking import rank
 _FEWEST_SHARED = 2**13
 
 
-@jax.jit
-def best_first(scores: Scores, hashes: Digest) -> Int[Array, "N"]:
+@partial(jax.jit, static_argnames="is_rare")
+def best_first(scores: Scores, hashes: Digest, is_rare: bool = False) -> Int[Array, "N"]:
     """Feasible individuals by front and crowding, then the others by violation, then repeated sequences.
 
-    Ties keep their order. Only the first half of the result is exact.
+    Ties keep their order. Only the first half of the result is exact. What is rare need not be fast.
     """
-    repeats, penalty, points = is_repeat(hashes), scores.penalty, _points(scores)
+    by_pairs, penalty, points = is_rare and len(hashes) <= _pairs.MOST_POINTS, scores.penalty, _points(scores)
+    repeats = _pairs.repeats_of(hashes) if by_pairs else is_repeat(hashes)
     if points.shape[1] == 1:
         return sort_order(repeats, penalty, points[:, 0])
+    if by_pairs:
+        fronts = jnp.where(repeats, len(points), _pairs.fronts_of(points, penalty == 0))
+        return sort_order(repeats, penalty, fronts, -_pairs.crowding_of(points, fronts))
     columns = columns_of(points)
     fronts = jnp.where(repeats, len(points), _fronts(columns, penalty))
     return sort_order(repeats, penalty, fronts, -crowding_distance(columns, fronts))
 
 
-def ranked_on(batching: Batching, scores: Scores, hashes: Digest) -> Int[Array, "N"]:
+def ranked_on(batching: Batching, scores: Scores, hashes: Digest, is_rare: bool = False) -> Int[Array, "N"]:
     """As `best_first`. On several cores, one finds the fronts while another finds the repeats."""
     cores, penalty, points = iota(len(batching.devices)), scores.penalty, _points(scores)
     if len(cores) == 1 or batching.has_islands or len(points) < _FEWEST_SHARED:
-        order: Array = batching.once(best_first, scores, hashes)
+        order: Array = batching.once(partial(best_first, is_rare=is_rare), scores, hashes)
         return order
 
     def each(function: Any, rows: Any) -> Any:

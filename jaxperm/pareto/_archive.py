@@ -1,5 +1,6 @@
 """The best front seen so far, one individual for each of its points."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ from jaxperm._model._population import Population, Scores, concatenate, pick
 from jaxperm.kernels import compact, count, iota, sort_order, take
 from jaxperm.kernels._arrays import worst
 from jaxperm.kernels.types import Flag, Index
+from jaxperm.pareto import _pairs
 from jaxperm.pareto._columns import columns_of
 from jaxperm.pareto._crowding import crowding_distance
 from jaxperm.pareto._ranking import rank
@@ -34,19 +36,23 @@ class Archive(NamedTuple):
         front: Population = jax.tree.map(lambda column: column[: int(self.size)], self.members)
         return front
 
-    def offer(self, candidates: Population, batching: Batching) -> tuple["Archive", Flag]:
-        """Returns the new archive, and whether any candidate entered it."""
+    def offer(
+        self, candidates: Population, batching: Batching, is_rare: bool = False
+    ) -> tuple["Archive", Flag]:
+        """Returns the new archive, and whether any candidate entered it. If rare, it need not be fast."""
         capacity = len(self.members.genes)
         scores = concatenate(self.members.scores, candidates.scores)
         positions = iota(len(scores.objectives))
-        order, size = batching.once(_best_front, scores, (positions < self.size) | (positions >= capacity))
+        order, size = batching.once(
+            partial(_best_front, is_rare=is_rare), scores, (positions < self.size) | (positions >= capacity)
+        )
         rows = take(order, jnp.where(iota(capacity) < size, iota(capacity), 0))
         updated = Archive(pick(self.members, candidates, rows), jnp.minimum(size, capacity))
         return updated, (rows >= capacity).any()
 
 
-@jax.jit
-def _best_front(scores: Scores, present: Bool[Array, "N"]) -> tuple[Int[Array, "N"], Index]:
+@partial(jax.jit, static_argnames="is_rare")
+def _best_front(scores: Scores, present: Bool[Array, "N"], is_rare: bool) -> tuple[Int[Array, "N"], Index]:
     """Orders the rows with the front first, from its loneliest point on, and counts that front."""
     penalty = scores.penalty
     eligible = present & (penalty == jnp.where(present, penalty, jnp.inf).min())
@@ -54,8 +60,10 @@ def _best_front(scores: Scores, present: Bool[Array, "N"]) -> tuple[Int[Array, "
     if points.shape[1] == 1:
         least = jnp.where(eligible, points[:, 0], worst(points.dtype)).min()
         return compact(iota(len(points)), eligible & (points[:, 0] == least)), jnp.int32(1)
-    columns = columns_of(points)
-    fronts, is_first = rank(columns, eligible, needed=1)
-    on_front = (fronts == 0) & is_first
-    distance = crowding_distance(columns, jnp.where(on_front, 0, len(points)).astype(jnp.int32))
+    if is_rare and len(points) <= _pairs.MOST_POINTS:
+        on_front, crowding = _pairs.first_front(points, eligible), partial(_pairs.crowding_of, points)
+    else:
+        fronts, is_first = rank(columns := columns_of(points), eligible, needed=1)
+        on_front, crowding = (fronts == 0) & is_first, partial(crowding_distance, columns)
+    distance = crowding(jnp.where(on_front, 0, len(points)).astype(jnp.int32))
     return sort_order(~on_front, -distance), count(on_front)

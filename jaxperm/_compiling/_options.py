@@ -1,0 +1,41 @@
+"""What XLA is told about a search."""
+
+from typing import Any
+
+import jax
+import jaxlib
+
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import has_local_search
+from jaxperm.algorithms._sweeping import in_sweeps
+from jaxperm.kernels._native import COMPILER_OPTIONS
+
+# Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
+_CPU_OPTIONS = COMPILER_OPTIONS | {
+    "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
+    "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
+}
+# Without this, the host launches every trip of a loop whose count is not known, and waits for its condition.
+GPU_OPTIONS: dict[str, Any] = {
+    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
+}
+_QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
+# For a search that spends its time in native loops over scalars. They run as fast, and compile in half the time.
+_LEAN_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    "xla_cpu_parallel_codegen_split_count": 2,
+}
+if jaxlib.__version__.startswith("0.10."):
+    # The newer code generator makes a module of each small operation around those loops.
+    _LEAN_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+
+
+def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
+    problem, algorithm, batching = search
+    if not batching.is_on_cpu:
+        return GPU_OPTIONS if batching.devices[0].platform == "gpu" else None
+    is_lean = batching.native and has_local_search(algorithm) and not in_sweeps(algorithm)
+    options = _CPU_OPTIONS | (_LEAN_OPTIONS if is_lean and not problem._code.functions else {})
+    is_quick = not optimise or jax.config.values.get("jax_disable_most_optimizations")
+    return options | (_QUICK_OPTIONS if is_quick else {})
