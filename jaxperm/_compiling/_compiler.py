@@ -55,6 +55,7 @@ for _output in (*_STATE, Chunk, Info, Offspring, Summary):
 _KEPT_IN_MEMORY = 16
 # JAX keeps the traces of every size that it has seen, some megabytes for each.
 _DROPPED_BEFORE_CLEARING = 32
+_FRAMES = "jax_traceback_in_locations_limit"
 # Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
 _UNSTORABLE = NotImplementedError, ValueError
 
@@ -154,9 +155,12 @@ def tracing() -> Iterator[None]:
     """One thread at a time, so that a search finds what an earlier one has left to be compiled."""
     with _tracing:
         # Tracing makes many lasting objects, which the collector would scan again and again.
-        thresholds = gc.get_threshold()
+        thresholds, frames = gc.get_threshold(), jax.config.values[_FRAMES]
         gc.set_threshold(thresholds[0] and max(thresholds[0], 200_000))
+        # Nothing shows the place in the source of each compiled operation, and recording it takes time.
+        jax.config.update(_FRAMES, 0)
         try:
             yield
         finally:
+            jax.config.update(_FRAMES, frames)
             gc.set_threshold(*thresholds)

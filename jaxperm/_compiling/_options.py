@@ -6,7 +6,7 @@ import jax
 import jaxlib
 
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._parameters import has_local_search
+from jaxperm.algorithms._parameters import is_mostly_local_search
 from jaxperm.algorithms._sweeping import in_sweeps
 from jaxperm.kernels._native import COMPILER_OPTIONS
 
@@ -20,7 +20,7 @@ GPU_OPTIONS: dict[str, Any] = {
     "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
-# For a search that spends its time in native loops over scalars. They run as fast, and compile in half the time.
+# For a search that spends its time in native loops over scalars. They run as fast, and compile sooner.
 _LEAN_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
@@ -35,7 +35,7 @@ def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
     problem, algorithm, batching = search
     if not batching.is_on_cpu:
         return GPU_OPTIONS if batching.devices[0].platform == "gpu" else None
-    is_lean = batching.native and has_local_search(algorithm) and not in_sweeps(algorithm)
+    is_lean = batching.native and is_mostly_local_search(algorithm) and not in_sweeps(algorithm)
     options = _CPU_OPTIONS | (_LEAN_OPTIONS if is_lean and not problem._code.functions else {})
     is_quick = not optimise or jax.config.values.get("jax_disable_most_optimizations")
     return options | (_QUICK_OPTIONS if is_quick else {})

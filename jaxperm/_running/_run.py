@@ -98,7 +98,8 @@ class Run:
         return state, summary
 
     def state_shapes(self) -> State:
-        return cast(State, self._compiler.traced(_chunks.begin, self._first([])).outputs[0])
+        with tracing():
+            return cast(State, self._compiler.traced(_chunks.begin, self._first([])).outputs[0])
 
     def resume(self, state: State, pace: dict[str, float]) -> None:
         self.pace = Pace(**pace)

@@ -22,6 +22,7 @@ from jaxperm.algorithms._parameters import (
     StochasticRanking,
     has_local_search,
     is_elitist,
+    is_mostly_local_search,
 )
 from jaxperm.algorithms._population_sizing import Sizing, Turn
 from jaxperm.algorithms._stochastic_ranking import stochastic_order
@@ -268,8 +269,7 @@ def contenders(
 def _compete(key: Key, search: Search, state: State, children: Population, born: Index) -> tuple[State, Info]:
     _, algorithm, batching = search
     population, sizing = state.population, state.sizing
-    # Beside a local search, ranking takes no time worth mentioning, but its code does.
-    is_rare = has_local_search(algorithm)
+    is_rare = is_mostly_local_search(algorithm)
     if sizing is not None and isinstance(algorithm, ASCHEA):
         population, sizing = _sizing.admit(algorithm, batching, population, sizing, children, born)
     else:

@@ -28,6 +28,7 @@ _WHOLE_RANGES = {
     "restart_keeps": (0, 2**24),
     "niche_capacity": (1, 2**24),
 }
+_MANY_STEPS = 1024
 # Every other float is a share.
 _REAL_RANGES = {"penalty_factor": (1, 100)}
 
@@ -238,6 +239,11 @@ def is_elitist(algorithm: Algorithm) -> bool:
 def has_local_search(algorithm: Algorithm) -> bool:
     """Its effort is an array only if it is above 0."""
     return not isinstance(algorithm.improve_steps, int) or algorithm.improve_steps > 0
+
+
+def is_mostly_local_search(algorithm: Algorithm) -> bool:
+    """So that the speed of everything else hardly matters."""
+    return not isinstance(algorithm.improve_steps, int) or algorithm.improve_steps >= _MANY_STEPS
 
 
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:

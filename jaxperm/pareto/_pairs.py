@@ -7,7 +7,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped
 from jaxperm._model._population import Digest, as_float
 from jaxperm.kernels import iota
 
-MOST_POINTS = 1024
+MOST_POINTS = 512
 
 
 def _no_worse(points: Shaped[Array, "N M"], eligible: Bool[Array, "N"]) -> Bool[Array, "N N"]:

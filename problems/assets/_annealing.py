@@ -8,13 +8,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import Move, Penalties, Terms, anneal, count, iota, load, random, store, take, total
+from jaxperm.kernels import Move, Penalties, Terms, anneal, count, iota, load, random, store, total
 from jaxperm.kernels.types import Flag, Index, Key, Word
 
 from ._insertion import Schedule, accepted, moment_in_window, offer
 from ._simulation import Routes
 from ._tables import FAR, MEAN_WORTH, Tables
-from ._visits import Marks, Visits, as_routes, sums_by_asset
+from ._visits import Marks, Visits, as_routes, visited_by
 
 # The price of a deviation, which changes with each move.
 _PRICE = Penalties(np.float32(MEAN_WORTH / 4), 4, 8 * MEAN_WORTH, tighten=33 / 32, relax=31 / 32)
@@ -49,9 +49,8 @@ def _ruined(word: Word, tables: Tables, schedule: Schedule, seed: Index) -> tupl
     distances = jnp.abs(schedule.middles - moment_in_window(words[0], tables, seed))
     chances = (1 + _below(words[1], _MOST_VEHICLES_FREED)) * 256 // tables.real_vehicles + 1
     is_freed = _bytes(words[2], tables.vehicles) < chances + _OLD_VISITOR_IS_FREED * load(tables.is_old, seed)
-    freed_visits = take(is_freed, schedule.visits.all(tables)[1]).astype(jnp.int32)
     reach = tables.usual_gap // 8 * (4 + _below(words[3], 8))
-    is_hit = (sums_by_asset(tables, schedule.visits, freed_visits) > 0) & (distances <= reach)
+    is_hit = visited_by(tables, schedule.visits, is_freed) & (distances <= reach)
     removed = schedule.is_protected & (is_hit | (assets == seed))
     is_near = ~schedule.is_protected & (tables.worths > 0) & (distances <= reach + tables.usual_gap)
     is_tried = is_near & (_bytes(words[4], len(assets)) <= _NEWCOMERS * 256 // jnp.maximum(count(is_near), 1))

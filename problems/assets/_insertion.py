@@ -46,7 +46,7 @@ class Schedule(NamedTuple):
         return (self.earliest + self.latest) >> 1
 
     def without(self, tables: Tables, removed: Marks) -> "Schedule":
-        visits = extended(self.visits.none(), self.visits, self.visits.to(~removed))
+        visits = extended(self.visits.none(), self.visits, ~removed)
         return Schedule(visits, *slack(tables, visits), jnp.where(removed, _UNPROTECTED, self.deviations))
 
 
@@ -112,7 +112,10 @@ def offer(word: Word, tables: Tables, schedule: Schedule, asset: Index, loyalty:
 
 
 def accepted(tables: Tables, schedule: Schedule, offer: Offer) -> Schedule:
-    old, precedes = schedule.visits, schedule.visits.to(offer.is_before)
-    everyone = Visits(encoded(offer.asset, iota(tables.vehicles)), jnp.int32(tables.vehicles))
-    visits = extended(extended(extended(old.none(), old, precedes), everyone, offer.team), old, ~precedes)
+    old, goals = schedule.visits, jnp.where(offer.team, offer.asset, tables.nowhere)
+    everyone = Visits(encoded(goals, iota(tables.vehicles)), jnp.int32(tables.real_vehicles))
+    visits = extended(
+        extended(old.none(), old, offer.is_before), everyone, iota(len(tables.values)) == offer.asset
+    )
+    visits = extended(visits, old, ~offer.is_before)
     return Schedule(visits, *slack(tables, visits), store(schedule.deviations, offer.asset, offer.deviation))

@@ -17,7 +17,7 @@ from ._instance import TOLERANCE, Instance
 
 FAR = 2**29
 MEAN_WORTH = 1024
-_FEWEST_ASSETS, _FEWEST_VEHICLES, _FEWEST_KINDS = 20, 8, 10
+_FEWEST_ASSETS, _FEWEST_VEHICLES, _FEWEST_KINDS = 20, 10, 10
 
 
 class Tables(NamedTuple):
@@ -118,7 +118,7 @@ def padded(tables: Tables) -> Tables:
     """Nowhere stays the last entry, and the assets before it are copies of it."""
     size, vehicles = (
         size_class(tables.nowhere, _FEWEST_ASSETS) + 1,
-        size_class(tables.vehicles, _FEWEST_VEHICLES, (8, 12)),
+        size_class(tables.vehicles, _FEWEST_VEHICLES),
     )
     by_asset = ("values", "worths", "needs", "opens", "closes", "fewest_added")
     gaps = tables.gaps.reshape(-1, len(tables.values), len(tables.values))

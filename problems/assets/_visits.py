@@ -39,10 +39,6 @@ class Visits(NamedTuple):
         assets, vehicles = _decoded(jnp.where(iota(len(self.codes)) < self.size, self.codes, unused))
         return assets, jnp.where(assets == tables.nowhere, tables.vehicles, vehicles)
 
-    def to(self, marked: Marks) -> Bool[Array, "C"]:
-        """Whether each is to a marked asset."""
-        return gather(marked, _decoded(self.codes)[0])
-
     def none(self) -> "Visits":
         return Visits(self.codes, jnp.int32(0))
 
@@ -55,17 +51,20 @@ def _decoded(codes: Array) -> tuple[Array, Array]:
     return codes >> _VEHICLE_BITS, codes & (2**_VEHICLE_BITS - 1)
 
 
-def _extended_in_turn(head: Visits, tail: Visits, wanted: Bool[Array, "k"]) -> Visits:
+def _extended_in_turn(head: Visits, tail: Visits, wanted: Marks) -> Visits:
     def append(place: Index, out: Visits) -> Visits:
-        return Visits(store(out.codes, out.size, load(tail.codes, place)), out.size + load(wanted, place))
+        code = load(tail.codes, place)
+        return Visits(
+            store(out.codes, out.size, code), out.size + load(wanted, _decoded(code)[0].astype(jnp.uint32))
+        )
 
     return loop(0, tail.size, append, head)
 
 
 @kernels.with_sequential_form(_extended_in_turn)
-def extended(head: Visits, tail: Visits, wanted: Bool[Array, "k"]) -> Visits:
-    """The head, and then the wanted visits of the tail."""
-    keep = (iota(len(tail.codes)) < tail.size) & wanted
+def extended(head: Visits, tail: Visits, wanted: Marks) -> Visits:
+    """The head, and then the tail's visits to the wanted assets."""
+    keep = (iota(len(tail.codes)) < tail.size) & take(wanted, _decoded(tail.codes)[0])
     places = jnp.where(keep, head.size + count_before(keep), len(head.codes))
     return Visits(head.codes.at[places].set(tail.codes, mode="drop"), head.size + count(keep))
 
@@ -81,6 +80,20 @@ def _sums_in_turn(tables: Tables, visits: Visits, amounts: Int[Array, "C"]) -> I
 @kernels.with_sequential_form(_sums_in_turn)
 def sums_by_asset(tables: Tables, visits: Visits, amounts: Int[Array, "C"]) -> Int[Array, "N"]:
     return jnp.zeros_like(tables.values).at[visits.all(tables)[0]].add(amounts).at[-1].set(0)
+
+
+def _visited_in_turn(tables: Tables, visits: Visits, crew: Bool[Array, "V"]) -> Marks:
+    def note(place: Index, marks: Marks) -> Marks:
+        asset, vehicle = visits.at(place)
+        return store(marks, jnp.where(load(crew, vehicle), asset, tables.nowhere), True)
+
+    assets = iota(len(tables.values))
+    return loop(0, visits.size, note, assets < 0) & (assets != tables.nowhere)
+
+
+@kernels.with_sequential_form(_visited_in_turn)
+def visited_by(tables: Tables, visits: Visits, crew: Bool[Array, "V"]) -> Marks:
+    return sums_by_asset(tables, visits, take(crew, visits.all(tables)[1]).astype(jnp.int32)) > 0
 
 
 def _neighbours_in_turn(tables: Tables, visits: Visits, is_before: Marks) -> Int[Array, "2 V"]:

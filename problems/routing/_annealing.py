@@ -17,7 +17,7 @@ from .._shared._size_classes import enlarged
 from ._charging_cost import ChargingCost
 from ._draft import Draft, genes_from, outline
 from ._network import Network, distance_table
-from ._plans import Tour, Trips
+from ._plans import Trips
 from ._recreate import Rules, recreate
 from ._ruin import MOST_STRINGS, Reach, Region, ruin
 
@@ -118,11 +118,8 @@ class RuinAndRecreate(Move):
         return replace(self, region=region)
 
     def draft_of(self, genes: Genes) -> Draft:
-        network = self.network
-        draft = self.charging.draft_of(network, genes) if self.charging else Draft.of(network, genes)
-        if not self.may_overload:
-            return draft
-        return draft._replace(overload=total(network.overload(Tour.of(network, genes).loads(network))))
+        draft = Draft.of(self.network, genes, self.may_overload)
+        return self.charging.priced(self.network, draft) if self.charging else draft
 
     def annealed(self, key: Key, genes: Genes, moves: int, span: tuple[Share, Share]) -> Genes:
         return genes_from(self.network, self.cooled(key, self.draft_of(genes), moves, span)[0])

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int
 
 from jaxperm.kernels import iota, least, load, total
-from jaxperm.kernels.types import Genes, Index
+from jaxperm.kernels.types import Index
 
 from ._draft import CHARGING, LENGTH, OWN, TOTALS, TRIP, Draft
 from ._network import Network
@@ -23,8 +23,8 @@ class ChargingCost(NamedTuple):
     of_trips: Callable[[Network, Tour], Int[Array, "n"]]
     """The same for every trip of a plan, and then zeros."""
 
-    def draft_of(self, network: Network, genes: Genes) -> Draft:
-        return self._added(Draft.of(network, genes), iota(len(genes)), 2 * network.unlimited)
+    def priced(self, network: Network, draft: Draft) -> Draft:
+        return self._added(draft, iota(network.size), 2 * network.unlimited)
 
     def renewed(self, draft: Draft, ceiling: ArrayLike) -> Draft:
         """Prices the trips in the log again, but gives up once the plan costs more than the ceiling.

@@ -65,7 +65,7 @@ class Draft(NamedTuple):
     """Of all trips together. It is only kept where trips may be overloaded."""
 
     @classmethod
-    def of(cls, network: Network, genes: Genes) -> "Draft":
+    def of(cls, network: Network, genes: Genes, may_overload: bool = False) -> "Draft":
         tour, size, dtype = Tour.of(network, genes), len(genes), network.service.dtype
         lengths, trip_count = tour.lengths(network), count(tour.opens)
         by_position = [
@@ -78,14 +78,19 @@ class Draft(NamedTuple):
             *(tour.trips, tour.starts, tour.ends),
         ]
         by_task = take(jnp.stack(by_position, axis=1, dtype=dtype), invert(tour.tasks))
-        loads = jnp.where(iota(size) < trip_count, tour.loads(network), iota(size) + 1)
-        totals = jnp.stack([loads, lengths, jnp.zeros_like(lengths)], axis=1, dtype=dtype)
+        loads = tour.loads(network)
+        totals = jnp.stack(
+            [jnp.where(iota(size) < trip_count, loads, iota(size) + 1), lengths, jnp.zeros_like(lengths)],
+            axis=1,
+            dtype=dtype,
+        )
         # The depot's trip is always full, so nothing is inserted next to a task that has been removed.
         depot = jnp.array([[size, 0, 0, size, 0, 0, size, 0, 0, network.unlimited, 0, 0]], dtype)
         records = jnp.concatenate([jnp.concatenate([by_task, totals], axis=1), depot]).reshape(-1, 3)
         table = jnp.concatenate([records, 4 * iota(len(records))[:, None].astype(dtype)], axis=1).ravel()
         log = jnp.zeros((2 * MOST_REMOVED, _RECORDS_PER_CHANGE, 4), dtype)
-        return cls(table, _no_change(table), log, jnp.int32(0), trip_count, total(lengths))
+        overload = total(network.overload(loads)) if may_overload else None
+        return cls(table, _no_change(table), log, jnp.int32(0), trip_count, total(lengths), overload)
 
     @property
     def depot(self) -> int:

@@ -7,7 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from jaxperm.kernels import compact, count, count_before, invert, iota, sum_before, take
+from jaxperm.kernels import (
+    compact,
+    count,
+    count_before,
+    invert,
+    iota,
+    load,
+    loop,
+    store,
+    sum_before,
+    take,
+    with_sequential_form,
+)
 from jaxperm.kernels.types import Genes, Index
 
 from ._network import Network
@@ -77,12 +89,11 @@ class Tour(NamedTuple):
     def lengths(self, network: Network) -> Int[Array, "n"]:
         """Of each trip, and then zeros."""
         home = jnp.where(self.closes, network.distance(self.ends, 0), 0)
-        return self._by_trip(
-            network.distance(self.origins, self.starts) + take(network.service, self.tasks) + home
-        )
+        ways = network.distance(self.origins, self.starts) + take(network.service, self.tasks) + home
+        return _by_trip(ways, self.opens)
 
     def loads(self, network: Network) -> Int[Array, "n"]:
-        return self._by_trip(take(network.demands, self.tasks))
+        return _by_trip(take(network.demands, self.tasks), self.opens)
 
     def defects(self, network: Network) -> Index:
         """How many tasks are left out, or served in a forbidden direction."""
@@ -90,6 +101,16 @@ class Tour(NamedTuple):
         may_turn = False if network.turnable is None else take(network.turnable, self.tasks)
         return count(missing) + count((self.turned == 1) & jnp.logical_not(may_turn))
 
-    def _by_trip(self, amounts: Int[Array, "n"]) -> Int[Array, "n"]:
-        before = sum_before(amounts)
-        return compact(before + amounts, self.closes) - compact(before, self.opens)
+
+def _by_trip_in_turn(amounts: Int[Array, "n"], opens: Bool[Array, "n"]) -> Int[Array, "n"]:
+    def add(at: Index, carry: tuple[Array, Index]) -> tuple[Array, Index]:
+        sums, trip = carry[0], carry[1] + load(opens, at)
+        return store(sums, trip, load(sums, trip) + load(amounts, at)), trip
+
+    return loop(0, len(amounts), add, (jnp.zeros_like(amounts), jnp.int32(-1)))[0]
+
+
+@with_sequential_form(_by_trip_in_turn)
+def _by_trip(amounts: Int[Array, "n"], opens: Bool[Array, "n"]) -> Int[Array, "n"]:
+    before = sum_before(amounts)
+    return compact(before + amounts, jnp.roll(opens, -1)) - compact(before, opens)

@@ -12,7 +12,7 @@ from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.evrp._reader import read_instance
 from jaxperm.problems.evrp._stops import with_stops
 from jaxperm.problems.routing import _customers
-from jaxperm.problems.routing._draft import genes_from, outline
+from jaxperm.problems.routing._draft import Draft, genes_from, outline
 from jaxperm.problems.routing._recreate import Rules, recreate
 from jaxperm.problems.routing._ruin import ruin
 from routing_support import on_rows, region
@@ -93,7 +93,7 @@ def random_walk(problem, key, moves):
         after = charging_cost.renewed(after, ceiling)
         return after.settled(after.cost <= ceiling, before)
 
-    draft = loop(0, moves, attempt, charging_cost.draft_of(network, problem.sample(key)))
+    draft = loop(0, moves, attempt, charging_cost.priced(network, Draft.of(network, problem.sample(key))))
     genes = genes_from(network, outline(draft.table))
     return genes, draft.cost * problem._unit, problem.evaluate(genes)[0]
 
