@@ -1,33 +1,117 @@
-"""The wall time of a small solve, with an empty cache and then with a filled one."""
+"""How soon whole commands answer, in the working tree and in a commit. The sides take turns.
 
+python -m experiments.start_up COMMIT [PART ...]
+"""
+
+import argparse
 import os
 import statistics
+import subprocess
+import sys
 import tempfile
-from importlib.resources import files
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-from experiments._machine import describe, timed_command
+from experiments._machine import describe, table_head, table_row, timed_command
+from experiments.compare import ROOT, installed
+from jaxperm import Result
+from jaxperm._running._plugins import load_plugin, plugin_names
 
-_REPEATS = 3
+_REPEATS, _NEARBY = 3, 1.06
+_OPTIONS = {"firefighter": ("--firefighters", 4)}
+_HURRIED = {"carp": 600, "cvrp": 1000, "evrp": 1000, "firefighter": 1000}
+
+
+class Side:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.cache = folder, folder / "cache"
+
+    def run(self, *arguments: Any) -> float:
+        """The wall time of `python ARGUMENTS`."""
+        places = {"PYTHONPATH": str(self._folder / "site"), "JAXPERM_CACHE_DIR": str(self.cache)}
+        command, start = [sys.executable, "-P", *map(str, arguments)], time.perf_counter()
+        done = subprocess.run(command, env=os.environ | places, capture_output=True, text=True)
+        if done.returncode not in (0, 1) or "Traceback" in done.stderr:
+            raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+        return time.perf_counter() - start
+
+    def solve(self, problem: str, file: Path, *flags: Any) -> float:
+        return self.run("-m", "jaxperm", "solve", problem, file, *_OPTIONS.get(problem, ()), *flags)
+
+    @contextmanager
+    def afresh(self) -> Iterator[None]:
+        with tempfile.TemporaryDirectory() as cache:
+            self.cache = Path(cache)
+            yield
+
+
+def generated(problem: str, folder: Path, size: int | None = None, seed: int = 0) -> Path:
+    plugin = load_plugin(problem)
+    option, file = plugin.generate_options[0], folder / f"{problem}-{size}-{seed}{plugin.ending}"
+    timed_command(
+        "generate", problem, f"--{option.name}", size or option.default, "--seed", seed, "--out", file
+    )
+    return file
+
+
+def first_generations(sides: Sequence[Side], folder: Path) -> None:
+    table_head("Problem", "Cold, s", "Warm, s", "Nearby, s", "Cold, as a share", "Nearby over warm")
+    colds = []
+    for problem in plugin_names():
+        size = round(_NEARBY * load_plugin(problem).generate_options[0].default)
+        files = [generated(problem, folder)] * 2 + [generated(problem, folder, size, seed=1)]
+        timings: list[list[list[float]]] = [[], []]
+        for _ in range(_REPEATS):
+            for side, own in zip(sides, timings, strict=True):
+                with side.afresh():
+                    own.append([side.solve(problem, file, "--generations", 1) for file in files])
+        old, new = (list(map(statistics.median, zip(*own, strict=True))) for own in timings)
+        pairs = (f"{before:.1f} → {after:.1f}" for before, after in zip(old, new, strict=True))
+        table_row(problem, *pairs, f"{new[0] / old[0]:.2f}", f"{new[2] / new[1]:.2f}")
+        colds.append((old[0], new[0]))
+    before, after = map(statistics.fmean, zip(*colds, strict=True))
+    table_row("mean", f"{before:.1f} → {after:.1f}", "", "", f"{after / before:.2f}", "")
+
+
+def readme(sides: Sequence[Side], folder: Path) -> None:
+    def cold(side: Side) -> float:
+        with side.afresh():
+            return side.run(ROOT / "examples" / "tsp.py")
+
+    timings = zip(*([cold(side) for side in sides] for _ in range(2 * _REPEATS + 1)), strict=True)
+    print("The README's tour, cold: {:.1f} → {:.1f} s".format(*map(statistics.median, timings)))
+
+
+def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
+    table_head("Problem", "Size", "`--seconds 3`, cold", "Generations", "Feasible")
+    for problem, size in _HURRIED.items():
+        file, out, timings = generated(problem, folder, size), folder / "result.json", []
+        for side in sides:
+            with side.afresh():
+                timings.append(side.solve(problem, file, "--seconds", 3, "--out", out))
+        result = Result.load(out)
+        table_row(problem, size, "{:.1f} → {:.1f}".format(*timings), result.generations, result.feasible)
+
+
+PARTS = {"first": first_generations, "readme": readme, "hurry": in_a_hurry}
 
 
 def main() -> None:
-    samples = files("jaxperm.problems.firefighter") / "samples"
-    solve = "solve", "firefighter", samples / "woods.in", "--firefighters", 2
-    values = "--values", samples / "woods.values.csv"
-    cases = {
-        "default preset and limits, one objective": solve,
-        "default preset, three objectives, 10 generations": (*solve, *values, "--generations", 10),
-        "paper preset, three objectives, 250 generations": (*solve, *values, "--preset", "paper"),
-    }
-    print(f"{describe()}; median of {_REPEATS}\n\n| Run | Cold | Warm |\n| --- | --- | --- |")
-    for name, arguments in cases.items():
-        timings = []
-        for _ in range(_REPEATS):
-            with tempfile.TemporaryDirectory() as cache:
-                environment = os.environ | {"JAXPERM_CACHE_DIR": cache}
-                timings.append([timed_command(*arguments, environment=environment) for _ in ("cold", "warm")])
-        cold, warm = map(statistics.median, zip(*timings, strict=True))
-        print(f"| {name} | {cold:.1f} s | {warm:.1f} s |")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"by default all: {', '.join(PARTS)}")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"unknown parts: {unknown}")
+    print(f"{options.commit} → working tree. {describe()}\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        sides = [Side(installed(options.commit, folder / "commit")), Side(installed(None, folder / "tree"))]
+        for part in options.parts or PARTS:
+            PARTS[part](sides, folder)
 
 
 if __name__ == "__main__":

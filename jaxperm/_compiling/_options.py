@@ -6,6 +6,7 @@ import jax
 import jaxlib
 
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._memetic import form_of
 from jaxperm.algorithms._parameters import is_mostly_local_search
 from jaxperm.algorithms._sweeping import in_sweeps
 from jaxperm.kernels._native import COMPILER_OPTIONS
@@ -35,7 +36,10 @@ def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
     problem, algorithm, batching = search
     if not batching.is_on_cpu:
         return GPU_OPTIONS if batching.devices[0].platform == "gpu" else None
-    is_lean = batching.native and is_mostly_local_search(algorithm) and not in_sweeps(algorithm)
-    options = _CPU_OPTIONS | (_LEAN_OPTIONS if is_lean and not problem._code.functions else {})
+    # A user's functions may need every optimisation. A tour's search calls them once for each child.
+    is_ours = form_of(search) == "tour" or (is_mostly_local_search(algorithm) and not problem._code.functions)
+    options = _CPU_OPTIONS | (
+        _LEAN_OPTIONS if is_ours and batching.native and not in_sweeps(algorithm) else {}
+    )
     is_quick = not optimise or jax.config.values.get("jax_disable_most_optimizations")
     return options | (_QUICK_OPTIONS if is_quick else {})

@@ -21,4 +21,9 @@ def in_background(function: Callable[[], Value]) -> Future[Value]:
 
 def has_same_settings() -> bool:
     """Whether tracing would give the same program there."""
-    return bool(in_background(lambda: jax.config.values).result() == jax.config.values)
+
+    def settings() -> dict[str, object]:
+        # Another search may be changing that one just now.
+        return {name: value for name, value in jax.config.values.items() if "traceback" not in name}
+
+    return in_background(settings).result() == settings()

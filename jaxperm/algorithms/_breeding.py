@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._user_code import sequence_from
@@ -15,6 +16,7 @@ from jaxperm.operators._selection import roulette
 
 PARENTS, _CROSSOVER_CHOICE, _MUTATION_CHOICE, _IMPROVE_CHOICE, _CROSSING, _MUTATING, _IMPROVING = range(7)
 BUILDING, RANKING, TUNING = 7, 8, 9
+Words = UInt32[Array, "2"]
 
 
 class Matings(NamedTuple):
@@ -63,6 +65,15 @@ def _choose(key: Key, odds: Odds, draws: int) -> Int[Array, "draws"]:
     return jnp.where(applies, roulette(key, odds.shares, draws), len(odds.shares))
 
 
+def _words(key: Key, labels: Int[Array, "P"]) -> UInt32[Array, "P 2"]:
+    """The rows' keys, derived once. Within the operators, each would get a copy of that code."""
+    return jax.random.key_data(random.derive(key, labels))
+
+
+def _key_of(words: Words) -> Key:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
 class Breeder(NamedTuple):
     """The stages that a share of the matings goes through. Genes are narrow between stages."""
 
@@ -75,21 +86,23 @@ class Breeder(NamedTuple):
         key, problem = random.derive(self.key, _CROSSING), self.toolkit.problem
 
         def branch(operator: Callable[..., Any]) -> Callable[..., Genes]:
-            def cross_one(child: Index, first: Index, second: Index) -> Genes:
+            def cross_one(words: Words, child: Index, first: Index, second: Index) -> Genes:
                 x, y = (load(parents, row).astype(jnp.int32) for row in (first, second))
-                return sequence_from(problem, operator, random.derive(key, child >> 1), problem, x, y)
+                return sequence_from(problem, operator, _key_of(words), problem, x, y)
 
             return cross_one
 
         branches = [
             *map(branch, self.toolkit.crossovers()),
-            lambda child, first, second: load(parents, first),
+            lambda words, child, first, second: load(parents, first),
         ]
         if build:
             building = random.derive(self.key, BUILDING)
-            branches.append(lambda child, first, second: build(random.derive(building, child)))
+            branches.append(lambda words, child, first, second: build(random.derive(building, child)))
         child, first, second = self.matings[:3]
-        return self.batching.switch(branches, self.matings.crossover, child, first, second)
+        return self.batching.switch(
+            branches, self.matings.crossover, _words(key, child >> 1), child, first, second
+        )
 
     def mutate(self, genes: Batch) -> Batch:
         problem = self.toolkit.problem
@@ -108,11 +121,9 @@ class Breeder(NamedTuple):
     def _alter(
         self, stage: int, changes: list[Callable[..., Genes]], choice: Int[Array, "P"], genes: Batch
     ) -> Batch:
-        key = random.derive(self.key, stage)
+        keys = _words(random.derive(self.key, stage), self.matings.child)
 
         def branch(change: Callable[..., Genes]) -> Callable[..., Genes]:
-            return lambda child, x: change(random.derive(key, child), x.astype(jnp.int32))
+            return lambda words, x: change(_key_of(words), x.astype(jnp.int32))
 
-        return self.batching.switch(
-            [*map(branch, changes), lambda child, x: x], choice, self.matings.child, genes
-        )
+        return self.batching.switch([*map(branch, changes), lambda words, x: x], choice, keys, genes)

@@ -28,10 +28,11 @@ _STEP = 1.07
 def fill(options: Namespace, folder: Path) -> None:
     if bool(options.files) == (options.sizes is not None):
         raise InputError("give either files of instances, or --sizes")
+    instances = _generated(options, _sizes(options.sizes)) if options.sizes is not None else _read(options)
     if cache_folder() is None or not os.access(folder, os.W_OK):
         raise InputError(f"{folder}: the cache cannot be written to")
     settings, begun, used = settings_from(options), time.time(), set[Path]()
-    for name, instance in _generated(options) if options.sizes else _read(options):
+    for name, instance in instances:
         start = time.perf_counter()
         validate(instance)
         problem, preset = settings.applied_to(instance)
@@ -48,8 +49,8 @@ def _read(options: Namespace) -> Iterator[tuple[str, Problem]]:
     return ((str(path), read_problem(options.plugin, path, options.own)) for path in options.files)
 
 
-def _generated(options: Namespace) -> Iterator[tuple[str, Problem]]:
-    plugin, sizes = options.plugin, _sizes(options.sizes)
+def _generated(options: Namespace, sizes: list[int]) -> Iterator[tuple[str, Problem]]:
+    plugin = options.plugin
     if plugin.generate is None or not plugin.generate_options:
         raise InputError(f"the problem {options.problem!r} has no generator. Name files of instances instead")
     varied, *others = (option.name for option in plugin.generate_options)

@@ -13,7 +13,8 @@ from jaxperm.kernels.types import Genes, Key
 
 from .._shared._built_in import AnyPath
 from .._shared._deferred import deferred
-from ..routing._network import Tasks, require_room
+from ..routing._limits import require_room
+from ..routing._network import Tasks
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ..routing._split import split

@@ -10,7 +10,7 @@ from jaxperm._files.text import error_at
 from jaxperm._support._types import AnyPath
 
 from ..routing._keyword_files import KeywordFile
-from ..routing._network import require_room
+from ..routing._limits import require_room
 from ._instance import ROUNDINGS, Instance
 
 _SECTIONS = (

@@ -13,7 +13,7 @@ from .._shared._built_in import AnyPath
 from .._shared._deferred import deferred
 from .._shared._units import decimal_scale
 from ..routing._customers import customer_tasks, depot_first
-from ..routing._network import require_room
+from ..routing._limits import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ._checker import check_plan

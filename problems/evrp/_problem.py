@@ -18,7 +18,7 @@ from .._shared._built_in import AnyPath
 from .._shared._deferred import deferred
 from ..routing._charging_cost import ChargingCost
 from ..routing._customers import customer_tasks, depot_first
-from ..routing._network import require_room
+from ..routing._limits import require_room
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ._charging import chargers_of, longest_leg

@@ -10,7 +10,7 @@ from jaxperm._support._types import AnyPath
 
 from .._shared._units import LARGEST
 from ..routing._keyword_files import KeywordFile
-from ..routing._network import require_room
+from ..routing._limits import require_room
 from ._instance import MOST_STATIONS, Instance
 
 _STATIONS = "STATIONS_COORD_SECTION"

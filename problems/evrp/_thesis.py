@@ -15,7 +15,7 @@ from jaxperm.kernels.types import Genes, Index
 from .._shared._built_in import BuiltIn
 from .._shared._deferred import deferred
 from .._shared._units import whole_loads
-from ..routing._network import require_room
+from ..routing._limits import require_room
 from ._checker import check_plan
 from ._instance import Instance
 from ._routes import plan_of

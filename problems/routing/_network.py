@@ -15,9 +15,6 @@ from .._shared._units import whole_loads
 from ._plane import Plane
 
 NEIGHBOURS = 48
-_MOST_IN_A_TABLE = 40_000
-# The order in which tasks are put back packs a task's rank into 18 bits.
-_MOST_IN_A_PLANE = 250_000
 # An insertion's cost shares a word with the number of its position.
 POSITION_BITS = 8
 _ROWS_AT_ONCE = 256
@@ -84,12 +81,6 @@ def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Plane:
     if isinstance(network.leaving, Plane):
         return network.leaving
     return np.asarray(network.leaving).reshape(int(network.stride), -1)
-
-
-def require_room(places: int, source: object, has_points: bool = False) -> None:
-    most, holder = (_MOST_IN_A_PLANE, "search") if has_points else (_MOST_IN_A_TABLE, "table of distances")
-    if places > most:
-        raise InputError(f"{source}: there are {places:,} places, and the {holder} holds {most:,}")
 
 
 def network_of(tasks: Tasks) -> Network:

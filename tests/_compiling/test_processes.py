@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import SAMPLES
+from support import SAMPLE_FILES, SAMPLES, sample
 
 SOLVE = ["-m", "jaxperm", "solve", "firefighter", str(SAMPLES / "woods.in"), "--firefighters", "2"]
 OWN_PROBLEM = """
@@ -40,7 +40,7 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
         return json.loads(out.read_text())["solutions"]
 
     def entries():
-        return {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+        return {path: path.stat().st_ino for path in cache.iterdir()}
 
     cold, stored = solutions(PYTHONHASHSEED="1"), entries()
     assert len(stored) == 4
@@ -74,6 +74,17 @@ def test_ctrl_c_writes_the_best_so_far(tmp_path):
     stored = json.loads((tmp_path / "r.json").read_text())
     assert (process.returncode, stored["stop_reason"]) == (0, "interrupted")
     assert stored["solutions"][0]["feasible"]
+
+
+def test_checking_does_not_import_jax(tmp_path):
+    (tmp_path / "plan.json").write_text("{}")
+    commands = [
+        ["check", name, str(sample(name, file)), str(tmp_path / "plan.json")]
+        + ["--firefighters", "2"] * (name == "firefighter")
+        for name, file in SAMPLE_FILES.items()
+    ]
+    script = f"import sys, jaxperm.cli as c; print({{*map(c.main, {commands})}}, 'jax' in sys.modules)"
+    assert python("-c", script) == "{2} False\n"
 
 
 def test_help_does_not_import_jax():

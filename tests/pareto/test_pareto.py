@@ -15,7 +15,7 @@ from jaxperm.algorithms._survival import best_first, ranked_on
 from jaxperm.kernels import sort_order
 from jaxperm.kernels._native import intermediate_sizes
 from jaxperm.pareto import _crowding, _ranking
-from jaxperm.pareto._archive import Archive
+from jaxperm.pareto._archive import Archive, _best_front
 from jaxperm.pareto._columns import columns_of
 
 seeds = st.integers(0, 2**32)
@@ -144,6 +144,27 @@ def test_cores_that_share_the_ranking_get_the_order_of_one(objectives):
         group = population(rng.integers(rng.choice([5000, 10**6]), size=(size, 1)), points, violations)
         alone = whole(best_first, "native")(group.scores, group.hashes)
         assert shared(group.scores, group.hashes)[: size // 2].tolist() == alone[: size // 2].tolist()
+
+
+@both_paths
+@pytest.mark.parametrize("objectives", [1, 2, 4])
+@given(seed=seeds)
+def test_ranking_by_pairs_gives_the_same_order_and_archive(objectives, path, seed):
+    rng = np.random.default_rng(seed)
+    violations = np.float32(rng.integers(3, size=(40, 1)) * (rng.random((40, 1)) < rng.random()))
+    rows = rng.integers(40, size=40)
+    scores = Scores(cloud(seed, 40, objectives)[rows], violations[rows])
+    hashes = np.uint32(np.stack([rows % 7, rows // 7], axis=1))
+    present = np.append(True, rng.random(39) < 0.8)
+    (order, front), (by_pairs, same_front) = jax.device_get(
+        whole(in_both_ways, path)(scores, hashes, present)
+    )
+    assert order[:20].tolist() == by_pairs[:20].tolist()
+    assert front[0][: front[1]].tolist() == same_front[0][: same_front[1]].tolist()
+
+
+def in_both_ways(scores, hashes, present):
+    return [(best_first(scores, hashes, flag), _best_front(scores, present, flag)) for flag in (False, True)]
 
 
 def test_hashes_tell_apart_all_orders_lengths_and_repeats():

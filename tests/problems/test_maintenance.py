@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxperm.problems.maintenance import Maintenance
+from jaxperm.problems.maintenance import Maintenance, _risk_reader
 from jaxperm.problems.maintenance._annealing import _proposed, _Suspects
 from jaxperm.problems.maintenance._generator import write_random
 from jaxperm.problems.maintenance._moves import Ledger, Prices, applied, attempted
@@ -16,6 +16,7 @@ from routing_support import on_rows
 from support import both_paths, sample, slow
 
 from jaxperm import InputError, Stop, solve
+from jaxperm._compiling._identity import data_hash
 from jaxperm._files import json_stream, text
 from jaxperm.cli import main
 from jaxperm.kernels import loop, random
@@ -207,6 +208,37 @@ def test_streaming_does_not_depend_on_buffers_encodings_or_the_order_of_keys(tmp
     problem = Maintenance.read(tmp_path / "p.json")
     plan = problem.decode(np.arange(5))
     assert problem.check(plan).objectives["risk"] == pytest.approx(plain_scores(stored, plan["starts"])[0])
+
+
+@pytest.mark.parametrize("first", ["1e2", "0.1234567891", '"7.5"', "-3", "1" + "0" * 14])
+def test_both_parsers_read_the_same_risks(tmp_path, monkeypatch, first):
+    stored, _ = generated(tmp_path)
+    first_work(stored)["risk"]["1"]["1"][0] = "here"
+    (tmp_path / "p.json").write_text(json.dumps(stored).replace('"here"', first))
+    monkeypatch.setattr(_risk_reader, "_CHARACTERS_AT_ONCE", 200)
+    fast = Maintenance.read(tmp_path / "p.json")
+    monkeypatch.setattr(_risk_reader, "simdjson", None)
+    assert data_hash(fast) == data_hash(Maintenance.read(tmp_path / "p.json"))
+    assert fast._instance.interventions[0].risks.values.at()[0] == float(first.strip('"'))
+
+
+@pytest.mark.parametrize(
+    ("period", "message"),
+    [
+        ('{"1": [[1], [2]]}', "where a number"),
+        ('{"1": [1], "1": [2]}', "twice"),
+        ('{"1": [1]}, "2": {}', "twice"),
+        ('{"1": [null]}', "where a number"),
+        ('{"1": [1e99]}', "where a number"),
+        ("[1]", "must be a JSON object"),
+    ],
+)
+def test_the_fast_parser_lets_no_fault_through(tmp_path, period, message):
+    stored = json.loads(GRID.read_text())
+    first_work(stored)["risk"]["1"] = "here"
+    (tmp_path / "p.json").write_text(json.dumps(stored, indent=1).replace('"here"', period))
+    with pytest.raises(InputError, match=rf"p\.json, line \d+: .*{message}"):
+        Maintenance.read(tmp_path / "p.json")
 
 
 def test_broken_json_is_named_with_its_line(tmp_path, tiny_buffers):
