@@ -16,9 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from experiments._machine import describe, table_head, table_row, timed_command
-from experiments.compare import ROOT, installed
+from experiments.compare import CASES, ROOT, installed
 from jaxperm import Result
 from jaxperm._running._plugins import load_plugin, plugin_names
+from jaxperm._support._text import named_numbers
 
 _REPEATS, _NEARBY = 3, 1.06
 _OPTIONS = {"firefighter": ("--firefighters", 4)}
@@ -96,7 +97,20 @@ def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
         table_row(problem, size, "{:.1f} → {:.1f}".format(*timings), result.generations, result.feasible)
 
 
-PARTS = {"first": first_generations, "readme": readme, "hurry": in_a_hurry}
+def after_a_minute(sides: Sequence[Side], folder: Path) -> None:
+    table_head("Problem", "The best of each objective after `--seconds 60`, cold")
+    for problem, case in CASES.items():
+        file, out, found = folder / f"{problem}{load_plugin(problem).ending}", folder / "result.json", []
+        timed_command("generate", problem, *case.generate.split(), "--out", file)
+        for side in sides:
+            with side.afresh():
+                side.solve(problem, file, "--seconds", 60, "--out", out)
+            result = Result.load(out)
+            found.append(named_numbers(result.history[-1].best) + ", infeasible" * (not result.feasible))
+        table_row(problem, " → ".join(found))
+
+
+PARTS = {"minute": after_a_minute, "first": first_generations, "readme": readme, "hurry": in_a_hurry}
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import gc
 import hashlib
 import itertools
+import sys
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -105,7 +106,8 @@ class Compiler:
 
         def start() -> Executable:
             new = self._exported(program, shapes, path) if path and not stored else None
-            lowered = (jit(_called(new)) if new else program).lower(*shapes)
+            with _lapack_only_for(new or stored):
+                lowered = (jit(_called(new)) if new else program).lower(*shapes)
             options = options_for(self._search, optimise)
             executable: Executable = started(partial(lowered.compile, options))
             _remember(signature, outputs, executable)
@@ -139,6 +141,19 @@ class Compiler:
 
 def _called(stored: bytes) -> Callable[..., Any]:
     return export.deserialize(bytearray(stored)).call
+
+
+@contextmanager
+def _lapack_only_for(stored: bytes | None) -> Iterator[None]:
+    """For any stored program JAX loads SciPy's linear algebra, which takes a tenth of a warm start."""
+    hooks, name = vars(sys.modules[export.Exported.__module__]), "_ensure_backends_initialized"
+    usual = hooks.get(name)
+    if stored and b"lapack" not in stored:
+        hooks[name] = lambda platforms: None
+    try:
+        yield
+    finally:
+        hooks[name] = usual
 
 
 def _remember(signature: Any, outputs: Any, executable: Executable) -> None:

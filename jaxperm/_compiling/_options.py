@@ -3,13 +3,12 @@
 from typing import Any
 
 import jax
-import jaxlib
 
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
 from jaxperm.algorithms._parameters import is_mostly_local_search
 from jaxperm.algorithms._sweeping import in_sweeps
-from jaxperm.kernels._native import COMPILER_OPTIONS
+from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR
 
 # Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
 _CPU_OPTIONS = COMPILER_OPTIONS | {
@@ -26,10 +25,8 @@ _LEAN_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
     "xla_cpu_parallel_codegen_split_count": 2,
+    **OLDER_GENERATOR,
 }
-if jaxlib.__version__.startswith("0.10."):
-    # The newer code generator makes a module of each small operation around those loops.
-    _LEAN_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
 def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:

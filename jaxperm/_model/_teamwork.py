@@ -22,8 +22,10 @@ class Division(NamedTuple):
 class Breeding(NamedTuple):
     """Children of good sequences are improved, and join a population whose members keep their distance."""
 
-    child: Callable[[Key, Genes, Genes, Flag, int], Genes]
-    """Takes two parents, whether to start afresh from the first alone, and the moves to make."""
+    cross: Callable[[Key, Genes, Genes, Flag], Any]
+    """Takes two parents, and whether to start afresh from the first alone. Gives any pytree."""
+    improve: Callable[[Key, Any, int], Genes]
+    """Takes that and the moves to make, and gives the child."""
     distance: Callable[[Genes, Genes], Index]
     moves: Index | int
     """That a child needs."""

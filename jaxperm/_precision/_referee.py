@@ -13,7 +13,7 @@ from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._samples import Nodes, near_sample, random_sample
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import PAD
-from jaxperm.kernels._native import COMPILER_OPTIONS, work
+from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR, work
 from jaxperm.kernels.types import Genes
 
 # Array elements that one comparison may compute, and the pairs of sequences that it has.
@@ -92,7 +92,7 @@ class Referee:
         return min(max(_WORK // each, _FEWEST_PAIRS), _MOST_PAIRS)
 
 
-@partial(jax.jit, compiler_options=COMPILER_OPTIONS)
+@partial(jax.jit, compiler_options=COMPILER_OPTIONS | OLDER_GENERATOR)
 def _measured(code: Code, batching: Batching, data: list[jax.Array], genes: Genes) -> dict[str, jax.Array]:
     rows = batching.map(lambda x: code.functions["evaluate"](data, x), genes[None])
     return {name: row[0] for name, row in rows.items()}

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxperm._hardware._cores import usable_cores
-from jaxperm._model._population import rows_of
+from jaxperm._model._population import Population, rows_of
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
 from jaxperm._model._teamwork import Breeding, Division
@@ -116,17 +116,24 @@ def bred_step(
     breeding: Any = teamwork_of(problem, algorithm)
     members, (born, filled), size = state.population, state.experience, chain_count(algorithm)
 
-    def child(row: Index) -> Genes:
+    # Two native calls, which compile side by side.
+    def crossed(row: Index) -> Any:
         own = random.derive(key, row)
         x, y, is_fresh = _elite.parents(random.derive(own, 0), members, filled, born + row, timing.stage)
+        return breeding.cross(random.derive(own, 1), x, y, is_fresh)
+
+    def improved(row: Index, start: Any) -> Genes:
         return sequence_from(
-            problem, breeding.child, random.derive(own, 1), x, y, is_fresh, algorithm.improve_steps
+            problem, breeding.improve, random.derive(key, ~row), start, algorithm.improve_steps
         )
+
+    def make(rows: Index) -> Population:
+        return scored(search, batching.map(improved, rows, batching.map(crossed, rows)))
 
     def distances(x: Genes, rows: Batch) -> Index:
         return lax.map(lambda y: breeding.distance(x, y.astype(jnp.int32)), rows)
 
-    children = batching.spread(lambda rows: scored(search, batching.map(child, rows)), iota(size))
+    children = batching.spread(make, iota(size))
     offspring = Offspring(children, jnp.ones(size, bool))
     offspring = with_arrivals(search, offspring, arrivals) if arrivals else offspring
     members, filled = batching.once(_elite.admitting(distances), members, filled, *offspring, timing.stage)

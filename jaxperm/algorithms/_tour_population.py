@@ -1,11 +1,13 @@
 """The memetic algorithm for tours: each member is built greedily, and then improved by edge assembly."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm._local_search._edge_assembly import EdgeAssembly
 from jaxperm._local_search._or_opt import descended, descended_in_sweeps, nearest_neighbour_tour
@@ -27,7 +29,6 @@ _NODES_BUILT_AT_ONCE = 2**14
 _TIME_FOR_BUILDING = 0.2
 _FEWEST_ALIVE = 6
 _IDLE_GENERATIONS = 12
-_REST, _MATE, _BUILD = range(3)
 # Takes the rows of two parents.
 _Crossing = Callable[[Key, Index, Index], tuple[Tour, Index]]
 
@@ -54,10 +55,10 @@ def step(
     least = jnp.where(timing.is_by_clock, max(2, len(batching.devices)), 2)
     built = jnp.clip(size if in_sweeps(algorithm) else affordable, least, size).astype(jnp.int32)
     is_built = is_building & (rows >= alive) & (rows < alive + built)
-    tasks = jnp.where(is_building, _BUILD * is_built, _MATE * (rows < alive)).astype(jnp.int32)
-    children, distances = _children(key, search, state, tasks, arrivals)
+    works = jnp.where(is_building, is_built, rows < alive)
+    children, distances = _children(key, search, state, works, arrivals)
     has_arrived = rows < (arrivals.size if arrivals else 0)
-    is_born = (tasks != _REST) | has_arrived
+    is_born = works | has_arrived
     new, old = _lengths(children), _lengths(parents)
     replaces = (is_built & ~has_arrived) | (is_born & (new <= old + rounding_error(old)))
     has_gained = (is_born & (new < old - rounding_error(old))).any()
@@ -74,11 +75,11 @@ def step(
 
 
 def _children(
-    key: Key, search: Search, state: State, tasks: Int[Array, "P"], arrivals: Arrivals | None
+    key: Key, search: Search, state: State, works: Bool[Array, "P"], arrivals: Arrivals | None
 ) -> tuple[Population, Int[Array, "P"]]:
     """One for each member, and the links in which that differs from its partner."""
     problem, algorithm, batching = search
-    tours, (alive, _, idle) = Tours(problem, structure_of(algorithm)), state.experience
+    tours, (alive, is_building, idle) = Tours(problem, structure_of(algorithm)), state.experience
     parents, rows = state.population, iota(algorithm.population)
     sides = batching.spread(
         lambda genes: batching.map(lambda x: adjacent(tours.tour(x)), genes), parents.genes
@@ -104,16 +105,18 @@ def _children(
         start = jnp.where((idle == 0) & (_length(tours, given) < _length(tours, greedy)), given, greedy)
         return tours.genes(descent(tours, start)).astype(parents.genes.dtype), jnp.int32(0)
 
-    def make(own: Array, tasks: Array) -> tuple[Population, Array]:
-        genes, distances = batching.switch([rest, mate, build], tasks, own)
+    def make(own: Array, works: Array) -> tuple[Population, Array]:
+        # No generation does both. As native calls of their own, they compile side by side.
+        stages = (partial(batching.switch, [rest, work]) for work in (build, mate))
+        genes, distances = lax.cond(is_building, *stages, works.astype(jnp.int32), own)
         if arrivals:
             genes = jnp.where((own < arrivals.size)[:, None], take(jnp.asarray(arrivals.genes), own), genes)
-        return scored(search, genes, (tasks != _REST) | (own < (arrivals.size if arrivals else 0))), distances
+        return scored(search, genes, works | (own < (arrivals.size if arrivals else 0))), distances
 
     # Dealt out in turn, so that every core gets its share of those that work.
     turns = np.argsort(np.arange(algorithm.population) % len(batching.devices), kind="stable")
     dealt, back = (jnp.asarray(order, jnp.int32) for order in (turns, np.argsort(turns)))
-    made: tuple[Population, Array] = batching.spread(make, dealt, take(tasks, dealt))
+    made: tuple[Population, Array] = batching.spread(make, dealt, take(works, dealt))
     return rows_of(made, back)
 
 

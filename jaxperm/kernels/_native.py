@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -13,6 +14,8 @@ from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
 # jax 0.10 hands reductions of 4,096 floats or more to a library, which a native call cannot reach.
 COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# Its newer code generator makes a module of each operation, which takes long where the operations are small.
+OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
 _CONTROL_FLOW = frozenset({"cond", "scan", "while"})
 _CALLBACK_WORK = 2**22
 

@@ -5,15 +5,17 @@ Selective Route Exchange Crossover".
 """
 
 from dataclasses import replace
+from functools import partial
 
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxperm import Breeding
 from jaxperm.kernels import compact, count, iota, load, random, scatter, sort_order, take
-from jaxperm.kernels.types import Flag, Genes, Index, Key
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 from ._annealing import RuinAndRecreate
+from ._draft import Draft, genes_from
 from ._network import Network
 from ._plans import Tour
 
@@ -26,14 +28,15 @@ def breeding(move: RuinAndRecreate) -> Breeding:
     # With overload, more moves get as far as pricing their charging, which is dear.
     network, move = move.network, replace(move, may_overload=move.charging is None)
 
-    def child(key: Key, x: Genes, y: Genes, is_fresh: Flag, moves: int) -> Genes:
+    def cross(key: Key, x: Genes, y: Genes, is_fresh: Flag) -> tuple[Draft, Share]:
         heat = _LEAST_HEAT + (_MOST_HEAT - _LEAST_HEAT) * random.uniform(key, 0)
         crossed = jnp.where(is_fresh, x, exchanged_trips(random.derive(key, 0), network, x, y))
-        return move.annealed(
-            random.derive(key, 1), crossed, moves, (jnp.where(is_fresh, 0, 1 - heat), jnp.float32(1))
-        )
+        return move.draft_of(crossed), jnp.where(is_fresh, 0, 1 - heat)
 
-    return Breeding(child, lambda x, y: broken_links(network, x, y), _MOVES_PER_TASK * network.tasks)
+    def improve(key: Key, start: tuple[Draft, Share], moves: int) -> Genes:
+        return genes_from(network, move.cooled(key, start[0], moves, (start[1], jnp.float32(1)))[0])
+
+    return Breeding(cross, improve, partial(broken_links, network), _MOVES_PER_TASK * network.tasks)
 
 
 def exchanged_trips(key: Key, network: Network, x: Genes, y: Genes) -> Genes:
