@@ -18,7 +18,7 @@ LIMIT_VARIABLE = "JAXPERM_CACHE_MB"
 _USUAL_MEGABYTES = "500"
 _CHECKSUM_BYTES = 32
 # The folder may be one that holds other files too.
-_OURS = re.compile(r"(begin|advance)-[0-9a-f]{64}|.+-[0-9a-f]{64}(-checked)?-cache|\.jaxperm-\w+")
+_OURS = re.compile(r"(begin|advance|late)-[0-9a-f]{64}|.+-[0-9a-f]{64}(-checked)?-cache|\.jaxperm-\w+")
 
 
 class Entry(NamedTuple):

@@ -113,10 +113,8 @@ def solve(
                     break
                 state = _hosts.fetched(run.batching, run.state)
                 earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
-            history.program, history.stalled = (
-                Program.of(encoded, planned.algorithm, Precision.FINEST, pads),
-                0,
-            )
+            history.program = Program.of(encoded, planned.algorithm, Precision.FINEST, pads)
+            history.stalled = 0
             remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
         result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)

@@ -10,6 +10,7 @@ import cloudpickle
 import jax
 import numpy as np
 
+from jaxperm._compiling._padding import padded_for
 from jaxperm._compiling._parcel import Parcel
 from jaxperm._files.writing import unwritable
 from jaxperm._study._definition import Definition
@@ -17,7 +18,7 @@ from jaxperm._study._instances import Instance, instances_of
 from jaxperm._study._keys import instance_key, run_key
 from jaxperm._study._variants import Variant
 from jaxperm._support._errors import InputError, ProblemError, located, require_choice
-from jaxperm.algorithms._problem import Problem
+from jaxperm.algorithms._problem import Preset, Problem
 
 
 class Job(NamedTuple):
@@ -100,7 +101,7 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
         except (InputError, ProblemError) as error:
             entry.errors[variant.name] = f"{error} (with the instance {instance.name!r})"
         else:
-            entry.shapes[variant.name] = _shape(encoded, preset.algorithm, bool(preset.repair))
+            entry.shapes[variant.name] = _shape(encoded, preset)
             searched |= set(encoded.searched)
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
@@ -117,7 +118,10 @@ def _reference_point(instance: Instance, problem: Problem, objectives: Iterable[
     return {name: point[name] for name in objectives if name in point}
 
 
-def _shape(*parts: Any) -> int:
+def _shape(problem: Problem, preset: Preset) -> int:
+    padded = None if preset.encoding else padded_for(problem, preset.algorithm)
+    efforts = {} if padded is None else {"improve_steps": 0, "improve_limit": 0}
+    parts = problem if padded is None else padded, preset.algorithm._changed(**efforts), bool(preset.repair)
     leaves, structure = jax.tree.flatten(parts)
     return hash((str(structure), *map(np.shape, leaves)))
 

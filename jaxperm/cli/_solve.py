@@ -6,16 +6,21 @@ import sys
 import time
 import warnings
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from signal import SIGINT, SIGTERM
 
 import jax
 
+from jaxperm._compiling._compiler import finish_compiling
+from jaxperm._compiling._disk_cache import cache_folder
+from jaxperm._files.cache import fetch, keep
 from jaxperm._files.writing import require_writable, write_text
 from jaxperm._model._result import Result, result_text
 from jaxperm._model._validation import validate
 from jaxperm._running._configuration import Configuration, read_configuration, solved
 from jaxperm._running._plugins import plan_format, read_problem
+from jaxperm._running._start import FILL_THE_CACHE
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._errors import InputError
 from jaxperm._support._interrupt import deferred_signals
@@ -66,7 +71,24 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
                 if options.out:
                     _write(result, problem, options)
                 print(_summary(result, options.out), flush=True)
+    if any(FILL_THE_CACHE in note for note in result.notes) and not options.hosts:
+        _catch_up(f"{options.problem} {settings.preset}")
     return 0 if result.feasible else 1
+
+
+def _catch_up(search: str) -> None:
+    """The second time that a limit cuts compiling short, it is finished. Or short runs would never search."""
+    if (folder := cache_folder()) is None:
+        return
+    if fetch(mark := folder / f"late-{hashlib.sha256(ascii(search).encode()).hexdigest()}") is None:
+        keep(mark, b"")
+        return
+    print(
+        "jaxperm: the result is out. Compiling goes on for the next run; Ctrl-C skips that", file=sys.stderr
+    )
+    with suppress(KeyboardInterrupt, OSError):
+        mark.unlink()
+        finish_compiling()
 
 
 def _delayed(result: Result, seconds: float) -> Result:

@@ -87,6 +87,17 @@ def test_filling_refuses_what_makes_no_sense(arguments, cause, folder, capsys):
 
 
 @pytest.mark.slow
+def test_the_second_run_that_cuts_compiling_short_finishes_it(folder, monkeypatch):
+    monkeypatch.delenv("JAXPERM_CACHE_MB")
+    hurried = "solve", "firefighter", SAMPLES / "woods.in", "--firefighters", 2, "--seconds", 0.01
+    kinds = []
+    for _ in range(2):
+        assert "1 feasible plan" in jaxperm(*hurried)
+        kinds.append(sorted(path.name[:4] for path in folder.iterdir()))
+    assert ("late" in kinds[0], kinds[1]) == (True, ["adva", "begi", "jit_", "jit_"])
+
+
+@pytest.mark.slow
 def test_a_search_finds_all_that_it_needs_in_a_filled_cache(folder, monkeypatch):
     monkeypatch.delenv("JAXPERM_CACHE_MB")
     assert "110 vertices: ready" in jaxperm(
