@@ -22,7 +22,7 @@ GPU_OPTIONS: dict[str, Any] = {
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 # For a search that spends its time in native loops over scalars. They run as fast, and compile sooner.
 _LEAN_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
+    "xla_backend_optimization_level": 2,
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
     "xla_cpu_parallel_codegen_split_count": 2,
     **OLDER_GENERATOR,

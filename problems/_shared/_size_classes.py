@@ -60,6 +60,6 @@ def cut_to(length: Index, genes: Genes) -> Genes:
     return jnp.where(iota(len(genes)) < length, genes, PAD)
 
 
-def below(word: Word, bound: Index) -> Index:
-    """From the word's upper 24 bits. A remainder by a size that is data would take a division."""
-    return ((word >> 8).astype(jnp.float32) * (jnp.float32(bound) * 2.0**-24)).astype(jnp.int32)
+def below(word: Word, bound: Index | int) -> Index:
+    """From the word's upper half, without a division. The bound is at most 2**16."""
+    return (((word >> 16) * jnp.asarray(bound).astype(jnp.uint32)) >> 16).astype(jnp.int32)

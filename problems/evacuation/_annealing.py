@@ -20,6 +20,8 @@ _STAGES, _WEIGHT_STEPS = 64, 16
 _DEAREST = 18
 # The first temperature, as a share of what a usual vehicle is worth.
 _HOT = 0.1
+# Sixteen random bits choose evenly enough among so many.
+_FEW = 2**14
 
 
 class _Trade(NamedTuple):
@@ -38,9 +40,13 @@ class _State(NamedTuple):
     """Read before the last one was written, XLA would copy the arrays. So it is read a move ahead."""
 
 
+def _one_of(word: Word, real: Index, padded: int) -> Index:
+    return below(word, real) if padded <= _FEW else (word // 4 % jnp.uint32(real)).astype(jnp.int32)
+
+
 def _drawn(word: Word, tables: Tables, towns: Genes, surpluses: Int[Array, "J"]) -> _Trade:
-    one, other = (below(random.remix(word, at), tables.vehicles) for at in range(2))
-    swaps, anywhere = (word & 3) != 0, below(word, tables.towns)
+    one, other = (_one_of(random.remix(word, at), tables.vehicles, len(towns)) for at in range(2))
+    swaps, anywhere = (word & 3) != 0, _one_of(word, tables.towns, len(surpluses))
     ends = load(towns, one), jnp.where(swaps, load(towns, other), anywhere)
     return _Trade((one, other), ends, (load(surpluses, ends[0]), load(surpluses, ends[1])), swaps)
 

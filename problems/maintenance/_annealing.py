@@ -101,14 +101,9 @@ def _suspects(tables: Tables, guide: Guide, starts: Starts, limits: Array, exclu
     return _Suspects(compact(iota(len(starts)), is_suspect), count(is_suspect))
 
 
-def _below(word: Word, bound: Index | int) -> Index:
-    """From the word's upper half, without a division. The bound is at most 2**16."""
-    return (((word >> 16) * jnp.asarray(bound).astype(jnp.uint32)) >> 16).astype(jnp.int32)
-
-
 def _target(word: Word, tables: Tables, guide: Guide, mover: Index, near: Index, is_near: Flag) -> Index:
     """Close to a given period, or else anywhere, with a taste for starts of low mean risk."""
-    rank = _below(word, (load(guide.choices, mover) - 1 >> (word & 3).astype(jnp.int32)) + 1)
+    rank = below(word, (load(guide.choices, mover) - 1 >> (word & 3).astype(jnp.int32)) + 1)
     shift = load(jnp.array([0, 0, -1, 1, -1, 1, -2, 2], jnp.int32), (word >> 2) & 7)
     return jnp.where(
         is_near, allowed(tables, mover, near + shift), load(guide.by_mean, mover * tables.periods + rank)
@@ -121,7 +116,7 @@ def _proposed(word: Word, tables: Tables, guide: Guide, starts: Starts, suspects
     anyone = below(dice[0], tables.real)
     mover = jnp.where(
         (word & 1 == 0) & (suspects.size > 0),
-        load(suspects.interventions, _below(dice[0], suspects.size)),
+        load(suspects.interventions, below(dice[0], suspects.size)),
         anyone,
     )
     origin = load(starts, mover)

@@ -143,5 +143,5 @@ def test_a_users_problem_can_have_size_classes(monkeypatch):
 
 def test_classes_hold_their_sizes_and_draws_stay_below_them():
     assert all(size <= size_class(size) <= 1.5 * size for size in range(1, 5000))
-    bounds = jnp.arange(1, 2**22, 7)
+    bounds = jnp.arange(1, 2**16 + 1)
     assert (below(jnp.uint32(2**32 - 1), bounds) == bounds - 1).all()
