@@ -6,7 +6,7 @@ import itertools
 import sys
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -163,13 +163,6 @@ def _remember(signature: Any, outputs: Any, executable: Executable) -> None:
             _compiled.popitem(last=False)
             if next(_dropped) % _DROPPED_BEFORE_CLEARING == 0:
                 jax.clear_caches()
-
-
-def finish_compiling() -> None:
-    """Waits for what a search that has ended left to be compiled."""
-    with _tracing, _lock:
-        executables = [known.compile() for known in _compiled.values()]
-    wait(executables)
 
 
 @contextmanager

@@ -102,7 +102,9 @@ def _add_cache_options(cache: argparse.ArgumentParser, own: Sequence[Option]) ->
     actions.add_parser("clear", help="delete all that it holds")
     fill = actions.add_parser("fill", help="compile a problem's search ahead of time", allow_abbrev=False)
     fill.add_argument("problem", metavar="PROBLEM", help=f"{', '.join(plugin_names())}, or FILE.py:NAME")
-    fill.add_argument("files", metavar="FILE", type=Path, nargs="*", help="instances like those to come")
+    fill.add_argument(
+        "files", metavar="FILE", type=Path, nargs="*", default=[], help="instances like those to come"
+    )
     fill.add_argument("--sizes", metavar="A-B,C", help="in place of files: generate instances of these sizes")
     _add_algorithm_options(fill)
     fill.add_argument("--islands", type=int, metavar="K", help="populations (default: 1)")

@@ -12,7 +12,6 @@ from signal import SIGINT, SIGTERM
 
 import jax
 
-from jaxperm._compiling._compiler import finish_compiling
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import fetch, keep
 from jaxperm._files.writing import require_writable, write_text
@@ -22,6 +21,7 @@ from jaxperm._running._configuration import Configuration, read_configuration, s
 from jaxperm._running._plugins import plan_format, read_problem
 from jaxperm._running._start import FILL_THE_CACHE
 from jaxperm._running.checkpoints._settings import Checkpoint
+from jaxperm._support._background import finish_all
 from jaxperm._support._errors import InputError
 from jaxperm._support._interrupt import deferred_signals
 from jaxperm._support._text import comma_list, counted, named_numbers, number, printable
@@ -88,7 +88,7 @@ def _catch_up(search: str) -> None:
     )
     with suppress(KeyboardInterrupt, OSError):
         mark.unlink()
-        finish_compiling()
+        finish_all()
 
 
 def _delayed(result: Result, seconds: float) -> Result:

@@ -43,9 +43,11 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
         return {path: path.stat().st_ino for path in cache.iterdir()}
 
     cold, stored = solutions(PYTHONHASHSEED="1"), entries()
-    assert len(stored) == 4
+    assert {path.name[:4] for path in stored} == {"adva", "begi", "jit_"}
     assert solutions(PYTHONHASHSEED="2") == cold
-    assert entries() == stored
+    # What compiles in about a tenth of a second may be stored only now.
+    assert stored.items() <= entries().items()
+    assert len(list(cache.glob("advance-*"))) == 1
     for path in stored:
         path.write_bytes(path.read_bytes()[:100])
     assert solutions() == cold
@@ -54,6 +56,12 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
 
 def test_the_cache_notices_a_change_in_a_global_array():
     assert [python("-c", OWN_PROBLEM, factor).strip() for factor in (1, 2)] == ["200", "400"]
+
+
+@pytest.mark.slow
+def test_a_stored_program_can_call_lapack():
+    script = OWN_PROBLEM.replace("WEIGHTS[x[0] + 200]", "jnp.linalg.det(jnp.eye(4) * (2 + x[0])).round()")
+    assert [float(python("-c", script, 1)) for _ in ("cold", "warm")] == [16, 16]
 
 
 @pytest.mark.slow
