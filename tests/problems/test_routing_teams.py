@@ -155,7 +155,7 @@ def test_the_milp_betters_a_search_with_few_moves():
         Repair(share=1, synchronous=True),
         Memetic(population=8, improve_steps=64, construction="sample"),
     )
-    result = solve(scattered(40), Stop(generations=40), algorithm=brief, repair=policy)
+    result = solve(scattered(60), Stop(generations=40), algorithm=brief, repair=policy)
     assert result.feasible
     assert (result.repair["improvements"] > 0, result.repair["failures"], result.repair["rejected"]) == (
         True,
