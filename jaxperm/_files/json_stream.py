@@ -18,7 +18,7 @@ from jaxperm._support._errors import InputError
 
 _SPACE = re.compile(r"[ \t\n\r]*")
 _ANOTHER = re.compile(r"[ \t\n\r]*,")
-_LOOKAHEAD = 2**18
+_LOOKAHEAD = 2**16
 # From here on, NumPy counts faster than Python.
 _LONG_TEXT = 2**13
 # A value or an error this close to the end of the buffer may only look that way because it is cut off.

@@ -33,7 +33,7 @@ _OTHER_KINDS = {
     b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
 }
 # The first decides the encoding. Later ones stay in a core's cache.
-_PIECE, _LATER_PIECE = 2**22, 2**18
+_PIECE, _LATER_PIECE = 2**22, 2**16
 
 
 def error_at(path: Path, line: int, cause: str) -> InputError:

@@ -27,7 +27,7 @@ except ImportError:
     simdjson = None  # type: ignore[assignment]
 
 # Converting period by period is slow, and more than this would not fit in a core's cache.
-_CHARACTERS_AT_ONCE = 2**18
+_CHARACTERS_AT_ONCE = 2**16
 
 
 class Rows(NamedTuple):
