@@ -19,11 +19,11 @@ def describe(*packages: str) -> str:
     return f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}, {versions}"
 
 
-def timed_command(*arguments: Any, environment: dict[str, str] | None = None) -> float:
+def timed_command(*arguments: Any) -> float:
     """The wall time of `jaxperm ARGUMENTS`, which must at least write a result."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "jaxperm", *map(str, arguments)]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return time.perf_counter() - start

@@ -13,7 +13,7 @@ from jaxperm.kernels import PAD, iota
 from jaxperm.kernels.types import Genes, Index, Word
 
 # In sixteenths of each doubling. These keep round numbers such as 100, 200, 500 and 1,000 away from a border.
-SPARSE, COARSE, FINE = (10,), (10, 14), (10, 12, 14, 16)
+SPARSE, COARSE = (10,), (10, 14)
 # A larger table takes longer to fill than its search takes to compile.
 _LARGEST_PADDED_BYTES = 2**27
 # Lets the CPU backend use a table in place, where it would otherwise copy it for each core.
