@@ -10,6 +10,8 @@ from jax._src import compilation_cache
 
 from jaxperm._files.cache import chosen_folder, fetch, keep, most_bytes
 
+_SHORTEST_KEPT = "jax_persistent_cache_min_compile_time_secs"
+
 
 class _Executables:
     """JAX's own store writes in place, never mends a damaged entry, and takes a lock in order to evict."""
@@ -38,7 +40,8 @@ def cache_folder() -> Path | None:
     # With jax 0.12, code for several hosts hangs if it comes from that cache.
     if not jax.config.values["jax_compilation_cache_dir"] and jax.process_count() == 1:
         jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        if _SHORTEST_KEPT.upper() not in os.environ:
+            jax.config.update(_SHORTEST_KEPT, 0.1)
         # XLA's further caches for a GPU have no limit, and tie the code to the folder's path.
         jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
         # JAX looks for a cache only once, which may have been before now.

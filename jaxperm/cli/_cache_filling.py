@@ -58,9 +58,8 @@ def _generated(options: Namespace, sizes: list[int]) -> Iterator[tuple[str, Prob
     needed = {one.name: options.own[one.name] if one.required else one.default for one in plugin.options}
     for size in sizes:
         with tempfile.TemporaryDirectory() as scratch:
-            path = plugin.generate(Path(scratch) / f"instance{plugin.ending}", 0, **given, **{varied: size})[
-                0
-            ]
+            out = Path(scratch) / f"instance{plugin.ending}"
+            path, *_ = plugin.generate(out, 0, **given, **{varied: size})
             yield f"{size:,} {varied}", read_problem(plugin, path, needed)
 
 

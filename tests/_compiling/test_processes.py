@@ -34,6 +34,8 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
     cache, out = tmp_path / "cache", tmp_path / "r.json"
 
     def solutions(**environment):
+        # Or it would depend on the machine's speed what is stored.
+        environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         python(
             *SOLVE, "--generations", 2, "--seed", 9, "--out", out, JAXPERM_CACHE_DIR=str(cache), **environment
         )
@@ -43,11 +45,9 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
         return {path: path.stat().st_ino for path in cache.iterdir()}
 
     cold, stored = solutions(PYTHONHASHSEED="1"), entries()
-    assert {path.name[:4] for path in stored} == {"adva", "begi", "jit_"}
+    assert sorted(path.name[:4] for path in stored) == ["adva", "begi", "jit_", "jit_"]
     assert solutions(PYTHONHASHSEED="2") == cold
-    # What compiles in about a tenth of a second may be stored only now.
-    assert stored.items() <= entries().items()
-    assert len(list(cache.glob("advance-*"))) == 1
+    assert entries() == stored
     for path in stored:
         path.write_bytes(path.read_bytes()[:100])
     assert solutions() == cold
