@@ -13,6 +13,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space
 from jaxperm._precision._evaluation import Evaluation
 from jaxperm._support._errors import ProblemError
+from jaxperm._support._types import ONLY_IF_SET
 from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash, is_users
 from jaxperm._tracing._indexable import tolerantly
 
@@ -67,7 +68,11 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
-        yield from _pieces([getattr(value, part.name) for part in dataclasses.fields(value) if part.compare])
+        parts = [(part, getattr(value, part.name)) for part in dataclasses.fields(value) if part.compare]
+        yield from _pieces([own for part, own in parts if part.metadata != ONLY_IF_SET])
+        for part, own in parts:
+            if part.metadata == ONLY_IF_SET and own is not None:
+                yield from _pieces({part.name: own})
     elif not jax.tree_util.all_leaves([value]) and not isinstance(value, list | tuple):
         yield from _pieces(jax.tree.leaves(value))
     else:

@@ -24,8 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_KINDS = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook or a document. Save it as CSV or plain text",
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save a table as .xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "an old or locked workbook, or a document. Save it as .xlsx, CSV or plain text",
     b"{\\rtf": "rich text. Save it as plain text",
     b"%PDF-": "a PDF, not plain text",
     b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",

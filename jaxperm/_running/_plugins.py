@@ -42,6 +42,8 @@ class PlanFormat:
     """Called as `read(path, problem)`. Returns the `plan`, and any `objectives` that the file claims."""
     write: Callable[..., str]
     """Called as `write(solution, problem)`. Returns the text."""
+    require: Callable[..., None] | None = None
+    """Called as `require(problem)` before a search. Raises InputError if its plans cannot be written so."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jaxperm._files.text import plain_name
 from jaxperm._files.writing import unwritable
 from jaxperm._model._validation import validate
 from jaxperm._running._plugins import OwnCode, read_problem
@@ -32,7 +33,12 @@ class Instance:
         """The best of those that are given for each objective."""
         known, file = self.group.best_known, self.facts.get("file", "")
         names = [name for name in (self.name, _stem(Path(file)), file) if name in known]
-        given = known[names[0]] if names else []
+        every = self.problem.objectives if self.problem else objectives
+        spellings = {plain_name(name): name for name in every} | {name: name for name in every}
+        given = [
+            (own and spellings.get(own, spellings.get(plain_name(own), own)), value)
+            for own, value in (known[names[0]] if names else [])
+        ]
         best = {}
         for at, (name, direction) in enumerate(objectives.items()):
             if values := [value for own, value in given if own == name or (own is None and at == 0)]:
@@ -40,6 +46,9 @@ class Instance:
         if given and not best and self.problem:
             with located(f"{self.group.place}, best_known"):
                 require_choice("objective", given[0][0], self.problem.objectives)
+        for own in (own for own, _ in given if own is not None and own not in every):
+            doubt = f"{own!r} is none of the objectives ({', '.join(every)}), and is ignored"
+            warnings.warn(f"{self.group.place}, best_known: {doubt}", stacklevel=1)
         return best
 
 

@@ -1,17 +1,14 @@
 """A table, and its text as CSV, Markdown, LaTeX and HTML. In each of them, a user's text stays text."""
 
-import csv
 import html
-import io
 import re
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+from jaxperm._files.csv_writing import csv_of
 from jaxperm._support._text import printable
 
-# A spreadsheet would compute a cell that starts so.
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*`'"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\symbol{34}"}
@@ -47,21 +44,7 @@ def _rounded(column: str, cell: Any) -> str:
 
 
 def csv_text(table: Table) -> str:
-    def stored(cell: Any) -> Any:
-        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-            return int(cell)
-        if not isinstance(cell, str):
-            return cell
-        return "'" * bool(_FORMULA.match(cell)) + printable(cell)
-
-    text = io.StringIO()
-    # Text is quoted, or a spreadsheet that splits at semicolons would find a formula inside it.
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
-    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for row in (table.columns, *table.rows):
-        has_semicolon = any(isinstance(cell, str) and ";" in cell for cell in row)
-        (quoting if has_semicolon else writer).writerow(map(stored, row))
-    return text.getvalue()
+    return csv_of((table.columns, *table.rows), printable)
 
 
 def markdown_literal(text: str) -> str:

@@ -33,6 +33,10 @@ class HostLostError(ConnectionError):
     """Another process of a search over several hosts has stopped."""
 
 
+class Note(Warning):
+    """Says how an input was taken, where that is no cause for doubt."""
+
+
 @contextmanager
 def located(place: str | None) -> Iterator[None]:
     """Puts the place in front of an InputError's message."""

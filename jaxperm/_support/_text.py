@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 
@@ -31,3 +32,13 @@ def named_numbers(values: Mapping[str, Any]) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+class Printed(float):
+    """A number that stands for all that would be printed so."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.margin = text, 10.0 ** int(Decimal(text).as_tuple().exponent) / 2
+
+    def __repr__(self) -> str:
+        return self.text

@@ -56,8 +56,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         _add_own(commands[name].add_argument_group("the problem's own options"), own.get(name, ()))
     _add_search_options(commands["solve"])
     commands["check"].add_argument(
-        "solution", metavar="SOLUTION", type=Path, help="a result file, or one plan in JSON"
+        "solution", metavar="SOLUTION", type=Path, help="a result file, or one plan in JSON or CSV"
     )
+    _add_conversion_options(commands["check"])
     commands["generate"].add_argument(
         "--out", type=Path, metavar="FILE", required=True, help="where to write it"
     )
@@ -120,7 +121,8 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, metavar="K", help="default: 0")
     _add_algorithm_options(solve)
-    add("--out", type=Path, metavar="RESULT.json", help="where to write the plans")
+    what = "where to write the result, or by the ending .csv or .geojson its best plan. It may be repeated"
+    add("--out", type=Path, metavar="RESULT.json", dest="outs", action="append", default=[], help=what)
     add = solve.add_argument_group("long runs").add_argument
     add(
         "--checkpoint", type=Path, metavar="PATH", help="save the search there now and then, and when it ends"
@@ -137,6 +139,12 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     add("--hosts", type=int, metavar="N", help="how many processes run this same command together")
     add("--host", type=int, metavar="I", help="which of them this is, from 0. Only 0 reports and writes")
     add("--coordinator", metavar="ADDRESS:PORT", help="where host 0 listens for the others")
+
+
+def _add_conversion_options(check: argparse.ArgumentParser) -> None:
+    add, what = check.add_argument, "also write a plan as .csv, .geojson or the like. It may be repeated"
+    add("--out", type=Path, metavar="PLAN.csv", dest="outs", action="append", default=[], help=what)
+    add("--solution", type=int, metavar="N", dest="chosen", default=1, help="which plan that is (default: 1)")
 
 
 def _add_plot_options(plot: argparse.ArgumentParser) -> None:

@@ -7,23 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._files.documents import read_json, require_format
-from jaxperm._model._result import FORMAT
+from jaxperm._files.writing import write_text
+from jaxperm._model._result import FORMAT, Solution
 from jaxperm._model._verdict import Verdict
 from jaxperm._running._plugins import plan_format, read_problem
-from jaxperm._support._errors import InputError, located
-from jaxperm._support._text import named_numbers, number, printable
+from jaxperm._support._errors import InputError, located, whole_number
+from jaxperm._support._text import Printed, named_numbers, number, printable
+from jaxperm.cli import _outputs
 
 _SHOWN_FAULTS = 20
 
 
 def run(options: Namespace) -> int:
     """Returns 0 only if every plan is feasible, and scores what the file says it does."""
+    _outputs.require_fresh(options, options.solution)
+    for out in (out for out in options.outs if not _outputs.holds_one_plan(options, out)):
+        raise InputError(f"{out}: give --out the ending of a plan, such as .csv")
     problem = read_problem(options.plugin, options.file, options.own, only_checks=True)
+    _outputs.require_fit(options, problem)
     kind = plan_format(options.plugin, options.solution)
     solutions = (
         [kind.read(options.solution, problem)] if kind else _solutions(options.solution, options.problem)
     )
-    all_sound = True
+    chosen, all_sound = whole_number("--solution", options.chosen, 1, len(solutions)), True
     for at, solution in enumerate(solutions, 1):
         with located(f"{options.solution}, solution {at}"):
             verdict = problem.check(solution["plan"])
@@ -37,6 +43,14 @@ def run(options: Namespace) -> int:
         if len(faults) > _SHOWN_FAULTS:
             print(f"  and {len(faults) - _SHOWN_FAULTS:,} more")
         all_sound &= not faults
+        for out in options.outs if at == chosen else ():
+            if not verdict.feasible:
+                raise InputError(f"{out}: solution {at} is not feasible, so it is not written")
+            checked = Solution(
+                True, dict(verdict.objectives), solution["plan"], (), solution.get("sequence", ())
+            )
+            write_text(out, _outputs.plan_text(options, out, checked, problem))
+            print(f"  written to {printable(out)}")
     return 0 if all_sound else 1
 
 
@@ -65,6 +79,9 @@ def _false_claims(claims: dict[str, Any], verdict: Verdict) -> Iterator[str]:
             yield f"the file gives {name}, which this instance does not have. Is an option missing?"
             continue
         actual = verdict.objectives[name]
-        is_near = isinstance(claimed, float) and math.isclose(claimed, actual, rel_tol=1e-9)
+        if isinstance(claimed, Printed):
+            is_near = abs(claimed - actual) <= claimed.margin + 1e-12 * abs(actual) * (claimed.margin < 0.5)
+        else:
+            is_near = isinstance(claimed, float) and math.isclose(claimed, actual, rel_tol=1e-9)
         if claimed != actual and not is_near:
             yield f"the file gives {name} as {claimed!r}, but it is {number(actual)}"

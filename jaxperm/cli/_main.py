@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from jaxperm._support._errors import HostLostError, InputError, ProblemError, described, users_line
+from jaxperm._support._errors import HostLostError, InputError, Note, ProblemError, described, users_line
 from jaxperm._support._text import printable
 from jaxperm.cli._arguments import parse
 
@@ -41,7 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: Sequence[str], started: float) -> int:
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say("warning", message)
+            warnings.showwarning = lambda message, kind, *_: _say(
+                "note" if kind is Note else "warning", message
+            )
             options = parse(arguments)
             options.started = started
             return int(import_module(f"jaxperm.cli._{options.command}").run(options))

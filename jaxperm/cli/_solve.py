@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from argparse import Namespace
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from signal import SIGINT, SIGTERM
@@ -14,18 +15,19 @@ import jax
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import fetch, keep
-from jaxperm._files.writing import require_writable, write_text
+from jaxperm._files.writing import write_text
 from jaxperm._model._result import Result, result_text
 from jaxperm._model._validation import validate
 from jaxperm._running._configuration import Configuration, read_configuration, solved
-from jaxperm._running._plugins import plan_format, read_problem
+from jaxperm._running._plugins import read_problem
 from jaxperm._running._start import FILL_THE_CACHE
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._background import finish_all
-from jaxperm._support._errors import InputError
+from jaxperm._support._errors import InputError, Note
 from jaxperm._support._interrupt import deferred_signals
 from jaxperm._support._text import comma_list, counted, named_numbers, number, printable
 from jaxperm.algorithms._problem import Problem
+from jaxperm.cli import _outputs
 from jaxperm.cli._cluster import joined
 
 _SHOWN_SOLUTIONS = 10
@@ -34,19 +36,22 @@ _SECONDS_TO_EXIT = 0.1
 
 def run(options: Namespace) -> int:
     checkpoint = _checkpoint(options)
-    if options.out and not options.host:
-        _require_fresh_output(options)
+    if not options.host:
+        _outputs.require_fresh(options, options.config)
     with joined(options):
         return _solve(options, settings_from(options), checkpoint)
 
 
 def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint | None) -> int:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        problem = read_problem(options.plugin, options.file, options.own)
-    for warning in caught:
-        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            problem = read_problem(options.plugin, options.file, options.own)
+    finally:
+        for warning in caught:
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     validate(problem)
+    _outputs.require_fit(options, problem)
     problem, preset = settings.applied_to(problem)
     stop = preset.stop
     instance = {"file": options.file.name, "path": str(options.file), "options": options.own}
@@ -68,9 +73,9 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
                 instance=instance | result.instance,
             )
             if not options.host:
-                if options.out:
-                    _write(result, problem, options)
-                print(_summary(result, options.out), flush=True)
+                _write(result, problem, options)
+                said = {str(warning.message) for warning in caught if warning.category is Note}
+                print(_summary(result, said), *_whereabouts(result, options), sep="\n", flush=True)
     if any(FILL_THE_CACHE in note for note in result.notes) and not options.hosts:
         _catch_up(f"{options.problem} {settings.preset}")
     return 0 if result.feasible else 1
@@ -101,8 +106,8 @@ def _checkpoint(options: Namespace) -> Checkpoint | None:
         if options.resume or options.checkpoint_seconds is not None:
             raise InputError("--resume and --checkpoint-seconds need --checkpoint PATH")
         return None
-    if options.out and options.out.resolve() == options.checkpoint.resolve():
-        raise InputError(f"{options.out}: --out and --checkpoint must be different files")
+    if options.checkpoint.resolve() in map(Path.resolve, options.outs):
+        raise InputError(f"{options.checkpoint}: --out and --checkpoint must be different files")
     return Checkpoint(options.checkpoint, resume=options.resume, seconds=options.checkpoint_seconds)
 
 
@@ -124,15 +129,6 @@ def settings_from(options: Namespace) -> Configuration:
     return settings
 
 
-def _require_fresh_output(options: Namespace) -> None:
-    require_writable(options.out)
-    inputs = (
-        path for path in (options.file, options.config, *options.own.values()) if isinstance(path, Path)
-    )
-    if options.out.exists() and any(path.exists() and path.samefile(options.out) for path in inputs):
-        raise InputError(f"{options.out}: --out would overwrite an input")
-
-
 def _file_hash(path: Path) -> str | None:
     """None for a pipe, which cannot be read again."""
     if not path.is_file():
@@ -142,15 +138,27 @@ def _file_hash(path: Path) -> str | None:
 
 
 def _write(result: Result, problem: Problem, options: Namespace) -> None:
-    kind = plan_format(options.plugin, options.out)
     try:
-        write_text(options.out, kind.write(result.best, problem) if kind else result_text(result))
+        for out in options.outs:
+            is_plan = _outputs.holds_one_plan(options, out)
+            write_text(
+                out,
+                _outputs.plan_text(options, out, result.best, problem) if is_plan else result_text(result),
+            )
     except InputError as error:
         sys.stdout.write(result_text(result))
         raise InputError(f"{error}. The result went to standard output instead") from error
 
 
-def _summary(result: Result, path: Path | None) -> str:
+def _whereabouts(result: Result, options: Namespace) -> Iterator[str]:
+    yield from (f"written to {printable(out)}" for out in options.outs)
+    if not options.outs:
+        yield "add --out RESULT.json to keep the plans"
+    elif len(result.solutions) > 1 and all(_outputs.holds_one_plan(options, out) for out in options.outs):
+        yield f"that is the first of {len(result.solutions):,} plans; add --out RESULT.json to keep them all"
+
+
+def _summary(result: Result, said: Collection[str]) -> str:
     found = counted(len(result.solutions), "feasible plan") if result.feasible else "nothing feasible"
     effort = f"{counted(result.generations, 'generation')}, {counted(result.evaluations, 'evaluation')}"
     lines = [
@@ -171,6 +179,5 @@ def _summary(result: Result, path: Path | None) -> str:
         f"structure: {printable(name)} is {words}"
         for name, words in result.structure.get("found", {}).items()
     ]
-    lines += [f"note: {printable(note)}" for note in result.notes]
-    lines.append(f"written to {printable(path)}" if path else "add --out RESULT.json to keep the plans")
+    lines += [f"note: {printable(note)}" for note in result.notes if note not in said]
     return "\n".join(lines)

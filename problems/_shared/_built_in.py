@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AnyPath = str | PathLike[str]
+PathOrFrame = Any
+"""A path, or a pandas DataFrame."""
 # For when a worker solves the whole instance, and the population only takes in its answers.
 IDLE: dict[str, Any] = {"population": 2, "crossovers": (), "mutations": ()}
 
@@ -27,6 +29,7 @@ class BuiltIn(Problem):
     _instance: Any
     _check_plan: ClassVar[Callable[..., Verdict]]
     _draw_plan: ClassVar[Callable[..., None]]
+    _save_plan: ClassVar[Callable[..., None]]
     _parts_that_pad: ClassVar[tuple[str, ...]] = ()
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
@@ -34,6 +37,10 @@ class BuiltIn(Problem):
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
         type(self)._draw_plan(self._instance, plan, ax)
+
+    def save_plan(self, plan: Mapping[str, Any], path: AnyPath) -> None:
+        """Writes a table if the path ends in .csv, or routes on the globe if it ends in .geojson."""
+        type(self)._save_plan(self, plan, path)
 
     def in_size_class(self, parts: Collection[str]) -> Self | None:
         pads = set(parts) <= set(self._parts_that_pad) and not self._has_foreign_code()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -60,7 +60,7 @@ def plain_id(cell: str) -> str:
 def labelled_edges(
     table: Table, rows: Sequence[Row], columns: tuple[int, int], further: Iterable[str] = ()
 ) -> tuple[Labels, Int[np.ndarray, "m 2"]]:
-    """Numbers the ids in two columns, and any further ones. Ids stay numbers if all are whole numbers."""
+    """Numbers the ids in two columns, and any further ones."""
     numbers: dict[str, int] = {}
     first_spellings: dict[str, str] = {}
 
@@ -77,10 +77,12 @@ def labelled_edges(
         table.warn(rows[ends.index(numbers[doubt[0]]) // 2], doubt[1])
     for label in further:
         number_of(label)
-    all_whole = all(map(_WHOLE.fullmatch, numbers))
-    return Labels([int(label) if all_whole else label for label in numbers]), np.array(
-        ends, np.int64
-    ).reshape(-1, 2)
+    return Labels(as_given(numbers)), np.array(ends, np.int64).reshape(-1, 2)
+
+
+def as_given(cells: Collection[str]) -> list[Hashable]:
+    """Ids stay numbers if all are whole numbers."""
+    return list(map(int, cells)) if all(map(_WHOLE.fullmatch, cells)) else list(cells)
 
 
 def _odd_id(ids: list[str]) -> tuple[str, str] | None:

@@ -1,23 +1,30 @@
 """Things with named fields, read alike from JSON objects and from the rows of a table."""
 
 import difflib
+import re
 import warnings
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxperm import InputError
 from jaxperm._files.documents import parse_json
-from jaxperm._files.tables import Row, Table, flag_in, is_number, parse_table
-from jaxperm._files.text import ending_of, plain_name, read_text
+from jaxperm._files.ignored import report_ignored
+from jaxperm._files.sources import Source
+from jaxperm._files.tables import Row, Table, flag_in
+from jaxperm._files.text import plain_name
 from jaxperm._support._errors import located, real_number
-from jaxperm._support._types import AnyPath
 
+from ._headings import Field, Fields, Headings, names_of
 from ._labels import Labels, plain_id
+from ._quantities import HOURS, Unit, clock_hours
 
-CLOSED = ("closed", "inf")
-_SUMS, _TIMES = ("total", "totals", "sum"), ("hours", "minutes", "time", "travel", "travel_time")
+_SUMS = ("total", "totals", "sum")
+
+
+class Measure(NamedTuple):
+    given: Unit
+    wanted: Unit
 
 
 class Cell(NamedTuple):
@@ -35,6 +42,7 @@ class Record:
     place: str
     fields: dict[str, Any]
     """JSON values or cells. An empty cell and a null are None."""
+    measures: dict[str, Measure] = field(default_factory=dict)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -54,11 +62,21 @@ class Record:
         return plain_id(str(label)) if isinstance(self.fields[name], Cell) else label
 
     def number(self, name: str, least: float, most: float) -> float:
-        value, given = self.plain(name), self.fields[name]
+        """In the unit that is wanted."""
+        value, given, measure = self.plain(name), self.fields[name], self.measures.get(name)
+        if measure and measure.wanted.dimension == "time" and isinstance(value, str) and ":" in value:
+            if (hours := clock_hours(value, measure.given)) is None:
+                shape = "13:00" if measure.given == HOURS else "0:12:30, with the hours"
+                raise self.error(f"`{name}` must be a number, or a time like {shape}, not {value[:60]!r}")
+            given, value, measure = None, hours, measure._replace(given=HOURS)
+        size, wanted = (
+            (1.0, 1.0) if not measure or measure[0] == measure[1] else (one.size for one in measure)
+        )
+        span = least * wanted / size, most * wanted / size
         if isinstance(given, Cell):
-            return given.table.number(given.row, given.column, f"`{name}`", least, most)
+            return given.table.number(given.row, given.column, f"`{name}`", *span) * size / wanted
         with located(self.place):
-            return real_number(f"`{name}`", value, least, most)
+            return real_number(f"`{name}`", value, *span) * size / wanted
 
     def whole(self, name: str, least: int, most: int) -> int:
         if not (value := self.number(name, least, most)).is_integer():
@@ -78,20 +96,54 @@ class Record:
             )
         return at
 
-    def warn_of_misspelt(self, *optional: str) -> None:
-        """Other fields are ignored, so a slip in an optional one would otherwise go unnoticed."""
-        for name in (name for name in optional if name not in self.fields):
-            for close in difflib.get_close_matches(name, self.fields, n=1, cutoff=0.7):
-                warnings.warn(f"{self.place}: `{close}` is ignored. Did you mean `{name}`?", stacklevel=2)
+
+class Kind(NamedTuple):
+    """A kind of thing, such as an asset. Its column of ids may be named after it."""
+
+    name: str
+    fields: Fields
+    prefix: str | None = None
+    """Fields whose names start so are kept too."""
+
+    @property
+    def with_id(self) -> Fields:
+        return {"id": Field(f"{self.name} {self.name}_id name"), **self.fields}
 
 
-class Link(NamedTuple):
-    """An entry of a table of travel times. The record has the time under `field`."""
+class _Layout:
+    """The fields among one set of headings or keys."""
 
-    origin: Any
-    destination: Any
-    record: Record
-    field: str
+    def __init__(self, written: Sequence[str], fields: Fields, prefix: str | None, place: str) -> None:
+        self.headings = headings = Headings(written, fields, place)
+        for at, name in enumerate(map(plain_name, written)):
+            is_kept = prefix and re.match(f"{prefix}_?.", name) and prefix not in headings.columns
+            if is_kept and headings.columns.setdefault(name, at) != at:
+                raise InputError(f"{place}: there are two columns `{name}`")
+        self.measures = {
+            name: Measure(headings.units.get(name, own.unit), own.unit)
+            for name, own in fields.items()
+            if own.unit
+        }
+        absent = [
+            name for name, own in fields.items() if not own.is_required and name not in headings.columns
+        ]
+        self.slips = {
+            text: close
+            for text in headings.ignored()
+            for close in difflib.get_close_matches(plain_name(text), absent, n=1, cutoff=0.75)
+        }
+
+    def record(self, place: str, values: Sequence[Any]) -> Record:
+        return Record(place, {name: values[at] for name, at in self.headings.columns.items()}, self.measures)
+
+
+def _report(place: str, noun: str, layouts: Collection[_Layout]) -> None:
+    slips = {text: close for layout in layouts for text, close in layout.slips.items()}
+    for text, close in slips.items():
+        warnings.warn(f"{place}: `{text}` is ignored. Did you mean `{close}`?", stacklevel=2)
+    report_ignored(
+        place, noun, (one for own in layouts for one in own.headings.ignored() if one not in slips)
+    )
 
 
 def labels_of(records: Sequence[Record]) -> Labels:
@@ -102,116 +154,86 @@ def labels_of(records: Sequence[Record]) -> Labels:
     return Labels([record.label("id") for record in records])
 
 
-def json_document(path: Path, tables: Collection[AnyPath | None]) -> Record | None:
-    """None if the path is a table or a folder of them."""
-    if path.is_dir():
+def json_document(source: Source, fields: Fields, tables: Collection[Any]) -> Record | None:
+    """None if the source is a table or a folder of them."""
+    if source.is_folder or (text := source.text) is None:
         return None
-    text = read_text(path)
-    if ending_of(path) != ".json" and not text.lstrip().startswith(("{", "[")):
+    if source.ending != ".json" and not text.lstrip().startswith(("{", "[")):
         return None
-    if any(tables):
-        raise InputError(f"{path} is JSON and holds the whole instance. Further tables go with a CSV file")
-    if not isinstance(document := parse_json(path, text), dict):
-        raise InputError(f"{path}: an instance is a JSON object, not {document!s:.40}")
-    return _object_record(str(path), document)
+    if any(table is not None for table in tables):
+        raise InputError(
+            f"{source.name} is JSON and holds the whole instance. Further tables go with a table"
+        )
+    if not isinstance(document := parse_json(source.path, text), dict):
+        raise InputError(f"{source.name}: an instance is a JSON object, not {document!s:.40}")
+    layout = _object_layout(source.name, document, fields, None)
+    for name in (name for name in layout.headings.ignored() if re.search("travel|matrix|road", name.lower())):
+        raise InputError(
+            f"{source.name}: `{name}` is not known. Travel times and closed roads go under `travel`"
+        )
+    _report(source.name, "key", [layout])
+    return layout.record(source.name, list(document.values()))
 
 
-def _object_record(place: str, members: dict[str, Any]) -> Record:
-    fields = {plain_name(key): value for key, value in members.items()}
-    if len(fields) < len(members):
+def _object_layout(place: str, members: dict[str, Any], fields: Fields, prefix: str | None) -> _Layout:
+    if len(set(map(plain_name, members))) < len(members):
         raise InputError(f"{place}: two keys differ only in their letter case or spacing")
-    return Record(place, fields)
+    return _Layout(list(members), fields, prefix, place)
 
 
-def listed(document: Record, name: str) -> list[Record]:
+def listed(document: Record, name: str, kind: Kind) -> list[Record]:
     entries = document.plain(name)
     if not isinstance(entries, list) or not entries:
         raise document.error(f"`{name}` must be a list with at least one entry")
-    records = []
+    records, layouts = [], dict[tuple[str, ...], _Layout]()
     for at, entry in enumerate(entries):
         place = f"{document.place}, {name}[{at}]"
         if not isinstance(entry, dict):
             raise InputError(f"{place}: expected a JSON object, not {entry!r:.60}")
-        fields = _object_record(place, entry).fields
-        records.append(Record(f"{place} ({fields['id']!s:.60})" if "id" in fields else place, fields))
+        if (keys := tuple(entry)) not in layouts:
+            layouts[keys] = _object_layout(place, entry, kind.with_id, kind.prefix)
+        values, columns = list(entry.values()), layouts[keys].headings.columns
+        place += f" ({values[columns['id']]!s:.60})" if "id" in columns else ""
+        records.append(layouts[keys].record(place, values))
+    _report(f"{document.place}, {name}", "key", layouts.values())
     return records
 
 
-def nested_links(record: Record, origin: Any, times: Any) -> Iterator[Link]:
-    if not isinstance(times, dict):
-        raise record.error(f"the travel times from {origin!r} must be given by id, not as {times!r:.60}")
-    for destination, time in times.items():
-        field = f"travel from {origin} to {destination}"
-        yield Link(origin, destination, Record(record.place, {field: time}), field)
+class Records(NamedTuple):
+    rows: list[Record]
+    headings: Headings
 
 
-def table_path(main: Path, name: str, given: AnyPath | None = None) -> Path:
-    """By default `NAME.csv`, in or beside the main path, in any letter case and perhaps gzipped."""
-    if given:
-        return Path(given)
-    usual = (main if main.is_dir() else main.parent) / f"{name}.csv"
-    others = (
-        one for one in sorted(usual.parent.glob("*")) if one.name.lower().removesuffix(".gz") == usual.name
-    )
-    return usual if usual.exists() else next(others, usual)
-
-
-def table_records(path: Path, kind: str, *required: str) -> list[Record]:
-    """A record for each row. The column of ids may be named after the kind of thing."""
-    table = parse_table(path, read_text(path), ("id", kind, *required))
+def table_records(source: Source, kind: Kind) -> Records:
+    """A record for each row."""
+    table = source.table(names_of(kind.with_id))
     header, *rows = table.rows
-    names = [plain_name(cell) for cell in header.cells]
-    if "id" not in names:
-        names = ["id" if name in (kind, f"{kind}_id") else name for name in names]
-    for name in ("id", *required):
-        if name not in names:
-            raise table.error(header, f"there is no column `{name}`. A {kind} has: id, {', '.join(required)}")
-    for name in filter(None, names):
-        if names.count(name) > 1:
-            raise table.error(header, f"there are two columns `{name}`")
+    layout = _Layout(header.cells, kind.with_id, kind.prefix, table.place(header))
+    columns = layout.headings.columns
+    # So a data frame writes its index.
+    if "id" not in columns and not header.cells[0]:
+        columns["id"] = 0
+    needed = [name for name, own in kind.with_id.items() if own.is_required]
+    for name in layout.headings.missing(kind.with_id):
+        raise table.error(header, f"there is no column `{name}`. Each {kind.name} has: {', '.join(needed)}")
     if not rows:
         raise table.error(header, "there is no row below the header")
-    if (last := rows[-1].cells[names.index("id")]).lower().rstrip(":") in _SUMS:
-        raise table.error(rows[-1], f"{last!r} would count as one more {kind}. Remove the row of sums")
-    return [_row_record(table, row, dict(enumerate(names))) for row in rows]
+    if (last := rows[-1].cells[columns["id"]]).lower().rstrip(":") in _SUMS:
+        raise table.error(rows[-1], f"{last!r} would count as one more {kind.name}. Remove the row of sums")
+    _report(table.place(header), "column", [layout])
+    report_unnamed(table, columns.values())
+    cells = ([Cell(table, row, at) if text else None for at, text in enumerate(row.cells)] for row in rows)
+    return Records(
+        [layout.record(table.place(row), own) for row, own in zip(rows, cells, strict=True)], layout.headings
+    )
 
 
-def table_links(path: Path, origin: str, destination: str) -> Iterator[Link]:
-    """From a row for each pair, if the header names both ends, or else from a matrix. Skips empty cells."""
-    table = parse_table(path, read_text(path), (origin, destination, *_TIMES))
-    header, *rows = table.rows
-    names = [plain_name(cell) for cell in header.cells]
-    is_long = {origin, destination} <= set(names)
-    remarks = {at for at in range(len(names)) if _holds_remarks(rows, at)}
-    times = [
-        at for at, name in enumerate(names) if name not in ("", origin, destination) and at not in remarks
+def report_unnamed(table: Table, used: Collection[int], has_header: bool = True) -> None:
+    """A first column without a heading only numbers the rows."""
+    header = table.rows[0]
+    unnamed = [
+        at for at, text in enumerate(header.cells) if at and at not in used and not (text and has_header)
     ]
-    times = [at for at in times if names[at] in _TIMES] or times
-    side = next((names.index(name) for name in (origin, destination) if name in names), 0)
-    if is_long and len(times) != 1:
-        raise table.error(header, f"expected the columns `{origin}`, `{destination}` and one for the time")
-    for at in remarks - {side} if not is_long else ():
-        table.warn(header, f"the column {header.cells[at]!r} holds no times, and is left out")
-    for row in rows:
-        if is_long:
-            record = _row_record(table, row, dict(enumerate(names)))
-            entries = [(record.label(origin), record.label(destination), times[0])]
-        else:
-            ends = [
-                (plain_id(to), at) for at, to in enumerate(header.cells) if at != side and at not in remarks
-            ]
-            entries = [(plain_id(row.cells[side]), to, at) for to, at in ends]
-        for start, end, column in entries:
-            if row.cells[column]:
-                field = f"travel from {start} to {end}"
-                yield Link(start, end, _row_record(table, row, {column: field}), field)
-
-
-def _holds_remarks(rows: list[Row], column: int) -> bool:
-    cells = [row.cells[column].lower() for row in rows if row.cells[column]]
-    return bool(cells) and not any(is_number(cell.split()[0]) or cell in CLOSED for cell in cells)
-
-
-def _row_record(table: Table, row: Row, names: dict[int, str]) -> Record:
-    fields = {name: Cell(table, row, column) if row.cells[column] else None for column, name in names.items()}
-    return Record(f"{table.path}, line {row.line}", fields)
+    if unnamed:
+        numbers = ", ".join(str(at + 1) for at in unnamed[:12])
+        table.note(header, f"what stands in column {numbers} has no heading, and is ignored")

@@ -26,12 +26,16 @@ def _is_whole(values: Float[np.ndarray, "..."]) -> np.ndarray:
     return np.abs(values - np.rint(values)) <= 4 * np.spacing(np.abs(values))
 
 
+def rounded_up(values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """What is whole but for binary noise stays."""
+    return np.where(_is_whole(values), np.rint(values), np.ceil(values))
+
+
 def whole_loads(demands: Float[np.ndarray, "n"], capacity: float) -> tuple[Int[np.ndarray, "n"], int]:
     """Rounds against the search, so that whatever fits there also fits for the checker."""
     values = np.append(demands, min(capacity, 2 * demands.sum() + 1))
     scaled = values * decimal_scale(values, values.sum())
-    against = np.append(np.ceil(scaled[:-1]), np.floor(scaled[-1]))
-    whole = np.where(_is_whole(scaled), np.rint(scaled), against).astype(np.int64)
+    whole = np.append(rounded_up(scaled[:-1]), -rounded_up(-scaled[-1])).astype(np.int64)
     return np.minimum(whole[:-1], whole[-1]), int(whole[-1])
 
 

@@ -19,25 +19,30 @@ def check_plan(instance: Instance, plan: Any) -> Verdict:
         )
     faults: list[str] = []
     routes, starts = _routes(instance, plan["routes"], faults), _starts(instance, plan["starts"], faults)
-    present: dict[int, Any] = {}
     for vehicle, route in routes.items():
         faults += _delays(instance, vehicle, route, starts)
-        for asset in route:
-            present[asset] = present.get(asset, 0) + instance.capabilities[vehicle]
-    value = math.fsum(
-        instance.values[asset]
-        for asset, capability in present.items()
-        if instance.opens[asset] - TOLERANCE
-        <= starts.get(asset, math.nan)
-        <= instance.closes[asset] + TOLERANCE
-        and (capability >= instance.requirements[asset] - TOLERANCE).all()
-    )
+    value = math.fsum(instance.values[asset] for asset in protected(instance, routes, starts))
     deviation = sum(
         len(set(instance.old_routes[vehicle]) ^ set(routes.get(vehicle, ())))
         for vehicle in np.flatnonzero(instance.is_available).tolist()
     )
     is_whole = (instance.values == np.rint(instance.values)).all()
     return Verdict({"value": int(value) if is_whole else value, "deviation": deviation}, faults)
+
+
+def protected(instance: Instance, routes: dict[int, list[int]], starts: dict[int, float]) -> set[int]:
+    present: dict[int, Any] = {}
+    for vehicle, route in routes.items():
+        for asset in route:
+            present[asset] = present.get(asset, 0) + instance.capabilities[vehicle]
+    return {
+        asset
+        for asset, capability in present.items()
+        if instance.opens[asset] - TOLERANCE
+        <= starts.get(asset, math.nan)
+        <= instance.closes[asset] + TOLERANCE
+        and (capability >= instance.requirements[asset] - TOLERANCE).all()
+    }
 
 
 def _routes(instance: Instance, given: Mapping[Any, Any], faults: list[str]) -> dict[int, list[int]]:

@@ -13,9 +13,9 @@ from jaxperm._files.documents import document_text
 from jaxperm._files.writing import write_text
 from jaxperm._support._errors import real_number, whole_number
 
-from .._shared._records import Record, listed
+from .._shared._records import Record
 from ._problem import Assets
-from ._reader import instance_of
+from ._reader import instance_of, listed_parts
 
 _SIDE, _FIRE_SPEED, _VEHICLE_SPEED = 80, 20, 60
 _SERVICE, _WINDOW = 0.75, 1
@@ -45,7 +45,7 @@ def calm_document(rng: np.random.Generator, assets: int, vehicles: int) -> Docum
 
 def _plan_routes(document: Document, seed: int) -> None:
     whole = Record("the generator", document)
-    problem = Assets(instance_of(*(listed(whole, name) for name in ("assets", "vehicles", "depots"))))
+    problem = Assets(instance_of(*listed_parts(whole)))
     # The same on any hardware.
     settings: dict[str, Any] = {"population": 8, "improve_steps": 400, "improve_limit": 8, "crossovers": ()}
     algorithm = dataclasses.replace(problem.presets()["default"].algorithm, **settings)

@@ -1,11 +1,13 @@
 """An instance on the host, in the file's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from .._shared._labels import Labels
+from .._shared._maps import Map
 
 TOLERANCE = 1e-9
 
@@ -27,7 +29,11 @@ class Instance:
     paces: Int[np.ndarray, "V"]
     """Each vehicle's table in `hours`."""
     hours: Float[np.ndarray, "speeds places places"]
-    """Infinite where closed roads leave no way."""
+    """Infinite where closed roads leave no way. From a depot, they include the wait for the departure."""
+    departure: float = field(default=0, compare=False)
+    midnight: datetime | None = field(default=None, compare=False)
+    """Hour 0, if the file has clock times. Without dates, it is the least that there is."""
+    map: Map | None = field(default=None, compare=False)
 
     def from_depots(self) -> Float[np.ndarray, "V n"]:
         return self.hours[self.paces, self.depots, : len(self.assets)]

@@ -10,7 +10,7 @@ from jaxperm import NSGA2, Annealing, Preset, Repair, Space, Stop
 from jaxperm.kernels import PAD, iota, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
-from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
+from .._shared._built_in import IDLE, BuiltIn, PathOrFrame, one_long_call
 from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, enlarged, roomy_space
 from . import _paper_operators
@@ -61,6 +61,7 @@ class Assets(BuiltIn):
     repair = repairs["stretch-search"]
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
     takes_general_operators = False
     host_only = ("_instance", "_padded")
     _parts_that_pad = ("construct", "improve")
@@ -85,14 +86,15 @@ class Assets(BuiltIn):
     @classmethod
     def read(
         cls,
-        path: AnyPath,
+        path: PathOrFrame,
         *,
-        vehicles: AnyPath | None = None,
-        depots: AnyPath | None = None,
-        travel: AnyPath | None = None,
+        vehicles: PathOrFrame = None,
+        depots: PathOrFrame = None,
+        travel: PathOrFrame = None,
+        start: float | str | None = None,
     ) -> Self:
-        """Reads JSON, or a CSV table of assets. The other tables lie beside that, unless named here."""
-        return cls(read_instance(path, vehicles, depots, travel))
+        """Reads JSON, or a table of assets. The other tables lie beside that, unless named here."""
+        return cls(read_instance(path, vehicles, depots, travel, start))
 
     def _routes(self, sequence: Genes) -> Routes:
         tables, lanes, slots = self._tables, iota(self._tables.vehicles)[:, None], iota(self._width)[None]

@@ -1,10 +1,9 @@
-"""Reads an instance from JSON or from CSV tables."""
+"""Reads an instance from JSON or from tables."""
 
 import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,37 +11,58 @@ from jaxtyping import Float
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
 from jaxperm import InputError
-from jaxperm._support._types import AnyPath
+from jaxperm._files.sources import Source
 
 from .._shared import _records
+from .._shared._headings import OPTIONAL, Field
 from .._shared._labels import Labels, plain_id
-from .._shared._records import CLOSED, Cell, Link, Record, labels_of, listed, table_path, table_records
+from .._shared._maps import EARTH_RADIUS, Map, coordinate_fields, great_circle, maps_of, warn_if_degrees
+from .._shared._pairs import CLOSED, FROM_AND_TO, Link, nested_links, table_links
+from .._shared._quantities import HOURS, KILOMETRES, UNITS
+from .._shared._records import Cell, Kind, Record, labels_of, listed, table_records
 from ._instance import Instance
+from ._windows import LATEST, windows_of
 
-_LARGEST, _LATEST = 1e12, 1e6
+_LARGEST = 1e12
 _MOST_VEHICLES, _MOST_PLACES, _MOST_TRAVEL_TIMES = 4096, 4096, 2**27
-_ASSET_FIELDS = ("x", "y", "value", "service", "open", "close")
+_PLACE = coordinate_fields(KILOMETRES)
+_ASSET = {
+    "value": Field(),
+    "service": Field("service_time", HOURS),
+    "open": Field("opens", HOURS),
+    "close": Field("closes", HOURS),
+    "requirement": OPTIONAL,
+}
+_VEHICLE = {"depot": Field(), "speed": Field("", UNITS["km/h"])}
+_KINDS = {
+    "assets": Kind("asset", {**_PLACE, **_ASSET}, "requirement"),
+    "vehicles": Kind(
+        "vehicle", _VEHICLE | dict.fromkeys(("capability", "route", "available"), OPTIONAL), "capability"
+    ),
+    "depots": Kind("depot", _PLACE),
+}
+_DOCUMENT = dict.fromkeys(_KINDS, Field()) | {"travel": Field("", HOURS, is_required=False)}
 
 
 def read_instance(
-    path: AnyPath,
-    vehicles: AnyPath | None = None,
-    depots: AnyPath | None = None,
-    travel: AnyPath | None = None,
+    path: Any, vehicles: Any = None, depots: Any = None, travel: Any = None, start: float | str | None = None
 ) -> Instance:
-    path = Path(path)
-    if document := _records.json_document(path, (vehicles, depots, travel)):
-        parts = [listed(document, name) for name in ("assets", "vehicles", "depots")]
-        links = _json_links(document, parts[2] + parts[0])
-    else:
-        parts = [
-            table_records(table_path(path, "assets") if path.is_dir() else path, "asset", *_ASSET_FIELDS),
-            table_records(table_path(path, "vehicles", vehicles), "vehicle", "depot", "speed"),
-            table_records(table_path(path, "depots", depots), "depot", "x", "y"),
-        ]
-        times = table_path(path, "travel", travel)
-        links = _records.table_links(times, "from", "to") if travel or times.exists() else iter(())
-    instance = instance_of(*parts, links=links)
+    with Source(path, "assets") as source:
+        if document := _records.json_document(source, _DOCUMENT, (vehicles, depots, travel)):
+            parts = listed_parts(document)
+            links = _json_links(document, parts[2] + parts[0])
+        else:
+            main = source.companion("assets", None) if source.is_folder else source
+            tables = [table_records(main, _KINDS["assets"])]
+            for name, given in (("vehicles", vehicles), ("depots", depots)):
+                tables.append(table_records(source.companion(name, given), _KINDS[name]))
+            if tables[0].headings.units.get("requirement") != tables[1].headings.units.get("capability"):
+                raise InputError(
+                    f"{tables[1].headings.place}: `capability` must be in the unit of `requirement`"
+                )
+            parts, times = [table.rows for table in tables], source.companion_if_any("travel", travel)
+            links = table_links(times, FROM_AND_TO, HOURS) if times else iter(())
+        instance, path = instance_of(*parts, links=links, start=start), source.name
     if not instance.is_available.any():
         raise InputError(f"{path}: no vehicle is available")
     for asset, cause in instance.obstacles().items():
@@ -51,7 +71,13 @@ def read_instance(
     return instance
 
 
-def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
+def listed_parts(document: Record) -> list[list[Record]]:
+    return [listed(document, name, kind) for name, kind in _KINDS.items()]
+
+
+def instance_of(
+    *parts: list[Record], links: Iterable[Link] = (), start: float | str | None = None
+) -> Instance:
     """From the assets, the vehicles and the depots."""
     assets, vehicles, depots = parts
     asset_ids, depot_ids = labels_of(assets), labels_of(depots)
@@ -59,12 +85,10 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
         raise vehicles[_MOST_VEHICLES].error(f"there can be at most {_MOST_VEHICLES:,} vehicles")
     if len(places := assets + depots) > _MOST_PLACES:
         raise places[_MOST_PLACES].error(f"there can be at most {_MOST_PLACES:,} assets and depots")
-    opens, closes = (_column(assets, name, -_LATEST, _LATEST) for name in ("open", "close"))
-    for at in np.flatnonzero(closes < opens):
-        raise assets[at].error(f"its window closes at {closes[at]:g}, before it opens at {opens[at]:g}")
-    # One of each layout, so that a table gets one warning.
-    for vehicle in {tuple(vehicle.fields): vehicle for vehicle in reversed(vehicles)}.values():
-        vehicle.warn_of_misspelt("available", "route")
+    opens, closes, departure, midnight = windows_of(assets, start)
+    if not (maps := maps_of(places)):
+        raise assets[0].error("places need `x` and `y`, or `lat` and `lon`")
+    warn_if_degrees(assets[0].place, maps[0])
     requirements, capabilities = _resources(assets, vehicles)
     speeds, paces = np.unique(_column(vehicles, "speed", 1e-6, _LARGEST), return_inverse=True)
     if len(speeds) * len(places) ** 2 > _MOST_TRAVEL_TIMES:
@@ -72,11 +96,13 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
         raise vehicles[0].error(
             f"with {len(places):,} places, vehicles can have at most {most:,} different speeds"
         )
+    hours = _hours(places, maps[0], speeds, list(links))
+    hours[:, len(assets) :] += departure
     return Instance(
         assets=asset_ids,
         values=_column(assets, "value", 0, _LARGEST),
         requirements=requirements,
-        services=_column(assets, "service", 0, _LATEST),
+        services=_column(assets, "service", 0, LATEST),
         opens=opens,
         closes=closes,
         vehicles=labels_of(vehicles),
@@ -86,7 +112,10 @@ def instance_of(*parts: list[Record], links: Iterable[Link] = ()) -> Instance:
         depots=len(assets)
         + np.array([one.member(one.label("depot"), depot_ids, "depot") for one in vehicles]),
         paces=paces,
-        hours=_hours(places, speeds, list(links)),
+        hours=hours,
+        departure=departure,
+        midnight=midnight,
+        map=maps[-1],
     )
 
 
@@ -112,7 +141,7 @@ def _amounts(record: Record, field: str) -> dict[str, float]:
     columns = {name: found[1] for name in record.fields if (found := re.fullmatch(f"{field}_?(.+)", name))}
     if columns and field not in record.fields:
         return {
-            own: record.number(name, 0, _LATEST) if record.has(name) else 0 for name, own in columns.items()
+            own: record.number(name, 0, LATEST) if record.has(name) else 0 for name, own in columns.items()
         }
     items = record.plain(field)
     if isinstance(cell := record.fields[field], Cell):
@@ -122,7 +151,7 @@ def _amounts(record: Record, field: str) -> dict[str, float]:
     if not isinstance(items, list) or not items:
         raise record.error(f"`{field}` must list an amount for each resource, not {items!r:.60}")
     return {
-        str(at): Record(record.place, {field: x}).number(field, 0, _LATEST) for at, x in enumerate(items, 1)
+        str(at): Record(record.place, {field: x}).number(field, 0, LATEST) for at, x in enumerate(items, 1)
     }
 
 
@@ -142,9 +171,6 @@ def _route(vehicle: Record, assets: Labels) -> list[int]:
 
 
 def _json_links(document: Record, places: list[Record]) -> Iterator[Link]:
-    for name in document.fields:
-        if name != "travel" and re.search("travel|matrix|road", name.lower()):
-            raise document.error(f"`{name}` is not known. Travel times and closed roads go under `travel`")
     rows: Any = document.fields.get("travel") or {}
     if isinstance(rows, list):
         ids = [place.label("id") for place in places]
@@ -154,14 +180,15 @@ def _json_links(document: Record, places: list[Record]) -> Iterator[Link]:
     if not isinstance(rows, dict):
         raise document.error(f"`travel` must be a matrix, or hours by pairs of ids, not {rows!r:.60}")
     for origin, times in rows.items():
-        yield from _records.nested_links(document, origin, times)
+        yield from nested_links(document, origin, times)
 
 
 def _hours(
-    places: list[Record], speeds: Float[np.ndarray, "C"], links: list[Link]
+    places: list[Record], sites: Map, speeds: Float[np.ndarray, "C"], links: list[Link]
 ) -> Float[np.ndarray, "C m m"]:
-    x, y = (_column(places, name, -_LARGEST, _LARGEST) for name in "xy")
-    hours = np.hypot(x[:, None] - x[None], y[:, None] - y[None])[None] / speeds[:, None, None]
+    ends = sites.points[:, None], sites.points[None]
+    lengths = great_circle(*ends, EARTH_RADIUS) if sites.is_globe else np.hypot(*np.subtract(*ends).T)
+    hours = np.ascontiguousarray(lengths)[None] / speeds[:, None, None]
     if not links:
         return hours
     ids, given = labels_of(places), np.full(hours.shape[1:], np.nan)

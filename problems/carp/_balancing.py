@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperm.kernels import greatest, random
+from jaxperm.kernels import greatest, random, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from ..routing._annealing import RuinAndRecreate
@@ -15,18 +15,23 @@ from ..routing._split import split
 
 # With this many moves for each task, a run may start at the top of the schedule.
 _MOVES_FOR_FULL_HEAT = 200
+_STRICTNESS = 10.0
 
 
 def random_limit(key: Key, network: Network, genes: Genes, minds_cost: bool) -> Int[Array, ""]:
     """None at all, the least possible, just below the plan's makespan, that itself, or anything near."""
     bound = greatest(network.round_trips)
-    if not minds_cost:
+    if not minds_cost and network.fleet is None:
         return bound
-    makespan = greatest(Tour.of(network, genes).lengths(network))
+    lengths = Tour.of(network, genes).lengths(network)
+    makespan = greatest(lengths)
+    if network.fleet is not None:
+        bound = jnp.maximum(bound, total(lengths) // network.fleet)
     anywhere = bound + ((makespan - bound + makespan // 8) * random.uniform(key, 0)).astype(bound.dtype)
     limits = jnp.array(
         [*[network.unlimited] * 3, bound, makespan - 1, makespan - 1, makespan, anywhere], bound.dtype
     )
+    limits = limits if minds_cost else limits[3:6]
     return jnp.maximum(limits[random.below(key, 1, len(limits))], bound)
 
 
@@ -38,5 +43,9 @@ def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progres
         jnp.sqrt(jnp.minimum(1, jnp.float32(steps) / jnp.float32(network.tasks * _MOVES_FOR_FULL_HEAT)))
     )
     span = 1 - heat * jnp.sqrt(random.uniform(key, 2)), jnp.float32(1)
+    if network.fleet is not None:
+        # No trip can be added, so the limit may be out of reach, and exceeding it only has a price.
+        move = RuinAndRecreate(network._replace(longest=limit), problem._moves, None, strictness=_STRICTNESS)
+        return move.annealed(random.derive(key, 0), genes, steps, span)
     move = RuinAndRecreate(network, problem._moves, limit)
     return move.annealed(random.derive(key, 0), split(network, genes, limit), steps, span)

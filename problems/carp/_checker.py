@@ -8,6 +8,7 @@ from typing import Any
 from jaxperm import InputError, Verdict
 
 from .._shared._units import in_user_units
+from ..routing._route_checks import fleet_faults
 from ._instance import Instance
 
 
@@ -20,12 +21,12 @@ def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
         raise InputError('a plan must look like {"trips": [[[from, to, edge], ...], ...]}')
     ends, one_way, costs, demands = (
         column[instance.required].tolist()
-        for column in (instance.ends, instance.one_way, instance.whole_costs, instance.demands)
+        for column in (instance.ends, instance.one_way, instance.whole_service_costs, instance.demands)
     )
     stop, ids = instance.stop_numbers.tolist(), instance.labels.ids
     faults, lengths, served = [], [], Counter[int]()
     for number, trip in enumerate(trips, 1):
-        here, length, load = instance.depot, 0, []
+        here, length, load = instance.depot, instance.whole_dumping_cost * bool(trip), []
         for start, end, edge in trip:
             if type(edge) is not int or not 0 <= edge < len(ends):
                 faults.append(
@@ -56,6 +57,7 @@ def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
         for edge, (u, v) in enumerate(ends)
         if served[edge] != 1
     ]
+    faults += fleet_faults(sum(map(bool, trips)), instance.fleet)
     totals = {"cost": sum(lengths), "makespan": max(lengths, default=0)}
     return Verdict({name: in_user_units(whole, instance.scale) for name, whole in totals.items()}, faults)
 

@@ -11,8 +11,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from jaxperm import InputError
+from jaxperm._support._types import ONLY_IF_SET
 
 from .._shared._labels import Labels
+from .._shared._maps import Map
 from .._shared._units import LARGEST, decimal_scale
 
 _SOURCES_AT_ONCE = 256
@@ -32,16 +34,26 @@ class Instance:
     capacity: float
     origins: Sequence[str] = field(compare=False)
     """Where each edge was given, such as "line 12"."""
+    service_costs: Float[np.ndarray, "m"] | None = field(default=None, metadata=ONLY_IF_SET)
+    """In place of the cost, when an edge is serviced and not just passed."""
+    dumping_cost: float | None = field(default=None, metadata=ONLY_IF_SET)
+    """Of each trip."""
+    fleet: int | None = field(default=None, metadata=ONLY_IF_SET)
+    names: Sequence[str] | None = field(default=None, compare=False)
+    """The user's own, for each edge."""
+    map: Map | None = field(default=None, compare=False)
+    shapes: Sequence[Float[np.ndarray, "k 2"] | None] | None = field(default=None, compare=False)
+    """The course of each edge from its first end, unless it is straight."""
 
     def __post_init__(self) -> None:
-        for name, values in (("cost", self.costs), ("demand", self.demands)):
+        for name, values in (("cost", self.costs), ("service cost", self._serving), ("demand", self.demands)):
             for edge in np.flatnonzero(~((values >= 0) & (values <= LARGEST))):
                 raise self._error(
                     edge, f"has a {name} of {values[edge]:g}; that must be from 0 to {LARGEST:g}"
                 )
         if not len(self.required):
             raise InputError(f"{self.source}: no edge needs service")
-        if self.costs.sum() > 2**52:
+        if self._all_costs.sum() > 2**52:
             raise InputError(
                 f"{self.source}: the costs are too large to add up exactly. Give them in a larger unit"
             )
@@ -49,7 +61,7 @@ class Instance:
             raise self._error(
                 edge, f"has a demand of {self.demands[edge]:.15g}, above the capacity of {self.capacity:.15g}"
             )
-        parts = connected_components(self._graph, connection="strong")[1]
+        parts = connected_components(self.graph, connection="strong")[1]
         for edge in self.required[(parts[self.ends[self.required]] != parts[self.depot]).any(axis=1)]:
             raise self._error(edge, f"lies on no round trip from the depot, {self.labels.ids[self.depot]!r}")
 
@@ -57,22 +69,46 @@ class Instance:
         u, v = (self.labels.ids[vertex] for vertex in self.ends[int(edge)])
         return InputError(f"{self.source}, {self.origins[int(edge)]}: the edge ({u!r}, {v!r}) {cause}")
 
+    @property
+    def _serving(self) -> Float[np.ndarray, "m"]:
+        return self.costs if self.service_costs is None else self.service_costs
+
+    @property
+    def _all_costs(self) -> Float[np.ndarray, "k"]:
+        further = [] if self.service_costs is None else self.service_costs[self.required]
+        return np.concatenate([self.costs, further, [self.dumping_cost or 0] * len(self.required)])
+
     @cached_property
     def scale(self) -> int:
-        return decimal_scale(self.costs, 2 * self.costs.sum())
+        return decimal_scale(self._all_costs, 2 * self._all_costs.sum())
+
+    @cached_property
+    def whole_service_costs(self) -> Int[np.ndarray, "m"]:
+        return np.rint(self._serving * self.scale).astype(np.int64)
+
+    @property
+    def whole_dumping_cost(self) -> int:
+        return round((self.dumping_cost or 0) * self.scale)
 
     @cached_property
     def whole_costs(self) -> Int[np.ndarray, "m"]:
         return np.rint(self.costs * self.scale).astype(np.int64)
 
     @cached_property
-    def _graph(self) -> csr_array:
+    def cheapest_arcs(self) -> tuple[Int[np.ndarray, "k 2"], Int[np.ndarray, "k"]]:
+        """Their ends and edges. SciPy would add up parallel arcs, of which only the cheapest matters."""
         arcs = np.concatenate([self.ends, self.ends[~self.one_way, ::-1]]).astype(np.int32)
-        costs = np.concatenate([self.whole_costs, self.whole_costs[~self.one_way]])
-        # SciPy would add up parallel arcs, of which only the cheapest matters.
-        by_cost = np.argsort(costs, kind="stable")
+        edges = np.concatenate([np.arange(len(self.ends)), np.flatnonzero(~self.one_way)])
+        by_cost = np.argsort(self.whole_costs[edges], kind="stable")
         kept = by_cost[np.unique(arcs[by_cost], axis=0, return_index=True)[1]]
-        return csr_array((costs[kept].astype(float), tuple(arcs[kept].T)), shape=(len(self.labels),) * 2)
+        return arcs[kept], edges[kept]
+
+    @cached_property
+    def graph(self) -> csr_array:
+        arcs, edges = self.cheapest_arcs
+        return csr_array(
+            (self.whole_costs[edges].astype(float), tuple(arcs.T)), shape=(len(self.labels),) * 2
+        )
 
     @cached_property
     def stops(self) -> Int[np.ndarray, "V"]:
@@ -91,7 +127,7 @@ class Instance:
         table = np.empty((len(self.stops),) * 2, np.int32 if self.whole_costs.sum() < 2**31 else np.int64)
         for first in range(0, len(table), _SOURCES_AT_ONCE):
             rows = slice(first, first + _SOURCES_AT_ONCE)
-            table[rows] = dijkstra(self._graph, indices=self.stops[rows]).take(self.stops, axis=1)
+            table[rows] = dijkstra(self.graph, indices=self.stops[rows]).take(self.stops, axis=1)
         return table
 
 

@@ -11,17 +11,19 @@ from matplotlib.lines import Line2D
 from jaxperm.plot._canvas import colour, legend, literal
 
 from .._shared._layout import layout
-from ..routing._picture import draw_depot
+from ..routing._picture import draw_depot, fit_to_globe
 from ._instance import Instance
 
 _MOST_WITH_ARROWS, _MOST_NAMED, _MOST_LISTED_TRIPS = 400, 40, 8
 
 
 def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
-    """The files have no coordinates, so the map only suggests the costs."""
+    """Without coordinates, the map only suggests the costs."""
     labels, trips = instance.labels, plan["trips"]
     # The root keeps cheap streets long enough to see.
-    points = layout(len(labels), instance.ends, np.sqrt(instance.costs))
+    points = (
+        instance.map.points if instance.map else layout(len(labels), instance.ends, np.sqrt(instance.costs))
+    )
     width = min(2.0, 45 / np.sqrt(len(labels)))
     marks = draw_depot(ax, points[instance.depot])
     ax.add_collection(LineCollection(list(points[instance.ends]), colors="0.8", linewidths=width / 2))
@@ -46,4 +48,5 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
         ax.annotate(literal(label), place, (4, 4), textcoords="offset points", fontsize="small")
     ax.autoscale_view()
     ax.set_axis_off()
+    fit_to_globe(ax, instance.map)
     legend(ax, marks)

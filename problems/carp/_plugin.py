@@ -2,19 +2,25 @@
 
 from jaxperm import Option, Plugin
 
-from .._shared._deferred import checker_reader, deferred
+from .._shared._deferred import checker_reader, deferred, plan_formats
+from ..routing._options import VEHICLES
 
 PLUGIN = Plugin(
     summary="Serve streets by trips of least cost and makespan",
-    files="a CARP benchmark file (.dat), or a list of streets in CSV",
+    files="a CARP or MCARP benchmark file, or streets in CSV, xlsx or GeoJSON",
     presets=("default", "paper", "mo1", "mo2", "mo3", "mo4", "mo5", "mo6"),
-    recognises=r"(?im)^[ \t]*+(aristas_req|edges_req|required edges)\s*+:|\bcost\b.{0,80}\bdemand\b",
+    recognises=r"(?im)^[ \t]*+(aristas_req|edges_req|req_edges|required edges|arestas.req\w*)\s*+:"
+    r"|\bcost\b.{0,80}\bdemand\b|LineString",
     read=deferred(__package__, "._problem", "CARP.read"),
     read_checker=checker_reader(__package__, "._readers"),
     options=(
         Option("capacity", "the most demand on one trip; a list of streets needs this", float, "Q"),
-        Option("depot", "where trips start and end; a list of streets needs this", str, "ID"),
+        Option("depot", "where trips start and end, or on a map LON,LAT; streets need this", str, "ID"),
+        Option("demand", "the column of demands, such as length to serve every street", str, "COLUMN"),
+        Option("dumping_cost", "what each trip costs besides its streets (default: the file's)", float, "C"),
+        VEHICLES,
     ),
+    plan_formats=plan_formats(__package__, has_map=True),
     generate=deferred(__package__, "._generator", "write_random"),
     ending=".dat",
     generate_options=(

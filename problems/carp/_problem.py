@@ -1,6 +1,6 @@
 """Arc routing as the engine sees it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxperm import Preset
 from jaxperm.kernels import greatest, random, total
 from jaxperm.kernels.types import Genes, Key
 
-from .._shared._built_in import AnyPath
+from .._shared._built_in import PathOrFrame
 from .._shared._deferred import deferred
 from ..routing._limits import require_room
 from ..routing._network import Tasks
@@ -32,8 +32,12 @@ class CARP(Routing):
 
     Args:
         streets: For each, `(from, to, cost, demand)` or `(from, to, cost, demand, one_way)`, with any ids.
+            Or a pandas DataFrame with such columns, or a NetworkX or OSMnx graph with such attributes.
         depot: The vertex at which trips start and end.
         capacity: The most demand that one trip can serve.
+        demand: The column or attribute that holds the demands, if it has another name.
+        dumping_cost: What each trip costs besides its streets.
+        vehicles: The most trips that a plan may have.
     """
 
     objectives = {"cost": "min", "makespan": "min"}
@@ -46,25 +50,47 @@ class CARP(Routing):
     }
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
-    def __init__(self, streets: Iterable[Sequence[Any]], depot: Any, capacity: float) -> None:
-        self._load(instance_from(streets, depot, capacity))
+    def __init__(
+        self,
+        streets: Iterable[Any],
+        depot: Any,
+        capacity: float,
+        *,
+        demand: str | None = None,
+        dumping_cost: float | None = None,
+        vehicles: int | None = None,
+    ) -> None:
+        self._load(instance_from(streets, depot, capacity, demand, dumping_cost, vehicles))
 
     @classmethod
-    def read(cls, path: AnyPath, *, capacity: float | None = None, depot: Any = None) -> Self:
-        """Reads a benchmark file, or a list of streets in CSV, which needs `capacity` and `depot`."""
-        return cls.__new__(cls)._load(read_instance(path, capacity, depot))
+    def read(
+        cls,
+        path: PathOrFrame,
+        *,
+        capacity: float | None = None,
+        depot: Any = None,
+        demand: str | None = None,
+        dumping_cost: float | None = None,
+        vehicles: int | None = None,
+    ) -> Self:
+        """Reads a benchmark file, or streets as a table or GeoJSON, which need `capacity` and `depot`."""
+        return cls.__new__(cls)._load(read_instance(path, capacity, depot, demand, dumping_cost, vehicles))
 
     def _load(self, instance: Instance) -> Self:
         require_room(len(instance.stops), instance.source)
         self._instance, edges = instance, instance.required
+        service, dumping = instance.whole_service_costs[edges], instance.whole_dumping_cost
         tasks = Tasks(
-            distances=instance.distances,
-            places=instance.stop_numbers[instance.ends[edges]],
-            service=instance.whole_costs[edges],
+            distances=_with_dumping(instance.distances, dumping) if dumping else instance.distances,
+            places=instance.stop_numbers[instance.ends[edges]] + bool(dumping),
+            service=service,
             demands=instance.demands[edges],
             capacity=instance.capacity,
             turnable=~instance.one_way[edges],
+            stays=int((service - instance.whole_costs[edges]).sum()),
+            fleet=instance.fleet,
         )
         self._set_up(tasks, instance.scale)
         return self
@@ -75,7 +101,7 @@ class CARP(Routing):
 
     def construct(self, key: Key) -> Genes:
         genes = super().construct(key)
-        if "makespan" not in self.searched:
+        if "makespan" not in self.searched or self._network.fleet is not None:
             return genes
         # One in two is cut to the least possible makespan, so that the front starts with both its ends.
         limit = random_limit(random.derive(key, 0), self._network, genes, "cost" in self.searched)
@@ -96,3 +122,13 @@ class CARP(Routing):
             "default": for_makespan(chains, self._network.size) if "makespan" in self.searched else chains,
             **paper_presets(self._network.size),
         }
+
+
+def _with_dumping(distances: Int[np.ndarray, "V V"], dumping: int) -> Int[np.ndarray, "V+1 V+1"]:
+    """Trips start and end at a new place behind the depot. Half the cost each way keeps any symmetry."""
+    places = np.append(0, np.arange(len(distances)))
+    is_narrow = int(distances.max()) + dumping < 2**31
+    table = distances[np.ix_(places, places)].astype(np.int32 if is_narrow else np.int64, copy=False)
+    table[0, 1:] += dumping // 2
+    table[1:, 0] += dumping - dumping // 2
+    return table

@@ -8,12 +8,23 @@ from jaxperm import Verdict
 
 from ..routing._route_checks import checked_routes
 from ._instance import Instance
+from ._rules import LEEWAY
 
 
 def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
     customers = (node for node in range(len(instance.ids)) if node != instance.depot)
     routes, faults = checked_routes(instance, customers, plan)
-    legs = [leg for nodes in routes for leg in instance.distances(nodes[:-1], nodes[1:]).tolist()]
+    ways = [instance.distances(nodes[:-1], nodes[1:]).tolist() for nodes in routes]
+    legs = [leg for way in ways for leg in way]
+    for number, (nodes, way) in enumerate(zip(routes, ways, strict=True), 1):
+        stays = [] if instance.services is None else instance.services[nodes].tolist()
+        if instance.longest is not None and (length := math.fsum(way + stays)) > instance.longest * (
+            1 + LEEWAY
+        ):
+            faults.append(
+                f"route {number} is {length:.12g} long{' with its service' * bool(stays)}, "
+                f"above the limit of {instance.longest:.12g}"
+            )
     return Verdict(
         {"distance": sum(map(int, legs)) if all(leg.is_integer() for leg in legs) else math.fsum(legs)},
         faults,

@@ -1,26 +1,37 @@
 """Reads CVRPLIB files. A reader of our own can name the line of a fault, and notices a file cut short."""
 
-from pathlib import Path
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxperm import InputError
+from jaxperm._files.sources import Source
 from jaxperm._files.text import error_at
-from jaxperm._support._types import AnyPath
+from jaxperm._support._errors import Note
 
-from ..routing._keyword_files import KeywordFile
+from .._shared._maps import Map
+from ..routing._keyword_files import KeywordFile, Line
 from ..routing._limits import require_room
+from ._distortion import doubt_about_rounding
 from ._instance import ROUNDINGS, Instance
+from ._rules import with_fleet, with_longest
 
+_SERVICES = "SERVICE_TIME_SECTION"
 _SECTIONS = (
     "NODE_COORD_SECTION",
     "EDGE_WEIGHT_SECTION",
     "DEMAND_SECTION",
     "DEPOT_SECTION",
     "DISPLAY_DATA_SECTION",
+    _SERVICES,
 )
-_FURTHER_RULES = ("DISTANCE", "VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DURATION", "ENERGY_CAPACITY")
+_DURATIONS, _BARE_DISTANCE = ("DISTANCE", "VEHICLES_MAX_DURATION"), "VEHICLES_MAX_DISTANCE"
+# As TSPLIB defines them for GEO.
+_RADIUS, _PI = 6378.388, 3.141592
 # For each layout: the triangle that it fills row by row, and how far that is from the diagonal.
 _LAYOUTS = {
     "LOWER_ROW": (np.tril_indices, -1),
@@ -34,25 +45,83 @@ _LAYOUTS = {
 }
 
 
-def read_instance(path: AnyPath) -> Instance:
-    file = KeywordFile(Path(path), _FURTHER_RULES, _SECTIONS)
-    for name in (name for name in _FURTHER_RULES if name in file.settings and file.number(name, 0)):
-        raise file.error(name, f"{name} limits the routes, and only a capacity is supported")
+def read_cvrplib(
+    source: Source, capacity: float | None, rounding: str | None, vehicles: Any, max_length: Any
+) -> Instance:
+    """What is given replaces the file's."""
+    file = KeywordFile(source, (*_DURATIONS, _BARE_DISTANCE, "SERVICE_TIME"), _SECTIONS)
     if "TYPE" in file.settings:
-        file.word("TYPE", ["CVRP", "ACVRP"])
-    size, capacity = file.whole("DIMENSION", 2), file.number("CAPACITY", 0)
+        file.word("TYPE", ["CVRP", "ACVRP", "DCVRP", "ADCVRP"])
+    size = file.whole("DIMENSION", 2)
+    capacity = file.number("CAPACITY", 0) if capacity is None else capacity
     kind = file.word("EDGE_WEIGHT_TYPE", [*ROUNDINGS, "EXPLICIT"])
-    require_room(size, f"{file.path}, line {file.settings['DIMENSION'][0]}", has_points=kind != "EXPLICIT")
-    geometry = _matrix(file, size) if kind == "EXPLICIT" else None
+    require_room(size, file.place("DIMENSION"), has_points=kind not in ("EXPLICIT", "GEO"))
+    matrix = _matrix(file, size) if kind == "EXPLICIT" else None
     coordinates = {} if kind == "EXPLICIT" else file.by_node("NODE_COORD_SECTION", 2, size)
     demands = file.by_node("DEMAND_SECTION", 1, size)
     ids = sorted(demands)
     depot = ids.index(file.depot(ids))
     file.check_demands(demands, coordinates or demands, ids[depot], capacity)
-    if geometry is None:
-        geometry = np.array([coordinates[node][1] for node in ids])
     amounts = np.array([0 if node == ids[depot] else demands[node][1][0] for node in ids], float)
-    return Instance(str(path), ids, amounts, capacity, depot, geometry, None if kind == "EXPLICIT" else kind)
+    if matrix is not None:
+        instance = Instance(
+            source.name, ids, amounts, capacity, depot, ROUNDINGS[rounding or "EXACT_2D"](matrix), None
+        )
+    else:
+        points = np.array([coordinates[node][1] for node in ids])
+        instance = Instance(
+            source.name, ids, amounts, capacity, depot, points, rounding or kind, map=Map(points)
+        )
+        instance = _on_the_globe(file, instance, coordinates) if kind == "GEO" else instance
+        if "EDGE_WEIGHT_SECTION" in file.sections:
+            doubt = (
+                f"distances come from {kind}, and EDGE_WEIGHT_SECTION is ignored. For that, write EXPLICIT"
+            )
+            warnings.warn(f"{file.place('EDGE_WEIGHT_TYPE')}: {doubt}", stacklevel=3)
+        if rounding is None and (distortion := doubt_about_rounding(instance)):
+            warnings.warn(f"{file.place('EDGE_WEIGHT_TYPE')}: {distortion}", stacklevel=3)
+    if vehicles is None and "VEHICLES" in file.settings:
+        instance = with_fleet(instance, file.whole("VEHICLES", 0) or None, file.place("VEHICLES"))
+    else:
+        instance = with_fleet(instance, vehicles, source.name)
+    limit, services = _length_limit(file, ids, max_length)
+    return with_longest(instance, limit, services, lambda node: f"{file.path}, line {demands[ids[node]][0]}")
+
+
+def _on_the_globe(file: KeywordFile, instance: Instance, lines: dict[int, Line]) -> Instance:
+    """TSPLIB gives the latitude first, and writes 50.30 for 50 degrees and 30 minutes."""
+    fractions, whole = np.modf(instance.geometry[:, ::-1])
+    degrees, place = whole + fractions * 5 / 3, file.place("EDGE_WEIGHT_TYPE")
+    for node in np.flatnonzero((abs(instance.geometry) > [90, 360]).any(axis=1)):
+        raise error_at(file.path, lines[instance.ids[node]][0], "GEO needs a latitude and then a longitude")
+    fact = (
+        "GEO reads 50.30 as 50 degrees and 30 minutes. For decimal degrees, give a table with `lat` and `lon`"
+    )
+    if abs(fractions).max() >= 0.6:
+        warnings.warn(f"{place}: some coordinates have 60 minutes or more. {fact}", stacklevel=4)
+    else:
+        warnings.warn(f"{place}: {fact}", Note, stacklevel=4)
+    return replace(instance, geometry=degrees * _PI / math.pi, radius=_RADIUS, map=Map(degrees, True))
+
+
+def _length_limit(file: KeywordFile, ids: list[int], given: Any) -> tuple[Any, Float[np.ndarray, "N"] | None]:
+    """With the service times that count towards it. A limit of 0 is none."""
+    limits = {name: file.number(name, 0) for name in (*_DURATIONS, _BARE_DISTANCE) if name in file.settings}
+    limits = {name: limit for name, limit in limits.items() if limit}
+    services = np.full(len(ids), file.number("SERVICE_TIME", 0) if "SERVICE_TIME" in file.settings else 0.0)
+    numbers = {node: at for at, node in enumerate(ids)}
+    for node, (line, (time,)) in file.by_node(_SERVICES, 1).items() if _SERVICES in file.sections else ():
+        if node not in numbers or time < 0:
+            raise error_at(file.path, line, "expected one of the nodes, and a service time of at least 0")
+        services[numbers[node]] = time
+    if given is not None:
+        return given, services
+    if services.any() and _BARE_DISTANCE in limits and len(limits) > 1:
+        raise file.error(_BARE_DISTANCE, "a route can have a limit on its distance or its duration, not both")
+    if services.any() and limits.keys().isdisjoint(_DURATIONS):
+        fact = "service times count only towards DISTANCE or --max-length, so these have no effect"
+        warnings.warn(f"{file.path}: {fact}", Note, stacklevel=4)
+    return min(limits.values(), default=None), None if _BARE_DISTANCE in limits else services
 
 
 def _matrix(file: KeywordFile, size: int) -> Float[np.ndarray, "N N"]:

@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes
 
-from .._shared._built_in import AnyPath
+from .._shared._built_in import PathOrFrame
 from .._shared._deferred import deferred
-from .._shared._units import decimal_scale
+from .._shared._units import decimal_scale, rounded_up
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._limits import require_room
+from ..routing._network import Tasks
 from ..routing._plans import Tour, trips_of
 from ..routing._problem import Routing
 from ._checker import check_plan
-from ._cvrplib import read_instance
-from ._instance import Instance, instance_from
+from ._instance import Instance, instance_from, services_from
+from ._reader import read_instance
+from ._rules import with_fleet, with_longest
 
 
 class CVRP(Routing):
@@ -29,32 +31,65 @@ class CVRP(Routing):
         demands: One for each node.
         capacity: The most demand that one route can serve.
         depot: The node at which routes start and end.
+        vehicles: The most routes that a plan may have.
+        max_length: The limit on a route's distance and service times together.
+        service_times: One for each node, in the unit of the distances.
     """
 
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
-    def __init__(self, distances: ArrayLike, demands: ArrayLike, capacity: float, depot: int = 0) -> None:
-        self._load(instance_from(distances, demands, capacity, depot))
+    def __init__(
+        self,
+        distances: ArrayLike,
+        demands: ArrayLike,
+        capacity: float,
+        depot: int = 0,
+        *,
+        vehicles: int | None = None,
+        max_length: float | None = None,
+        service_times: ArrayLike | None = None,
+    ) -> None:
+        instance = instance_from(distances, demands, capacity, depot)
+        services = services_from(service_times, len(instance.ids), max_length)
+        limited = with_longest(instance, max_length, services, lambda node: instance.source)
+        self._load(with_fleet(limited, vehicles, instance.source))
 
     @classmethod
-    def read(cls, path: AnyPath) -> Self:
-        """Reads a CVRPLIB file. Plans then use its ids."""
-        return cls.__new__(cls)._load(read_instance(path))
+    def read(
+        cls,
+        path: PathOrFrame,
+        *,
+        capacity: float | None = None,
+        depot: Any = None,
+        distances: PathOrFrame = None,
+        rounding: str | None = None,
+        vehicles: int | None = None,
+        max_length: float | None = None,
+    ) -> Self:
+        """Reads a CVRPLIB file, or a table of customers. Plans then use its ids."""
+        instance = read_instance(path, capacity, depot, distances, rounding, vehicles, max_length)
+        return cls.__new__(cls)._load(instance)
 
     def _load(self, instance: Instance) -> Self:
         size = len(instance.ids)
-        require_room(size, instance.source, has_points=instance.points is not None)
+        require_room(size, instance.source, has_points=instance.plane is not None)
         self._instance = instance
-        self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), instance.points)
+        self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), instance.plane)
         scale, longest = _scale_and_longest(instance, self._nodes)
-        self._set_up(customer_tasks(instance, self._nodes, scale, longest), scale)
+        tasks = customer_tasks(instance, self._nodes, scale, longest, instance.longest is not None)
+        self._set_up(
+            tasks if instance.longest is None else _timed(tasks, instance, self._nodes, scale), scale
+        )
         return self
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        return self._scores(sequence, total(Tour.of(self._network, sequence).lengths(self._network)))
+        network = self._network
+        length = total(Tour.of(network, sequence).lengths(network))
+        return self._scores(sequence, length if network.longest is None else length - total(network.service))
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
         depot, *customers = (self._instance.ids[node] for node in self._nodes)
@@ -71,6 +106,18 @@ def _scale_and_longest(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple
         samples = instance.distances(nodes[:, None], nodes[None])
         longest = samples.max()
     else:
-        longest = np.hypot(*np.ptp(instance.geometry, axis=0)) + 1
+        # No two places are further apart than by way of the depot.
+        by_depot = 2 * instance.distances(nodes[:1], nodes).max() + 2
+        longest = by_depot if instance.plane is None else np.hypot(*np.ptp(instance.plane, axis=0)) + 1
         samples = np.sqrt([2.0 if instance.rounding == "EXACT_2D" else 1.0])
-    return decimal_scale(samples, 2 * longest * len(nodes)), longest
+    if instance.services is None:
+        return decimal_scale(samples, 2 * longest * len(nodes)), longest
+    largest_sum = 2 * longest * len(nodes) + instance.services.sum()
+    return decimal_scale(np.append(samples, instance.services), largest_sum), longest
+
+
+def _timed(tasks: Tasks, instance: Instance, nodes: Int[np.ndarray, "N"], scale: int) -> Tasks:
+    """Rounds against the search, so that whatever is within the limit there is so for the checker."""
+    stays = tasks.service if instance.services is None else rounded_up(instance.services[nodes[1:]] * scale)
+    limit = -rounded_up(-np.array(instance.longest) * scale)
+    return tasks._replace(service=stays.astype(np.int64), stays=int(stays.sum()), longest=int(limit))

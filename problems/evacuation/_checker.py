@@ -48,7 +48,7 @@ def check_plan(instance: Instance, plan: Any) -> Verdict:
             times.append(math.inf)
         elif people:
             times.append(last_delivery(people, int(instance.refuge_times[town]), convoys[town]))
-    return Verdict({"time": max(times)}, faults)
+    return Verdict({"time": instance.minutes(max(times))}, faults)
 
 
 def last_delivery(people: int, refuge_time: int, convoys: list[tuple[int, int]]) -> int:

@@ -1,10 +1,12 @@
-"""An instance on the host, in whole minutes."""
+"""An instance on the host, in whole ticks of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from jaxtyping import Int
+
+from jaxperm._support._types import ONLY_IF_SET
 
 from .._shared._labels import Labels
 
@@ -28,6 +30,17 @@ class Instance:
     vehicles: Int[np.ndarray, "I"]
     capacities: Int[np.ndarray, "I"]
     travel: Int[np.ndarray, "I J"]
+    ticks: int | None = field(default=None, metadata=ONLY_IF_SET)
+    """In a minute, unless all times are whole minutes."""
+
+    def minutes(self, time: Any) -> Any:
+        return time if self.ticks is None else time / self.ticks
+
+    def next_delivery(self, time: int) -> int:
+        """Until then, no plan gets anyone further than it does by this time."""
+        first, period = self.travel + self.refuge_times[None], 2 * self.refuge_times[None]
+        later = first + period * np.maximum((time - first) // period + 1, 0)
+        return int(later[self.travel != NO_ROAD].min(initial=self.horizon))
 
     def loads(self, limit: Any) -> Int[np.ndarray, "I J"]:
         """The paper's evacuation capacities, capped at the people, and 0 for a fleet without vehicles."""

@@ -28,13 +28,14 @@ def _iterated(
     bounds: Sequence[Callable[[int], bool]] = (),
 ) -> Iterator[Any]:
     """Yields ever better plans and bounds. `decide` takes a limit, its seconds and the turn."""
-    low, high = int(problem._tables.lower_bound), finishing_time(problem._instance, problem._counts(sequence))
+    instance = problem._instance
+    low, high = int(problem._tables.lower_bound), finishing_time(instance, problem._counts(sequence))
     for at, refutes in enumerate([lambda limit: _reduced(problem, limit).relaxed(solve).is_refuted, *bounds]):
         # A tighter bound is most likely just above the last.
         top, stride = high, 0 if at else high
         while low < top and solve.seconds_left:
             if refutes(limit := min(low + stride, (low + top) // 2)):
-                yield Proof(low := limit + 1)
+                yield Proof(instance.minutes(low := instance.next_delivery(limit)))
                 stride = 2 * stride + 1
             else:
                 top = limit
@@ -43,13 +44,13 @@ def _iterated(
         while floor < high and solve.seconds_left:
             limit = min(floor + stride, (floor + high) // 2)
             counts, is_refuted = decide(limit, _FIRST_SECONDS * _GROWTH**turn, turn)
-            if counts is not None and (time := finishing_time(problem._instance, counts)) <= limit:
+            if counts is not None and (time := finishing_time(instance, counts)) <= limit:
                 high = time
                 yield problem._sequence(counts)
                 continue
-            floor, stride = limit + 1, 2 * stride + (floor > low)
+            floor, stride = instance.next_delivery(limit), 2 * stride + (floor > low)
             if is_refuted:
-                yield Proof(low := floor)
+                yield Proof(instance.minutes(low := floor))
         if low >= high or not solve.seconds_left:
             return
 

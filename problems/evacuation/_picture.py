@@ -23,7 +23,7 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
         seats[instance.municipalities.find(entry["municipality"])][fleet] += entry["vehicles"] * int(
             instance.capacities[fleet]
         )
-    marks = {}
+    marks, minutes = {}, instance.minutes
     for town, own in seats.items():
         refuge, whole = int(instance.refuge_times[town]), sum(own.values())
         convoys = [(int(instance.travel[fleet, town]), count) for fleet, count in own.items()]
@@ -31,11 +31,16 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
         for fleet, (arrival, count) in zip(own, convoys, strict=True):
             height = 0.8 * count / max(whole, 1)
             marks[fleet] = ax.barh(
-                top, max(end - arrival, 0), height, arrival, align="edge", color=colour(fleet)
+                top,
+                minutes(max(end - arrival, 0)),
+                height,
+                minutes(arrival),
+                align="edge",
+                color=colour(fleet),
             )
             if len(instance.people) <= _MOST_WITH_DELIVERIES:
                 ax.vlines(
-                    np.arange(arrival + refuge, end + 1, 2 * refuge)[:200],
+                    minutes(np.array(range(arrival + refuge, end + 1, 2 * refuge)[:200])),
                     top,
                     top + height,
                     "black",

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from jaxperm import Option, Plugin
 
-from .._shared._deferred import checker_reader, deferred
+from .._shared._deferred import checker_reader, deferred, plan_formats
 
 PLUGIN = Plugin(
     summary="Assign fleets to municipalities, so that everyone is evacuated soonest",
-    files="a JSON file, a CSV table of the municipalities, or a folder of tables",
+    files="a JSON file, a workbook, a CSV table of the municipalities, or a folder of tables",
     presets=("default", "paper", "rounding", "exact"),
     recognises=r'(?i)refuge.time|"municipalities"\s*:',
     read=deferred(__package__, "._problem", "Evacuation.read"),
@@ -17,6 +17,7 @@ PLUGIN = Plugin(
         Option("fleets", "the table of fleets, if it is not fleets.csv beside FILE", Path, "FILE.csv"),
         Option("travel", "the table of travel times, if it is not travel.csv beside FILE", Path, "FILE.csv"),
     ),
+    plan_formats=plan_formats(__package__),
     generate=deferred(__package__, "._generator", "write_random"),
     generate_options=(
         Option("municipalities", "the number of municipalities", int, "J", default=15),

@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, Shaped
 
 from jaxperm import NSGA2, Annealing, InputError, Preset, Proof, Space, Stop
 from jaxperm.kernels import PAD, total
 from jaxperm.kernels.types import Genes, Key, Share
 
-from .._shared._built_in import IDLE, AnyPath, BuiltIn, one_long_call
+from .._shared._built_in import IDLE, BuiltIn, PathOrFrame, one_long_call
 from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, enlarged, roomy_space
 from ._annealing import annealed
@@ -40,6 +40,7 @@ class Evacuation(BuiltIn):
     host_only = ("_instance", "_sizes")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
     heuristics = {"greedy": lambda problem: problem._first}
     takes_general_operators = False
     _parts_that_pad = ("construct", "sample", "improve")
@@ -61,10 +62,12 @@ class Evacuation(BuiltIn):
         self._first = self._sequence(first).astype(np.int32)
         self.space = Space.bounded([0] * len(instance.people), [size] * len(instance.people), size)
         self.wide = max(int(instance.people.max()) * max(size, 2**10) * 32, int(times[1])) >= 2**30
+        self._ticks = instance.ticks and np.float64(instance.ticks)
+        self.wide |= instance.ticks is not None
 
     @classmethod
-    def read(cls, path: AnyPath, *, fleets: AnyPath | None = None, travel: AnyPath | None = None) -> Self:
-        """Reads JSON, or a CSV table of municipalities. The others lie beside that, unless named here."""
+    def read(cls, path: PathOrFrame, *, fleets: PathOrFrame = None, travel: PathOrFrame = None) -> Self:
+        """Reads JSON, or a table of municipalities. The others lie beside that, unless named here."""
         return cls(read_instance(path, fleets, travel))
 
     def _padded_attributes(self) -> dict[str, Any]:
@@ -100,10 +103,11 @@ class Evacuation(BuiltIn):
             surplus -= spared * loads[fleets, towns]
         return counts
 
-    def evaluate(self, sequence: Genes) -> tuple[Int[Array, ""], Int[Array, ""]]:
+    def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], Int[Array, ""]]:
         tables, towns = self._tables, jnp.maximum(sequence, 0)
         waiting = jnp.maximum(tables.people - tables.evacuated(towns, tables.horizon), 0)
-        return tables.finishing_time(towns), total(waiting)
+        time = tables.finishing_time(towns)
+        return time if self._ticks is None else time / self._ticks, total(waiting)
 
     def sample(self, key: Key) -> Genes:
         return jnp.asarray(self._first)
@@ -112,7 +116,7 @@ class Evacuation(BuiltIn):
         return cut_to(self._tables.vehicles, annealed(key, self._tables, jnp.maximum(sequence, 0), steps))
 
     def prior_proof(self) -> Proof:
-        return Proof(int(self._tables.lower_bound))
+        return Proof(self._instance.minutes(int(self._tables.lower_bound)))
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         counts = self._trimmed(self._counts(sequence))

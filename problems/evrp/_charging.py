@@ -40,12 +40,22 @@ _FAR = 2**30
 _FEWEST_STATIONS = 16
 
 
+class Ways(NamedTuple):
+    """Between each place and each station, in one direction."""
+
+    lengths: Int[Array, "V S"]
+    nearest: Int[Array, "V"]
+
+    def padded(self, places: int, stations: int) -> "Ways":
+        return Ways(enlarged(self.lengths, places, stations, fill=_FAR), enlarged(self.nearest, places))
+
+
 class Chargers(NamedTuple):
     """In whole numbers. Station 0 is the depot."""
 
-    away: Int[Array, "V S"]
-    """From each place to each station."""
-    nearest: Int[Array, "V"]
+    away: Ways
+    back: Ways | None
+    """From the stations, if that makes a difference."""
     hops: Int[Array, "S*S"]
     reach: Index
 
@@ -55,11 +65,11 @@ class Chargers(NamedTuple):
 
     def padded(self, places: int) -> "Chargers":
         """Further stations are out of reach."""
-        known = self.away.shape[1]
+        known = self.away.lengths.shape[1]
         stations = size_class(known, _FEWEST_STATIONS, steps=(12, 16))
         return self._replace(
-            away=enlarged(self.away, places, stations, fill=_FAR),
-            nearest=enlarged(self.nearest, places),
+            away=self.away.padded(places, stations),
+            back=self.back and self.back.padded(places, stations),
             hops=enlarged(self.hops.reshape(known, known), stations, stations).ravel(),
         )
 
@@ -71,14 +81,19 @@ def longest_leg(instance: Instance) -> float:
 
 def chargers_of(instance: Instance, nodes: Int[np.ndarray, "V"], scale: float) -> Chargers:
     grid, reach = instance.grid, int(min(instance.reach * scale, _FAR))
-    away = np.rint(np.vstack([grid.hops[0], instance.distances(nodes[1:, None], grid.nodes[None])]) * scale)
-    nearest, places = away.argmin(axis=1), np.arange(len(nodes))
+    ends, places = (nodes[1:, None], grid.nodes[None]), np.arange(len(nodes))
+    away = np.rint(np.vstack([grid.hops[0], instance.distances(*ends)]) * scale)
+    back = np.rint(np.vstack([grid.hops[:, 0], instance.distances(*ends[::-1])]) * scale)
     # Rounding must not put a customer out of reach.
-    away[places, nearest] = np.minimum(away[places, nearest], reach // 2)
-    parts: list[Any] = [
-        np.asarray(part, np.int32) for part in (away, nearest, np.rint(grid.hops * scale).ravel(), reach)
-    ]
-    return Chargers(*parts)
+    shortfalls = np.ceil(np.maximum(away.min(axis=1) + back.min(axis=1) - reach, 0) / 2)
+
+    def ways(lengths: Any) -> Ways:
+        nearest = lengths.argmin(axis=1)
+        lengths[places, nearest] -= shortfalls
+        return Ways(lengths.astype(np.int32), nearest.astype(np.int32))
+
+    parts: list[Any] = [np.rint(grid.hops * scale).astype(np.int32).ravel(), np.asarray(reach, np.int32)]
+    return Chargers(ways(away), None if instance.roads is None else ways(back), *parts)
 
 
 class _Labels(NamedTuple):
@@ -108,7 +123,8 @@ class _Labels(NamedTuple):
 
 
 def _across(chargers: Chargers, labels: _Labels, origin: Index, destination: Index, length: Index) -> _Labels:
-    leaving, arriving = load(chargers.away, origin), load(chargers.away, destination)
+    ways_back = chargers.back or chargers.away
+    leaving, arriving = load(chargers.away.lengths, origin), load(ways_back.lengths, destination)
 
     def stopping(onward: _Labels, first: Index, last: Index, between: Index | int) -> _Labels:
         there, back = load(leaving, first), load(arriving, last)
@@ -124,7 +140,7 @@ def _across(chargers: Chargers, labels: _Labels, origin: Index, destination: Ind
         following = jnp.where(load(is_closer, following) & (station >= 0), following, -1)
         return either(station >= 0, stopping(onward, station, station, 0), onward), following
 
-    first, last = load(chargers.nearest, origin), load(chargers.nearest, destination)
+    first, last = load(chargers.away.nearest, origin), load(ways_back.nearest, destination)
     onward = labels._replace(left=jnp.maximum(labels.left - length, -1))
     onward, _ = lax.while_loop(
         lambda carry: for_any_row(carry[1] >= 0), try_station, (onward, jnp.where(first == last, -1, first))

@@ -14,12 +14,13 @@ _ROUNDING = 1e-12
 
 
 def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
-    routes, faults = checked_routes(instance, instance.customers.tolist(), plan, may_reload=True)
-    chargers, points, legs = {instance.depot, *instance.stations.tolist()}, instance.points.tolist(), []
+    routes, faults = checked_routes(instance, instance.customers.tolist(), plan, may_pass_depot=True)
+    chargers, legs = {instance.depot, *instance.stations.tolist()}, []
     for number, nodes in enumerate(routes, 1):
         used, shortages = 0.0, []
-        for origin, destination in pairwise(nodes.tolist()):
-            legs.append(math.dist(points[origin], points[destination]))
+        lengths = instance.distances(nodes[:-1], nodes[1:]).tolist()
+        for (origin, destination), length in zip(pairwise(nodes.tolist()), lengths, strict=True):
+            legs.append(length)
             used = (0 if origin in chargers else used) + instance.consumption * legs[-1]
             if used > instance.battery * (1 + _ROUNDING):
                 shortages.append(

@@ -1,7 +1,7 @@
 """Customers and charging stations on the host, with nodes numbered from 0."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,8 +13,11 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from jaxperm import InputError
 from jaxperm._support._errors import real_number, require_kind, whole_number
 from jaxperm._support._numbers import real_array
+from jaxperm._support._types import ONLY_IF_SET
 
+from .._shared._maps import Map, great_circle
 from .._shared._units import LARGEST
+from ..routing._limits import fleet_of
 
 # A leg that uses the whole battery must survive the rounding of one division.
 _LEEWAY = 1e-13
@@ -25,7 +28,7 @@ MOST_STATIONS = 1000
 
 
 class Grid(NamedTuple):
-    """The depot, and then the stations that can be reached from it."""
+    """The depot, and then the stations that can be reached from it and left again."""
 
     nodes: Int[np.ndarray, "S"]
     hops: Float[np.ndarray, "S S"]
@@ -37,7 +40,7 @@ class Grid(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Instance:
     source: str = field(compare=False)
-    ids: list[int]
+    ids: list[Any]
     points: Float[np.ndarray, "N 2"]
     demands: Float[np.ndarray, "N"]
     depot: int
@@ -46,16 +49,31 @@ class Instance:
     battery: float
     consumption: float
     vehicles: int = 1
-    """The least number; the fleet is unlimited."""
+    """The least number."""
+    fleet: int | None = field(default=None, metadata=ONLY_IF_SET)
+    """The greatest."""
+    radius: float | None = field(default=None, metadata=ONLY_IF_SET)
+    """Of the globe, if the points are longitudes and latitudes."""
+    roads: Float[np.ndarray, "N N"] | None = field(default=None, metadata=ONLY_IF_SET)
+    """Distances that replace those between the points."""
+    map: Map | None = field(default=None, compare=False)
     rounding: ClassVar[str] = "EXACT_2D"
 
     @cached_property
     def customers(self) -> Int[np.ndarray, "n"]:
         return np.setdiff1d(np.arange(len(self.ids)), [self.depot, *self.stations])
 
+    @property
+    def plane(self) -> Float[np.ndarray, "N 2"] | None:
+        return None if self.radius or self.roads is not None else self.points
+
     @cached_property
     def span(self) -> float:
         """No distance is longer."""
+        if self.roads is not None:
+            return float(self.roads.max()) or 1.0
+        if self.radius:
+            return 2 * float(self.distances(self.depot, np.arange(len(self.ids))).max()) or 1.0
         return float(np.hypot(*np.ptp(self.points, axis=0))) or 1.0
 
     @property
@@ -64,6 +82,10 @@ class Instance:
         return self.battery / self.consumption * (1 + _LEEWAY)
 
     def distances(self, origins: Any, destinations: Any) -> Float[np.ndarray, "..."]:
+        if self.roads is not None:
+            return self.roads[origins, destinations]
+        if self.radius:
+            return great_circle(self.points[origins], self.points[destinations], self.radius)
         x, y = self.points.T
         return np.hypot(x[origins] - x[destinations], y[origins] - y[destinations])
 
@@ -71,7 +93,7 @@ class Instance:
     def grid(self) -> Grid:
         nodes = np.append(self.depot, self.stations)
         lengths = self.distances(nodes[:, None], nodes[None])
-        parts = connected_components(lengths <= self.reach)[1]
+        parts = connected_components(lengths <= self.reach, connection="strong")[1]
         kept = np.flatnonzero(parts == parts[0])
         # SciPy takes tiny numbers in a dense table for missing edges.
         edges = csr_array(
@@ -81,7 +103,8 @@ class Instance:
 
     def stranded(self) -> tuple[int, str] | None:
         """A customer that no vehicle can reach and leave again, and the reason."""
-        nearest = self.distances(self.customers[:, None], self.grid.nodes[None]).min(axis=1)
+        ends = self.customers[:, None], self.grid.nodes[None]
+        nearest = (self.distances(*ends).min(axis=1) + self.distances(*ends[::-1]).min(axis=1)) / 2
         for at in np.flatnonzero(2 * nearest > self.reach):
             node = int(self.customers[at])
             return node, (
@@ -100,6 +123,7 @@ def instance_from(
     battery: float,
     consumption: float,
     depot: int,
+    vehicles: int | None,
 ) -> Instance:
     require_kind("stations", stations, Iterable, "a list of nodes")
     points = real_array("coordinates", coordinates)
@@ -118,9 +142,16 @@ def instance_from(
     battery = real_number("battery", battery, 1 / LARGEST, LARGEST)
     consumption = real_number("consumption", consumption, 1 / LARGEST, LARGEST)
     ids, nodes = list(range(len(amounts))), np.array(sorted(chargers), np.int64)
-    instance = Instance("the instance", ids, points, amounts, depot, nodes, capacity, battery, consumption)
+    basics = ids, points, amounts, depot, nodes, capacity, battery, consumption
+    instance = Instance("the instance", *basics, map=Map(points))
     if not len(instance.customers):
         raise InputError("there must be at least one customer")
     if fault := instance.stranded():
         raise InputError(fault[1])
-    return instance
+    return with_fleet(instance, vehicles)
+
+
+def with_fleet(instance: Instance, vehicles: Any) -> Instance:
+    demands = instance.demands[instance.customers].tolist()
+    fleet = fleet_of(vehicles, demands, instance.capacity, instance.source)
+    return instance if fleet is None else replace(instance, fleet=fleet)

@@ -14,7 +14,7 @@ from jaxperm import Preset
 from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes
 
-from .._shared._built_in import AnyPath
+from .._shared._built_in import PathOrFrame
 from .._shared._deferred import deferred
 from ..routing._charging_cost import ChargingCost
 from ..routing._customers import customer_tasks, depot_first
@@ -25,7 +25,7 @@ from ._charging import chargers_of, longest_leg
 from ._checker import check_plan
 from ._instance import Instance, instance_from
 from ._reader import read_instance
-from ._routes import plan_of
+from ._routes import plan_of, route_of
 from ._stops import with_stops
 from ._thesis import ALGORITHM, STOP, ElectricWalk
 
@@ -41,12 +41,14 @@ class EVRP(Routing):
         battery: The energy that a full battery holds.
         consumption: The energy for one unit of distance.
         depot: The node at which routes start and end.
+        vehicles: The most routes that a plan may have.
     """
 
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
     def __init__(
         self,
@@ -58,18 +60,33 @@ class EVRP(Routing):
         battery: float,
         consumption: float = 1.0,
         depot: int = 0,
+        vehicles: int | None = None,
     ) -> None:
-        self._load(instance_from(coordinates, demands, capacity, stations, battery, consumption, depot))
+        self._load(
+            instance_from(coordinates, demands, capacity, stations, battery, consumption, depot, vehicles)
+        )
 
     @classmethod
-    def read(cls, path: AnyPath) -> Self:
-        """Reads an .evrp file. Plans then use its ids."""
-        return cls.__new__(cls)._load(read_instance(path))
+    def read(
+        cls,
+        path: PathOrFrame,
+        *,
+        capacity: float | None = None,
+        depot: Any = None,
+        distances: PathOrFrame = None,
+        chargers: PathOrFrame = None,
+        battery: float | None = None,
+        consumption: float | None = None,
+        vehicles: int | None = None,
+    ) -> Self:
+        """Reads an .evrp file, or a table of customers and chargers. Plans then use its ids."""
+        instance = read_instance(path, capacity, depot, distances, chargers, battery, consumption, vehicles)
+        return cls.__new__(cls)._load(instance)
 
     def _load(self, instance: Instance) -> Self:
-        require_room(len(instance.ids), instance.source, has_points=True)
+        require_room(len(instance.ids), instance.source, has_points=instance.plane is not None)
         self._instance = instance
-        self._nodes = depot_first(instance.depot, instance.customers, instance.points)
+        self._nodes = depot_first(instance.depot, instance.customers, instance.plane)
         # As fine as 32 bits allow. A power of two keeps whole distances whole.
         scale = 2.0 ** math.floor(math.log2(min(2**22, 2**29 / len(self._nodes)) / longest_leg(instance)))
         self._set_up(customer_tasks(instance, self._nodes, scale, instance.span), 1)
@@ -94,7 +111,11 @@ class EVRP(Routing):
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
         trips = (self._nodes[1 + np.array(trip) // 2].tolist() for trip in trips_of(np.asarray(sequence)))
-        return plan_of(self._instance, (node for trip in trips for node in with_stops(self._instance, trip)))
+        walks = [with_stops(self._instance, trip) for trip in trips]
+        if self._instance.fleet is not None:
+            # A stop at the depot to charge must not count as another vehicle.
+            return {"routes": [route_of(self._instance, walk) for walk in walks]}
+        return plan_of(self._instance, (node for walk in walks for node in walk))
 
     def presets(self) -> dict[str, Preset]:
         return {**super().presets(), "paper": Preset(ALGORITHM, STOP, partial(ElectricWalk, self._instance))}

@@ -5,7 +5,6 @@ Only labels that no other beats in both numbers go on.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,11 @@ def with_stops(instance: Instance, customers: Sequence[int]) -> list[int]:
     if legs.sum() <= instance.reach:
         return walk.tolist()
     away = instance.distances(walk[:, None], grid.nodes[None])
+    back = away if instance.roads is None else instance.distances(grid.nodes[None], walk[:, None])
     lengths, left = np.zeros(1), np.array([instance.reach])
     # For each leg and label: the label before, and the first and last station between, or -1.
     choices = []
-    for leg, (leaving, arriving) in zip(legs, pairwise(away), strict=True):
+    for leg, leaving, arriving in zip(legs, away[:-1], back[1:], strict=True):
         entering = np.where(left[:, None] >= leaving, lengths[:, None] + leaving, np.inf)
         passing = entering.min(axis=0)[:, None] + grid.hops + STOP_SHARE * instance.span
         firsts, none = passing.argmin(axis=0), np.full(len(left), -1)

@@ -123,6 +123,7 @@ class ElectricWalk(BuiltIn):
         self._instance, nodes, customers = instance, np.arange(len(instance.ids)), len(instance.customers)
         demands, capacity = whole_loads(instance.demands, instance.capacity)
         fleet = min(max(instance.vehicles, math.ceil(demands.sum() / max(capacity, 1)), 1), customers)
+        fleet = min(fleet, instance.fleet or fleet)
         lower = np.where(nodes == instance.depot, fleet + 1, np.isin(nodes, instance.customers))
         self.space = Space.bounded(
             lower, np.where(lower, lower, 2 * customers), lower.sum() + _room(instance, fleet)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxperm import InputError, Verdict
 
+from ._conversion import crew_of
 from ._instance import Instance
 
 _UNTOUCHED, _DEFENDED, _BURNT = range(3)
@@ -15,6 +16,7 @@ _UNTOUCHED, _DEFENDED, _BURNT = range(3)
 
 def check_plan(instance: Instance, firefighters: int, plan: Mapping[str, Any]) -> Verdict:
     """A defence that breaks a rule is reported and has no effect. The fire burns on after the last step."""
+    firefighters = crew_of(firefighters)
     steps = plan.get("defended") if isinstance(plan, Mapping) else None
     if not isinstance(steps, list | tuple) or not all(isinstance(step, list | tuple) for step in steps):
         raise InputError('a plan must look like {"defended": [[ids at step 1], [ids at step 2], ...]}')

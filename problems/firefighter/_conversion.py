@@ -39,7 +39,7 @@ def instance_from(graph: Any, fires: Iterable[Any], values: Values) -> Instance:
     else:
         raise InputError(
             f"graph must be a NetworkX graph or a square matrix, "
-            f"not {getattr(graph, 'shape', type(graph).__name__)}"
+            f"not {getattr(graph, 'shape', type(graph).__name__)}. A data frame goes to Firefighter.read"
         )
     if not isinstance(values, Mapping | None):
         raise InputError('values must be a dict of columns, like {"homes": [3, 0, 12]}')

@@ -2,14 +2,16 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
+from jaxperm._files.ignored import report_ignored
 from jaxperm._files.tables import Row, Table, is_number
 
 from .._shared._labels import labelled_edges
+from .._shared._records import report_unnamed
 from ._instance import Instance
-from ._value_table import ValueTable
 
 _END_NAMES = (
     ("source", "target"),
@@ -23,11 +25,21 @@ HEADINGS = {name for pair in _END_NAMES for name in pair} | {"node1", "node2", "
 _NUMBERED_END = re.compile(r"(node|vertex|id)[ _]?([12ab])")
 
 
-def read_edge_list(table: Table, values: ValueTable | None) -> Instance:
+def read_edge_list(table: Table, further: Iterable[str]) -> Instance:
     rows, columns = _edge_rows(table)
-    # A vertex without edges can only be named in the value table.
-    labels, edges = labelled_edges(table, rows, columns, values.ids if values else ())
+    labels, edges = labelled_edges(table, rows, columns, further)
+    first, has_header = table.rows[0], len(rows) < len(table.rows)
+    others = (text for at, text in enumerate(first.cells) if text and at not in columns and has_header)
+    report_ignored(table.place(first), "column", others)
+    report_unnamed(table, columns, has_header)
+    if not has_header and _counts_the_rest(rows):
+        table.warn(first, "this is read as an edge. If it counts the vertices and the edges, put # before it")
     return Instance(labels, edges, np.empty(0, np.int64))
+
+
+def _counts_the_rest(rows: list[Row]) -> bool:
+    vertices = {cell for row in rows[1:] for cell in row.cells[:2]}
+    return len(rows) > 2 and rows[0].cells[:2] == [str(len(vertices)), str(len(rows) - 1)]
 
 
 def _edge_rows(table: Table) -> tuple[list[Row], tuple[int, int]]:

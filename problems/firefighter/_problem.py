@@ -13,7 +13,7 @@ from jaxperm import Preset, Space, Verdict
 from jaxperm.kernels import PAD, compact, count, iota, load, random, total
 from jaxperm.kernels.types import Genes, Key, Share
 
-from .._shared._built_in import AnyPath, BuiltIn
+from .._shared._built_in import BuiltIn, PathOrFrame
 from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, enlarged, prolonged, roomy_space, size_class
 from ._annealing import annealed, whole_worth
@@ -52,6 +52,7 @@ class Firefighter(BuiltIn):
     host_only = identified_by = ("_instance", "_firefighters")
     _instance: Instance
     _draw_plan = deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
     def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
         self._set_up(instance_from(graph, fires, values), firefighters)
@@ -59,14 +60,15 @@ class Firefighter(BuiltIn):
     @classmethod
     def read(
         cls,
-        path: AnyPath,
+        path: PathOrFrame,
         firefighters: int,
         *,
         fires: Iterable[Any] | None = None,
-        values: AnyPath | None = None,
+        values: PathOrFrame = None,
+        layout: str | None = None,
     ) -> Self:
-        """Reads a .in, .gin or .sin file, or an edge list, which needs `fires`. `values` is a CSV table."""
-        return cls.__new__(cls)._set_up(read_instance(path, fires, values), firefighters)
+        """Reads a .in, .gin or .sin file, or another graph, which needs `fires`. `values` is a table."""
+        return cls.__new__(cls)._set_up(read_instance(path, fires, values, layout), firefighters)
 
     @classmethod
     def random(

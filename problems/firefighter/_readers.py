@@ -1,76 +1,67 @@
-"""Reads graphs: the benchmark format (.in, .gin, .sin) and edge lists."""
+"""Reads a graph in whichever format it has, and the values of its vertices."""
 
 import dataclasses
 import re
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxperm import InputError
-from jaxperm._files.tables import parse_table
-from jaxperm._files.text import content_lines, ending_of, error_at, read_text
-from jaxperm._support._types import AnyPath
+from jaxperm._files.sources import Source
+from jaxperm._files.tables import squared
+from jaxperm._support._errors import require_choice
 
-from .._shared._labels import MOST_VERTICES, Labels
+from ._adjacency import adjacency_lists, layout_of, read_adjacency_list
+from ._benchmark_format import read_benchmark
 from ._conversion import fire_vertices
 from ._edge_list import HEADINGS, read_edge_list
-from ._instance import Instance, distinct
+from ._instance import Instance
+from ._matrix import read_matrix
+from ._numbered_formats import read_dimacs, read_matrix_market
 from ._value_table import ValueTable
 
-_HEADER = (
-    "the seed",
-    "the number of vertices",
-    "the number of edges",
-    "a tag",
-    "the number of fires",
-    "the fires",
-)
+_LAYOUTS = ("edges", "adjacency", "matrix")
 
 
-def read_instance(path: AnyPath, fires: Iterable[Any] | None, values: AnyPath | None) -> Instance:
-    path = Path(path)
-    text = read_text(path)
-    table = None if values is None else ValueTable(Path(values))
-    ending, lines = ending_of(path), content_lines(path, text)
-    if ending in (".in", ".gin", ".sin") or (ending != ".csv" and re.fullmatch(r"-?\d+", lines[0][1])):
-        instance = _read_benchmark(path, lines)
-    else:
-        instance = read_edge_list(parse_table(path, text, HEADINGS, spaces_separate=True), table)
-        if fires is None:
+def read_instance(
+    path: Any, fires: Iterable[Any] | None = None, values: Any = None, layout: str | None = None
+) -> Instance:
+    if layout is not None:
+        require_choice("layout", layout, _LAYOUTS)
+    with Source(path, "edges") as source:
+        given = source.companion_if_any("values", values, looks_nearby=False)
+        table = given and ValueTable(given)
+        instance = (layout is None and _in_own_format(source)) or _in_rows(source, table, layout)
+        if fires is None and not len(instance.fires):
             raise InputError(
-                f"{path}: an edge list does not say where the fire starts; name those vertices with --fires"
+                f"{source.name}: this does not say where the fire starts; name those vertices with --fires"
             )
-    burning = instance.fires if fires is None else fire_vertices(instance.labels, fires, str(path))
+    burning = instance.fires if fires is None else fire_vertices(instance.labels, fires, source.name)
     return dataclasses.replace(
-        instance, fires=burning, values=table.columns(instance.labels, path) if table else {}
+        instance, fires=burning, values=table.columns(instance.labels, source.name) if table else {}
     )
 
 
-def _read_benchmark(path: Path, lines: list[tuple[int, str]]) -> Instance:
-    def numbers(line: tuple[int, str], what: str, count: int, bound: int) -> list[int]:
-        words = line[1].split()
-        if len(words) != count or not all(word.isdecimal() and len(word) < 19 for word in words):
-            raise error_at(path, line[0], f"expected {what}, found {line[1][:60]!r}")
-        found = [int(word) for word in words]
-        if max(found, default=0) >= bound:
-            raise error_at(path, line[0], f"{max(found)} is too large: {what} must be below {bound:,}")
-        return found
+def _in_own_format(source: Source) -> Instance | None:
+    if not (lines := source.lines):
+        return None
+    if source.ending in (".in", ".gin", ".sin"):
+        return read_benchmark(source.path, lines)
+    if source.ending == ".mtx" or re.match(r"(?i)%%? ?MatrixMarket", lines[0][1]):
+        return read_matrix_market(source.path, lines)
+    first = next((text for _, text in lines if not re.match(r"(?i)c(\s|$)", text)), "")
+    if source.ending in (".col", ".clq", ".dimacs") or re.match(r"(?i)p\s+[a-z]+\s+\d+\s+\d+$", first):
+        return read_dimacs(source.path, lines)
+    is_benchmark = source.ending not in (".csv", ".adjlist") and re.fullmatch(r"-?\d+", lines[0][1])
+    return read_benchmark(source.path, lines) if is_benchmark else None
 
-    lines = lines[: len(lines) - (lines[-1][1].upper() in ("EOF", "-1") and len(lines) > 1)]
-    if len(lines) < len(_HEADER):
-        raise error_at(path, lines[-1][0], f"the file ends here, before {_HEADER[len(lines)]}")
-    (size,) = numbers(lines[1], _HEADER[1], 1, MOST_VERTICES + 1)
-    (declared,) = numbers(lines[2], _HEADER[2], 1, 2**62)
-    (fire_count,) = numbers(lines[4], _HEADER[4], 1, size + 1)
-    if not fire_count:
-        raise error_at(path, lines[4][0], "there must be at least one fire")
-    fires = numbers(lines[5], f"the vertex numbers of {fire_count} fires", fire_count, size)
-    edges = [numbers(line, "the two vertex numbers of an edge", 2, size) for line in lines[6:]]
-    # Published files understate this count, so only a shortfall is suspect.
-    if len(edges) < declared:
-        doubt = f"{declared} edges are announced but {len(edges)} follow. Is the file cut short?"
-        warnings.warn(f"{path}, line {lines[2][0]}: {doubt}", stacklevel=4)
-    return Instance(Labels(range(size)), np.array(edges, np.int64).reshape(-1, 2), distinct(np.array(fires)))
+
+def _in_rows(source: Source, values: ValueTable | None, layout: str | None) -> Instance:
+    # A vertex without edges may be named only in the value table.
+    further = values.ids if values else ()
+    if layout in (None, "adjacency") and (lists := adjacency_lists(source)):
+        return read_adjacency_list(lists, further)
+    rows = source.rows(HEADINGS, spaces_separate=True)
+    layout = layout or ("adjacency" if source.ending == ".adjlist" else layout_of(rows))
+    if layout == "adjacency":
+        return read_adjacency_list(rows, further)
+    return read_matrix(rows) if layout == "matrix" else read_edge_list(squared(rows, HEADINGS), further)

@@ -1,13 +1,11 @@
 """Reads a table with a row for each vertex and a column for each value."""
 
-from pathlib import Path
-
 import numpy as np
 from jaxtyping import Float
 
 from jaxperm import InputError
-from jaxperm._files.tables import Row, is_number, parse_table
-from jaxperm._files.text import read_text
+from jaxperm._files.sources import Source
+from jaxperm._files.tables import Row, is_number
 
 from .._shared._labels import Labels, plain_id
 from ._conversion import LARGEST_VALUE
@@ -16,8 +14,8 @@ _ID_NAMES = ("vertex", "node", "id")
 
 
 class ValueTable:
-    def __init__(self, path: Path) -> None:
-        self._table = table = parse_table(path, read_text(path), _ID_NAMES)
+    def __init__(self, source: Source) -> None:
+        self._table = table = source.table(_ID_NAMES)
         header, *rows = table.rows
         names = header.cells
         if len(names) < 2 or all(map(is_number, names[1:])):
@@ -49,10 +47,10 @@ class ValueTable:
                 raise table.error(row, "the vertex is missing")
             if self.ids.setdefault(label, row) is not row:
                 raise table.error(
-                    row, f"the vertex {label!r} already has a row, on line {self.ids[label].line}"
+                    row, f"the vertex {label!r} already has a row, on {table.position(self.ids[label])}"
                 )
 
-    def columns(self, labels: Labels, graph: Path) -> dict[str, Float[np.ndarray, "n"]]:
+    def columns(self, labels: Labels, graph: str) -> dict[str, Float[np.ndarray, "n"]]:
         table, values = self._table, np.full((len(labels), len(self._columns)), np.nan)
         for label, row in self.ids.items():
             if (vertex := labels.find(label)) is None:
@@ -63,7 +61,8 @@ class ValueTable:
         if len(missing := np.flatnonzero(np.isnan(values).any(axis=1))):
             others = f", nor for {len(missing) - 1:,} more" if len(missing) > 1 else ""
             raise InputError(
-                f"{table.path}: there is no row for the vertex {labels.ids[missing[0]]!r} of {graph}{others}"
+                f"{table.source}: there is no row for the vertex {labels.ids[missing[0]]!r} "
+                f"of {graph}{others}"
             )
         last = table.rows[-1]
         if len(values) > 3 and values[-1].any() and np.allclose(2 * values[-1], values.sum(axis=0)):

@@ -17,8 +17,10 @@ from ._risk_reader import Rows, risk_rows
 _KEYS = ("tmax", "Delta", "workload", "risk")
 
 
-def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) -> Intervention:
-    """Numbers any new resource in `resources`, since the file may list those later."""
+def read_intervention(
+    stream: JsonStream, name: str, resources: dict[str, int], ignored: list[str]
+) -> Intervention:
+    """Numbers any new resource in `resources`, since the file may list those later. Adds to `ignored`."""
     what, line = f"the intervention {name!r}", stream.line
     parts: dict[str, Any] = {}
     for spelt in stream.members(what):
@@ -29,6 +31,7 @@ def read_intervention(stream: JsonStream, name: str, resources: dict[str, int]) 
         )
     with located(f"{stream.path}, line {line}"):
         members(what, parts, *_KEYS)
+        ignored += [key for key in parts if key not in _KEYS]
         (latest,) = wholes(f"tmax of {what}", [parts["tmax"]], 1, MOST_PERIODS)
         durations = wholes(f"Delta of {what}", parts["Delta"], 0)[:latest]
         if len(durations) < latest:

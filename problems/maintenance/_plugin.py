@@ -2,7 +2,7 @@
 
 from jaxperm import Option, PlanFormat, Plugin
 
-from .._shared._deferred import checker_reader, deferred
+from .._shared._deferred import checker_reader, deferred, plan_formats
 
 PLUGIN = Plugin(
     summary="Schedule the maintenance of a power grid at least risk",
@@ -26,5 +26,6 @@ PLUGIN = Plugin(
             deferred(__package__, "._solution_files", "read_solution"),
             deferred(__package__, "._solution_files", "solution_text"),
         ),
+        *plan_formats(__package__),
     ),
 )

@@ -38,6 +38,7 @@ class Maintenance(BuiltIn):
     _parts_that_pad = ("construct", "sample", "improve")
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
+    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxperm import InputError
+from jaxperm._files.ignored import report_ignored
 from jaxperm._files.json_stream import JsonStream
 from jaxperm._support._errors import located
 from jaxperm._support._types import AnyPath
@@ -19,6 +20,8 @@ from ._json_values import MOST_PERIODS, MOST_SCENARIOS, known_key, members, real
 
 _TABLES = ("Resources", "Seasons", "Interventions", "Exclusions")
 _REQUIRED = ("Resources", "Interventions", "T", "Scenarios_number", "Quantile", "Alpha")
+# The minutes that the challenge gave its entrants.
+_TIME_LIMIT = "ComputationTime"
 
 
 class _File:
@@ -26,6 +29,7 @@ class _File:
         self.path, stream = path, JsonStream(path)
         self.parts: dict[str, Any] = {}
         self.used_resources: dict[str, int] = {}
+        self.ignored: list[str] = []
         self._lines: dict[tuple[str, ...], int] = {}
         for spelt in stream.members("an instance"):
             if (key := known_key(spelt, (*_TABLES, *_REQUIRED))) in self.parts:
@@ -35,6 +39,7 @@ class _File:
         stream.finish()
         for key in (key for key in _REQUIRED if key not in self.parts):
             raise stream.error(f"the file ends here, and has not given its `{key}`")
+        self.ignored += [key for key in self.parts if key not in (*_TABLES, *_REQUIRED, _TIME_LIMIT)]
         if "Exclusions" not in self.parts:
             warnings.warn(f"{path} has no `Exclusions`, so any interventions may overlap", stacklevel=2)
 
@@ -43,7 +48,7 @@ class _File:
         for name in stream.members(key):
             self._lines[key, name] = stream.line
             table[name] = (
-                read_intervention(stream, name, self.used_resources)
+                read_intervention(stream, name, self.used_resources, self.ignored)
                 if key == "Interventions"
                 else stream.value()
             )
@@ -71,6 +76,7 @@ def read_instance(path: AnyPath) -> Instance:
     resources = list(dict.fromkeys([*file.used_resources, *file.parts["Resources"]]))
     limits = np.array([_limits(file, name, horizon) for name in resources]).reshape(-1, 2, horizon)
     seasons = {name: _season(file, name, horizon) for name in file.parts.get("Seasons", {})}
+    report_ignored(str(file.path), "key", file.ignored)
     return Instance(
         interventions=interventions,
         resources=resources,
@@ -107,6 +113,7 @@ def _limits(file: _File, name: str, horizon: int) -> Float[np.ndarray, "2 T"]:
     what = f"the resource {name!r}"
     with file.at("Resources", name):
         given = members(what, file.parts["Resources"][name], "min", "max")
+        file.ignored += [key for key in given if key not in ("min", "max")]
         least, most = (reals(f"{key} of {what}", given[key], 0) for key in ("min", "max"))
         for key, values in (("min", least), ("max", most)):
             _require_length(f"{key} of {what}", values, horizon)

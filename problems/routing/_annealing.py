@@ -4,8 +4,10 @@ The move follows Christiaens and Vanden Berghe's slack induction by string remov
 """
 
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -16,9 +18,10 @@ from jaxperm.kernels.types import Flag, Genes, Key, Share, Word
 from .._shared._size_classes import enlarged
 from ._charging_cost import ChargingCost
 from ._draft import Draft, genes_from, outline
+from ._fleet import within_fleet
 from ._network import Network, distance_table
 from ._plans import Trips
-from ._recreate import Rules, recreate
+from ._recreate import Excess, Rules, recreate
 from ._ruin import MOST_STRINGS, Reach, Region, ruin
 
 _AVERAGE_REMOVED, _LONGEST_STRING = 10, 10
@@ -27,6 +30,7 @@ _HOT, _COLD = 2.0, 0.03
 _LEVELS = 1024
 # These factors leave the price of overload level when about a quarter of the blocks end feasible.
 _PRICE_RANGE, _TIGHTEN, _RELAX = 1e4, 1.003, 0.99
+_PRICE_OF_OVERTIME = 1.0
 
 
 class Tuning(NamedTuple):
@@ -44,8 +48,8 @@ class Tuning(NamedTuple):
         return self._replace(orders=enlarged(self.orders.reshape(3, -1), 3, size).ravel())
 
 
-def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
-    """Takes a fair plan and its cost, for their scale."""
+def tuning_for(network: Network, trips: Trips, cost: int, stays: int) -> Tuning:
+    """Takes a fair plan and its cost, for their scale, and the part of that which is spent standing still."""
     host: Any = network
     size = network.size
     length = int(np.clip(round(size / len(trips)), 3, _LONGEST_STRING))
@@ -54,11 +58,10 @@ def tuning_for(network: Network, trips: Trips, cost: int) -> Tuning:
         np.unique(key, return_inverse=True)[1] for key in (host.demands, host.round_trips, -host.round_trips)
     ]
     starts = host.places[::2]
-    nearby = (
-        distance_table(network)[starts[:, None], starts[host.neighbours[:, 1:4]]].mean() + host.service.mean()
-    )
+    links = distance_table(network)[starts[:, None], starts[host.neighbours[:, 1:4]]]
+    nearby = links.mean() + host.service.mean() - stays / size
     # A move changes short links between neighbours, but also which trip makes the long way out.
-    scale = np.sqrt(max(nearby, 0.5) * max(cost / size, 0.5))
+    scale = np.sqrt(max(nearby, 0.5) * max((cost - stays) / size, 0.5))
     # A large instance gets few moves for each task, and could not recover from much heat.
     temperatures = np.geomspace(
         _HOT * scale * min(1, (1000 / size) ** 0.5), _COLD * scale, _LEVELS, dtype=np.float32
@@ -81,7 +84,12 @@ class RuinAndRecreate(Move):
     charging: ChargingCost | None = None
     region: Region | None = None
     may_overload: bool = False
-    """On the way, at a price that adapts. The best plan is still one with the least overload."""
+    """On the way, at a price that adapts. The best plan is still one with the least overload.
+
+    The network's own limits always make it so, since a plan within them may first have to be found.
+    """
+    strictness: ArrayLike = 1.0
+    """A factor on the first prices."""
     # Looking for a new best costs a pass over the plan.
     keeps = "blocks"
 
@@ -98,27 +106,36 @@ class RuinAndRecreate(Move):
             after = self.charging.renewed(after, before.cost + terms.allowance.astype(before.cost.dtype))
         if after.overload is None or before.overload is None:
             return after, after.cost - before.cost
-        fine = terms.penalties * (after.overload - before.overload).astype(jnp.float32)
-        most = self.network.unlimited // 4
+        excesses = terms.penalties, self.violations(before), self.violations(after)
+        fines = jax.tree.map(lambda price, old, new: price * (new - old).astype(jnp.float32), *excesses)
+        fine, most = reduce(jnp.add, jax.tree.leaves(fines)), self.network.unlimited // 4
+        if after.spare_trips is not None:
+            fine = jnp.where(after.spare_trips < 0, most, fine)
         return after, after.cost - before.cost + jnp.clip(fine, -most, most).astype(after.cost.dtype)
 
-    def violations(self, draft: Draft) -> Any:
-        return draft.overload
+    def violations(self, draft: Draft) -> Excess:
+        return Excess(draft.overload, draft.overtime)
 
     def settle(self, before: Draft, after: Draft, is_accepted: Flag) -> Draft:
         return after.settled(is_accepted, before)
 
     def standing(self, draft: Draft) -> tuple[Array, Array]:
-        return jnp.int32(0) if draft.overload is None else draft.overload, draft.cost
+        if draft.overload is None or draft.overtime is None:
+            return jnp.int32(0) if draft.overload is None else draft.overload, draft.cost
+        # Any overload is worse than any overtime, as the limit on length may be only a wish.
+        most = self.network.unlimited
+        both = jnp.minimum(draft.overload // 2 + draft.overtime // 2, most)
+        return jnp.where(draft.overload > 0, most + both, jnp.minimum(draft.overtime, most - 1)), draft.cost
 
-    def plan(self, draft: Draft) -> tuple[Array, Array]:
-        return outline(draft.table), draft.cost
+    def plan(self, draft: Draft) -> tuple[Array, tuple[Array, ...]]:
+        """With what tells it from others."""
+        return outline(draft.table), self.standing(draft)[draft.overload is None :]
 
     def within(self, region: Region) -> "RuinAndRecreate":
         return replace(self, region=region)
 
     def draft_of(self, genes: Genes) -> Draft:
-        draft = Draft.of(self.network, genes, self.may_overload)
+        draft = Draft.of(self.network, within_fleet(self.network, genes), self._has_prices)
         return self.charging.priced(self.network, draft) if self.charging else draft
 
     def annealed(self, key: Key, genes: Genes, moves: int, span: tuple[Share, Share]) -> Genes:
@@ -135,10 +152,19 @@ class RuinAndRecreate(Move):
         def temperature(done: Share) -> Array:
             return load(levels, hottest + ((coldest - hottest) * done).astype(jnp.int32))
 
-        prices = self._prices() if self.may_overload else None
+        prices = self._prices() if self._has_prices else None
         return anneal(key, self, draft, moves, temperature, block=block, forgets=forgets, penalties=prices)
+
+    @property
+    def _has_prices(self) -> bool:
+        return self.may_overload or self.network.has_limits
 
     def _prices(self) -> Penalties:
         demand = jnp.maximum(total(self.network.demands), 1).astype(jnp.float32)
         price = self.tuning.temperatures[0] * jnp.float32(self.network.tasks) / demand
-        return Penalties(price, price / _PRICE_RANGE, price * _PRICE_RANGE, _TIGHTEN, _RELAX)
+        prices = Excess(price, None if self.network.longest is None else jnp.float32(_PRICE_OF_OVERTIME))
+        first, lightest, heaviest = (
+            jax.tree.map(partial(jnp.multiply, factor), prices)
+            for factor in (self.strictness, 1 / _PRICE_RANGE, _PRICE_RANGE)
+        )
+        return Penalties(first, lightest, heaviest, _TIGHTEN, _RELAX)

@@ -1,11 +1,13 @@
 """Tasks that are visits to single places."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.spatial import KDTree
 
+from .._shared._units import rounded_up
 from ._network import Tasks
 from ._plane import Plane
 
@@ -23,22 +25,24 @@ def depot_first(
 
 
 def _table(
-    instance: Any, nodes: Int[np.ndarray, "V"], scale: float, longest: float
+    instance: Any, nodes: Int[np.ndarray, "V"], scale: float, longest: float, whole: Callable[..., Any]
 ) -> Int[np.ndarray, "V V"]:
     table = np.empty((len(nodes),) * 2, np.int32 if longest * scale < 2**31 - 1 else np.int64)
     for first in range(0, len(nodes), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        table[rows] = np.rint(instance.distances(nodes[rows, None], nodes[None]) * scale)
+        table[rows] = whole(instance.distances(nodes[rows, None], nodes[None]) * scale)
     return table
 
 
-def customer_tasks(instance: Any, nodes: Int[np.ndarray, "n+1"], scale: float, longest: float) -> Tasks:
-    """Takes an instance of CVRP or EVRP."""
-    size, needs_table = len(nodes) - 1, instance.points is None or len(nodes) <= FEW_PLACES
+def customer_tasks(
+    instance: Any, nodes: Int[np.ndarray, "n+1"], scale: float, longest: float, rounds_up: bool = False
+) -> Tasks:
+    """Takes an instance of CVRP or EVRP. With `rounds_up`, no distance is shorter than the checker's."""
+    size, needs_table = len(nodes) - 1, instance.plane is None or len(nodes) <= FEW_PLACES
     table = (
-        _table(instance, nodes, scale, longest)
+        _table(instance, nodes, scale, longest, rounded_up if rounds_up else np.rint)
         if needs_table
-        else Plane(instance.points[nodes], scale, instance.rounding)
+        else Plane(instance.plane[nodes], scale, instance.rounding, rounds_up)
     )
     return Tasks(
         distances=table,
@@ -47,4 +51,5 @@ def customer_tasks(instance: Any, nodes: Int[np.ndarray, "n+1"], scale: float, l
         demands=instance.demands[nodes[1:]],
         capacity=instance.capacity,
         turnable=np.zeros(size, bool),
+        fleet=instance.fleet,
     )

@@ -7,6 +7,7 @@ A change is staged, and written at the start of the next loop trip. Every trip t
 reads, which is what keeps XLA from copying the table.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -46,6 +47,8 @@ _STRIDE, _RECORDS_PER_CHANGE = 16, 6
 
 Table = Int[Array, "16*(n+1)"]
 Change = Int[Array, "6 4"]
+# Before and after a change.
+Step = tuple[Any, Any]
 
 
 class Link(NamedTuple):
@@ -62,7 +65,10 @@ class Draft(NamedTuple):
     unused_trip: Index
     cost: Int[Array, ""]
     overload: Int[Array, ""] | None = None
-    """Of all trips together. It is only kept where trips may be overloaded."""
+    overtime: Int[Array, ""] | None = None
+    """Both of all trips together. They are only kept where trips may exceed that limit."""
+    spare_trips: Index | None = None
+    """How many more the fleet allows."""
 
     @classmethod
     def of(cls, network: Network, genes: Genes, may_overload: bool = False) -> "Draft":
@@ -89,8 +95,12 @@ class Draft(NamedTuple):
         records = jnp.concatenate([jnp.concatenate([by_task, totals], axis=1), depot]).reshape(-1, 3)
         table = jnp.concatenate([records, 4 * iota(len(records))[:, None].astype(dtype)], axis=1).ravel()
         log = jnp.zeros((2 * MOST_REMOVED, _RECORDS_PER_CHANGE, 4), dtype)
-        overload = total(network.overload(loads)) if may_overload else None
-        return cls(table, _no_change(table), log, jnp.int32(0), trip_count, total(lengths), overload)
+        accounts = (
+            total(network.overload(loads)) if may_overload else None,
+            None if network.longest is None else total(network.overtime(lengths)),
+            None if network.fleet is None else network.fleet - tour.trip_count(network),
+        )
+        return cls(table, _no_change(table), log, jnp.int32(0), trip_count, total(lengths), *accounts)
 
     @property
     def depot(self) -> int:
@@ -108,12 +118,16 @@ class Draft(NamedTuple):
         is_foreign = ~jnp.append(is_own, True)[:, None] & (iota(_STRIDE) == OWN + TRIP)[None]
         return self._replace(table=jnp.where(is_foreign, self.depot, self.table.reshape(-1, _STRIDE)).ravel())
 
-    def reloaded(self, network: Network, before: Array, after: Array) -> "Draft":
-        """Takes note of one trip's load."""
-        return (
-            self
-            if self.overload is None
-            else self._replace(overload=self.overload + network.overload(after) - network.overload(before))
+    def accounted(self, network: Network, loads: Step, lengths: Step, trips: Step) -> "Draft":
+        """Takes note of a change to one trip: its load, its length, and whether it is in use."""
+
+        def moved(account: Array | None, measure: Callable[[Array], Array], step: Step) -> Array | None:
+            return None if account is None else account + measure(step[1]) - measure(step[0])
+
+        return self._replace(
+            overload=moved(self.overload, network.overload, loads),
+            overtime=moved(self.overtime, network.overtime, lengths),
+            spare_trips=moved(self.spare_trips, lambda is_used: -jnp.int32(is_used), trips),
         )
 
     def written(self) -> "Draft":
@@ -143,7 +157,7 @@ class Draft(NamedTuple):
     def settled(self, keep: Flag, before: "Draft") -> "Draft":
         """Keeps or undoes every change since `before`."""
         table = _undone(self.written().table, self.log, jnp.where(keep, 0, self.logged))
-        accounts = either(keep, *((one.unused_trip, one.cost, one.overload) for one in (self, before)))
+        accounts = either(keep, *(one[Draft._fields.index("unused_trip") :] for one in (self, before)))
         return Draft(table, _no_change(table), self.log, jnp.int32(0), *accounts)
 
 

@@ -2,25 +2,27 @@
 
 import difflib
 from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._files.text import content_lines, error_at, read_text
+from jaxperm._files.sources import Source
+from jaxperm._files.text import error_at
 
 from .._shared._keywords import Keywords, keyword_line
 from .._shared._units import LARGEST
 
 Line = tuple[int, Float[np.ndarray, "k"]]
 _USUAL_SETTINGS = ("TYPE", "DIMENSION", "CAPACITY", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
+_VEHICLES = ("VEHICLES", "NUM_VEHICLES", "NUMBER_OF_VEHICLES")
 _REMARKS = ("NAME", "COMMENT")
 
 
 class KeywordFile(Keywords):
-    def __init__(self, path: Path, settings: Collection[str], sections: Collection[str]) -> None:
-        lines = content_lines(path, read_text(path))
-        super().__init__(path, lines[-1][0], {name: name for name in (*_USUAL_SETTINGS, *settings)})
+    def __init__(self, source: Source, settings: Collection[str], sections: Collection[str]) -> None:
+        path, lines = source.path, source.lines
+        spellings = {name: name for name in (*_USUAL_SETTINGS, *settings)}
+        super().__init__(path, lines[-1][0], spellings | dict.fromkeys(_VEHICLES, "VEHICLES"))
         self.sections: dict[str, tuple[int, list[Line]]] = {}
         section, has_ended = None, False
         for line, text in lines:
@@ -38,8 +40,10 @@ class KeywordFile(Keywords):
                 section += [(line, self.numbers(line, value))] if value else []
             elif key == "EOF":
                 section, has_ended = None, True
-            elif self.take(line, key, value) or (key and (":" in text or key in _REMARKS)):
+            elif self.take(line, key, value):
                 continue
+            elif key and (":" in text or key in _REMARKS):
+                self.pass_over(line, key, value)
             elif section is not None:
                 section.append((line, self.numbers(line, text)))
             elif not has_ended:

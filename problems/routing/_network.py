@@ -30,6 +30,10 @@ class Tasks(NamedTuple):
     demands: Float[np.ndarray, "n"]
     capacity: float
     turnable: Bool[np.ndarray, "n"]
+    stays: int = 0
+    """The part of all the service that is spent standing still, and so says nothing about distances."""
+    longest: int | None = None
+    fleet: int | None = None
 
 
 class Network(NamedTuple):
@@ -51,6 +55,14 @@ class Network(NamedTuple):
     """Only so many are real. The rest pad the tables: they lie at the depot, and no move touches them."""
     stride: Index
     """The number of places."""
+    longest: Int[Array, ""] | None = None
+    """The limit on a trip's length, service included."""
+    fleet: Index | None = None
+    """The limit on the number of trips."""
+
+    @property
+    def has_limits(self) -> bool:
+        return self.longest is not None or self.fleet is not None
 
     @property
     def size(self) -> int:
@@ -64,6 +76,10 @@ class Network(NamedTuple):
 
     def overload(self, loads: Array) -> Array:
         return jnp.maximum(loads - self.capacity, 0)
+
+    def overtime(self, lengths: Array) -> Array:
+        assert self.longest is not None
+        return jnp.maximum(lengths - self.longest, 0)
 
     def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
         if isinstance(self.leaving, Plane):
@@ -119,6 +135,8 @@ def network_of(tasks: Tasks) -> Network:
         np.where(tasks.turnable, alone.min(axis=1), alone[:, 0]).astype(dtype),
         np.int32(len(places)),
         np.int32(len(farthest)),
+        None if tasks.longest is None else dtype(min(tasks.longest, np.iinfo(dtype).max // 2)),
+        None if tasks.fleet is None else np.int32(min(tasks.fleet, len(places))),
     ]
     return Network(*parts)
 

@@ -19,8 +19,8 @@ _ROUNDING = 1e-12
 class TripPool:
     """Keeps the cheapest order of each set of tasks."""
 
-    def __init__(self, tasks: int, cost_of: Callable[[list[int]], float]) -> None:
-        self._tasks, self._cost_of, self._new = tasks, cost_of, 0
+    def __init__(self, tasks: int, cost_of: Callable[[list[int]], float], fleet: Any = None) -> None:
+        self._tasks, self._cost_of, self._fleet, self._new = tasks, cost_of, fleet, 0
         self._trips: dict[frozenset[int], tuple[float, list[int]]] = {}
         self._best: list[frozenset[int]] = []
         self._record = np.inf
@@ -58,7 +58,8 @@ class TripPool:
         kept = np.argsort(reduced, kind="stable")[: len(self._best) + _COLUMNS]
         kept = kept[reduced[kept] < self._record - costs @ shares.value]
         chosen = cp.Variable(len(kept), boolean=True)
-        if not solve(cp.Problem(cp.Minimize(costs[kept] @ chosen), [serves[:, kept] @ chosen == 1])):
+        rules = [serves[:, kept] @ chosen == 1, *([cp.sum(chosen) <= self._fleet] if self._fleet else [])]
+        if not solve(cp.Problem(cp.Minimize(costs[kept] @ chosen), rules)):
             return None
         found = kept[np.asarray(chosen.value) > 0.5]
         if costs[found].sum() >= self._record * (1 - _ROUNDING):

@@ -1,5 +1,6 @@
 """Divides a plan into parts of neighbouring trips, which are annealed apart and then put together again."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -18,6 +19,10 @@ from ._ruin import Region
 # A move takes strings from about three trips.
 _FEWEST_TRIPS = 5
 _FEWEST_MOVES, _MOVES_PER_TASK = 512, 4
+# A part has too few moves for the prices of excess to adapt, so each time it draws them.
+import os
+
+_MILDEST, _STRICTNESS_RANGE = float(os.environ.get("MILD", 3)), float(os.environ.get("RANGE", 100))
 
 
 class Parts(NamedTuple):
@@ -41,12 +46,17 @@ def division(move: RuinAndRecreate) -> Division:
     def improve(key: Key, parts: Parts, member: Index, moves: int, span: tuple[Share, Share]) -> Any:
         own = member % parts.number
         region = Region(parts.tasks, count(parts.owners < own), count(parts.owners == own))
-        return move.within(region).cooled(key, parts.draft.confined(parts.owners == own), moves, span)
+        draft, own_move = parts.draft.confined(parts.owners == own), move.within(region)
+        if draft.spare_trips is not None:
+            draft = draft._replace(spare_trips=(draft.spare_trips + own) // parts.number)
+        if network.has_limits:
+            own_move = replace(own_move, strictness=_MILDEST * _STRICTNESS_RANGE ** random.uniform(key, -1))
+        return own_move.cooled(key, draft, moves, span)
 
-    def merge(parts: Parts, outcomes: tuple[Int[Array, "P 3 n"], Int[Array, "P"]]) -> Genes:
-        outlines, costs = outcomes
-        members = iota(len(costs))
-        order = sort_order(members % parts.number, costs)
+    def merge(parts: Parts, outcomes: tuple[Int[Array, "P 3 n"], tuple[Int[Array, "P"], ...]]) -> Genes:
+        outlines, standings = outcomes
+        members = iota(len(outlines))
+        order = sort_order(members % parts.number, *standings)
         winners = compact(
             order, order % parts.number != jnp.where(members > 0, jnp.roll(order, 1) % parts.number, -1)
         )

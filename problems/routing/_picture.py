@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 
 from jaxperm.plot._canvas import colour
 
+from .._shared._layout import embedded
+from .._shared._maps import Map
+
 _MOST_WITH_FULL_LEGS = 12
 
 
@@ -17,12 +20,28 @@ def draw_depot(ax: Axes, place: Float[np.ndarray, "2"]) -> dict[str, Any]:
     return {"depot": ax.plot(*place, "ks", markersize=8, zorder=5)[0]}
 
 
+def drawn_points(ax: Axes, instance: Any) -> Float[np.ndarray, "N 2"]:
+    """Where the instance has no coordinates, places that suggest its distances."""
+    if instance.map:
+        return instance.map.points
+    nodes = np.arange(len(instance.ids))
+    distances = instance.distances(nodes[:, None], nodes[None])
+    ax.set_axis_off()
+    return embedded((distances + distances.T) / 2)
+
+
+def fit_to_globe(ax: Axes, places: Map | None) -> None:
+    """A degree of longitude is shorter than one of latitude."""
+    if places and places.is_globe:
+        ax.set_aspect(1 / max(np.cos(np.radians(places.points[:, 1].mean())), 0.01), "datalim")
+
+
 def draw_routes(
     ax: Axes,
     points: Float[np.ndarray, "N 2"],
-    ids: Sequence[int],
+    ids: Sequence[Any],
     depot: int,
-    routes: Sequence[Sequence[int]],
+    routes: Sequence[Sequence[Any]],
 ) -> dict[str, Any]:
     """With many routes, the legs to and from the depot are faint, or they would hide the rest."""
     rows, size = {label: at for at, label in enumerate(ids)}, min(4.0, 60 / np.sqrt(len(ids)))

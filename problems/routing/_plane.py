@@ -19,14 +19,20 @@ _SIGN_AND_OFFSET = {"CEIL_2D": (-1, 0.0), "FLOOR_2D": (1, 0.0)}
 class Plane(Pytree):
     """Indexed like a table on the host. It computes in float64, so that it rounds as the checker does."""
 
-    def __init__(self, points: Float[np.ndarray, "V 2"], scale: float, rounding: str) -> None:
-        sign, offset = _SIGN_AND_OFFSET.get(rounding, (1, 0.5))
+    def __init__(
+        self, points: Float[np.ndarray, "V 2"], scale: float, rounding: str, rounds_up: bool
+    ) -> None:
+        is_exact = rounding == "EXACT_2D"
+        sign, offset = _SIGN_AND_OFFSET.get("CEIL_2D" if is_exact and rounds_up else rounding, (1, 0.5))
         self.x, self.y = np.array(points.T, np.float64)
-        self.factor, self.offset = np.float64(scale * sign), np.float64(offset)
+        self.factor, self.offset = np.float64(sign * (scale if is_exact else 1)), np.float64(offset)
+        # Whole distances beside fractional service times.
+        self.unit = None if is_exact or scale == 1 else np.float64(scale)
 
     def _whole(self, steps: Iterable[Any], numbers: Any) -> Any:
         across, up = steps
-        return abs(numbers.floor(numbers.sqrt(across * across + up * up) * self.factor + self.offset))
+        whole = abs(numbers.floor(numbers.sqrt(across * across + up * up) * self.factor + self.offset))
+        return whole if self.unit is None else whole * self.unit
 
     def __getitem__(self, pair: tuple[Any, Any]) -> Int[np.ndarray, "..."]:
         return self._whole((axis[pair[0]] - axis[pair[1]] for axis in (self.x, self.y)), np).astype(np.int64)

@@ -1,6 +1,6 @@
 """The part of a routing problem that does not depend on what its tasks are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
@@ -37,7 +37,7 @@ _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
 
 class Routing(BuiltIn):
-    constraints = ("overload", "defects")
+    constraints: Sequence[str] = ("overload", "defects")
     crossovers = TOUR_CROSSOVERS
     mutations = TOUR_MUTATIONS
     heuristics: ClassVar[Mapping[str, Callable[..., Any]]] = {"savings": lambda problem: problem._savings}
@@ -48,12 +48,17 @@ class Routing(BuiltIn):
         """A cost of 1 for the user is `scale` in `tasks`."""
         self._network = network = network_of(tasks)
         self._scale = scale
+        limits = {"overtime": tasks.longest, "surplus_trips": tasks.fleet}
+        if further := [name for name, limit in limits.items() if limit is not None]:
+            self.constraints = (*self.constraints[:2], *further, *self.constraints[2:])
         self.wide = scale > 1 or network.service.dtype == np.int64 or isinstance(network.leaving, Plane)
         nodes = GENES_PER_TASK * network.size
         self.space = Space.bounded([0] * nodes, [1] * nodes, network.size)
         trips = merged(network, single_trips(network))
         self._savings = genes_of(trips)
-        self._moves = tuning_for(network, trips, sum(trip_length(network, trip) for trip in trips))
+        self._moves = tuning_for(
+            network, trips, sum(trip_length(network, trip) for trip in trips), tasks.stays
+        )
 
     def _padded_attributes(self) -> dict[str, Any]:
         network, size = self._network, size_class(self._network.size, _SMALLEST_CLASS)
@@ -75,11 +80,17 @@ class Routing(BuiltIn):
             if self._scale == 1
             else [objective.astype(float) / self._scale for objective in objectives]
         )
-        return (
-            *scaled,
+        excesses = [
             overload,
             tour.defects(network) + count((sequence < 0) & (iota(len(sequence)) < network.tasks)),
-        )
+        ]
+        if network.longest is not None:
+            excesses.append(total(network.overtime(tour.lengths(network))))
+        if network.fleet is not None:
+            # As a load, so that it weighs more than the overload for which a search trades it.
+            surplus = jnp.maximum(tour.trip_count(network) - network.fleet, 0).astype(jnp.float32)
+            excesses.append(surplus * (jnp.float32(network.capacity) + 1))
+        return *scaled, *excesses
 
     def _charging_cost(self) -> ChargingCost | None:
         return None
@@ -106,6 +117,8 @@ class Routing(BuiltIn):
         is_own = type(self).improve is Routing.improve and self.evaluate.__module__.startswith(_PACKAGE)
         if not is_own or list(self.searched) != list(self.objectives)[:1]:
             return None
+        if in_sweeps and self._network.has_limits:
+            return None
         in_loops = breeding if self._network.size <= _MOST_TASKS_BRED else division
         return (sweeping if in_sweeps else in_loops)(self._move())
 
@@ -120,7 +133,7 @@ class Routing(BuiltIn):
         if not self.check(self.decode(sequence)).feasible:
             return None
         if (pool := _pools.get(self)) is None:
-            pool = _pools[self] = TripPool(self._network.size, self._trip_cost)
+            pool = _pools[self] = TripPool(self._network.size, self._trip_cost, self._network.fleet)
         pool.add(trips_of(sequence))
         return (plan := pool.better_plan(solve)) and genes_of(plan)
 

@@ -1,10 +1,11 @@
 """Puts removed tasks back one by one, each where it adds least."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Int
 
 from jaxperm.kernels import gather, greatest, iota, least, load, loop
 from jaxperm.kernels.random import remix
@@ -18,11 +19,18 @@ _NEAREST = 16
 _BLINK_ONE_IN = 64
 
 
+class Excess(NamedTuple):
+    """How far trips exceed their limits, or what a unit of that costs."""
+
+    load: Any
+    length: Any = None
+
+
 class Rules(NamedTuple):
     longest: ArrayLike | None = None
     """No trip grows beyond this."""
-    price: Float[Array, ""] | None = None
-    """Of a unit of overload. With it, a trip that is not overloaded yet may take any task."""
+    prices: Excess | None = None
+    """With them, a trip that is not overloaded yet may take any task, and in a limited fleet every trip."""
 
 
 def recreate(
@@ -58,11 +66,17 @@ def _insert_cheapest(
     """Tries both sides of every host, in each direction that the task allows, and a trip of its own."""
     places = load(network.places, 2 * task), load(network.places, 2 * task + 1)
     trips = draft.read(hosts, OWN + TRIP)
-    (longest, price), carried, demand = rules, draft.read(trips, TOTALS + LOAD), load(network.demands, task)
+    (longest, prices), carried, demand = rules, draft.read(trips, TOTALS + LOAD), load(network.demands, task)
     fits, dearest = carried <= network.capacity - demand, network.unlimited >> POSITION_BITS
-    if price is not None:
-        fines = price * (network.overload(carried + demand) - network.overload(carried)).astype(jnp.float32)
-        fits, fines = carried <= network.capacity, jnp.minimum(fines, dearest).astype(carried.dtype)
+    lengths, service = draft.read(trips, TOTALS + LENGTH), load(network.service, task)
+
+    def fine(price: Array, excess: Callable[[Array], Array], before: Array, added: Array) -> Array:
+        rise = (excess(before + added) - excess(before)).astype(jnp.float32)
+        return jnp.clip(price * rise, 0, dearest).astype(before.dtype)
+
+    if prices is not None:
+        fits = carried <= network.capacity if network.fleet is None else trips != draft.depot
+        fines = fine(prices.load, network.overload, carried, demand)
     before, after = draft.link(hosts, BEFORE), draft.link(hosts, AFTER)
     sides = (
         (before.place, draft.read(hosts, OWN + START), before.gap),
@@ -86,15 +100,17 @@ def _insert_cheapest(
             added = network.distance_to(start, origins) + network.distance(end, destinations) - gaps
             is_open = fits & allowed & ((blinks >> (8 * (2 * side + turned))) % _BLINK_ONE_IN != 0)
             if longest is not None:
-                is_open &= draft.read(trips, TOTALS + LENGTH) + added + load(network.service, task) <= longest
-            added = added if price is None else jnp.minimum(added + fines, dearest)
+                is_open &= lengths + added + service <= longest
+            if prices is not None and prices.length is not None:
+                added += fine(prices.length, network.overtime, lengths, added + service)
+            added = added if prices is None else jnp.minimum(added + fines, dearest)
             numbers = (4 * iota(len(hosts)) + 2 * side + turned) ^ shuffle
             best = jnp.where(is_open, jnp.minimum(best, (added << POSITION_BITS) + numbers), best)
     choice = least(best)
     number = (choice & (2**POSITION_BITS - 1)).astype(jnp.int32) ^ shuffle
-    alone = (choice == network.unlimited * 2) | (
-        choice >> POSITION_BITS > jnp.minimum(own_trips[0], own_trips[-1])
-    )
+    prefers_own = choice >> POSITION_BITS > jnp.minimum(own_trips[0], own_trips[-1])
+    prefers_own &= True if draft.spare_trips is None else draft.spare_trips > 0
+    alone = (choice == network.unlimited * 2) | prefers_own
     host = jnp.where(alone, network.size, load(hosts, number >> 2))
     return insert(
         network,
@@ -122,15 +138,16 @@ def insert(network: Network, draft: Draft, task: Index, turned: Flag, host: Inde
     trip = jnp.where(alone, draft.unused_trip, draft.read(host, OWN + TRIP))
     carried, length = draft.read(trip, TOTALS + LOAD), draft.read(trip, TOTALS + LENGTH)
     laden = jnp.where(alone, 0, carried)
+    loads = laden, laden + load(network.demands, task)
     return (
-        draft.reloaded(network, laden, laden + load(network.demands, task))
+        draft.accounted(network, loads, (length, length + added), (~alone, True))
         .staging(
             (previous, AFTER, task, start, arrival),
             (following, BEFORE, task, end, departure),
             (task, BEFORE, previous, origin, arrival),
             (task, AFTER, following, destination, departure),
             (task, OWN, trip, start, end),
-            (trip, TOTALS, laden + load(network.demands, task), length + added, 0),
+            (trip, TOTALS, loads[1], length + added, 0),
         )
         ._replace(
             unused_trip=jnp.where(alone, carried, draft.unused_trip).astype(jnp.int32),

@@ -14,11 +14,12 @@ from .._shared._labels import Labels
 
 
 def checked_routes(
-    instance: Any, customers: Iterable[int], plan: Mapping[str, Any], may_reload: bool = False
+    instance: Any, customers: Iterable[int], plan: Mapping[str, Any], may_pass_depot: bool = False
 ) -> tuple[list[Int[np.ndarray, "length"]], list[str]]:
     """The nodes of each route, and the faults in their ends, loads and visits.
 
-    Takes an instance with `ids`, `depot`, `demands` and `capacity`.
+    Takes an instance with `ids`, `depot`, `demands`, `capacity` and `fleet`. Passing the depot reloads,
+    unless the fleet is limited: a limit would then mean nothing.
     """
     routes = plan.get("routes") if isinstance(plan, Mapping) else None
     if not isinstance(routes, list | tuple) or not all(isinstance(route, list | tuple) for route in routes):
@@ -37,15 +38,17 @@ def checked_routes(
             len(nodes) < 2
             or nodes[0] != depot
             or nodes[-1] != depot
-            or (depot in nodes[1:-1] and not may_reload)
+            or (depot in nodes[1:-1] and not may_pass_depot)
         ):
-            ending = "" if may_reload else " and nowhere else"
+            ending = "" if may_pass_depot else " and nowhere else"
             faults.append(f"route {number} must have the depot, {instance.ids[depot]}, at both ends{ending}")
-        load = max(map(math.fsum, np.split(instance.demands[nodes], np.flatnonzero(nodes == depot))))
+        reloads = np.flatnonzero((nodes == depot) & (instance.fleet is None))
+        load = max(map(math.fsum, np.split(instance.demands[nodes], reloads)))
         # Decimal demands that fill a vehicle exactly can add up to a hair more in binary.
         if load > capacity + 2 * math.ulp(capacity):
             faults.append(f"route {number} carries {load:.15g}, above the capacity of {capacity:.15g}")
         walks.append(nodes)
+    faults += fleet_faults(sum(bool((nodes != depot).any()) for nodes in walks), instance.fleet)
     visits = Counter(node for nodes in walks for node in nodes.tolist())
     faults += [
         f"customer {instance.ids[node]} is visited {visits[node]} times"
@@ -53,3 +56,9 @@ def checked_routes(
         if visits[node] != 1
     ]
     return walks, faults
+
+
+def fleet_faults(routes: int, fleet: int | None) -> list[str]:
+    return (
+        [f"the plan takes {routes} vehicles, and the fleet has {fleet}"] if routes > (fleet or routes) else []
+    )

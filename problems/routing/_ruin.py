@@ -47,15 +47,13 @@ def remove(network: Network, draft: Draft, task: Index) -> Draft:
     gap = jnp.where(empties, 0, network.distance(before.place, after.place))
     saving = before.gap + load(network.service, task) + after.gap - gap
     carried, demand = draft.read(trip, TOTALS + LOAD), load(network.demands, task)
-    left, draft = (
-        jnp.where(empties, draft.unused_trip, carried - demand),
-        draft.reloaded(network, carried, carried - demand),
-    )
+    left, length = jnp.where(empties, draft.unused_trip, carried - demand), draft.read(trip, TOTALS + LENGTH)
+    draft = draft.accounted(network, (carried, carried - demand), (length, length - saving), (True, ~empties))
     return draft.staging(
         (before.node, AFTER, after.node, after.place, gap),
         (after.node, BEFORE, before.node, before.place, gap),
         (task, OWN, depot, 0, 0),
-        (trip, TOTALS, left, draft.read(trip, TOTALS + LENGTH) - saving, 0),
+        (trip, TOTALS, left, length - saving, 0),
     )._replace(
         unused_trip=jnp.where(empties, trip, draft.unused_trip).astype(jnp.int32), cost=draft.cost - saving
     )

@@ -24,7 +24,7 @@ def single_trips(network: Network) -> list[list[int]]:
 
 
 def merged(network: Network, trips: Trips) -> list[list[int]]:
-    """Joins the end of one trip to the start of another, greatest saving first, while the load allows."""
+    """Joins the end of one trip to the start of another, greatest saving first, within the limits."""
     demands, capacity = np.asarray(network.demands).tolist(), int(network.capacity)
     places = np.asarray(network.places)
     can_turn = places[::2] == places[1::2] if network.turnable is None else np.asarray(network.turnable)
@@ -35,9 +35,12 @@ def merged(network: Network, trips: Trips) -> list[list[int]]:
     owner = {arc >> 1: number for number, trip in routes.items() for arc in trip}
     loads = [sum(demands[arc >> 1] for arc in trip) for trip in trips]
     free = [all(turnable[arc >> 1] for arc in trip) for trip in trips]
-    for last, first in _links_by_saving(network):
+    lengths = None if network.longest is None else [trip_length(network, trip) for trip in trips]
+    for last, first, saving in _links_by_saving(network):
         one, other = owner[last >> 1], owner[first >> 1]
         if one == other or loads[one] + loads[other] > capacity:
+            continue
+        if lengths and lengths[one] + lengths[other] - saving > int(network.longest or 0):
             continue
         head, tail = routes[one], routes[other]
         turns_head, turns_tail = head[-1] != last, tail[0] != first
@@ -50,6 +53,8 @@ def merged(network: Network, trips: Trips) -> list[list[int]]:
             for trip, turns in ((head, turns_head), (tail, turns_tail))
         )
         routes[one], loads[one], free[one] = head + tail, loads[one] + loads[other], free[one] and free[other]
+        if lengths:
+            lengths[one] += lengths[other] - saving
         owner.update((arc >> 1, one) for arc in (routes.pop(other)))
     return list(routes.values())
 
@@ -65,4 +70,4 @@ def _links_by_saving(network: Network) -> list[list[int]]:
     ends, starts = places[lasts ^ 1], places[firsts]
     savings = table[ends, 0].astype(np.int64) + table[0, starts] - table[ends, starts]
     order = np.argsort(-savings, kind="stable")
-    return np.column_stack([lasts, firsts])[order[savings[order] >= 0]].tolist()
+    return np.column_stack([lasts, firsts, savings])[order[savings[order] >= 0]].tolist()

@@ -22,6 +22,7 @@ def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
     Under that limit, the result is optimal if distances obey the triangle inequality.
     """
     tour, size = Tour.of(network, genes), len(genes)
+    longest = longest if network.longest is None else jnp.minimum(longest, network.longest)
     service, demands = take(network.service, tour.tasks), take(network.demands, tour.tasks)
     along = sum_before(service + network.distance(tour.ends, jnp.roll(tour.starts, -1)))
     opening = network.distance(0, tour.starts) - along

@@ -1,0 +1,153 @@
+"""Reads streets from GeoJSON lines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxperm import InputError
+from jaxperm._files.cells import property_table
+from jaxperm._files.documents import parse_json
+from jaxperm._files.ignored import report_ignored
+from jaxperm._files.sources import Source
+from jaxperm._files.text import plain_name
+
+from .._shared._headings import Headings
+from .._shared._labels import Labels, labelled_edges
+from .._shared._maps import EARTH_RADIUS, Map, great_circle
+from .._shared._units import LARGEST
+from ._streets import ENDS, FIELDS, Shape, Streets, headings_of, is_on_globe, junctions_of
+
+# Points that agree in so many decimals of a degree are one. That is about a centimetre.
+_DECIMALS = 7
+_ON_THE_GLOBE = re.compile(r"CRS:?84|\b(4326|4258|4269|4283)\b")
+
+
+class _Line(NamedTuple):
+    feature: int
+    shape: Shape
+
+
+def streets_on_map(source: Source, demand: str | None) -> Streets:
+    """Junctions are where lines share a point, unless the properties name the two ends."""
+    document = parse_json(source.path, source.text or "")
+    properties, lines, depots = _contents(source.name, document)
+    is_globe = _is_globe(source.name, document, lines)
+    table = property_table(source.name, properties, "feature")
+    ends = Headings(table.rows[0].cells, ENDS, source.name).columns
+    # `source` and `from` are also tags of OpenStreetMap.
+    has_ends = len(ends) == 2 and all(row.cells[at] for row in table.rows[1:] for at in ends.values())
+    has_ends &= len(lines) == len(properties)
+    lines = lines if has_ends else list(_cut_at_junctions(lines))
+    lengths = np.array([_length(line.shape, is_globe) for line in lines])
+    features = np.array([line.feature for line in lines])
+    totals = np.bincount(features, lengths)
+    if "cost" not in Headings(table.rows[0].cells, FIELDS, source.name).columns or demand == "length":
+        measured = {at: {"length": round(totals[at], 1)} | own for at, own in properties.items()}
+        table = property_table(source.name, measured, "feature")
+    headings = headings_of(table, {**ENDS, **FIELDS} if has_ends else FIELDS, demand)
+    headings.columns.pop("geometry", None)
+    by_number = {row.line: row for row in table.rows}
+    rows, shapes = [by_number[line.feature] for line in lines], [line.shape for line in lines]
+    if has_ends:
+        labels, pairs = labelled_edges(table, rows, (ends["from"], ends["to"]))
+    else:
+        labels, pairs = _named_by_place(shapes)
+    places = Map(junctions_of(len(labels), pairs, shapes), is_globe)
+    weights = np.where(totals[features] > 0, lengths, 1)
+    shares = weights / np.bincount(features, weights)[features]
+    is_doubled = has_ends and not {"osmid", "key"}.isdisjoint(map(plain_name, headings.written))
+    return Streets(table, rows, headings, labels, pairs, is_doubled, places, shapes, shares, *depots)
+
+
+def _contents(source: str, document: Any) -> tuple[dict[int, dict[str, Any]], list[_Line], list[Shape]]:
+    """The properties of the features that are lines, by their numbers from 1; those lines; and any depot."""
+    kind = document.get("type") if isinstance(document, dict) else None
+    features = [document] if kind == "Feature" else kind == "FeatureCollection" and document.get("features")
+    if not isinstance(features, list):
+        raise InputError(f"{source}: streets in JSON must be a GeoJSON FeatureCollection of lines")
+    properties, lines, depots, others, demanding = {}, [], [], [], []
+    for number, feature in enumerate(features, 1):
+        place = f"{source}, feature {number}"
+        parts = (
+            [feature.get(name) or {} for name in ("geometry", "properties")]
+            if isinstance(feature, dict)
+            else []
+        )
+        if not parts or not all(isinstance(part, dict) for part in parts):
+            raise InputError(f"{place}: expected an object with `geometry` and `properties`")
+        geometry, own = parts
+        kind, points = geometry.get("type"), geometry.get("coordinates")
+        if kind in ("LineString", "MultiLineString"):
+            properties[number] = ({"id": feature["id"]} if "id" in feature else {}) | own
+            several = points if kind != "LineString" and isinstance(points, list) and points else [points]
+            lines += [_Line(number, _points(place, line, 2)) for line in several]
+        elif kind == "Point" and _marks_the_depot(own):
+            if depots:
+                raise InputError(f"{place}: this is a second depot, and trips can start from only one")
+            depots.append(_points(place, [points], 1)[0])
+        else:
+            others.append(f"{number} ({kind or 'no geometry'})")
+            demanding += others[-1:] * any(plain_name(name) == "demand" and own[name] for name in own)
+    if not lines:
+        raise InputError(f"{source}: there is no LineString")
+    report_ignored(source, "feature", others, demanding)
+    return properties, lines, depots
+
+
+def _marks_the_depot(properties: dict[str, Any]) -> bool:
+    marks = (name if value in (True, "yes") else value for name, value in properties.items())
+    return any(isinstance(mark, str) and mark.lower() == "depot" for mark in marks)
+
+
+def _points(place: str, given: Any, fewest: int) -> Shape:
+    try:
+        points = np.array([point[:2] for point in given])
+    except (TypeError, ValueError, KeyError):
+        points = np.zeros(0)
+    is_numeric = points.dtype.kind in "if" and (np.abs(points) <= LARGEST).all()
+    if not is_numeric or points.shape[1:] != (2,) or len(points) < fewest:
+        raise InputError(f"{place}: `coordinates` must hold {fewest} or more points like [14.42, 50.08]")
+    return points.astype(float).round(_DECIMALS)
+
+
+def _is_globe(source: str, document: dict[str, Any], lines: list[_Line]) -> bool:
+    """An older file may name a projection, whose units are then kept."""
+    if document.get("crs") and not _ON_THE_GLOBE.search(str(document["crs"])):
+        if "3857" in str(document["crs"]):
+            raise InputError(f"{source}: Web Mercator distorts lengths. Save the file in WGS 84")
+        return False
+    for line in (line for line in lines if not is_on_globe(line.shape)):
+        raise InputError(
+            f"{source}, feature {line.feature}: its points are not a longitude and then a latitude. "
+            "Save the file in WGS 84"
+        )
+    return True
+
+
+def _cut_at_junctions(lines: list[_Line]) -> Iterator[_Line]:
+    def without_repeats(shape: Shape) -> Shape:
+        kept = shape[np.append(True, np.diff(shape, axis=0).any(axis=1))]
+        return kept if len(kept) > 1 else shape[:2]
+
+    shapes = [without_repeats(line.shape) for line in lines]
+    uses = Counter(point for shape in shapes for point in map(tuple, shape.tolist()))
+    for line, shape in zip(lines, shapes, strict=True):
+        shared = [at for at, point in enumerate(shape[1:-1].tolist(), 1) if uses[tuple(point)] > 1]
+        yield from (_Line(line.feature, shape[a : b + 1]) for a, b in pairwise([0, *shared, len(shape) - 1]))
+
+
+def _length(shape: Shape, is_globe: bool) -> float:
+    if is_globe:
+        return float(great_circle(shape[:-1], shape[1:], 1000 * EARTH_RADIUS).sum())
+    return float(np.hypot(*np.diff(shape, axis=0).T).sum())
+
+
+def _named_by_place(shapes: list[Shape]) -> tuple[Labels, Any]:
+    numbers: dict[str, int] = {}
+    names = (f"{x + 0.0},{y + 0.0}" for shape in shapes for x, y in shape[[0, -1]].tolist())
+    ends = np.array([numbers.setdefault(name, len(numbers)) for name in names]).reshape(-1, 2)
+    return Labels(list(numbers)), ends

@@ -1,0 +1,3 @@
+"""Plans as CSV and GeoJSON."""
+
+from ..routing._route_files import FILES as FILES
