@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import warnings
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import jaxperm
+from jaxperm._compiling._identity import _pieces
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._space import defect
 from jaxperm._running._plugins import load_plugin
@@ -74,6 +76,24 @@ def briefly(problem):
 
 def sample(problem, name):
     return Path(str(files(f"jaxperm.problems.{problem}") / "samples" / name))
+
+
+def written(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def said(function, *args, **options):
+    """What it returns, and its warnings and notes."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        outcome = function(*args, **options)
+    return outcome, [f"{one.category.__name__}: {one.message}" for one in caught]
+
+
+def pieces_of(instance):
+    """All that its hash covers."""
+    return [piece if isinstance(piece, str) else bytes(piece) for piece in _pieces(instance)]
 
 
 SAMPLE_FILES = {

@@ -66,8 +66,8 @@ def read_instance(
     if not instance.is_available.any():
         raise InputError(f"{path}: no vehicle is available")
     for asset, cause in instance.obstacles().items():
-        name = instance.assets.ids[asset]
-        warnings.warn(f"{path}: no set of vehicles can protect the asset {name!r}: {cause}", stacklevel=3)
+        label = instance.assets.ids[asset]
+        warnings.warn(f"{path}: no set of vehicles can protect the asset {label!r}: {cause}", stacklevel=3)
     return instance
 
 

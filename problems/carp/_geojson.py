@@ -69,7 +69,7 @@ def _contents(source: str, document: Any) -> tuple[dict[int, dict[str, Any]], li
     features = [document] if kind == "Feature" else kind == "FeatureCollection" and document.get("features")
     if not isinstance(features, list):
         raise InputError(f"{source}: streets in JSON must be a GeoJSON FeatureCollection of lines")
-    properties, lines, depots, others, demanding = {}, [], [], [], []
+    properties, lines, depots, others, demanding = {}, [], list[Shape](), [], []
     for number, feature in enumerate(features, 1):
         place = f"{source}, feature {number}"
         parts = (

@@ -74,7 +74,7 @@ def _features(instance: Instance, plan: Any) -> Iterator[files.Feature]:
             pieces += [*courses.between(here, start), courses.along(instance.required[row["edge"]], start)]
             served.append(files.feature(pieces[-1], {"type": "service", **row}))
             here = end
-        first, *rest = *pieces, *courses.between(here, depot)
+        first, *rest = pieces + courses.between(here, depot)
         line = np.concatenate([first, *(piece[1:] for piece in rest)])
         yield files.feature(line, {"type": "trip", "trip": number, "load": row["load"], "cost": row["cost"]})
     yield from served

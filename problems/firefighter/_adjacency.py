@@ -23,14 +23,13 @@ def adjacency_lists(source: Source) -> Table | None:
     """If every line is like `A: B, C`."""
     if not source.lines or not all(_WITH_COLON.fullmatch(text) for _, text in source.lines):
         return None
-    parts = [(line, *re.split(r"\s*(?::|->)", text, maxsplit=1)) for line, text in source.lines]
+    parts = {line: re.split(r"\s*(?::|->)", text, maxsplit=1) for line, text in source.lines}
     # Names may hold spaces if anything else separates them.
-    has_marks = any(re.search("[,;]", rest.rstrip(",;")) or " " in vertex for _, vertex, rest in parts)
-    lists = (
-        (line, vertex, re.split("[,;]" if has_marks else r"\s", rest.strip(" [](),;")))
-        for line, vertex, rest in parts
-    )
-    rows = [Row(line, [word.strip("'\" ") for word in (vertex, *others)]) for line, vertex, others in lists]
+    has_marks = any(re.search("[,;]", rest.rstrip(",;")) or " " in vertex for vertex, rest in parts.values())
+    rows = []
+    for line, (vertex, rest) in parts.items():
+        others = re.split("[,;]" if has_marks else r"\s", rest.strip(" [](),;"))
+        rows.append(Row(line, [word.strip("'\" ") for word in (vertex, *others)]))
     return Table(source.name, rows, ":")
 
 
@@ -40,15 +39,13 @@ def layout_of(table: Table) -> str:
         return "edges"
     if is_matrix(table):
         return "matrix"
-    if _has_header(table):
+    if _has_header(table) or (_is_metis(table.rows) and any(len(row.cells) != 2 for row in table.rows)):
         return "adjacency"
     lists = [[plain_id(cell) for cell in row.cells if cell] for row in without_title(table.rows)]
     owners, further = [own[0] for own in lists], {cell for own in lists for cell in own[2:]}
     if not further:
         return "edges"
     ends = {cell for own in lists for cell in own[:2]}
-    if _is_metis(table.rows):
-        return "adjacency"
     is_ragged = len(set(map(len, lists))) > 1
     could_be_ids = further & ends or (is_ragged and all(cell.isdecimal() for cell in further))
     if len(set(owners)) < len(owners) or not could_be_ids or not _are_alike(further, ends):

@@ -29,8 +29,10 @@ def read_edge_list(table: Table, further: Iterable[str]) -> Instance:
     rows, columns = _edge_rows(table)
     labels, edges = labelled_edges(table, rows, columns, further)
     first, has_header = table.rows[0], len(rows) < len(table.rows)
-    others = (text for at, text in enumerate(first.cells) if text and at not in columns and has_header)
-    report_ignored(table.place(first), "column", others)
+    others = [text for at, text in enumerate(first.cells) if text and at not in columns and has_header]
+    for name in (name for name in others if name.lower() == "weight"):
+        table.note(first, f"the column {name!r} is ignored, as fire takes one step along any edge")
+    report_ignored(table.place(first), "column", (name for name in others if name.lower() != "weight"))
     report_unnamed(table, columns, has_header)
     if not has_header and _counts_the_rest(rows):
         table.warn(first, "this is read as an edge. If it counts the vertices and the edges, put # before it")

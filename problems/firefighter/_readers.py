@@ -29,7 +29,7 @@ def read_instance(
         require_choice("layout", layout, _LAYOUTS)
     with Source(path, "edges") as source:
         given = source.companion_if_any("values", values, looks_nearby=False)
-        table = given and ValueTable(given)
+        table = ValueTable(given) if given else None
         instance = (layout is None and _in_own_format(source)) or _in_rows(source, table, layout)
         if fires is None and not len(instance.fires):
             raise InputError(

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm.kernels import Move, Penalties, Terms, anneal, load, random, total
-from jaxperm.kernels.types import Flag, Genes, Key, Share, Word
+from jaxperm.kernels import Move, Penalties, Terms, anneal, greatest, load, random, total
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Share, Word
 
 from .._shared._size_classes import enlarged
 from ._charging_cost import ChargingCost
@@ -30,7 +30,7 @@ _HOT, _COLD = 2.0, 0.03
 _LEVELS = 1024
 # These factors leave the price of overload level when about a quarter of the blocks end feasible.
 _PRICE_RANGE, _TIGHTEN, _RELAX = 1e4, 1.003, 0.99
-_PRICE_OF_OVERTIME = 1.0
+_PRICE_OF_OVERTIME, _UNHURRIED_BLOCKS, _MOST_HASTE = 1.0, 8192, 16
 
 
 class Tuning(NamedTuple):
@@ -152,14 +152,14 @@ class RuinAndRecreate(Move):
         def temperature(done: Share) -> Array:
             return load(levels, hottest + ((coldest - hottest) * done).astype(jnp.int32))
 
-        prices = self._prices() if self._has_prices else None
+        prices = self._prices(blocks) if self._has_prices else None
         return anneal(key, self, draft, moves, temperature, block=block, forgets=forgets, penalties=prices)
 
     @property
     def _has_prices(self) -> bool:
         return self.may_overload or self.network.has_limits
 
-    def _prices(self) -> Penalties:
+    def _prices(self, blocks: Index) -> Penalties:
         demand = jnp.maximum(total(self.network.demands), 1).astype(jnp.float32)
         price = self.tuning.temperatures[0] * jnp.float32(self.network.tasks) / demand
         prices = Excess(price, None if self.network.longest is None else jnp.float32(_PRICE_OF_OVERTIME))
@@ -167,4 +167,9 @@ class RuinAndRecreate(Move):
             jax.tree.map(partial(jnp.multiply, factor), prices)
             for factor in (self.strictness, 1 / _PRICE_RANGE, _PRICE_RANGE)
         )
-        return Penalties(first, lightest, heaviest, _TIGHTEN, _RELAX)
+        if not self.network.has_limits:
+            return Penalties(first, lightest, heaviest, _TIGHTEN, _RELAX)
+        # One unit too much may be worth a whole trip, and even a short run must get to that price.
+        heaviest = heaviest._replace(load=heaviest.load + 2 * jnp.float32(greatest(self.network.round_trips)))
+        haste = jnp.clip(_UNHURRIED_BLOCKS / jnp.float32(blocks), 1, _MOST_HASTE)
+        return Penalties(first, lightest, heaviest, _TIGHTEN**haste, _RELAX**haste)

@@ -20,9 +20,7 @@ from ._ruin import Region
 _FEWEST_TRIPS = 5
 _FEWEST_MOVES, _MOVES_PER_TASK = 512, 4
 # A part has too few moves for the prices of excess to adapt, so each time it draws them.
-import os
-
-_MILDEST, _STRICTNESS_RANGE = float(os.environ.get("MILD", 3)), float(os.environ.get("RANGE", 100))
+_STRICTEST = 100.0
 
 
 class Parts(NamedTuple):
@@ -50,7 +48,8 @@ def division(move: RuinAndRecreate) -> Division:
         if draft.spare_trips is not None:
             draft = draft._replace(spare_trips=(draft.spare_trips + own) // parts.number)
         if network.has_limits:
-            own_move = replace(own_move, strictness=_MILDEST * _STRICTNESS_RANGE ** random.uniform(key, -1))
+            power = random.uniform(key, -1) * jnp.where(move.standing(draft)[0] > 0, 3, 1)
+            own_move = replace(own_move, strictness=_STRICTEST**power)
         return own_move.cooled(key, draft, moves, span)
 
     def merge(parts: Parts, outcomes: tuple[Int[Array, "P 3 n"], tuple[Int[Array, "P"], ...]]) -> Genes:

@@ -28,10 +28,10 @@ from ._sweeps import sweeping
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
-# With more, a minute is too short for a population to converge. A size class ends here.
-_MOST_TASKS_BRED = 224
+# With more, a minute is too short for a population to converge. Size classes end here.
+_MOST_TASKS_BRED, _MOST_BRED_WITH_CHARGING = 320, 224
 _SMALLEST_CLASS = 80
-_ROWS_PER_CORE = 256
+_ROWS_PER_CORE, _MOST_TASKS_UNSWEPT = 256, 224
 _PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
@@ -119,12 +119,15 @@ class Routing(BuiltIn):
             return None
         if in_sweeps and self._network.has_limits:
             return None
-        in_loops = breeding if self._network.size <= _MOST_TASKS_BRED else division
+        in_loops = breeding if self._is_bred() else division
         return (sweeping if in_sweeps else in_loops)(self._move())
+
+    def _is_bred(self) -> bool:
+        return self._network.size <= (_MOST_BRED_WITH_CHARGING if self._charging_cost() else _MOST_TASKS_BRED)
 
     def rows_per_core(self) -> float | None:
         """A small plan has too few trips for many moves at once."""
-        return _ROWS_PER_CORE if self._network.size > _MOST_TASKS_BRED and self.teamwork(True) else None
+        return _ROWS_PER_CORE if self._network.size > _MOST_TASKS_UNSWEPT and self.teamwork(True) else None
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
         """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""

@@ -12,15 +12,15 @@ import warnings
 from typing import NamedTuple
 
 import pytest
-from support import ROOT, SAMPLE_FILES, sample
+from support import ROOT, SAMPLE_FILES, pieces_of, sample
 
 from jaxperm import InputError, Result, StudyResult
-from jaxperm._compiling._identity import _pieces
 from jaxperm._files import text as text_module
 from jaxperm._files.text import read_text
 from jaxperm._running._configuration import read_configuration
 from jaxperm._running._plugins import load_plugin, read_problem
 from jaxperm._study._definition import defined
+from jaxperm._support._errors import Note
 
 ROUNDS = int(os.environ.get("JAXPERM_FUZZ_ROUNDS", "60"))
 
@@ -33,17 +33,13 @@ class Case(NamedTuple):
     arguments: tuple = ()
 
     def read(self, folder):
-        module = {"carp": "_readers", "firefighter": "_readers", "cvrp": "_cvrplib"}.get(
-            self.problem, "_reader"
-        )
+        module = "_readers" if self.problem in ("carp", "firefighter") else "_reader"
         reader = importlib.import_module(f"jaxperm.problems.{self.problem}.{module}").read_instance
         given = [folder / one if str(one).endswith(".csv") else one for one in self.arguments]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            return [
-                piece if isinstance(piece, str) else bytes(piece)
-                for piece in _pieces(reader(folder / self.main, *given))
-            ]
+            warnings.simplefilter("ignore", Note)
+            return pieces_of(reader(folder / self.main, *given))
 
     def laid_out(self, folder):
         shutil.copytree(sample(self.problem, ""), folder, dirs_exist_ok=True)
@@ -66,8 +62,11 @@ TABLES = [
         Case("evacuation", f"{name}.csv", "municipalities.csv")
         for name in ("municipalities", "fleets", "travel")
     ),
+    Case("cvrp", "shops.csv", "shops.csv", (12,)),
+    Case("evrp", "farms.csv", "farms.csv", (9, None, None, None, 45)),
 ]
 CASES = [*KEYWORDS, *DOCUMENTS, *TABLES, Case("firefighter", "woods.in", "woods.in", (None, None))]
+CASES.insert(0, Case("carp", "village.geojson", "village.geojson", (9,)))
 
 
 def each(cases):

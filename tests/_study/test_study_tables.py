@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from jaxperm._files.python import users_object
 from jaxperm._files.toml import read_toml, toml_text
 from jaxperm._study._best_known import best_known_in
 from jaxperm._study._definition import defined
+from jaxperm._study._instances import Instance
 from jaxperm._study._racing import Race
 from jaxperm._study._rank_tests import holm, rank_tables, signed_rank_p
 from jaxperm._study._results import StudyInstance, StudyRun
@@ -105,6 +107,13 @@ def test_hostile_text_stays_text_and_numbers_stay_numbers():
 def test_best_known_values_are_read_wide_or_long(text, tmp_path):
     (tmp_path / "best.csv").write_text(text)
     assert best_known_in("best.csv", tmp_path) == {"a": [("cost", 1.5)]}
+
+
+def test_best_known_values_match_objectives_in_any_case_and_others_are_warned_of():
+    group = SimpleNamespace(place="s.toml", best_known={"a": [("Cost", 5), ("makespan", 4), ("trips", 2)]})
+    with pytest.warns(UserWarning, match="'trips' is none of the objectives"):
+        found = Instance("a", group, None, {}).best_known({"cost": "min", "makespan": "min"})
+    assert found == {"cost": 5, "makespan": 4}
 
 
 def test_written_toml_reads_back(tmp_path):

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 from jaxperm.problems.cvrp import CVRP
-from jaxperm.problems.cvrp._cvrplib import read_instance
+from jaxperm.problems.cvrp._reader import read_instance
 from jaxperm.problems.routing import _customers
 
 from jaxperm import InputError, Stop, solve

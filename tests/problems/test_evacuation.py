@@ -232,3 +232,31 @@ def test_a_row_of_sums_is_not_taken_for_a_fleet(tmp_path):
     (tmp_path / "f.csv").write_text((COAST.parent / "fleets.csv").read_text() + "Total,20,140\n")
     with pytest.raises(InputError, match=r"f.csv, line 5: 'Total' would count as one more fleet"):
         Evacuation.read(COAST.parent, fleets=tmp_path / "f.csv")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fractional_minutes_are_solved_and_proven_exactly(seed, tmp_path):
+    in_tenths = region(seed)
+    instance = in_tenths._instance
+    towns = zip(instance.people.tolist(), instance.refuge_times / 10, strict=True)
+    fleets = zip(instance.vehicles.tolist(), instance.capacities.tolist(), instance.travel / 10, strict=True)
+    document = {
+        "municipalities": [
+            {"id": at, "people": n, "refuge_time": time} for at, (n, time) in enumerate(towns)
+        ],
+        "fleets": [
+            {
+                "id": at,
+                "vehicles": n,
+                "capacity": seats,
+                "travel": {to: t for to, t in enumerate(times) if t >= 0},
+            }
+            for at, (n, seats, times) in enumerate(fleets)
+        ],
+    }
+    (path := tmp_path / "t.json").write_text(json.dumps(document))
+    problem, best = Evacuation.read(path), optimum(in_tenths)
+    assert outcome(_iteration.by_columns, problem) == (best, best / 10)
+    with jax.enable_x64(True):
+        time, _ = jax.jit(Evacuation.evaluate)(problem, problem._first)
+    assert time == problem.check(problem.decode(problem._first)).objectives["time"]

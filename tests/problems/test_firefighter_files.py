@@ -2,6 +2,7 @@ import gzip
 
 import pytest
 from jaxperm.problems.firefighter._readers import read_instance
+from support import said, written
 
 from jaxperm import InputError
 
@@ -127,3 +128,63 @@ def test_every_benchmark_file_is_read_to_its_end(shared_data):
     assert paths
     for path in paths:
         assert len(read_instance(path, None, None).edges) == len(path.read_text().strip().splitlines()) - 6
+
+
+PATH = {(0, 1), (1, 2), (2, 3)}
+BANNER = "%%MatrixMarket matrix"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "ids"),
+    [
+        ("g.txt", "0 1\n1 0 2\n2 1 3\n3 2\n", range(4)),
+        ("g.txt", "# by NetworkX\n1 0 2\n2 3\n0\n3\n", range(4)),
+        (
+            "g.txt",
+            "Bay: Old Town\nOld Town: Bay, Mill\nMill: Fen\nFen:\n",
+            ["Bay", "Old Town", "Mill", "Fen"],
+        ),
+        ("g.csv", 'vertex,neighbours\nB,"A,C"\nC,D\n', "ABCD"),
+        ("g.graph", "4 3\n2\n1 3\n2 4\n3\n", range(1, 5)),
+        ("g.csv", "0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", range(4)),
+        ("g.txt", "0.0 1.0 0.0 0.0\n0.0 0.0 1.0 0.0\n0.0 0.0 0.0 1.0\n0.0 0.0 0.0 0.0\n", range(4)),
+        ("g.csv", ",A,B,C,D\nB,1,,1,\nA,,1,,\nC,,1,,1\nD,,,1,\n", "ABCD"),
+        ("g.csv", ",0,1,2,3\n0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n3,0,0,1,0\n", range(4)),
+        ("g.csv", "A;B;C;D\n0;1;0;0\n1;0;1;0\n0;1;0;1\n0;0;1;0\n", "ABCD"),
+        ("g.txt", "c a path\np edge 4 3\ne 1 2\ne 2 3\ne 3 4\n", range(1, 5)),
+        ("g.txt", f"{BANNER} coordinate real general\n% x\n4 4 4\n2 1 1\n3 2 1\n4 3 1\n1 4 0\n", range(1, 5)),
+        ("g.mtx", f"{BANNER} array integer symmetric\n4 4\n" + "\n".join("0100010010"), range(1, 5)),
+        ("g.txt", "0 1 5\n1 2 7\n2 3 5\n", range(4)),
+        ("g.txt", "0 1 1\n1 2 1\n2 3 1\n", range(4)),
+    ],
+)
+def test_a_path_in_every_format(name, text, ids, tmp_path):
+    ids = list(ids)
+    instance, _ = said(read_instance, written(tmp_path / name, text), ids[:1])
+    found = instance.labels.ids
+    assert sorted(found) == sorted(ids)
+    assert {tuple(sorted(ids.index(found[end]) for end in edge)) for edge in instance.edges} == PATH
+
+
+def test_rows_that_could_be_either_need_a_layout(tmp_path):
+    path = written(tmp_path / "g.txt", "0 1 2 3\n1 4\n")
+    with pytest.raises(InputError, match=r"line 1: these could be neighbours, .* --layout adjacency"):
+        read_instance(path, [0])
+    assert [len(said(read_instance, path, [0], layout=one)[0].edges) for one in ("adjacency", "edges")] == [
+        4,
+        2,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("g.col", "p edge 2 1\ne 1 3\n", "line 2: vertices run from 1 to 2, so there is no 3"),
+        ("g.col", "p edge 2000000000 1\ne 1 2\n", "line 1: there must be from 1 to 10,000,000"),
+        ("g.mtx", f"{BANNER} coordinate pattern general\n2 2 2\n1 2\n", "line 2: 2 entries .* cut short"),
+        ("g.mtx", f"{BANNER} coordinate pattern general\n2 3 1\n1 2\n", "line 2: a graph's matrix is square"),
+    ],
+)
+def test_faults_in_numbered_formats(name, text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read_instance(written(tmp_path / name, text), [1])
