@@ -128,7 +128,7 @@ def test_the_checker_applies_the_rules(trips, fault, tmp_path):
         (SPANISH.replace("DEPOSITO : 1", "DEPOSITO : 4"), "the depot, 4, is at the end of no edge"),
         (SPANISH.replace(": 5", ": five"), "line 5: capacity .* must be one number"),
         (STREETS.replace("0,no", "0,yes"), r"line 2: the edge \(2, 3\) lies on no round trip"),
-        (STREETS.replace("yes", "-1"), "line 4: one_way must be"),
+        (STREETS.replace("yes", "2"), "line 4: one_way must be"),
         (STREETS.replace("10", "-10"), "line 3: the cost must be a number from 0"),
         (STREETS.replace("demand", "waste"), "line 1: there is no column 'demand'"),
         ("from,to,cost,demand\n1,2,3,0\n", "no edge needs service"),

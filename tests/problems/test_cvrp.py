@@ -11,6 +11,8 @@ from jaxperm.problems.routing import _customers
 from jaxperm import InputError, Stop, solve
 from jaxperm.cli import main
 
+# These files are a few units wide.
+pytestmark = pytest.mark.filterwarnings("ignore:.*rounds distances to whole numbers")
 HEAD = "NAME : tiny\nTYPE : CVRP\nDIMENSION : 3\nCAPACITY : 5\n"
 TAIL = "DEMAND_SECTION\n1 0\n2 3\n3 2\nDEPOT_SECTION\n1\n-1\nEOF\n"
 POINTS = f"{HEAD}EDGE_WEIGHT_TYPE : EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 0 2.5\n3 6 2.5\n{TAIL}"
@@ -75,10 +77,10 @@ def test_distances_follow_the_file(text, distances, tmp_path):
         (POINTS.replace("2 3\n", "2 6\n"), "line 12: node 2 has a demand of 6"),
         (POINTS.replace("3 6 2.5", "2 6 2.5"), "line 9: node 2 is already on line 8"),
         (POINTS.replace("6 2.5", "6 nan"), "line 9: expected numbers"),
-        (POINTS.replace("EUC_2D", "GEO"), "line 5: unknown EDGE_WEIGHT_TYPE"),
+        (POINTS.replace("EUC_2D", "ATT"), "line 5: unknown EDGE_WEIGHT_TYPE"),
         (POINTS.replace("1\n-1", "1\n2\n-1"), "only one"),
-        (POINTS.replace("EOF", "TIME_WINDOW_SECTION"), "further rules"),
-        ("DISTANCE : 200\n" + POINTS, "line 1: DISTANCE limits the routes"),
+        (POINTS.replace("EOF", "STOCK_SECTION"), "further rules"),
+        ("DISTANCE : 13\n" + POINTS, "line 14: the way to customer 3 and back is 14 long"),
         (explicit("LOWER_ROW", "1 2"), "needs 3 distances, but 2 follow"),
         (explicit("LOWER_ROW", "1\n2 -3"), "line 9: a distance is negative"),
     ],

@@ -259,4 +259,4 @@ def test_fractional_minutes_are_solved_and_proven_exactly(seed, tmp_path):
     assert outcome(_iteration.by_columns, problem) == (best, best / 10)
     with jax.enable_x64(True):
         time, _ = jax.jit(Evacuation.evaluate)(problem, problem._first)
-    assert time == problem.check(problem.decode(problem._first)).objectives["time"]
+    assert float(time) == problem.check(problem.decode(problem._first)).objectives["time"]

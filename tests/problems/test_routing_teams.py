@@ -14,6 +14,7 @@ from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._partitioning import TripPool
 from jaxperm.problems.routing._parts import division
 from jaxperm.problems.routing._plans import genes_of, trips_of
+from jaxperm.problems.routing._recreate import Excess
 from routing_support import Town, on_rows, scattered
 from support import both_paths
 
@@ -35,7 +36,7 @@ def one_round(problem, genes, number):
         lambda member: team.improve(key_of(member), parts, member, 8, (jnp.float32(0), jnp.float32(1))),
         iota(MEMBERS),
     )
-    return parts.owners, outcomes[1], team.merge(parts, outcomes)
+    return parts.owners, outcomes[1][-1], team.merge(parts, outcomes)
 
 
 @given(seed=seeds)
@@ -55,7 +56,7 @@ def overloading(problem, genes, number):
     move = dataclasses.replace(problem._move(), may_overload=True)
 
     def attempt(turn, draft):
-        terms = Terms(turn, jnp.float32(0), jnp.float32(0), jnp.float32(0.5))
+        terms = Terms(turn, jnp.float32(0), jnp.float32(0), Excess(jnp.float32(0.5)))
         return move.settle(
             draft, move.propose(draft, random.bits(key_of(number), turn), terms)[0], turn % 3 > 0
         )
