@@ -53,7 +53,7 @@ def streets_on_map(source: Source, demand: str | None) -> Streets:
     by_number = {row.line: row for row in table.rows}
     rows, shapes = [by_number[line.feature] for line in lines], [line.shape for line in lines]
     if has_ends:
-        labels, pairs = labelled_edges(table, rows, (ends["from"], ends["to"]))
+        labels, pairs = labelled_edges(table, rows, (headings.columns["from"], headings.columns["to"]))
     else:
         labels, pairs = _named_by_place(shapes)
     places = Map(junctions_of(len(labels), pairs, shapes), is_globe)

@@ -45,6 +45,15 @@ def layout_of(table: Table) -> str:
     owners, further = [own[0] for own in lists], {cell for own in lists for cell in own[2:]}
     if not further:
         return "edges"
+    pairs = {frozenset(row.cells[:2]) for row in table.rows}
+    if 2 * sum(len(pair) == 2 for pair in pairs) <= len(lists) <= 2 * max(map(len, lists)) and (
+        "0" in further
+    ):
+        raise table.error(
+            table.rows[0],
+            "this looks like a matrix, but is not square or holds more than numbers. "
+            "If it is none, give --layout",
+        )
     ends = {cell for own in lists for cell in own[:2]}
     is_ragged = len(set(map(len, lists))) > 1
     could_be_ids = further & ends or (is_ragged and all(cell.isdecimal() for cell in further))

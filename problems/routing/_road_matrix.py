@@ -40,6 +40,7 @@ def read_roads(source: Source, places: Labels) -> Roads:
                 raise table.error(row, f"{name} is given twice")
             matrix[pair] = table.number(row, column, name, 0, LARGEST)
     np.fill_diagonal(matrix, 0)
+    gaps = np.argwhere(np.isnan(matrix))
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     for one, other in np.argwhere(np.isnan(matrix)):
         hint = f". It has {next(iter(strangers))!r}, which is none of the places" if strangers else ""
@@ -47,6 +48,12 @@ def read_roads(source: Source, places: Labels) -> Roads:
             f"{table.source}: there is no distance between {places.ids[one]!r} "
             f"and {places.ids[other]!r}{hint}"
         )
+    # With one direction of every pair, the table is plainly meant to be symmetric.
+    if 0 < len(gaps) < size * (size - 1) // 2:
+        start, goal = (places.ids[at] for at in gaps[0])
+        others = f", and likewise for {len(gaps) - 1:,} more" * (len(gaps) > 1)
+        doubt = f"there is no distance from {start!r} to {goal!r}, so the way back counts{others}"
+        warnings.warn(f"{table.source}: {doubt}", stacklevel=2)
     report_ignored(table.source, "place", strangers)
     return Roads(_with_empty_half_filled(matrix, table), pairs.unit)
 

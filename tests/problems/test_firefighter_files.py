@@ -179,12 +179,14 @@ def test_rows_that_could_be_either_need_a_layout(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
+        ("g.csv", "n/a,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", "line 1: this looks like a matrix, but"),
+        ("g.csv", "0,1,0\n1,0,1\n0,1,0\n0,0,1\n", "line 1: this looks like a matrix, but"),
         ("g.col", "p edge 2 1\ne 1 3\n", "line 2: vertices run from 1 to 2, so there is no 3"),
         ("g.col", "p edge 2000000000 1\ne 1 2\n", "line 1: there must be from 1 to 10,000,000"),
         ("g.mtx", f"{BANNER} coordinate pattern general\n2 2 2\n1 2\n", "line 2: 2 entries .* cut short"),
         ("g.mtx", f"{BANNER} coordinate pattern general\n2 3 1\n1 2\n", "line 2: a graph's matrix is square"),
     ],
 )
-def test_faults_in_numbered_formats(name, text, message, tmp_path):
+def test_faults_in_matrices_and_numbered_formats(name, text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_instance(written(tmp_path / name, text), [1])

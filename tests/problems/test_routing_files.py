@@ -257,6 +257,15 @@ def test_lines_meet_wherever_they_share_a_point(tmp_path):
     assert "is 111 m from the nearest junction" in on_map(tmp_path, *features, depot=(0.001, 0))[1][-1]
 
 
+def test_lines_whose_properties_name_their_ends_are_not_cut(tmp_path):
+    there, back = (
+        line([[0, 0], [1, 0], [2, 0]], u=7, v=8, key=0),
+        line([[2, 0], [1, 0], [0, 0]], u=8, v=7, key=0),
+    )
+    instance, _ = on_map(tmp_path, there, back, depot=7, demand="length")
+    assert [(u, v, demand > 0) for u, v, _, demand, _ in streets(instance)] == [(7, 8, True), (8, 7, False)]
+
+
 @pytest.mark.parametrize(
     ("feature", "options", "message"),
     [
