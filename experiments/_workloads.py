@@ -100,7 +100,7 @@ def run_of(search: Search, stop: Stop) -> Run:
     """Not yet begun. The search must be run at its problem's precision."""
     program = Program.of(search.problem, search.algorithm)
     history = History(program, search._replace(problem=program.problem), "")
-    return Run(history, stop, 0, time.perf_counter, takes_arrivals=False)
+    return Run(history, stop, 0, time.perf_counter, repair=None)
 
 
 def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Search:

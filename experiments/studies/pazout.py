@@ -19,6 +19,10 @@ _GMS_CO = {
     "A_10": (3022.9, 100), "A_11": (497.7, 100), "A_12": (869, 100), "A_13": (2428.6, 100),
     "A_14": (2452.3, 50), "A_15": (2498.8, 40),
 }  # fmt: skip
+# One run of the author's solver for 60 s on one core, which prints whole numbers.
+_GMS_CO_IN_A_MINUTE = {
+    "E-n51-k5": 603, "E-n101-k8": 901, "X-n143-k7": 20117, "A_07": 2275, "A_09": 1507, "A_10": 3027,
+}  # fmt: skip
 # The percentage of feasible runs over all instances, on EVRP (Figure 5.5) and on ROADEF (Figure 5.2).
 _FEASIBLE = {
     "aex": (28.82, 53.87), "apx": (77.53, 86.00), "cx": (73.88, 86.00), "erulx": (49.29, 39.73),
@@ -35,7 +39,7 @@ def tables(study: StudyResult) -> dict[str, Any]:
     for at, (objective, problem) in enumerate(_PROBLEMS.items()):
         rows = [row for row in study.summary if row["measure"] == objective]
         found |= {problem: _by_instance(rows), f"Crossovers on {problem}": _by_crossover(rows, at)}
-    return found
+    return {title: rows for title, rows in found.items() if rows}
 
 
 def _by_instance(summary: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -43,13 +47,14 @@ def _by_instance(summary: list[dict[str, Any]]) -> list[dict[str, Any]]:
     rows: dict[str, dict[str, Any]] = {}
     for row in summary:
         name, reference = row["configuration"], row["reference"]
-        if name in ("paper", "default"):
+        if name in ("paper", "gms-co", "default"):
             mean, feasible = _GMS_CO.get(row["instance"], (None, 0))
             gap = 100 * (mean / reference - 1) if mean else None
             published = {
                 "specialist": reference,
                 "GMS-CO_gap_percent": gap,
                 "GMS-CO_feasible_percent": feasible,
+                "GMS-CO_in_a_minute": _GMS_CO_IN_A_MINUTE.get(row["instance"]),
             }
             own = rows.setdefault(row["instance"], {"instance": row["instance"], **published})
             own |= {

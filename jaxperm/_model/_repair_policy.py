@@ -27,6 +27,10 @@ class Repair:
     """Any that CVXPY has installed."""
     synchronous: bool = False
     """Whether each generation waits for its answers, which makes a run repeatable."""
+    evaluates: bool = False
+    """Whether children compete only as they come back. It counts if all are repaired, synchronously."""
+    background: str | None = None
+    """Another method, which one more worker tries on the best individuals. No generation waits for it."""
 
     def __post_init__(self) -> None:
         settings = vars(self)
@@ -37,7 +41,13 @@ class Repair:
                 raise InputError(f"{name} must be above 0. To do without repair, set `repair` to false")
         settings["workers"] = whole_number("workers", self.workers, 1, 256)
         require_kind("synchronous", self.synchronous, bool, "true or false")
+        require_kind("evaluates", self.evaluates, bool, "true or false")
+        require_kind("background", self.background, str | None, "a name")
         for name in ("method", "solver"):
             if not isinstance(settings[name], str):
                 raise InputError(f"{name} must be a name, not {settings[name]!r}")
         settings["solver"] = self.solver.upper()
+
+    @property
+    def _withholds_children(self) -> bool:
+        return self.evaluates and self.synchronous and self.share == 1

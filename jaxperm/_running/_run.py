@@ -13,6 +13,7 @@ from jaxperm._compiling._compiler import Compiler, tracing
 from jaxperm._compiling._padding import with_effort_as_data
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
+from jaxperm._model._repair_policy import Repair
 from jaxperm._model._stop import Stop
 from jaxperm._model._target import Target
 from jaxperm._model._validation import padded_sequences
@@ -22,7 +23,8 @@ from jaxperm._support._background import ends_before
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import State
-from jaxperm.algorithms._memetic import children_in_a_generation
+from jaxperm.algorithms._memetic import children_in_a_generation, form_of
+from jaxperm.algorithms._parameters import NSGA2
 from jaxperm.algorithms._population_sizing import first_size
 from jaxperm.algorithms._tailoring import has_settled
 from jaxperm.kernels import PAD
@@ -66,13 +68,17 @@ class Run:
     """Whether the host has stopped waiting for the start or a generation. The population is then lost."""
 
     def __init__(
-        self, history: History, stop: Stop, seed: int, clock: Callable[[], float], takes_arrivals: bool
+        self, history: History, stop: Stop, seed: int, clock: Callable[[], float], repair: Repair | None
     ) -> None:
         self.history, self.stop, self.clock = history, stop, clock
         self.program, search = history.program, history.search
         search = with_effort_as_data(search) if self.program.is_padded else search
         self.batching, self._compiler = search.batching, Compiler(search)
-        self.most_arrivals = Arrivals.capacity(search.algorithm) if takes_arrivals else 0
+        self.most_arrivals = Arrivals.capacity(search.algorithm) if repair else 0
+        is_plain = isinstance(search.algorithm, NSGA2) and not (
+            form_of(search) or search.batching.has_islands
+        )
+        self._withholds = bool(repair and repair._withholds_children and is_plain)
         self._first_size = first_size(search.algorithm, search.problem.space)
         self._fixed = self._placed((search, _chunks.seed_words(seed)))
         self._no_arrivals = self._arrivals(())
@@ -201,7 +207,7 @@ class Run:
         if not self.most_arrivals:
             return None
         genes, size = padded_sequences(self.history.search.problem.space, sequences, self.most_arrivals)
-        return self._placed(Arrivals(genes, np.int32(size)))
+        return self._placed(Arrivals(genes, np.int32(size), np.True_ if self._withholds else None))
 
     def _limits(self, generations: int, seconds_left: float) -> Int[np.ndarray, "8"]:
         stop, history = self.stop, self.history

@@ -97,7 +97,7 @@ def solve(
                 searches = [one._replace(problem=history.program.problem) for one in (planned, *spare)]
                 search, limits = shaped(history, searches, preset.stop)
                 history.search = fitted(search)
-                run = Run(history, limits, seed, clock, takes_arrivals=policy is not None)
+                run = Run(history, limits, seed, clock, policy)
                 if earlier:
                     run.restart(*earlier)
                 elif not _start.is_resumed(run, checkpointer, dispatcher, seed):

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from jaxperm._model._population import Population
+from jaxperm._model._population import Population, pick
 from jaxperm.algorithms._breeding import Matings
 from jaxperm.algorithms._parameters import Algorithm, is_elitist
-from jaxperm.kernels import take
-from jaxperm.kernels.types import Batch, Index
+from jaxperm.kernels import iota, take
+from jaxperm.kernels.types import Batch, Flag, Index
 
 _MOST_AT_ONCE = 256
 
@@ -26,6 +26,8 @@ class Arrivals(NamedTuple):
 
     genes: Int[Array | np.ndarray, "K L"]
     size: Index | np.int32
+    come_alone: Flag | np.bool_ | None = None
+    """Unless this is None, only arrivals compete, and a generation that has any breeds nothing."""
 
     @staticmethod
     def capacity(algorithm: Algorithm) -> int:
@@ -34,12 +36,19 @@ class Arrivals(NamedTuple):
 
     def make_room(self, algorithm: Algorithm, matings: Matings) -> Matings:
         """No operator runs for their rows, or is credited with them."""
-        breeds = matings.child >= self.size
+        breeds = matings.child >= self.size if self.come_alone is None else jnp.asarray(self.size == 0)
         return matings._replace(
             crossover=jnp.where(breeds, matings.crossover, len(algorithm.crossovers)),
             mutation=jnp.where(breeds, matings.mutation, len(algorithm.mutations)),
             improves=matings.improves & breeds,
         )
+
+    def admitted(self, children: Population, parents: Population) -> Population:
+        """In place of a child that does not compete, a parent meets its own copy."""
+        if self.come_alone is None:
+            return children
+        rows = iota(len(children.genes))
+        return pick(children, parents, jnp.where(rows < self.size, rows, len(rows) + rows))
 
     def placed(self, matings: Matings, genes: Batch) -> Batch:
         own = take(jnp.asarray(self.genes), matings.child)

@@ -103,7 +103,12 @@ def step(
     matings = arrivals.make_room(algorithm, matings) if arrivals else matings
     children, unmutated = batching.spread(make, matings)
     is_born = jnp.ones(algorithm.population, bool) if matings.is_wanted is None else matings.is_wanted
-    return *absorb(key, search, state, matings, children, unmutated), Offspring(children, is_born)
+    admitted = arrivals.admitted(children, state.population) if arrivals else children
+    state, info = absorb(key, search, state, matings, children, unmutated, admitted)
+    if arrivals and arrivals.come_alone is not None:
+        is_born = (iota(algorithm.population) < arrivals.size) | (arrivals.size == 0)
+        info = info._replace(evaluations=jnp.asarray(arrivals.size))
+    return state, info, Offspring(children, is_born)
 
 
 def first_rows(search: Search, given: Batch) -> Int[Array, "P"]:
@@ -157,7 +162,7 @@ def select(key: Key, search: Search, state: State) -> Matings:
     )
     choosing = random.derive(key, PARENTS)
     if turn and isinstance(algorithm, ASCHEA):
-        parents = _sizing.parents(choosing, algorithm, state.population, turn)
+        parents = _sizing.parents(choosing, algorithm, search.batching, state.population, turn)
     elif isinstance(algorithm, NSGA2) and algorithm.selection == "rank-roulette":
         parents = rank_roulette(choosing, size, size + size % 2).reshape(-1, 2)
     else:
@@ -182,12 +187,19 @@ def offspring(
 
 
 def absorb(
-    key: Key, search: Search, state: State, matings: Matings, children: Population, unmutated: Scores | None
+    key: Key,
+    search: Search,
+    state: State,
+    matings: Matings,
+    children: Population,
+    unmutated: Scores | None,
+    admitted: Population | None = None,
 ) -> tuple[State, Info]:
-    """Credits the operators, and lets scored children compete with their parents."""
+    """Credits the operators, and lets scored children, or others in their place, compete."""
     algorithm, turn = search.algorithm, _turn(search, state)
     toolkit = Toolkit(search.problem, algorithm)
     crossing, mutating = tallies(toolkit, state.population, matings, children.scores, unmutated)
+    children = children if admitted is None else admitted
     adaptation = algorithm.adaptation, algorithm.memory, algorithm.learning_rate
     state = state._replace(
         population=state.population if is_elitist(algorithm) else children,

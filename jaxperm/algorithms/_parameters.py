@@ -210,12 +210,18 @@ class ASCHEA(Algorithm):
     counter_base: int = 4
     """Each of those runs about this many generations for one of the next."""
     restart_keeps: int = 1
-    """How many individuals survive when the only or largest population stagnates."""
+    """How many individuals survive when the only or largest population stagnates. With all, it goes on."""
     niching: bool = False
     niche_capacity: int = 1
     """The most leaders within the radius of one."""
     leader_share: float = 0.4
     """The share of leaders that the radius aims at."""
+    mating: str = "protected"
+    """How parents are chosen: by "fitness", by that with "seduction", or with the "protected" ones first."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("mating", self.mating, ("protected", "seduction", "fitness"))
 
 
 ALGORITHMS: dict[str, Any] = {

@@ -85,9 +85,11 @@ def _members(algorithm: ASCHEA, everyone: Population, offset: Index) -> Populati
     return jax.tree.map(lambda rows: lax.dynamic_slice_in_dim(rows, offset, algorithm.population), everyone)
 
 
-def parents(key: Key, algorithm: ASCHEA, everyone: Population, turn: Turn) -> Int[Array, "pairs 2"]:
-    is_feasible = _members(algorithm, everyone, turn.offset).scores.penalty == 0
-    return turn.offset + _segregation.mates(key, algorithm, is_feasible, turn.size)
+def parents(
+    key: Key, algorithm: ASCHEA, batching: Batching, everyone: Population, turn: Turn
+) -> Int[Array, "pairs 2"]:
+    scores = _members(algorithm, everyone, turn.offset).scores
+    return turn.offset + _segregation.parents(key, algorithm, batching, scores, turn.size, turn.weights)
 
 
 def empty(algorithm: ASCHEA, like: Population) -> tuple[Population, Sizing]:
@@ -152,7 +154,7 @@ def _handed_on(algorithm: ASCHEA, sizing: Sizing, is_stagnant: Flag, has_built: 
     is_last, has_stalled = entries == len(entries) - 1, is_stagnant & (entries == sizing.turn)
     is_ahead = (entries[None] > entries[:, None]) & (sizing.averages[None] < sizing.averages[:, None])
     is_alive = is_last | (sizing.is_alive & ~has_stalled & ~is_ahead.any(axis=1))
-    keeps = min(algorithm.restart_keeps, algorithm.population - 1)
+    keeps = min(algorithm.restart_keeps, algorithm.population)
     counter = sizing.counter + ~has_built
     periods = [algorithm.counter_base**digit for digit in range(1, len(entries))]
     digit = sum(((counter + 1) % period == 0).astype(jnp.int32) for period in periods if period < 2**31)

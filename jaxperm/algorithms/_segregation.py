@@ -6,6 +6,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm import kernels
+from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, is_repeat
 from jaxperm.algorithms._parameters import ASCHEA
 from jaxperm.kernels import compact, count, count_before, iota, least, load, pairwise_sum, random, take
@@ -20,12 +21,25 @@ _LIGHTEST, _HEAVIEST = 1e-12, 1e18
 _LEADER, _FOLLOWER, _REPEAT, _ABSENT = range(4)
 
 
+def parents(
+    key: Key, algorithm: ASCHEA, batching: Batching, scores: Scores, size: Index, weights: Weights
+) -> Int[Array, "pairs 2"]:
+    """Among the first `size` rows, which are in the order in which they survived."""
+    is_feasible = scores.penalty == 0
+    if algorithm.mating == "protected":
+        return mates(key, algorithm, is_feasible, size)
+    is_absent = iota(len(is_feasible)) >= size
+    order = batching.once(kernels.sort_order, is_absent, scores.penalised(weights), scores.objectives[:, 0])
+    return take(order, mates(key, algorithm, take(is_feasible, order), size))
+
+
 def mates(key: Key, algorithm: ASCHEA, is_feasible: Rows, size: Index) -> Int[Array, "pairs 2"]:
-    """By tournaments among the first `size` rows. While few are feasible, those get infeasible mates."""
+    """By tournaments among the first `size` rows. While few are feasible, those may get infeasible mates."""
     pairs, is_present = -(-len(is_feasible) // 2), iota(len(is_feasible)) < size
     infeasible = count(is_present & ~is_feasible)
     first = tournament(key, size, pairs, algorithm.tournament)
     is_seduced = take(is_feasible, first) & (size - infeasible < algorithm.target_share * size)
+    is_seduced &= algorithm.mating != "fitness"
     pool = jnp.where(is_seduced, infeasible, size)[None]
     second = tournament(random.derive(key, 0), pool, pairs, algorithm.tournament)
     outsiders = compact(iota(len(is_feasible)), is_present & ~is_feasible)

@@ -22,9 +22,13 @@ def interleaved(bounds: Bounds, kept: Nodes, keep: Flags, fillers: Nodes, usable
 
 
 def _left_over(bounds: Bounds, pair: Pair, keep: Flags) -> Flags:
-    """The positions of y, without as many first occurrences of each node as are kept of x."""
-    _, kept = bounds.tally(jnp.where(keep, pair.x, bounds.end))
-    return (bounds.tally(pair.y)[0] >= take(kept, pair.y)) & (pair.y != bounds.end)
+    """The positions of y, without as many occurrences of each node as are kept of x.
+
+    Those go first that stand where x has them, or like parents would give an unlike child. Then the earliest.
+    """
+    others = jnp.where(keep & (pair.x == pair.y), bounds.end, pair.y)
+    _, kept = bounds.tally(jnp.where(keep & (pair.x != pair.y), pair.x, bounds.end))
+    return (bounds.tally(others)[0] >= take(kept, others)) & (others != bounds.end)
 
 
 def _within(pair: Pair, start: Index, end: Index) -> Flags:

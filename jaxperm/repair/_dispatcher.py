@@ -5,7 +5,8 @@ import math
 import pickle
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from operator import itemgetter
 from threading import Event
 from typing import Any, NamedTuple
@@ -41,7 +42,8 @@ def method_of(problem: BaseProblem, policy: Repair) -> Callable[..., Any]:
     """Raises an error if the policy cannot serve the problem."""
     if not (methods := problem._repair_methods()):
         raise InputError(f"{type(problem).__name__} has no `repair`")
-    require_choice("repair method", policy.method, methods)
+    for name in (policy.method, policy.background or policy.method):
+        require_choice("repair method", name, methods)
     if policy.solver != DEFAULT_SOLVER:
         # Imported only now, as CVXPY takes a second to load.
         from jaxperm.repair._solver import require_installed
@@ -59,18 +61,23 @@ def dispatching(
         yield None
         return
     method_of(problem, policy)
+    policies = [policy]
+    if policy.background:
+        policies.append(replace(policy, method=policy.background, workers=1, synchronous=False))
     try:
-        pickled = pickle.dumps((Parcel.of(problem), policy.method, policy.solver))
+        parcel = Parcel.of(problem)
+        setups = [pickle.dumps((parcel, one.method, one.solver)) for one in policies]
     except Exception as error:
         raise ProblemError(
             f"{type(problem).__name__} cannot be sent to a worker for repair: {error}. Keep open files, "
             "locks and connections out of its attributes, and out of the globals that its methods use."
         ) from error
-    pool = Pool(pickled, policy, clock, stop._deadline)
-    try:
-        yield Dispatcher(problem, policy, pool, seed)
-    finally:
-        pool.close()
+    with ExitStack() as stack:
+        pools = [
+            stack.enter_context(closing(Pool(setup, own, clock, stop._deadline)))
+            for setup, own in zip(setups, policies, strict=True)
+        ]
+        yield Dispatcher(problem, policy, pools[0], seed, *pools[1:])
 
 
 def proof_of(problem: BaseProblem, dispatcher: "Dispatcher | None") -> Proof:
@@ -80,8 +87,12 @@ def proof_of(problem: BaseProblem, dispatcher: "Dispatcher | None") -> Proof:
 
 
 class Dispatcher:
-    def __init__(self, problem: BaseProblem, policy: Repair, pool: Pool, seed: int) -> None:
-        self.policy, self._space, self._pool = policy, problem.space, pool
+    def __init__(
+        self, problem: BaseProblem, policy: Repair, pool: Pool, seed: int, background: Pool | None = None
+    ) -> None:
+        self.policy, self._space, self._pool, self._background = policy, problem.space, pool, background
+        self._pools = [pool, *filter(None, [background])]
+        self._unanswered: dict[int, list[int]] = {}
         self._seed, self._counts = seed, Counter[str]()
         self._sources: dict[int, _Source] = {}
         self._numbers = itertools.count()
@@ -97,11 +108,20 @@ class Dispatcher:
         rows = np.flatnonzero(offspring.is_born)
         for job in self._pool.withdraw():
             self._seen.pop(self._sources.pop(job.number).digest, None)
-        if self._pool.is_staffed and not (self.policy.synchronous and self._waiting):
+            self._unanswered.pop(job.number, None)
+        rng = np.random.default_rng([self._seed, generation])
+        front = archive.members, np.arange(int(archive.size))
+        evaluates = self.policy._withholds_children
+        if (self._pool.is_staffed or evaluates) and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
-            groups += [(archive.members, np.arange(int(archive.size)))] * (self.policy.select == "best")
-            rng = np.random.default_rng([self._seed, generation])
-            self._pool.submit(self._selected(groups, math.ceil(self.policy.share * len(rows)), rng))
+            groups += [front] * (self.policy.select == "best")
+            jobs = self._selected(groups, math.ceil(self.policy.share * len(rows)), rng, self.policy.select)
+            self._pool.submit(jobs)
+            self._unanswered |= dict(jobs) if evaluates else {}
+        if self._background and self._background.is_staffed and self._background.wait_until_idle(0):
+            # The children that have come back, as only they have been through the first method.
+            groups = [(offspring.children, rows[: self._last_taken]), front]
+            self._background.submit(self._selected(groups, 1, rng, "best", salt=b"background"))
 
     def awaited(
         self, interrupted: Event, seconds_left: Callable[[], float]
@@ -110,10 +130,14 @@ class Dispatcher:
         while self.policy.synchronous and not self._pool.wait_until_idle(0.05):
             if interrupted.is_set() or seconds_left() <= 0:
                 break
-        return self._answers()
+        self._answers()
+        # A child for which no answer came competes as it is.
+        self._waiting += ((number, np.array(own, np.int64)) for number, own in self._unanswered.items())
+        self._unanswered.clear()
+        return [sequence for _, sequence in self._waiting]
 
     def _answers(self) -> list[Int[np.ndarray, "length"]]:
-        for number, message in self._pool.collect():
+        for number, message in (entry for pool in self._pools for entry in pool.collect()):
             if isinstance(message, Answer):
                 sequence = np.array(message.sequence, np.int64)
                 if fault := defect(self._space, sequence):
@@ -121,6 +145,7 @@ class Dispatcher:
                 else:
                     self._counts["answers"] += 1
                     self._waiting.append((number, sequence))
+                    self._unanswered.pop(number, None)
             if isinstance(message, Proof):
                 self.proof = self.proof._joined(message)
             elif isinstance(message, Mishap):
@@ -139,11 +164,14 @@ class Dispatcher:
 
     def finish(self) -> list[Int[np.ndarray, "length"]]:
         """Ends the workers, and gives the answers that came too late for the last generation."""
-        self._pool.close()
+        for pool in self._pools:
+            pool.close()
         return self._answers()
 
     def account(self) -> dict[str, Any]:
-        totals = Counter({"calls": self._pool.calls, "seconds": self._pool.seconds, **self._counts})
+        totals = Counter[Any](self._counts)
+        for pool in self._pools:
+            totals.update({"calls": pool.calls, "seconds": pool.seconds})
         totals.update(self._earlier_effort)
         return {name: round(totals[name], 4) for name in ("calls", "seconds", *_COUNTS)}
 
@@ -177,7 +205,12 @@ class Dispatcher:
         ]
 
     def _selected(
-        self, groups: list[tuple[Population, Int[np.ndarray, "k"]]], quota: int, rng: np.random.Generator
+        self,
+        groups: list[tuple[Population, Int[np.ndarray, "k"]]],
+        quota: int,
+        rng: np.random.Generator,
+        select: str,
+        salt: bytes = b"",
     ) -> list[Job]:
         """Only the genes of the chosen few leave the device."""
         parts = [
@@ -185,10 +218,10 @@ class Dispatcher:
         ]
         hashes, scores = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
         jobs: list[Job] = []
-        for place in deserving(self.policy.select, scores, rng):
+        for place in deserving(select, scores, rng):
             if len(jobs) == quota:
                 break
-            if (digest := hashes[place].tobytes()) in self._seen:
+            if (digest := hashes[place].tobytes() + salt) in self._seen:
                 self._counts["cached"] += 1
                 continue
             own = len(groups[0][1])

@@ -27,6 +27,7 @@ def epsilon_constraint(problem: "Assets", sequence: Any, solve: Solver) -> Itera
         yield Proof(is_complete=True)
         return
     model.choose_order()
+    value_sum, deviation_sum = model.worth(1, 0), model.worth(0, 1)
     points, settled, is_sound = {(0, 0)}, set(), True
 
     def most_value(limit: int) -> int:
@@ -43,14 +44,14 @@ def epsilon_constraint(problem: "Assets", sequence: Any, solve: Solver) -> Itera
 
     for turn in count():
         for limit in (limit for limit in limits() if limit not in settled):
-            cuts = [model.deviation() <= limit, model.value >= most_value(limit) + 1]
-            milp = cp.Problem(cp.Maximize(model.value), model.constraints + cuts)
+            cuts = [deviation_sum <= limit, value_sum >= most_value(limit) + 1]
+            milp = cp.Problem(cp.Maximize(value_sum), model.constraints + cuts)
             if outcome := solve(milp, seconds=_FIRST_SECONDS * _GROWTH**turn):
                 yield (answer := sequence_of(tables, problem._width, model.routes()))
                 value, deviation = map(int, driven(problem._padded, problem._width, answer)[1][2:])
                 points.add((value, deviation))
                 # Within its tolerances, a solver may squeeze in what does not quite fit.
-                is_sound &= value >= round(model.value.value) and deviation <= limit
+                is_sound &= value >= round(value_sum.value) and deviation <= limit
             if outcome.proven:
                 settled.add(limit)
             if not solve.seconds_left:

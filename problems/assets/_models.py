@@ -27,84 +27,113 @@ class _Clock(NamedTuple):
 
 
 class Model:
-    """Chooses among the allowed visits. Call `keep_order` or `choose_order` to complete it."""
+    """Chooses among the allowed visits. Call `keep_order` or `choose_order` to complete it.
+
+    Its columns are the starts, the protections, the visits and any bits for orders. All rows form one matrix,
+    since CVXPY would take longer over many small expressions than HiGHS takes to solve a repair.
+    """
 
     def __init__(self, tables: Tables, allowed: Bool[np.ndarray, "n V"]) -> None:
         self._tables, self._clock, size = tables, _Clock.of(tables), tables.nowhere
         arrivals = tables.gaps[tables.offsets[None] + size * (size + 1) + np.arange(size)[:, None]]
         in_time = np.maximum(arrivals, tables.opens[:-1, None]) <= tables.closes[:-1, None]
         self.assets, self.vehicles = np.nonzero(allowed & in_time)
-        self._numbers = np.full(allowed.shape, -1)
-        self._numbers[self.assets, self.vehicles] = np.arange(len(self.assets))
-        # One more, which nothing depends on, as CVXPY has no empty variables.
-        self.visits: Any = cp.Variable(len(self.assets) + 1, boolean=True)[:-1]
-        self.protects = cp.Variable(size, boolean=True)
-        self._starts: Any = cp.Variable(size, bounds=[self._clock.opens, self._clock.closes])
-        self.value = tables.values[:-1] @ self.protects
-        self.constraints: list[Any] = []
+        self._protects, self._visits = size + np.arange(size), 2 * size + np.arange(len(self.assets))
+        self._columns, self._width = np.full(allowed.shape, -1), 2 * size + len(self.assets)
+        self._columns[self.assets, self.vehicles] = self._visits
+        self._entries: list[tuple[Any, ...]] = []
+        self._limits = np.zeros(0)
 
     @property
     def is_empty(self) -> bool:
         return not len(self.assets)
 
-    def deviation(self) -> Any:
-        is_old = self._tables.is_old[:-1]
-        return is_old.sum(axis=1) @ self.protects + (1 - 2 * is_old[self.assets, self.vehicles]) @ self.visits
+    def worth(self, per_value: float, per_change: float) -> Any:
+        """A weighted sum of the value and the deviation."""
+        tables, is_old = self._tables, self._tables.is_old[:-1]
+        weights = np.zeros(self._width)
+        weights[self._protects] = per_value * tables.values[:-1].astype(float) + per_change * is_old.sum(
+            axis=1
+        )
+        weights[self._visits] = per_change * (1 - 2 * is_old[self.assets, self.vehicles])
+        return weights[tables.nowhere :] @ self._bits
+
+    def _require(self, limits: Any, *terms: tuple[Any, Any], rows: Any = None) -> None:
+        """Each term is columns and their factors, one for each row unless `rows` places the first term's."""
+        own = np.arange(len(terms[-1][0]))
+        for at, (columns, factors) in enumerate(terms):
+            places = own if at or rows is None else rows
+            self._entries.append(np.broadcast_arrays(factors, len(self._limits) + places, columns))
+        self._limits = np.append(self._limits, np.broadcast_to(limits, own.shape))
+
+    def _complete(self) -> None:
+        size, (factors, rows, columns) = (
+            self._tables.nowhere,
+            map(np.concatenate, zip(*self._entries, strict=True)),
+        )
+        matrix = sparse.csc_array((factors.astype(float), (rows, columns)), (len(self._limits), self._width))
+        self._starts: Any = cp.Variable(size, bounds=[self._clock.opens, self._clock.closes])
+        self._bits: Any = cp.Variable(self._width - size, boolean=True)
+        self.constraints = [matrix[:, :size] @ self._starts + matrix[:, size:] @ self._bits <= self._limits]
+
+    @property
+    def visits(self) -> Any:
+        return self._bits[self._tables.nowhere :][: len(self.assets)]
 
     def _cover(self) -> None:
         """Only protected assets are visited, by enough vehicles that come in time from their depots."""
-        tables, clock, visits, assets = self._tables, self._clock, self.visits, self.assets
-        self.constraints.append(visits <= self.protects[assets])
+        tables, clock, visits, assets = self._tables, self._clock, self._visits, self.assets
+        self._require(0, (visits, 1), (self._protects[assets], -1))
         for needs, capabilities in zip(tables.needs[:-1].T, tables.capabilities.T, strict=True):
-            supplied = np.minimum(capabilities[self.vehicles], needs[assets]).astype(float)
-            supply = sparse.csr_array((supplied, (assets, np.arange(len(assets)))), (len(needs), len(assets)))
-            self.constraints.append(supply @ visits >= cp.multiply(needs, self.protects))
-        delays = np.maximum(clock.gaps[self.vehicles, -1, assets] - clock.opens[assets], 0)
-        self.constraints.append(self._starts[assets] >= clock.opens[assets] + cp.multiply(delays, visits))
+            supplied = np.minimum(capabilities[self.vehicles], needs[assets])
+            self._require(0, (visits, -supplied), (self._protects, needs), rows=assets)
+        delays = clock.gaps[self.vehicles, -1, assets] - clock.opens[assets]
+        late = delays > 0
+        self._require(-clock.opens[assets[late]], (assets[late], -1), (visits[late], delays[late]))
 
-    def _follow(self, first: Any, second: Any, gaps: Float[np.ndarray, "k"], freed: Any) -> None:
-        """The second asset starts a gap after the first, unless `freed` is at least 1."""
-        overlaps = np.maximum(self._clock.closes[first] + gaps - self._clock.opens[second], 0)
-        self.constraints.append(
-            self._starts[first] + gaps <= self._starts[second] + cp.multiply(overlaps, freed)
-        )
+    def _follow(self, first: Any, second: Any, gaps: Float[np.ndarray, "k"], *bits: Any) -> None:
+        """The second asset starts a gap after the first, if all these bits are set."""
+        overlaps = self._clock.closes[first] + gaps - self._clock.opens[second]
+        binds = overlaps > 0
+        terms = (first[binds], 1), (second[binds], -1), *((own[binds], overlaps[binds]) for own in bits)
+        self._require((len(bits) * overlaps - gaps)[binds], *terms)
 
     def keep_order(self, routes: Int[np.ndarray, "V R"], drops_whole_assets: bool) -> None:
         """The paper's repairs. An asset's visits are dropped together, or one by one."""
         self._cover()
         if drops_whole_assets:
-            self.constraints.append(self.visits == self.protects[self.assets])
-        numbers = np.pad(self._numbers, ((0, 1), (0, 0)), constant_values=-1)[
-            routes, np.arange(len(routes))[:, None]
-        ]
-        is_pair = np.triu((numbers[:, :, None] >= 0) & (numbers[:, None] >= 0), 1)
-        vehicles, earlier, later = np.nonzero(is_pair)
-        if len(vehicles):
-            first, second = routes[vehicles, earlier], routes[vehicles, later]
-            freed = 2 - self.visits[numbers[vehicles, earlier]] - self.visits[numbers[vehicles, later]]
-            self._follow(first, second, self._clock.gaps[vehicles, first, second], freed)
+            self._require(0, (self._visits, -1), (self._protects[self.assets], 1))
+        columns = np.pad(self._columns, ((0, 1), (0, 0)), constant_values=-1)
+        columns = columns[routes, np.arange(len(routes))[:, None]]
+        vehicles, earlier, later = np.nonzero(
+            np.triu((columns[:, :, None] >= 0) & (columns[:, None] >= 0), 1)
+        )
+        first, second = routes[vehicles, earlier], routes[vehicles, later]
+        bits = columns[vehicles, earlier], columns[vehicles, later]
+        self._follow(first, second, self._clock.gaps[vehicles, first, second], *bits)
+        self._complete()
 
     def choose_order(self) -> None:
         """Two assets that share a vehicle come in some order. Vehicles of one kind share the bits for it."""
         self._cover()
-        clock, numbers = self._clock, self._numbers
+        clock, columns = self._clock, self._columns
         for offset in np.unique(self._tables.offsets):
             kind = np.flatnonzero(self._tables.offsets == offset)
             gaps = clock.gaps[kind[0], :-1, :-1]
             is_sure = clock.closes[:, None] + gaps <= clock.opens[None]
-            shares = (numbers[:, None, kind] >= 0) & (numbers[None, :, kind] >= 0)
+            shares = (columns[:, None, kind] >= 0) & (columns[None, :, kind] >= 0)
             may_clash = shares.any(axis=2) & ~is_sure & ~is_sure.T & ~np.eye(len(gaps), dtype=bool)
-            first, second = np.nonzero(may_clash & (clock.opens[:, None] + gaps <= clock.closes[None] + 1e-9))
-            # The last bit stands for every order that the windows rule out.
-            leads, bits = cp.Variable(len(first) + 1, boolean=True), np.full(gaps.shape, len(first))
-            bits[first, second] = np.arange(len(first))
-            self.constraints.append(leads[-1] == 0)
-            if len(first):
-                self._follow(first, second, gaps[first, second], 1 - leads[:-1])
+            may_lead = may_clash & (clock.opens[:, None] + gaps <= clock.closes[None] + 1e-9)
+            first, second = np.nonzero(may_lead)
+            # An order that the windows rule out has no bit. It names column 0, with a factor of 0.
+            leads = np.zeros(gaps.shape, int)
+            leads[first, second] = self._width + np.arange(len(first))
+            self._width += len(first)
+            self._follow(first, second, gaps[first, second], leads[first, second])
             one, other, lane = np.nonzero(shares & np.triu(may_clash)[:, :, None])
-            if len(one):
-                both = self.visits[numbers[one, kind[lane]]] + self.visits[numbers[other, kind[lane]]]
-                self.constraints.append(both <= 1 + leads[bits[one, other]] + leads[bits[other, one]])
+            orders = ((leads[pair], -may_lead[pair].astype(int)) for pair in ((one, other), (other, one)))
+            self._require(1, (columns[one, kind[lane]], 1), (columns[other, kind[lane]], 1), *orders)
+        self._complete()
 
     def routes(self) -> list[list[int]]:
         """Of the solution. Among assets that start together, those that take no time come first."""

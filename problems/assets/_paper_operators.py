@@ -54,13 +54,13 @@ def valid_crossover(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
 
 
 def time_crossover(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
-    """CXTIM: what x starts up to a random time, and then what y starts after it."""
+    """CXTIM: what x starts up to a random time, and then y from the first asset that can follow."""
     tables, first, second = problem._tables, problem._routes(x), problem._routes(y)
     moment = random.below(key, 0, jnp.maximum(tables.closes[:-1].max(), 0) + 1)
     heads = closed_up(tables, first, simulate(tables, first).starts <= moment)
     starts = simulate(tables, second).starts
     tails = jnp.where(starts < FAR, second, tables.nowhere)
-    child = _spliced(tables, heads, tails, (moment < starts) & (starts < FAR))
+    child = _spliced(tables, heads, tails, starts < FAR)
     return closed_up(tables, child, child != tables.nowhere).ravel()
 
 
@@ -108,8 +108,8 @@ def single_change(key: Key, problem: Any, x: Genes) -> Genes:
 
 
 def fixed_multi_change(key: Key, problem: Any, x: Genes) -> Genes:
-    """With the parameters of the paper's section 4.1, which do not adapt."""
-    return _changed(key, problem, x, Tuning(trial=_FIXED_WEIGHTS))
+    """With the weights of the paper's section 4.1, which do not adapt. The limit on removals still does."""
+    return _changed(key, problem, x, problem.operator_parameters._replace(trial=_FIXED_WEIGHTS))
 
 
 def multi_change(key: Key, problem: Any, x: Genes, size: int | None = None) -> Genes:

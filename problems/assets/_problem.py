@@ -33,7 +33,15 @@ _PAPER = NSGA2(
     mutation_rate=0.6,
 )
 _MOST_MOVES = 3000
-_PAPER_REPAIR = Repair(method="as-published", select="random", share=1, time_share=1, synchronous=True)
+_PAPER_REPAIR = Repair(
+    method="assignment-penalization",
+    select="random",
+    share=1,
+    time_share=1,
+    synchronous=True,
+    evaluates=True,
+    background="local-search",
+)
 
 
 class Assets(BuiltIn):

@@ -25,14 +25,10 @@ def _luck(sequence: Sequence) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32(sequence.tobytes()))
 
 
-def _best(problem: "Assets", model: Model, solve: Solver, *more: Any, gap: float = 0) -> Sequence | None:
-    """The most value, and for that the least deviation."""
-    if model.is_empty:
-        return None
-    aim = cp.Maximize((problem._tables.is_old.size + 1) * model.value - model.deviation())
-    if solve(cp.Problem(aim, [*model.constraints, *more]), gap=gap):
-        return sequence_of(problem._tables, problem._width, model.routes())
-    return None
+def _most_value(problem: "Assets", model: Model, *more: Any) -> cp.Problem:
+    """And for that the least deviation."""
+    aim = cp.Maximize(model.worth(problem._tables.is_old.size + 1, -1))
+    return cp.Problem(aim, [*model.constraints, *more])
 
 
 def _subroutes(
@@ -44,9 +40,10 @@ def _subroutes(
     )
     routes = sequence_of(tables, problem._width, map(list, distinct)).reshape(tables.vehicles, -1)
     model = Model(tables, (routes[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2))
-    if not model.is_empty:
-        model.keep_order(routes, drops_whole_assets)
-    return _best(problem, model, solve)
+    if model.is_empty:
+        return None
+    model.keep_order(routes, drops_whole_assets)
+    return sequence_of(tables, problem._width, model.routes()) if solve(_most_value(problem, model)) else None
 
 
 def drop_assets(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:
@@ -71,9 +68,17 @@ def _bettered(
     if model.is_empty:
         return None
     model.choose_order()
-    limits = [model.deviation() <= timetable.deviation] * ("deviation" in problem.searched)
-    # CVXPY cannot hand a solver a start, so the plan's value serves as a cut-off instead.
-    return _best(problem, model, solve, model.value >= timetable.value + 1, *limits, gap=gap)
+    limits = [model.worth(0, 1) <= timetable.deviation] * ("deviation" in problem.searched)
+    # CVXPY starts a solver from the last solution of the same problem, so that is first pinned to the plan.
+    pinned = cp.Parameter(value=1)
+    is_planned = (kept[model.vehicles] == model.assets[:, None]).any(axis=1)
+    milp = _most_value(
+        problem, model, model.visits >= pinned * is_planned, model.visits <= is_planned + 1 - pinned, *limits
+    )
+    solve(milp)
+    pinned.value = 0
+    is_better = solve(milp, gap=gap) and model.worth(1, 0).value > timetable.value + 0.5
+    return sequence_of(tables, problem._width, model.routes()) if is_better else None
 
 
 def local_search(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequence | None:

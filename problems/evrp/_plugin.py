@@ -10,7 +10,7 @@ from ..routing._options import OF_A_TABLE, VEHICLES
 PLUGIN = Plugin(
     summary="Visit customers with electric vehicles, which charge on the way",
     files="an .evrp file, or a table of customers and chargers in CSV or xlsx",
-    presets=("default", "paper"),
+    presets=("default", "paper", "gms-co"),
     recognises=r"(?i)energy_capacity",
     read=deferred(__package__, "._problem", "EVRP.read"),
     read_checker=checker_reader(__package__, "._reader"),

@@ -27,7 +27,7 @@ from ._instance import Instance, instance_from
 from ._reader import read_instance
 from ._routes import plan_of, route_of
 from ._stops import with_stops
-from ._thesis import ALGORITHM, STOP, ElectricWalk
+from ._thesis import ALGORITHM, GMS_CO, STOP, ElectricWalk
 
 
 class EVRP(Routing):
@@ -118,4 +118,9 @@ class EVRP(Routing):
         return plan_of(self._instance, (node for walk in walks for node in walk))
 
     def presets(self) -> dict[str, Preset]:
-        return {**super().presets(), "paper": Preset(ALGORITHM, STOP, partial(ElectricWalk, self._instance))}
+        walk = partial(ElectricWalk, self._instance)
+        return {
+            **super().presets(),
+            "paper": Preset(ALGORITHM, STOP, walk),
+            "gms-co": Preset(GMS_CO, STOP, walk),
+        }

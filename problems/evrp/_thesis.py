@@ -1,6 +1,7 @@
 """Pažout's encoding, penalties and tuned parameters: one walk through depots, customers and stations."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -28,6 +29,7 @@ ALGORITHM = ASCHEA(
     target_share=0.5,
     # The thesis gives none for this problem. This is the one that it tuned for maintenance.
     tournament=18,
+    mating="seduction",
     construction="nearest-neighbor",
     alignment="greedy-one-gap",
     crossovers=("nbx", "pbx", "erx", "aex", "ox", "obx", "cx", "hgrex", "hrndx", "hprox"),
@@ -35,6 +37,26 @@ ALGORITHM = ASCHEA(
     mutations=("insert", "remove", "two-opt", "exchange-ids", "exchange-n-ids"),
     mutation_rate=0.441,
     adaptation="uniform",
+)
+# What the repository of the author's solver has, and how that solver chooses parents.
+GMS_CO = replace(
+    ALGORITHM,
+    population=64,
+    # It doubles without limit, and so never restarts.
+    restart_keeps=2**24,
+    counter_base=11,
+    select_share=0.2815,
+    # Its parameter is the share that may violate a constraint.
+    target_share=1 - 0.3224,
+    tournament=43,
+    mating="fitness",
+    crossovers=("pbx", "erx", "ox", "obx", "cx", "rulx", "spx", "hgrex", "hrndx", "hprox"),
+    mutations=(
+        "insert",
+        "remove",
+        *(f"central-exchange({radius})" for radius in (1, 2, 4, 5)),
+        "relocate(1)",
+    ),
 )
 STOP = Stop(seconds=60)
 

@@ -7,7 +7,7 @@ from .._shared._deferred import checker_reader, deferred, plan_formats
 PLUGIN = Plugin(
     summary="Schedule the maintenance of a power grid at least risk",
     files="a JSON file of the ROADEF 2020 challenge; solutions may also be its .txt files",
-    presets=("default", "paper"),
+    presets=("default", "paper", "gms-co"),
     recognises=r'(?i)"(interventions|scenarios_number)"\s*:',
     read=deferred(__package__, "._problem", "Maintenance.read"),
     read_checker=checker_reader(__package__, "._reader"),

@@ -22,7 +22,7 @@ from ._padding import padded
 from ._reader import read_instance
 from ._schedule import allowed, scores
 from ._tables import tables_of
-from ._thesis import ALGORITHM, STOP, FilledSequence, plan_of
+from ._thesis import ALGORITHM, GMS_CO, STOP, FilledSequence, plan_of
 
 # About half a second on a CPU core, with few scenarios.
 _MOVES = 2**19
@@ -90,7 +90,9 @@ class Maintenance(BuiltIn):
             max(_MOVES // (1 + scenarios // _SCENARIOS_PER_MOVE), 256 * size),
             64 * size * size * self.space.nodes,
         )
+        filled = partial(FilledSequence, self._instance, self._tables)
         return {
             "default": Preset(Annealing.on_each_core(moves), Stop(generations=max(20, 2 * size), seconds=60)),
-            "paper": Preset(ALGORITHM, STOP, partial(FilledSequence, self._instance, self._tables)),
+            "paper": Preset(ALGORITHM, STOP, filled),
+            "gms-co": Preset(GMS_CO, STOP, filled),
         }

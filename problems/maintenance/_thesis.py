@@ -1,5 +1,6 @@
 """Pažout's encoding and tuned parameters: the interventions in a row, with a filler for each new period."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -24,6 +25,7 @@ ALGORITHM = ASCHEA(
     select_share=0.2943,
     target_share=0.6861,
     tournament=18,
+    mating="seduction",
     construction="random",
     alignment="random-uniform",
     crossovers=("erx", "obx", "ulx", "rulx", "universal-pmx", "mpx"),
@@ -38,6 +40,17 @@ ALGORITHM = ASCHEA(
     ),
     mutation_rate=0.9355,
     adaptation="uniform",
+)
+# What the repository of the author's solver has, and how that solver chooses parents.
+GMS_CO = replace(
+    ALGORITHM,
+    # It doubles without limit, and so never restarts.
+    restart_keeps=2**24,
+    # Its parameter is the share that may violate a constraint.
+    target_share=1 - 0.6861,
+    mating="fitness",
+    crossovers=("aex", *ALGORITHM.crossovers[1:]),
+    mutations=(*ALGORITHM.mutations, "central-exchange(5)"),
 )
 STOP = Stop(seconds=60)
 

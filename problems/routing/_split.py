@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from jaxperm.kernels import load, loop, store, sum_before, take
+from jaxperm.kernels import load, loop, precedes, store, sum_before, take
 from jaxperm.kernels.types import Flag, Genes, Index, Mask
 
 from .._shared._size_classes import cut_to
@@ -19,7 +19,8 @@ from ._plans import Tour, encode
 def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
     """Keeps the order and the directions. Only a trip of one task may be longer than `longest`.
 
-    Under that limit, the result is optimal if distances obey the triangle inequality.
+    Under that limit, the result is optimal if distances obey the triangle inequality. Of equally cheap
+    cuts, it takes one with the fewest trips.
     """
     tour, size = Tour.of(network, genes), len(genes)
     longest = longest if network.longest is None else jnp.minimum(longest, network.longest)
@@ -30,12 +31,18 @@ def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
     loaded = sum_before(demands)
 
     def extend(last: Index, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        cost, values, firsts, front, back, best_firsts = carry
+        cost, trips, values, counts, firsts, front, back, best_firsts = carry
         value = cost + load(opening, last)
-        back = lax.while_loop(
-            lambda end: (end > front) & (load(values, end - 1) >= value), lambda end: end - 1, back
+
+        def is_outdone(end: Index) -> Flag:
+            return (end > front) & ~precedes((load(values, end - 1), load(counts, end - 1)), (value, trips))
+
+        back = lax.while_loop(is_outdone, lambda end: end - 1, back)
+        values, counts, firsts = (
+            store(values, back, value),
+            store(counts, back, trips),
+            store(firsts, back, last),
         )
-        values, firsts = store(values, back, value), store(firsts, back, last)
 
         def is_too_much(place: Index) -> Flag:
             first = load(firsts, place)
@@ -44,10 +51,20 @@ def split(network: Network, genes: Genes, longest: ArrayLike) -> Genes:
 
         front = lax.while_loop(is_too_much, lambda place: place + 1, front)
         best_firsts = store(best_firsts, last, load(firsts, front))
-        return load(values, front) + load(closing, last), values, firsts, front, back + 1, best_firsts
+        cheapest = load(values, front) + load(closing, last), load(counts, front) + 1
+        return *cheapest, values, counts, firsts, front, back + 1, best_firsts
 
     zero, positions = jnp.int32(0), jnp.zeros(size, jnp.int32)
-    start: tuple[Array, ...] = (jnp.zeros((), along.dtype), along, positions, zero, zero, positions)
+    start: tuple[Array, ...] = (
+        jnp.zeros((), along.dtype),
+        zero,
+        along,
+        positions,
+        positions,
+        zero,
+        zero,
+        positions,
+    )
     best_firsts = loop(0, network.tasks, extend, start)[-1]
 
     def open_trip(carry: tuple[Mask, Index]) -> tuple[Mask, Index]:
