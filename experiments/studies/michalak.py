@@ -42,9 +42,13 @@ def tables(study: StudyResult) -> dict[str, Any]:
         for (title, rule, kind), means in _MEANS.items()
     }
     figure = Figure(figsize=(7, 5), layout="constrained")
-    last = list(study.by_instance.values())[-1]
+    last = list(_of_the_paper(study).values())[-1]
     plot.operator_shares(last["success-rate"][0].result(), ax=figure.add_subplot())
     return {"Table 2": _hypervolumes(study), **scores, "Figure 1, on the last instance": figure}
+
+
+def _of_the_paper(study: StudyResult) -> dict[str, Any]:
+    return {name: own for name, own in study.by_instance.items() if name in _HYPERVOLUMES}
 
 
 def _hypervolumes(study: StudyResult) -> list[dict[str, Any]]:
@@ -55,7 +59,7 @@ def _hypervolumes(study: StudyResult) -> list[dict[str, Any]]:
         if row["measure"] == "hypervolume"
     }
     rows = []
-    for name, own in study.by_instance.items():
+    for name, own in _of_the_paper(study).items():
         volumes = {configuration: means[name, configuration] for configuration in own}
         ratios = {
             f"{one} over raw-score": round(volumes[one] / volumes["raw-score"], 3)
@@ -74,7 +78,13 @@ def _scores(study: StudyResult, rule: str, kind: str, published: tuple[float, ..
         rows[instance] = np.mean(
             [[_score(one[name], rule, kind) for name in names] for one in tallies], axis=0
         )
-    rows |= {"mean": np.mean(list(rows.values()), axis=0), "published mean": published}
+    groups = {
+        "mean with one fire": [name for name in _of_the_paper(study) if name.endswith("-1")],
+        "mean with several": [name for name in _of_the_paper(study) if not name.endswith("-1")],
+        "mean": list(_of_the_paper(study)),
+    }
+    rows |= {label: np.mean([rows[name] for name in own], axis=0) for label, own in groups.items() if own}
+    rows["published mean"] = np.array(published)
     digits = 1 if rule == "raw-score" else 3
     return [
         {

@@ -38,21 +38,21 @@ class Weights(NamedTuple):
     """What a turn left over is sure to save."""
 
 
-class _Tally(NamedTuple):
+class Tally(NamedTuple):
     step: Index
     spare: Index
     lost: Index
     loss: Index
 
     @classmethod
-    def start(cls) -> "_Tally":
+    def start(cls) -> "Tally":
         return cls(jnp.int32(0), jnp.int32(0), jnp.int32(0), jnp.int32(0))
 
-    def add(self, graph: Graph, weights: Weights, defended: Index, lost: Index) -> "_Tally":
+    def add(self, graph: Graph, weights: Weights, defended: Index, lost: Index) -> "Tally":
         """Closes a step in which the fire met this many defended vertices and took this much."""
         spare, lost = self.spare - defended, self.lost + lost
         loss = jnp.where(spare < 0, TOO_LATE, jnp.maximum(self.loss, lost - spare * weights.spare_turn))
-        return _Tally(
+        return Tally(
             self.step + 1, jnp.minimum(spare + graph.firefighters, len(weights.vertices)), lost, loss
         )
 
@@ -60,7 +60,7 @@ class _Tally(NamedTuple):
 def _assess_by_queue(
     graph: Graph, weights: Weights, barrier: VertexMask, limit: Index
 ) -> tuple[Index, Steps]:
-    def advance(carry: tuple[Walk, Steps, _Tally]) -> tuple[Walk, Steps, _Tally]:
+    def advance(carry: tuple[Walk, Steps, Tally]) -> tuple[Walk, Steps, Tally]:
         walk, steps, tally = carry
 
         def visit(vertex: Index, sums: tuple[Steps, Index, Index]) -> tuple[Flag, tuple[Steps, Index, Index]]:
@@ -72,7 +72,7 @@ def _assess_by_queue(
         walk, (steps, defended, lost) = walk.advance(graph, visit, (steps, jnp.int32(0), jnp.int32(0)))
         return walk, steps, tally.add(graph, weights, defended, lost)
 
-    start = Walk.start(graph), jnp.zeros_like(weights.vertices), _Tally.start()
+    start = Walk.start(graph), jnp.zeros_like(weights.vertices), Tally.start()
     _, steps, tally = lax.while_loop(
         lambda carry: carry[0].has_front & (carry[2].loss <= limit), advance, start
     )
@@ -86,7 +86,7 @@ def assess(graph: Graph, weights: Weights, barrier: VertexMask, limit: Index) ->
     Gives up once the loss exceeds `limit`.
     """
 
-    def advance(carry: tuple[VertexMask, Steps, _Tally]) -> tuple[VertexMask, Steps, _Tally]:
+    def advance(carry: tuple[VertexMask, Steps, Tally]) -> tuple[VertexMask, Steps, Tally]:
         front, steps, tally = carry
         burning, steps = front & ~barrier, jnp.where(front, tally.step, steps)
         lost = jnp.where(burning, weights.vertices, 0).sum(dtype=jnp.int32)
@@ -94,7 +94,7 @@ def assess(graph: Graph, weights: Weights, barrier: VertexMask, limit: Index) ->
         return next_to(graph, burning) & (steps == 0) & ~graph.fires & (tally.loss <= limit), steps, tally
 
     # A step without a front only adds spare turns, which cannot raise the loss.
-    start = graph.fires & (limit >= 0), jnp.zeros_like(weights.vertices), _Tally.start()
+    start = graph.fires & (limit >= 0), jnp.zeros_like(weights.vertices), Tally.start()
     _, steps, tally = lax.while_loop(lambda carry: for_any_row(carry[0].any()), advance, start)
     return tally.loss, steps
 

@@ -10,14 +10,17 @@ _WORK_PER_CHILD = 2**23
 def default_preset(vertices: int, arcs: int, objectives: int) -> Preset:
     """A few plans, annealed again in every generation. Crossover adds too little to pay for."""
     # Fewer moves on a large graph keep a generation well under a second.
-    moves = max(16, min(20 * vertices, _WORK_PER_CHILD // (2 * vertices + arcs // 4)))
+    work_per_move = 2 * vertices + arcs // 4
+    moves = max(16, min(20 * vertices, _WORK_PER_CHILD // work_per_move))
     algorithm = Annealing(population=8, elitist=True, improve_steps=moves, improve_limit=32)
     if objectives > 1:
         # Annealing improves weighted sums, so the points in a front's hollows have to come from mutation.
         algorithm = replace(
             algorithm, population=16, improve_rate=0.5, mutations=("early-swap",), mutation_rate=0.4
         )
-    return Preset(algorithm.resizable(), Stop(stagnation=10, seconds=60))
+    # Where generations are short, more of them may pass without a gain.
+    patience = max(10, min(40, 10 * _WORK_PER_CHILD // (moves * work_per_move)))
+    return Preset(algorithm.resizable(), Stop(stagnation=patience, seconds=60))
 
 
 def paper_preset(vertices: int) -> Preset:

@@ -23,6 +23,7 @@ from ._decoding import defended_by_step
 from ._generator import random_instance
 from ._graph import graph_of
 from ._greedy import greedy_sequences
+from ._incremental import annealed_at_large, is_large
 from ._instance import Instance, Vertices
 from ._mutation import early_swap
 from ._presets import default_preset, paper_preset
@@ -141,17 +142,17 @@ class Firefighter(BuiltIn):
         annealing, vicinity = random.derive(key, 0), self._vicinity
 
         def everywhere() -> Genes:
-            return annealed(
-                annealing, self._graph, jnp.stack([self._worth[row] for row in rows]), sequence, steps
-            )
+            search = annealed_at_large if is_large(self._graph) else annealed
+            worth = jnp.stack([self._worth[row] for row in rows])
+            return search(annealing, self._graph, worth, sequence, jnp.asarray(steps))
 
         if vicinity is None:
             return everywhere()
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
-    def rows_per_core(self) -> float:
-        return _VERTICES_PER_SWEEP / self.space.nodes
+    def rows_per_core(self) -> float | None:
+        return None if self._graph.rows is None else _VERTICES_PER_SWEEP / self.space.nodes
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}

@@ -1,7 +1,7 @@
 """The surroundings of the fire as a small problem of their own.
 
-On a large graph, one move of the annealing costs a pass over all of it while the fire is loose, which
-leaves too few moves to find a ring that holds. Near the fire, moves are cheap.
+On a large graph, no small change to a loose fire's barrier leads towards a ring that holds. Near the fire,
+a price on the rim does, and replays are cheap.
 """
 
 from typing import Any, NamedTuple
