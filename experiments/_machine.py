@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,13 @@ from jaxperm._hardware._cores import usable_cores
 
 def describe(*packages: str) -> str:
     versions = ", ".join(f"{name} {version(name)}" for name in ("jaxperm", "jax", *packages))
-    return f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}, {versions}"
+    return f"{_processor()}, {usable_cores()} cores, Python {platform.python_version()}, {versions}"
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"(?m)^model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    return named[1] if named else platform.machine()
 
 
 def timed_command(*arguments: Any) -> float:

@@ -3,10 +3,11 @@
 import argparse
 import csv
 import random
+import statistics
 import time
 from pathlib import Path
 
-from experiments._machine import describe, solved
+from experiments._machine import describe, solved, table_head, table_row
 
 
 def main() -> None:
@@ -41,10 +42,11 @@ def main() -> None:
             f"{saved} of {row['saved']} after {found_after[-1]:.1f} s",
             flush=True,
         )
-    print(
-        f"equal {margins.count(0)}, below {sum(m < 0 for m in margins)}, above {sum(m > 0 for m in margins)}"
-    )
-    print(f"latest find {max(found_after):.1f} s; wall time {min(wall_times):.1f} to {max(wall_times):.1f} s")
+    table_head("Cases", "At the optimum", "Below it", "Latest find, s", "Median command, s")
+    times = (f"{seconds:.1f}" for seconds in (max(found_after), statistics.median(wall_times)))
+    table_row(len(rows), margins.count(0), sum(margin < 0 for margin in margins), *times)
+    if max(margins) > 0:
+        raise SystemExit("a plan saves more than a proven optimum")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 import jaxperm
 from experiments._machine import describe, table_head, table_row
 
-CITIES, SECONDS = 1000, 15
+CITIES, SECONDS = 1000, 10
 
 
 def main() -> None:
@@ -24,7 +24,9 @@ def main() -> None:
         moves = (result.evaluations - result.history[0].evaluations) * result.configuration["algorithm"][
             "improve_steps"
         ]
-        table_row(name, f"{moves / result.seconds:,.0f}", f"{result.best.objectives['length']:.2f}")
+        table_row(
+            f"`examples/{name}`", f"{moves / result.seconds:,.0f}", f"{result.best.objectives['length']:.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -9,17 +9,12 @@ import moocore
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from experiments._machine import describe
+from experiments._machine import describe, table_head, table_row
 from jaxperm._hardware._batching import Batching
 from jaxperm.pareto._columns import columns_of
 from jaxperm.pareto._ranking import rank
 
-_SIZES = {
-    2: (10**4, 10**5, 10**6),
-    3: (10**4, 10**5, 10**6),
-    4: (10**3, 10**4, 10**5),
-    5: (10**3, 10**4, 10**5),
-}
+_SIZES = {2: (10**4, 10**6), 3: (10**4, 10**6), 5: (10**4, 10**5)}
 
 
 @jax.jit
@@ -36,7 +31,7 @@ def _ranked(points: Float[np.ndarray, "N M"]) -> Int[np.ndarray, "N"]:
 
 def main() -> None:
     print(f"{describe('moocore')}; best of 2, without compiling\n")
-    print("| Objectives | Points | jaxperm | moocore |\n| --- | --- | --- | --- |")
+    table_head("Objectives", "Points", "jaxperm", "moocore", "Times as fast")
     for objectives, sizes in _SIZES.items():
         for size in sizes:
             points = np.random.default_rng(0).random((size, objectives), np.float32)
@@ -46,7 +41,7 @@ def main() -> None:
                 min(timeit.repeat(partial(ranker, points), number=1, repeat=2))
                 for ranker in (_ranked, moocore.pareto_rank)
             )
-            print(f"| {objectives} | {size:,} | {ours:.3f} s | {theirs:.3f} s |", flush=True)
+            table_row(objectives, f"{size:,}", f"{ours:.3f} s", f"{theirs:.3f} s", f"{theirs / ours:.1f}")
 
 
 if __name__ == "__main__":

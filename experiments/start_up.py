@@ -1,6 +1,6 @@
-"""How soon whole commands answer, in the working tree and in a commit. The sides take turns.
+"""How soon whole commands answer, in the working tree and perhaps in a commit. The sides take turns.
 
-python -m experiments.start_up COMMIT [PART ...]
+python -m experiments.start_up [PART ...] [--beside COMMIT]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,23 +58,22 @@ def generated(problem: str, folder: Path, size: int | None = None, seed: int = 0
     return file
 
 
+def _side_by_side(seconds: Iterable[float]) -> str:
+    return " → ".join(f"{own:.1f}" for own in seconds)
+
+
 def first_generations(sides: Sequence[Side], folder: Path) -> None:
-    table_head("Problem", "Cold, s", "Warm, s", "Nearby, s", "Cold, as a share", "Nearby over warm")
-    colds = []
+    table_head("Problem", "Empty cache, s", "Filled cache, s", "Nearby instance, s")
     for problem in plugin_names():
         size = round(_NEARBY * load_plugin(problem).generate_options[0].default)
         files = [generated(problem, folder)] * 2 + [generated(problem, folder, size, seed=1)]
-        timings: list[list[list[float]]] = [[], []]
+        timings: list[list[list[float]]] = [[] for _ in sides]
         for _ in range(_REPEATS):
             for side, own in zip(sides, timings, strict=True):
                 with side.afresh():
                     own.append([side.solve(problem, file, "--generations", 1) for file in files])
-        old, new = (list(map(statistics.median, zip(*own, strict=True))) for own in timings)
-        pairs = (f"{before:.1f} → {after:.1f}" for before, after in zip(old, new, strict=True))
-        table_row(problem, *pairs, f"{new[0] / old[0]:.2f}", f"{new[2] / new[1]:.2f}")
-        colds.append((old[0], new[0]))
-    before, after = map(statistics.fmean, zip(*colds, strict=True))
-    table_row("mean", f"{before:.1f} → {after:.1f}", "", "", f"{after / before:.2f}", "")
+        medians = (map(statistics.median, zip(*own, strict=True)) for own in timings)
+        table_row(problem, *map(_side_by_side, zip(*medians, strict=True)))
 
 
 def readme(sides: Sequence[Side], folder: Path) -> None:
@@ -83,7 +82,7 @@ def readme(sides: Sequence[Side], folder: Path) -> None:
             return side.run(ROOT / "examples" / "tsp.py")
 
     timings = zip(*([cold(side) for side in sides] for _ in range(2 * _REPEATS + 1)), strict=True)
-    print("The README's tour, cold: {:.1f} → {:.1f} s".format(*map(statistics.median, timings)))
+    print(f"The README's tour, cold: {_side_by_side(map(statistics.median, timings))} s")
 
 
 def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
@@ -94,7 +93,7 @@ def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
             with side.afresh():
                 timings.append(side.solve(problem, file, "--seconds", 3, "--out", out))
         result = Result.load(out)
-        table_row(problem, size, "{:.1f} → {:.1f}".format(*timings), result.generations, result.feasible)
+        table_row(problem, size, _side_by_side(timings), result.generations, result.feasible)
 
 
 def after_a_minute(sides: Sequence[Side], folder: Path) -> None:
@@ -115,15 +114,16 @@ PARTS = {"minute": after_a_minute, "first": first_generations, "readme": readme,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit")
+    parser.add_argument("--beside", metavar="COMMIT")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"by default all: {', '.join(PARTS)}")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown parts: {unknown}")
-    print(f"{options.commit} → working tree. {describe()}\n")
+    commits = [options.beside, None] if options.beside else [None]
+    print(f"{' → '.join(commit or 'working tree' for commit in commits)}. {describe()}\n")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        sides = [Side(installed(options.commit, folder / "commit")), Side(installed(None, folder / "tree"))]
+        sides = [Side(installed(commit, folder / ("commit" if commit else "tree"))) for commit in commits]
         for part in options.parts or PARTS:
             PARTS[part](sides, folder)
 

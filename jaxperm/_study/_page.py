@@ -25,9 +25,12 @@ _HEAD = """<!DOCTYPE html>
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.4 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
-table { border-collapse: collapse }
-th, td { padding: 0.15rem 0.7rem; text-align: left; border-bottom: 1px solid #ddd }
+h1, h2, p, pre { overflow-wrap: anywhere }
+pre { white-space: pre-wrap }
+table { border-collapse: collapse; margin-bottom: 1rem }
+th, td { padding: 0.15rem 0.5rem; text-align: left; border-bottom: 1px solid #ddd }
 th { position: sticky; top: 0; background: white }
+td:not(.number) { overflow-wrap: anywhere; min-width: 4rem }
 .number { text-align: right; font-variant-numeric: tabular-nums }
 img { max-width: 100% }
 </style>

@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,6 +13,9 @@ from jaxperm._support._text import printable
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*`'"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\symbol{34}"}
+
+# Of the report's page, in a window of 1,200 pixels.
+_CHARACTERS_IN_A_LINE, _NARROWEST_TEXT, _MOST_LABELS = 120, 12, 3
 
 
 class Table(NamedTuple):
@@ -73,14 +77,35 @@ def latex_text(table: Table) -> str:
 
 def html_text(table: Table) -> str:
     kinds = [' class="number"' * is_number for is_number in table.is_numeric()]
-
-    def line(tag: str, cells: list[str]) -> str:
-        return "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
-
     head, *rows = table.shown(html.escape)
-    body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in rows)
+
+    def block(columns: list[int]) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}{kinds[at]}>{cells[at]}</{tag}>" for at in columns) + "</tr>\n"
+
+        return f"<table>\n{line('th', head)}{''.join(line('td', row) for row in rows)}</table>\n"
+
     title, note = (html.escape(printable(text)) for text in (table.title, table.note))
-    return f"<h2>{title}</h2>\n<p>{note}</p>\n<table>\n<tr>{line('th', head)}</tr>\n{body}</table>\n"
+    return f"<h2>{title}</h2>\n<p>{note}</p>\n{''.join(map(block, _blocks_of_columns(table)))}"
+
+
+def _blocks_of_columns(table: Table) -> list[list[int]]:
+    """A table that is too wide for the page goes on below, with its leading columns of text again."""
+    head, *rows = table.shown(str)
+    is_numeric = table.is_numeric()
+
+    def width(at: int) -> int:
+        """Headings break between words, and text anywhere."""
+        cells = [len(row[at]) if is_numeric[at] else min(len(row[at]), _NARROWEST_TEXT) for row in rows]
+        return 2 + max([0, *cells, *map(len, head[at].split())])
+
+    labels = list(takewhile(lambda at: not is_numeric[at], range(min(len(head), _MOST_LABELS))))
+    blocks = [list(labels)]
+    for at in range(len(labels), len(head)):
+        if len(blocks[-1]) > len(labels) and sum(map(width, [*blocks[-1], at])) > _CHARACTERS_IN_A_LINE:
+            blocks.append(list(labels))
+        blocks[-1].append(at)
+    return blocks
 
 
 def terminal_text(table: Table) -> str:

@@ -122,6 +122,13 @@ def test_written_toml_reads_back(tmp_path):
     assert read_toml(tmp_path / "t.toml") == table
 
 
+def test_a_table_that_is_too_wide_for_the_report_goes_on_below_with_its_labels():
+    numbers = list(range(100_000, 100_030))
+    text = html_text(Table("wide", ["instance", *(f"c{number}" for number in numbers)], [["gdb1", *numbers]]))
+    assert text.count("<table>") == text.count("<td>gdb1</td>") == 3
+    assert all(text.count(f">{number}<") == text.count(f">c{number}<") == 1 for number in numbers)
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in STUDIES.glob("*.toml")))
 def test_the_committed_studies_are_sound_in_both_sizes(name, tmp_path):
     for pattern in read_toml(STUDIES / name).get("best_known", {}):

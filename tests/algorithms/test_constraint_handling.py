@@ -1,6 +1,7 @@
 """ASCHEA and stochastic ranking."""
 
 import dataclasses
+import functools
 import math
 
 import jax
@@ -11,6 +12,7 @@ from operators.test_sequence_operators import plain_edits, stripped
 from support import Packing, both_paths, slow, whole
 
 from jaxperm import ASCHEA, AskTell, InputError, StochasticRanking, Stop, solve
+from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores
 from jaxperm._running._configuration import read_configuration
 from jaxperm.algorithms import _population_sizing, _segregation
@@ -110,6 +112,21 @@ def test_feasible_parents_get_infeasible_mates_while_they_are_few(share, seduces
     assert parents.max() < 300
     assert feasible[parents[:, 0]].any()
     assert feasible[parents].all(axis=1).any() != seduces
+
+
+@pytest.mark.parametrize("mating", ["protected", "seduction", "fitness"])
+def test_each_kind_of_mating_has_its_favourites(mating):
+    # The first row is protected as the only feasible one, and is less fit than the second.
+    objectives, violations = np.full((16, 1), 90, np.int32), np.ones((16, 1), np.float32)
+    objectives[:3, 0], violations[0] = (20, 10, 30), 0
+    algorithm, scores = ASCHEA(mating=mating, tournament=500), Scores(objectives, violations)
+
+    def pairs(weight):
+        choose = functools.partial(_segregation.parents, jax.random.key(0), algorithm, Batching.named("vmap"))
+        return set(map(tuple, jax.jit(choose)(scores, 16, jnp.full(1, weight)).tolist()))
+
+    assert pairs(1.0) == ({(0, 1)} if mating == "protected" else {(1, 1)})
+    assert pairs(100.0) == ({(0, 0)} if mating == "fitness" else {(0, 1)})
 
 
 def race_of(algorithm):

@@ -240,7 +240,9 @@ def plain_apx(x, y, coins):
 
 def plain_pbx(x, y, coins):
     positions = [at for at in range(len(x)) if coins[at]]
-    return reinserted(without(y, [x[at] for at in positions]), x, positions)
+    shared = [at for at in positions if x[at] == y[at]]
+    others = [node for at, node in enumerate(y) if at not in shared]
+    return reinserted(without(others, [x[at] for at in positions if at not in shared]), x, positions)
 
 
 def plain_nbx(x, y, coins):
@@ -260,7 +262,7 @@ def test_a_crossover_agrees_with_its_definition(name, plain):
 
 def test_crossovers_keep_what_they_should_of_their_parents():
     made, (xs, ys) = children("back-fill"), cases()[1][2:]
-    for name in ("cx", "erulx", "eulx", "nbx", "obx", "rulx", "spx", "ulx", "universal-pmx"):
+    for name in ("cx", "erulx", "eulx", "nbx", "obx", "pbx", "rulx", "spx", "ulx", "universal-pmx"):
         assert (made[name][:20] == xs[:20]).all(), name
         assert (made[name] != xs).any(axis=1).sum() > CASES / 5, name
     assert (np.sort(made["universal-pmx"]) == np.sort(xs)).all()

@@ -42,7 +42,8 @@ def test_split_equals_brute_force(path, seed):
             if all(town.fits(trip) and (len(trip) == 1 or town.length(trip) <= limit) for trip in cut)
         ]
         assert trips_of(genes) in allowed
-        assert town.scores(trips_of(genes))[0] == min(town.scores(cut)[0] for cut in allowed)
+        best = min((town.scores(cut)[0], len(cut)) for cut in allowed)
+        assert (town.scores(trips_of(genes))[0], len(trips_of(genes))) == best
 
 
 def random_walk(problem, genes, moves, limit):

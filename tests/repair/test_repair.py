@@ -42,9 +42,13 @@ def misbehave(problem, sequence, solve):
     return answers[action] if action in answers else problem.repair(sequence, solve)
 
 
+def keep_first(problem, sequence, solve):
+    return sequence[:1]
+
+
 class Knapsack(Problem):
     space, objectives, constraints = Space.bounded([0] * 10, [1] * 10), {"worth": "max"}, ["weight"]
-    repairs, host_only = {"misbehave": misbehave}, ("log", "actions")
+    repairs, host_only = {"misbehave": misbehave, "keep-first": keep_first}, ("log", "actions")
 
     def __init__(self, log=None, actions=()):
         self.worths, self.weights = np.pad(
@@ -91,6 +95,38 @@ def test_a_synchronous_run_repeats_with_any_number_of_workers_and_accounts_for_i
     assert min(one.repair["cached"], one.repair["seconds"]) > 0
     one.save(tmp_path / "r.json")
     assert Result.load(tmp_path / "r.json") == one
+
+
+@pytest.mark.slow
+def test_children_that_a_repair_evaluates_compete_only_as_they_come_back():
+    class Single(Knapsack):
+        def sample(self, key):
+            return super().sample(key).at[1:].set(-1)
+
+    problem, growing = Single(), NSGA2(population=8, crossovers=[], mutations=["insert"], mutation_rate=1)
+    beside, alone = (
+        solve(problem, Stop(generations=6), algorithm=growing, repair=policy).best.sequence
+        for policy in (Repair(method="keep-first", evaluates=flag, **IN_STEP) for flag in (False, True))
+    )
+    assert len(alone) == 1 < len(beside)
+
+
+@pytest.mark.slow
+def test_no_generation_waits_for_the_method_in_the_background(tmp_path):
+    policy = Repair(method="keep-first", background="misbehave", seconds=500, time_share=1, **IN_STEP)
+    hanging = Knapsack(tmp_path / "hang.log", ["hang"])
+    generations_since = itertools.count()
+
+    def has_gone_on(progress):
+        return hanging.log.exists() and next(generations_since) >= 5
+
+    stop = Stop(seconds=300)
+    result = solve(hanging, stop, algorithm=STILL, repair=policy, callback=has_gone_on)
+    assert (result.stop_reason, result.repair["timeouts"]) == ("callback", 0)
+    assert not is_running(hanging.log.read_text().split()[0])
+    problem = Knapsack(tmp_path / "solve.log", ["solve"])
+    result = solve(problem, Stop(target=problem.optimum(), seconds=300), algorithm=STILL, repair=policy)
+    assert result.stop_reason == "target"
 
 
 @pytest.mark.slow

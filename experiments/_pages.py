@@ -1,0 +1,26 @@
+"""Tables in Markdown pages that a command rewrites. Each stands between two comments with its name."""
+
+import re
+from pathlib import Path
+
+
+def _split(page: Path, name: str) -> list[str]:
+    parts = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page.read_text(encoding="utf-8"))
+    if len(parts) != 3:
+        raise SystemExit(f"{page} must have one block `<!-- {name} -->` that `<!-- end -->` closes")
+    return parts
+
+
+def read_block(page: Path, name: str) -> str:
+    return _split(page, name)[1].strip()
+
+
+def write_block(page: Path, name: str, text: str) -> None:
+    before, _, after = _split(page, name)
+    page.write_text(f"{before}\n{text}\n\n{after}", encoding="utf-8")
+
+
+def read_table(page: Path, name: str) -> list[dict[str, str]]:
+    lines = read_block(page, name).splitlines()
+    head, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    return [dict(zip(head, row, strict=True)) for row in rows]

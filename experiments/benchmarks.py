@@ -1,0 +1,106 @@
+"""Measures every table of docs/benchmarks.md, and writes it there. The README gets its table and its plot."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from experiments._machine import describe
+from experiments._pages import read_block, read_table, write_block
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
+TABLES = {
+    "race": "race {data} {classics} docs/race.png",
+    "classics": "classics {classics} --seeds 1",
+    "many-cities": "many_cities",
+    "own-evrp": "quality {data} own-evrp --seconds 30 --instances E-n101 X-n143",
+    "own-move": "own_move",
+    "pymoo": "pymoo_comparison --seconds 5",
+    "ranking": "ranking",
+    "pyvrp": "pyvrp_comparison {data} --seconds 30 --seeds 2",
+    "widths": "routing_width {data} widths",
+    "gdb": "quality {data} gdb --seconds 8",
+    "carp": "quality {data} carp --seconds 30",
+    "large-carp": "quality {data} large-carp --seconds 30 --instances Hefei Beijing",
+    "rules": "quality {folder} rules --seconds 30",
+    "evrp": "quality {data} evrp --seconds 20 --instances E-n101 X-",
+    "firefighter": "firefighter_optima {data}/firefighter",
+    "large-fires": "large_fires --seconds 30",
+    "maintenance": "quality {data} maintenance --seconds 15",
+    "maintenance-scale": "maintenance_scale",
+    "assets": "asset_protection fronts {scratch} --assets 8 10 11",
+    "evacuation": "evacuation --instances 2 --seconds 30 --presets default exact",
+    "start-up": "start_up first",
+    "populations": "scaling {scratch} --sections populations --largest 0",
+    "sizes": "scaling {scratch} --sections sizes",
+    "cores": "scaling {scratch} --sections cores",
+}
+
+
+def _measured(name: str, folder: Path) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        places = {"folder": folder, "data": folder / "data", "classics": folder / "classics"}
+        script, *arguments = (word.format(scratch=scratch, **places) for word in TABLES[name].split())
+        done = subprocess.run(
+            [sys.executable, "-m", f"experiments.{script}", *arguments],
+            cwd=ROOT,
+            env=os.environ | {"JAXPERM_CACHE_DIR": f"{scratch}/cache"},
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+    print(done.stdout, flush=True)
+    return "" if done.returncode else "\n".join(line for line in done.stdout.splitlines() if line[:1] == "|")
+
+
+def headlines(page: Path) -> str:
+    classics = read_table(page, "classics")
+    tour = next(row for row in classics if row["File"].startswith("pr1002"))
+    others = [float(row["jaxperm"].removesuffix("%")) for row in classics if row["Model"] != "TSP"]
+    routes, (fires,) = read_table(page, "pyvrp")[-1], read_table(page, "firefighter")
+    carp, evrp, grid = (read_table(page, name)[-1]["Ratio"] for name in ("carp", "evrp", "maintenance"))
+    speed = read_table(page, "pymoo")[2]["Times pymoo"].split()[0]
+    above, optima = "gap to the best known", f"{fires['At the optimum']} of {fires['Cases']}"
+    tours = f"OR-Tools: {tour['OR-Tools'].split()[0]}; LKH: {tour['LKH']}"
+    rows = [
+        ("Problem", "Seconds", "Measure", "jaxperm", "Peer"),
+        ("---",) * 5,
+        ("A tour of 1,002 cities, from `evaluate`", "30", above, tour["jaxperm"], tours),
+        ("Seven other models, from `evaluate`", "30", above, f"{statistics.fmean(others):.2f}%", ""),
+        ("Vehicle routing", "30", above, routes["jaxperm"], f"PyVRP: {routes['PyVRP']}"),
+        ("Arc routing", "30", "cost over the peer's", carp, "HGS-CARP in 60 s"),
+        ("Electric routing", "20", "distance over the peer's", evrp, "the 2020 competition's winner"),
+        ("Grid maintenance", "15", "risk over the best known", grid, ""),
+        ("Firefighter", "10", "proven optima reached", optima, ""),
+        ("NSGA-II", "5", "evaluations per second over the peer's", speed, "pymoo"),
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds data/, classics/ and the files with further rules")
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"by default all: {', '.join(TABLES)}")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(sorted(unknown))}")
+    machine = f"The machine: {describe('ortools', 'elkai', 'pyvrp', 'pymoo', 'moocore', 'highspy')}."
+    if options.tables and read_block(PAGE, "machine") != machine:
+        parser.error("the page is from another machine or other versions, so measure all of its tables")
+    write_block(PAGE, "machine", machine)
+    failed = []
+    for name in options.tables or TABLES:
+        if table := _measured(name, options.folder.resolve()):
+            write_block(PAGE, name, table)
+        else:
+            failed.append(name)
+    if failed:
+        raise SystemExit(f"these tables failed, and still have their former figures: {' '.join(failed)}")
+    write_block(README, "headlines", headlines(PAGE))
+
+
+if __name__ == "__main__":
+    main()
