@@ -15,7 +15,7 @@ _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasc
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\symbol{34}"}
 
 # Of the report's page, in a window of 1,200 pixels.
-_CHARACTERS_IN_A_LINE, _NARROWEST_TEXT, _MOST_LABELS = 120, 12, 3
+_CHARACTERS_IN_A_LINE, _NARROWEST_TEXT, _MOST_LABELS = 112, 12, 3
 
 
 class Table(NamedTuple):

@@ -119,7 +119,7 @@ def test_each_kind_of_mating_has_its_favourites(mating):
     # The first row is protected as the only feasible one, and is less fit than the second.
     objectives, violations = np.full((16, 1), 90, np.int32), np.ones((16, 1), np.float32)
     objectives[:3, 0], violations[0] = (20, 10, 30), 0
-    algorithm, scores = ASCHEA(mating=mating, tournament=500), Scores(objectives, violations)
+    algorithm, scores = ASCHEA(mating=mating, tournament=256), Scores(objectives, violations)
 
     def pairs(weight):
         choose = functools.partial(_segregation.parents, jax.random.key(0), algorithm, Batching.named("vmap"))
