@@ -1,10 +1,13 @@
 import jax
 import numpy as np
 from jax import lax
+from support import ROOT
 
 from experiments._gpu_costs import Program
 from experiments._loop_trips import frequencies
+from experiments._pages import read_block, read_table, write_block
 from experiments._pymoo_firefighter import run_pymoo
+from experiments.benchmarks import TABLES, headlines
 from experiments.pymoo_comparison import VERTICES, instance_for_jaxperm, instance_for_pymoo
 
 
@@ -19,6 +22,22 @@ def test_pymoo_is_given_the_same_problem():
 def test_pymoo_runs_and_reports_values_to_maximise():
     outcome = run_pymoo(instance_for_pymoo(1), population=8, seconds=0.01, seed=0)
     assert (outcome.front > 0).all()
+
+
+def test_a_table_is_rewritten_in_place_and_read_back(tmp_path):
+    (page := tmp_path / "page.md").write_text(
+        "A\n<!-- a -->\nold\n<!-- end -->\nB\n<!-- b -->\n<!-- end -->\n"
+    )
+    write_block(page, "b", "| x | y |\n| --- | --- |\n| 1 | |")
+    write_block(page, "a", "new")
+    assert page.read_text().startswith("A\n<!-- a -->\n\nnew\n\n<!-- end -->\nB\n")
+    assert read_table(page, "b") == [{"x": "1", "y": ""}]
+
+
+def test_the_benchmark_page_has_every_table_and_the_readme_repeats_it():
+    page = ROOT / "docs" / "benchmarks.md"
+    assert [name for name in TABLES if not read_table(page, name)] == []
+    assert read_block(ROOT / "README.md", "headlines") == headlines(page)
 
 
 def test_loop_trips_are_those_of_the_slowest_row():
