@@ -63,10 +63,10 @@ def _pyvrp(data: Any, seconds: float, seed: int, note: Note) -> None:
 
     deadline = time.perf_counter() + seconds
 
-    def is_over(best: float) -> bool:
+    def is_over(best_cost: int) -> bool:
         # Until a plan is feasible, this is the largest whole number.
-        if best < 2**62:
-            note(best)
+        if best_cost < 2**62:
+            note(best_cost)
         return time.perf_counter() >= deadline
 
     pyvrp.solve(data, is_over, seed)

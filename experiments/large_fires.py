@@ -31,7 +31,7 @@ def main() -> None:
         ("random", sparse, 400, 200),
         ("grid", _grid, 10, 4),
     ):
-        result = jaxperm.solve(make(fires=fires, firefighters=crew), stop)  # type: ignore[operator]
+        result = jaxperm.solve(make(fires=fires, firefighters=crew), stop)
         greedy, saved = result.history[0].best["saved"], result.best.objectives["saved"]
         table_row(name, fires, crew, f"{greedy:,}", f"{saved:,}", f"{saved / greedy:.2f}")
 

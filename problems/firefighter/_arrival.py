@@ -73,7 +73,8 @@ class Arrival(NamedTuple):
             return _added(sums, element(marks, vertex), element(amounts, vertex))
 
         sums = loop(0, size, add, jnp.zeros(2 * size + 2, jnp.int32))
-        return cls(marks, sums, 2 * steps.max() + 1, *jnp.zeros((2, 3 * size), jnp.int32), zero)
+        journal = jnp.zeros(3 * size, jnp.int32)
+        return cls(marks, sums, 2 * steps.max() + 1, journal, journal, zero)
 
     @property
     def barrier_and_steps(self) -> tuple[VertexMask, Steps]:
