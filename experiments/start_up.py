@@ -21,13 +21,13 @@ from jaxperm import Result
 from jaxperm._running._plugins import load_plugin, plugin_names
 from jaxperm._support._text import named_numbers
 
-_REPEATS, _NEARBY = 3, 1.06
+_NEARBY = 1.06
 _OPTIONS = {"firefighter": ("--firefighters", 4)}
 _HURRIED = {"carp": 600, "cvrp": 1000, "evrp": 1000, "firefighter": 1000}
 
 
 class Side:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, repeats: int) -> None:
         self._folder, self.cache = folder, folder / "cache"
 
     def run(self, *arguments: Any) -> float:
@@ -62,13 +62,13 @@ def _side_by_side(seconds: Iterable[float]) -> str:
     return " → ".join(f"{own:.1f}" for own in seconds)
 
 
-def first_generations(sides: Sequence[Side], folder: Path) -> None:
+def first_generations(sides: Sequence[Side], folder: Path, repeats: int) -> None:
     table_head("Problem", "Empty cache, s", "Filled cache, s", "Nearby instance, s")
     for problem in plugin_names():
         size = round(_NEARBY * load_plugin(problem).generate_options[0].default)
         files = [generated(problem, folder)] * 2 + [generated(problem, folder, size, seed=1)]
         timings: list[list[list[float]]] = [[] for _ in sides]
-        for _ in range(_REPEATS):
+        for _ in range(repeats):
             for side, own in zip(sides, timings, strict=True):
                 with side.afresh():
                     own.append([side.solve(problem, file, "--generations", 1) for file in files])
@@ -76,16 +76,16 @@ def first_generations(sides: Sequence[Side], folder: Path) -> None:
         table_row(problem, *map(_side_by_side, zip(*medians, strict=True)))
 
 
-def readme(sides: Sequence[Side], folder: Path) -> None:
+def readme(sides: Sequence[Side], folder: Path, repeats: int) -> None:
     def cold(side: Side) -> float:
         with side.afresh():
             return side.run(ROOT / "examples" / "tsp.py")
 
-    timings = zip(*([cold(side) for side in sides] for _ in range(2 * _REPEATS + 1)), strict=True)
+    timings = zip(*([cold(side) for side in sides] for _ in range(2 * repeats + 1)), strict=True)
     print(f"The README's tour, cold: {_side_by_side(map(statistics.median, timings))} s")
 
 
-def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
+def in_a_hurry(sides: Sequence[Side], folder: Path, repeats: int) -> None:
     table_head("Problem", "Size", "`--seconds 3`, cold", "Generations", "Feasible")
     for problem, size in _HURRIED.items():
         file, out, timings = generated(problem, folder, size), folder / "result.json", []
@@ -96,7 +96,7 @@ def in_a_hurry(sides: Sequence[Side], folder: Path) -> None:
         table_row(problem, size, _side_by_side(timings), result.generations, result.feasible)
 
 
-def after_a_minute(sides: Sequence[Side], folder: Path) -> None:
+def after_a_minute(sides: Sequence[Side], folder: Path, repeats: int) -> None:
     table_head("Problem", "The best of each objective after `--seconds 60`, cold")
     for problem, case in CASES.items():
         file, out, found = folder / f"{problem}{load_plugin(problem).ending}", folder / "result.json", []
@@ -116,6 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", metavar="COMMIT")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"by default all: {', '.join(PARTS)}")
+    parser.add_argument("--repeats", type=int, default=3, help="for the medians of `first` and `readme`")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown parts: {unknown}")
@@ -125,7 +126,7 @@ def main() -> None:
         folder = Path(scratch)
         sides = [Side(installed(commit, folder / ("commit" if commit else "tree"))) for commit in commits]
         for part in options.parts or PARTS:
-            PARTS[part](sides, folder)
+            PARTS[part](sides, folder, options.repeats)
 
 
 if __name__ == "__main__":

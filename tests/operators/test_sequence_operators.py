@@ -217,6 +217,12 @@ def without(nodes, removed):
     return left
 
 
+def left_over(x, y, positions):
+    shared = [at for at in positions if x[at : at + 1] == y[at : at + 1]]
+    others = [node for at, node in enumerate(y) if at not in shared]
+    return without(others, [x[at] for at in positions if at not in shared])
+
+
 def reinserted(rest, x, positions):
     for at in positions:
         rest.insert(at, x[at])
@@ -240,9 +246,7 @@ def plain_apx(x, y, coins):
 
 def plain_pbx(x, y, coins):
     positions = [at for at in range(len(x)) if coins[at]]
-    shared = [at for at in positions if x[at] == y[at]]
-    others = [node for at, node in enumerate(y) if at not in shared]
-    return reinserted(without(others, [x[at] for at in positions if at not in shared]), x, positions)
+    return reinserted(left_over(x, y, positions), x, positions)
 
 
 def plain_nbx(x, y, coins):
@@ -272,7 +276,9 @@ def test_crossovers_keep_what_they_should_of_their_parents():
     assert value(made["spx"]).mean() < min(value(xs).mean(), value(ys).mean())
     for x, y, child in zip(xs, ys, made["mpx"], strict=True):
         x, y = stripped(x), stripped(y)
-        options = [x[a:b] + without(y, x[a:b]) for a in range(len(x) + 1) for b in range(a, len(x) + 1)]
+        options = [
+            x[a:b] + left_over(x, y, range(a, b)) for a in range(len(x) + 1) for b in range(a, len(x) + 1)
+        ]
         assert stripped(child) in options or max(map(len, options)) > LENGTH
 
 

@@ -137,7 +137,7 @@ def test_a_subclass_with_its_own_scores_keeps_competing_chains():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("customers", [40, 300], ids=["bred", "divided"])
+@pytest.mark.parametrize("customers", [40, 400], ids=["bred", "divided"])
 def test_either_path_and_a_resumed_run_give_the_same_plan(customers, tmp_path):
     def solved(generations, **options):
         brief = Memetic(population=8, improve_steps=64, construction="sample")
