@@ -1,14 +1,14 @@
 """Tables in Markdown pages that a command rewrites. Each stands between two comments with its name."""
 
-import re
 from pathlib import Path
 
 
 def _split(page: Path, name: str) -> list[str]:
-    parts = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page.read_text(encoding="utf-8"))
-    if len(parts) != 3:
-        raise SystemExit(f"{page} must have one block `<!-- {name} -->` that `<!-- end -->` closes")
-    return parts
+    before, opening, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
+    block, closing, after = rest.partition("<!-- end -->")
+    if not closing:
+        raise SystemExit(f"{page} must have a block `<!-- {name} -->` that `<!-- end -->` closes")
+    return [before + opening, block, closing + after]
 
 
 def read_block(page: Path, name: str) -> str:
