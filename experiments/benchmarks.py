@@ -16,34 +16,19 @@ PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
 TABLES = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
-    "many-cities": "many_cities",
-    "own-evrp": "quality {data} own-evrp --seconds 30 --instances X-n143",
-    "own-move": "own_move",
     "pymoo": "pymoo_comparison --seconds 5",
-    "ranking": "ranking",
     "pyvrp": "pyvrp_comparison {data} --seconds 30 --seeds 1",
-    "widths": "routing_width {data} widths",
-    "gdb": "quality {data} gdb --seconds 7",
     "carp": "quality {data} carp --seconds 30",
-    "large-carp": "quality {data} large-carp --seconds 30 --instances Hefei Beijing",
-    "rules": "quality {folder} rules --seconds 15",
     "evrp": "quality {data} evrp --seconds 20 --instances E-n101 X-n143 X-n351 X-n573 X-n819 X-n1001",
     "firefighter": "firefighter_optima {data}/firefighter",
     "large-fires": "large_fires --seconds 30",
     "maintenance": "quality {data} maintenance --seconds 15",
-    "maintenance-scale": "maintenance_scale",
-    "assets": "asset_protection fronts {scratch} --assets 8 10",
-    "evacuation": "evacuation --instances 2 --seconds 30 --presets default exact",
-    "start-up": "start_up first --repeats 1",
-    "populations": "scaling {scratch} --sections populations --largest 0",
-    "sizes": "scaling {scratch} --sections sizes",
-    "cores": "scaling {scratch} --sections cores",
 }
 
 
 def _measured(name: str, folder: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        places = {"folder": folder, "data": folder / "data", "classics": folder / "classics"}
+        places = {"data": folder / "data", "classics": folder / "classics"}
         script, *arguments = (word.format(scratch=scratch, **places) for word in TABLES[name].split())
         done = subprocess.run(
             [sys.executable, "-m", f"experiments.{script}", *arguments],
@@ -82,7 +67,7 @@ def headlines(page: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds data/, classics/ and the files with further rules")
+    parser.add_argument("folder", type=Path, help="holds data/ and classics/")
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"by default all: {', '.join(TABLES)}")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):

@@ -25,9 +25,7 @@ def test_pymoo_runs_and_reports_values_to_maximise():
 
 
 def test_a_table_is_rewritten_in_place_and_read_back(tmp_path):
-    (page := tmp_path / "page.md").write_text(
-        "A\n<!-- a -->\n<!-- end -->\nB\n<!-- b -->\n<!-- end -->\n"
-    )
+    (page := tmp_path / "page.md").write_text("A\n<!-- a -->\n<!-- end -->\nB\n<!-- b -->\n<!-- end -->\n")
     write_block(page, "b", "| x | y |\n| --- | --- |\n| 1 | |")
     write_block(page, "a", "new")
     assert page.read_text().startswith("A\n<!-- a -->\n\nnew\n\n<!-- end -->\nB\n")
