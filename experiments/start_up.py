@@ -27,7 +27,7 @@ _HURRIED = {"carp": 600, "cvrp": 1000, "evrp": 1000, "firefighter": 1000}
 
 
 class Side:
-    def __init__(self, folder: Path, repeats: int) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder, self.cache = folder, folder / "cache"
 
     def run(self, *arguments: Any) -> float:
