@@ -100,9 +100,10 @@ def _blocks_of_columns(table: Table) -> list[list[int]]:
         return 2 + max([0, *cells, *map(len, head[at].split())])
 
     labels = list(takewhile(lambda at: not is_numeric[at], range(min(len(head), _MOST_LABELS))))
-    blocks = [list(labels)]
+    blocks, widths = [list(labels)], list(map(width, range(len(head))))
     for at in range(len(labels), len(head)):
-        if len(blocks[-1]) > len(labels) and sum(map(width, [*blocks[-1], at])) > _CHARACTERS_IN_A_LINE:
+        is_full = sum(widths[column] for column in (*blocks[-1], at)) > _CHARACTERS_IN_A_LINE
+        if is_full and len(blocks[-1]) > len(labels):
             blocks.append(list(labels))
         blocks[-1].append(at)
     return blocks

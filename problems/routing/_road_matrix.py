@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxperm import InputError
+from jaxperm._files.cells import HEADER
 from jaxperm._files.ignored import report_ignored
 from jaxperm._files.sources import Source
 from jaxperm._files.tables import Row, Table, is_number
@@ -73,7 +74,7 @@ def _with_ids(table: Table, places: Labels) -> Table:
     else:
         return table
     labelled = [Row(row.line, [own, *row.cells]) for own, row in zip(ids, rows, strict=True)]
-    return Table(table.source, [Row(-1, ["", *ids]), *labelled], table.delimiter)
+    return Table(table.source, [Row(HEADER, ["", *ids]), *labelled], table.delimiter)
 
 
 def _with_empty_half_filled(matrix: Float[np.ndarray, "N N"], table: Table) -> Float[np.ndarray, "N N"]:
