@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from jaxperm import InputError, Problem, Repair, Verdict
 
+from ._deferred import deferred
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -28,19 +30,20 @@ class BuiltIn(Problem):
     identified_by: ClassVar[tuple[str, ...]] = ("_instance",)
     _instance: Any
     _check_plan: ClassVar[Callable[..., Verdict]]
-    _draw_plan: ClassVar[Callable[..., None]]
-    _save_plan: ClassVar[Callable[..., None]]
     _parts_that_pad: ClassVar[tuple[str, ...]] = ()
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return type(self)._check_plan(self._instance, plan)
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
-        type(self)._draw_plan(self._instance, plan, ax)
+        self._beside_the_instance("._picture", "draw_plan")(self._instance, plan, ax)
 
     def save_plan(self, plan: Mapping[str, Any], path: AnyPath) -> None:
         """Writes a table if the path ends in .csv, or routes on the globe if it ends in .geojson."""
-        type(self)._save_plan(self, plan, path)
+        self._beside_the_instance("._plan_files", "FILES.save")(self, plan, path)
+
+    def _beside_the_instance(self, module: str, name: str) -> Callable[..., Any]:
+        return deferred(type(self._instance).__module__.rpartition(".")[0], module, name)
 
     def in_size_class(self, parts: Collection[str]) -> Self | None:
         pads = set(parts) <= set(self._parts_that_pad) and not self._has_foreign_code()

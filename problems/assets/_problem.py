@@ -68,8 +68,7 @@ class Assets(BuiltIn):
     }
     repair = repairs["stretch-search"]
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
     takes_general_operators = False
     host_only = ("_instance", "_padded")
     _parts_that_pad = ("construct", "improve")

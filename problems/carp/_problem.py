@@ -12,7 +12,6 @@ from jaxperm.kernels import greatest, random, total
 from jaxperm.kernels.types import Genes, Key
 
 from .._shared._built_in import PathOrFrame
-from .._shared._deferred import deferred
 from ..routing._limits import require_room
 from ..routing._network import Tasks
 from ..routing._plans import Tour, trips_of
@@ -49,8 +48,7 @@ class CARP(Routing):
         "ulusoy": as_seed(ulusoy),
     }
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
 
     def __init__(
         self,

@@ -10,7 +10,6 @@ from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import PathOrFrame
-from .._shared._deferred import deferred
 from .._shared._units import decimal_scale, rounded_up
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._limits import require_room
@@ -39,8 +38,7 @@ class CVRP(Routing):
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
 
     def __init__(
         self,

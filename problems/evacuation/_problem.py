@@ -39,8 +39,7 @@ class Evacuation(BuiltIn):
     repairs = {name: deferred(__package__, "._iteration", function) for name, function in _METHODS.values()}
     host_only = ("_instance", "_sizes")
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
     heuristics = {"greedy": lambda problem: problem._first}
     takes_general_operators = False
     _parts_that_pad = ("construct", "sample", "improve")

@@ -15,7 +15,6 @@ from jaxperm.kernels import total
 from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import PathOrFrame
-from .._shared._deferred import deferred
 from ..routing._charging_cost import ChargingCost
 from ..routing._customers import customer_tasks, depot_first
 from ..routing._limits import require_room
@@ -47,8 +46,7 @@ class EVRP(Routing):
     objectives = {"distance": "min"}
     host_only = ("_instance", "_nodes")
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
 
     def __init__(
         self,

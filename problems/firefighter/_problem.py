@@ -14,7 +14,6 @@ from jaxperm.kernels import PAD, compact, count, iota, load, random, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import BuiltIn, PathOrFrame
-from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, enlarged, prolonged, roomy_space, size_class
 from ._annealing import annealed, whole_worth
 from ._checker import check_plan
@@ -52,8 +51,6 @@ class Firefighter(BuiltIn):
     _parts_that_pad = ("construct", "improve", "early-swap")
     host_only = identified_by = ("_instance", "_firefighters")
     _instance: Instance
-    _draw_plan = deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
 
     def __init__(self, graph: Any, fires: Iterable[Any], firefighters: int, values: Values = None) -> None:
         self._set_up(instance_from(graph, fires, values), firefighters)

@@ -12,7 +12,6 @@ from jaxperm.kernels import iota, random
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import AnyPath, BuiltIn
-from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, is_worth_padding, roomy_space
 from ._annealing import annealed
 from ._checker import check_plan
@@ -37,8 +36,7 @@ class Maintenance(BuiltIn):
     heuristics = {"least-risk": lambda problem: problem._guide.by_mean[:: problem._tables.periods]}
     _parts_that_pad = ("construct", "sample", "improve")
     _instance: Instance
-    _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
-    _save_plan = deferred(__package__, "._plan_files", "FILES.save")
+    _check_plan = check_plan
 
     def __init__(self, instance: Instance) -> None:
         self._keep(instance, Instance)
