@@ -47,7 +47,3 @@ class Repair:
             if not isinstance(settings[name], str):
                 raise InputError(f"{name} must be a name, not {settings[name]!r}")
         settings["solver"] = self.solver.upper()
-
-    @property
-    def _withholds_children(self) -> bool:
-        return self.evaluates and self.synchronous and self.share == 1

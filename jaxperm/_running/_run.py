@@ -23,8 +23,7 @@ from jaxperm._support._background import ends_before
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import State
-from jaxperm.algorithms._memetic import children_in_a_generation, form_of
-from jaxperm.algorithms._parameters import NSGA2
+from jaxperm.algorithms._memetic import children_in_a_generation
 from jaxperm.algorithms._population_sizing import first_size
 from jaxperm.algorithms._tailoring import has_settled
 from jaxperm.kernels import PAD
@@ -75,10 +74,7 @@ class Run:
         search = with_effort_as_data(search) if self.program.is_padded else search
         self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if repair else 0
-        is_plain = isinstance(search.algorithm, NSGA2) and not (
-            form_of(search) or search.batching.has_islands
-        )
-        self._withholds = bool(repair and repair._withholds_children and is_plain)
+        self._withholds = bool(repair and repair.evaluates)
         self._first_size = first_size(search.algorithm, search.problem.space)
         self._fixed = self._placed((search, _chunks.seed_words(seed)))
         self._no_arrivals = self._arrivals(())

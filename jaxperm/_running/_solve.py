@@ -32,7 +32,7 @@ from jaxperm._support._backend import require_own_process
 from jaxperm._support._errors import InputError, require_choice, require_kind, whole_number
 from jaxperm._support._interrupt import deferred_signals
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._parameters import NSGA2, Algorithm, Memetic
 from jaxperm.algorithms._problem import Preset, Problem
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.repair._dispatcher import Dispatcher, dispatching, proof_of
@@ -67,9 +67,10 @@ def solve(
     require_own_process()
     validate(problem)
     preset = _preset(problem, algorithm, stop, repair)
-    encoded, policy = preset.encoding() if preset.encoding else problem, preset.repair
+    encoded = preset.encoding() if preset.encoding else problem
     validate(encoded)
     planned, *spare = _planned(encoded, preset, batching)
+    policy, remarks = _applicable(preset.repair, planned.algorithm)
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
@@ -90,7 +91,7 @@ def solve(
         pads = not (checkpointer and checkpointer.has_length(encoded.space.max_length))
         program = Program.of(encoded, planned.algorithm, precision, pads)
         # Hashed now, as large data would take the search past its deadline.
-        history, remarks, earlier = History(program, planned, data_hash(encoded)), list[str](), None
+        history, earlier = History(program, planned, data_hash(encoded)), None
         gives_up = _start.impatience(preset.stop, lambda: preset.stop._deadline - clock(), interrupted, show)
         while True:
             with precision_for(history.program.problem):
@@ -149,6 +150,17 @@ def _planned(problem: Problem, preset: Preset, path: str) -> list[Search]:
             on_cpu = Batching.named("native").shared_by(algorithm.islands, spared)
             searches.append(fitted(Search(problem, algorithm, on_cpu)))
     return searches
+
+
+def _applicable(policy: Repair | None, algorithm: Algorithm) -> tuple[Repair | None, list[str]]:
+    """With a note if children cannot wait for their repair, as the policy asks."""
+    is_plain = isinstance(algorithm, NSGA2) and not isinstance(algorithm, Memetic) and algorithm.islands == 1
+    if not policy or not policy.evaluates or (is_plain and policy.synchronous and policy.share == 1):
+        return policy, []
+    return dataclasses.replace(policy, evaluates=False), [
+        "children competed before their repair, since `evaluates` needs NSGA2 or Annealing without islands, "
+        "and a synchronous repair with a share of 1"
+    ]
 
 
 def _origin(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:

@@ -111,7 +111,7 @@ class Dispatcher:
             self._unanswered.pop(job.number, None)
         rng = np.random.default_rng([self._seed, generation])
         front = archive.members, np.arange(int(archive.size))
-        evaluates = self.policy._withholds_children
+        evaluates = self.policy.evaluates
         if (self._pool.is_staffed or evaluates) and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
             groups += [front] * (self.policy.select == "best")

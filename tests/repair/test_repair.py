@@ -109,6 +109,10 @@ def test_children_that_a_repair_evaluates_compete_only_as_they_come_back():
         for policy in (Repair(method="keep-first", evaluates=flag, **IN_STEP) for flag in (False, True))
     )
     assert len(alone) == 1 < len(beside)
+    partly = Repair(method="keep-first", evaluates=True, synchronous=True, share=0.5)
+    result = solve(problem, Stop(generations=6), algorithm=growing, repair=partly)
+    assert (len(result.best.sequence) > 1, result.configuration["repair"]["evaluates"]) == (True, False)
+    assert any("`evaluates` needs" in note for note in result.notes)
 
 
 @pytest.mark.slow
