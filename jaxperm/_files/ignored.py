@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable
 
+from jaxperm._files.text import plain_words
 from jaxperm._support._errors import Note
 
 _MOST_NAMED = 12
@@ -21,7 +22,7 @@ _RULE_WORDS = re.compile(
 
 
 def looks_like_a_rule(name: str) -> bool:
-    words = re.findall(r"[a-z]+\d?", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = re.findall(r"[a-z]+\d?", plain_words(name))
     return any(_RULE_WORDS.fullmatch(word) for word in [*words, "_".join(words)])
 
 

@@ -53,6 +53,11 @@ class Source:
     def is_folder(self) -> bool:
         return self._frame is None and self.path.is_dir()
 
+    @property
+    def main(self) -> "Source":
+        """The table itself, or in a folder the one that is named after its role."""
+        return self.companion(self._role, None) if self.is_folder else self
+
     def table(self, headings: Collection[str]) -> Table:
         """`headings` are plain names that the header may have."""
         return squared(self.rows(headings), headings)

@@ -147,6 +147,11 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 
+def plain_words(text: str) -> str:
+    """The plain name, with the words of `travelHours` apart."""
+    return plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text))
+
+
 def ending_of(path: Path) -> str:
     """In small letters, and without any .gz."""
     return Path(path.name.lower().removesuffix(".gz")).suffix

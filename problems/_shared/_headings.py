@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from jaxperm import InputError
-from jaxperm._files.text import plain_name
+from jaxperm._files.text import plain_name, plain_words
 
 from ._quantities import Unit, name_and_unit
 
@@ -56,7 +56,7 @@ class Headings:
     def _is_bound(self, name: str, at: int) -> bool:
         """`demand_min` is a least demand, and not one in minutes."""
         is_time = any(word in name for word in ("service", "time", "cost", "open", "close"))
-        return not is_time and plain_name(self.written[at]).strip(")]").endswith(("_min", "(min", "max"))
+        return not is_time and plain_words(self.written[at]).strip(")]").endswith(("_min", "(min", "max"))
 
     def missing(self, fields: Fields) -> list[str]:
         return [name for name, field in fields.items() if field.is_required and name not in self.columns]

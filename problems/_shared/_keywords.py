@@ -74,10 +74,12 @@ class Keywords:
         """For a keyword that is none of ours. Only a remark, or a rule that is switched off, goes unsaid."""
         if _REMARKS.fullmatch(key) or key in self._unknown:
             return
-        for rule in (rule for pattern, rule in _OTHER_RULES.items() if re.fullmatch(pattern, key)):
+        for pattern, rule in (pair for pair in _OTHER_RULES.items() if re.fullmatch(pair[0], key)):
             if re.fullmatch(NUMBER, value) and float(value) == 0:
                 return
-            raise error_at(self.path, line, f"{key[:60]} gives {rule}, which this problem does not have")
+            own = " or ".join(name for name in self._spellings if re.fullmatch(pattern, name))
+            cause = f"must be written as {own}" if own else "this problem does not have"
+            raise error_at(self.path, line, f"{key[:60]} gives {rule}, which {cause}")
         self._unknown.add(key)
         close = difflib.get_close_matches(key, self._spellings, n=1, cutoff=0.8)
         advice = f"Did you mean {close[0]}?" if close else "If it holds a rule, plans may break that"

@@ -14,6 +14,8 @@ from ._records import Record
 EARTH_RADIUS = 6371.0088
 """The mean, in km."""
 _LARGEST = 1e12
+# In degrees.
+_FAR_OFF = 4
 Points = Float[np.ndarray, "N 2"]
 
 
@@ -50,6 +52,7 @@ def maps_of(records: Sequence[Record]) -> list[Map]:
     if all(one.has("lon") and one.has("lat") for one in records):
         degrees = [[one.number("lon", -180, 360), one.number("lat", -90, 90)] for one in records]
         maps.append(Map(np.array([[lon - 360 * (lon > 180), lat] for lon, lat in degrees]), True))
+        _warn_if_not_found(records, maps[-1].points)
     if not maps:
         is_globe = records[0].has("lat") or records[0].has("lon")
         for record in records if any(map(records[0].has, ("x", "y", "lat", "lon"))) else ():
@@ -59,6 +62,14 @@ def maps_of(records: Sequence[Record]) -> list[Map]:
                         f"`{name}` is missing. All places need `x` and `y`, or all `lat` and `lon`"
                     )
     return maps
+
+
+def _warn_if_not_found(records: Sequence[Record], points: Points) -> None:
+    """Geocoders give 0, 0 for an address that they cannot find."""
+    remoteness = np.abs(points).max(axis=1)
+    if not remoteness.all() and remoteness.any() and remoteness[remoteness > 0].min() > _FAR_OFF:
+        doubt = "a latitude and a longitude of 0 lie in the sea, far from all other places. Are they missing?"
+        warnings.warn(f"{records[remoteness.argmin()].place}: {doubt}", stacklevel=2)
 
 
 def looks_like_degrees(points: Points) -> bool:

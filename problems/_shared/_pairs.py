@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxperm._files.ignored import report_ignored
 from jaxperm._files.sources import Source
 from jaxperm._files.tables import Row, Table, is_number, squared
-from jaxperm._files.text import plain_name
+from jaxperm._files.text import plain_name, plain_words
 
 from ._headings import Field, Headings, names_of
 from ._labels import plain_id
@@ -102,6 +102,8 @@ class PairTable:
                     f"the numbers are read as {wanted.name}, although {text.strip()[:60]!r} speaks of "
                     f"{named.name}. To have them converted, put the unit into {where}",
                 )
+        if self._is_long and _dimension_of(self.heading) is None and plain_name(self.heading) != "travel":
+            table.note(header, f"the column {self.heading[:60]!r} is read as {wanted.name}")
         return Measure(self.unit or wanted, wanted)
 
 
@@ -125,7 +127,7 @@ def _unit_of(heading: str) -> Unit | None:
 def _dimension_of(heading: str) -> str | None:
     if unit := _unit_of(heading):
         return unit.dimension
-    words = set(plain_name(heading).split("_")) - {"travel", "cost"}
+    words = set(plain_words(heading).split("_")) - {"travel", "cost"}
     return next((dimension for dimension, names in _NAMES.items() if words & set(names)), None)
 
 

@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import NamedTuple
 
-from jaxperm._files.text import plain_name
+from jaxperm._files.text import plain_words
 
 
 class Unit(NamedTuple):
@@ -18,6 +18,7 @@ _SPELLINGS = {
     Unit("minutes", "time", 60): "min mins minute minutes minuten minutos minuti",
     Unit("hours", "time", 3600): "h hr hrs hour hours stunden horas heures",
     Unit("days", "time", 86400): "d day days",
+    Unit("weeks", "time", 604800): "weeks",
     Unit("metres", "length", 1): "m metre metres meter meters",
     Unit("km", "length", 1000): "km kms kilometre kilometres kilometer kilometers",
     Unit("miles", "length", 1609.344): "mi mile miles",
@@ -44,7 +45,7 @@ _CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]*)?))?(?
 
 def name_and_unit(heading: str) -> tuple[str, Unit | None]:
     """As in `service (min)`, `service_min` or `service in minutes`. Whatever is in brackets is a unit."""
-    name = plain_name(heading)
+    name = plain_words(heading)
     if len(name) > _LONGEST_HEADING:
         return name, None
     if parts := _BRACKETED.fullmatch(name):
@@ -57,7 +58,7 @@ def name_and_unit(heading: str) -> tuple[str, Unit | None]:
 
 def unit_named_in(text: str) -> Unit | None:
     """Of time or length, anywhere in a title or the like. A single letter counts only at the end."""
-    words = [word for word in re.split(r"[\W_]+", text.lower()) if len(word) > 1]
+    words = [word for word in re.split(r"[\W_]+", plain_words(text)) if len(word) > 1]
     units = name_and_unit(text)[1], *map(UNITS.get, words)
     return next((unit for unit in units if unit and unit.dimension in ("time", "length")), None)
 

@@ -52,8 +52,7 @@ def read_instance(
             parts = listed_parts(document)
             links = _json_links(document, parts[2] + parts[0])
         else:
-            main = source.companion("assets", None) if source.is_folder else source
-            tables = [table_records(main, _KINDS["assets"])]
+            tables = [table_records(source.main, _KINDS["assets"])]
             for name, given in (("vehicles", vehicles), ("depots", depots)):
                 tables.append(table_records(source.companion(name, given), _KINDS[name]))
             if tables[0].headings.units.get("requirement") != tables[1].headings.units.get("capability"):

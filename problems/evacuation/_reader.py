@@ -40,8 +40,7 @@ def read_instance(path: Any, fleets: Any = None, travel: Any = None) -> Instance
             )
             links = _json_links(depots)
         else:
-            main = source.companion("municipalities", None) if source.is_folder else source
-            towns = table_records(main, _TOWN).rows
+            towns = table_records(source.main, _TOWN).rows
             depots = table_records(source.companion("fleets", fleets), _FLEET).rows
             links = table_links(source.companion("travel", travel), _ENDS, MINUTES)
         instance = instance_of(towns, depots, links)

@@ -1,5 +1,7 @@
 """Reads an adjacency matrix, with or without ids along its sides."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxperm._files.tables import Row, Table, is_number
@@ -17,6 +19,11 @@ def without_title(rows: list[Row]) -> list[Row]:
     return rows[next((at for at, row in enumerate(rows) if not is_title(row)), 0) :]
 
 
+def starts_with_its_size(lines: Sequence[Sequence[str]]) -> bool:
+    first, *rest = lines
+    return len(rest) > 1 and list(first) == [str(len(rest))] and all(len(own) == len(rest) for own in rest)
+
+
 def is_matrix(table: Table) -> bool:
     return _matrix_parts(table, has_to_show=True) is not None
 
@@ -24,6 +31,7 @@ def is_matrix(table: Table) -> bool:
 def _matrix_parts(table: Table, has_to_show: bool) -> tuple[list[str], list[Row]] | None:
     """The ids, and the rows without them. `has_to_show` asks for more than that it is square."""
     rows = without_title(table.rows)
+    rows = rows[starts_with_its_size([row.cells for row in rows]) :]
     header, size = rows[0].cells, len(rows) - 1
     owners = [plain_id(row.cells[0]) for row in rows[1:]]
     # R leaves out the corner.

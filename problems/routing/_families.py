@@ -39,6 +39,8 @@ _FAMILIES = (
     ),
     (rf"{_TYPE}MD\w*VRP|VEHICLES_DEPOT_SECTION", "routing", "several depots", _OWN),
     (rf"{_TYPE}HF?VRP|CAPACITY_SECTION", "routing", "vehicles of several kinds", _OWN),
+    (rf"{_TYPE}C?OVRP", "routing", "routes that do not return", _OWN),
+    (rf"{_TYPE}SDVRP", "routing", "deliveries that may be split", _OWN),
     (r"PRIZE_SECTION|NODE_SCORE_SECTION", "routing", "prizes for optional visits", _OWN),
     (rf"{_TYPE}A?TSP\b", "the travelling salesman", "one tour and no loads", _TOUR),
     (

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxperm import InputError
+from jaxperm._files.ignored import report_ignored
 from jaxperm._files.sources import Source
 from jaxperm._files.text import plain_name
 from jaxperm._support._errors import Note
@@ -25,7 +26,7 @@ from ._road_matrix import read_roads
 _PLACE = {**coordinate_fields(None), "type": Field("kind role", is_required=False)}
 _CUSTOMER = {**_PLACE, "demand": Field("quantity qty load", is_required=False)}
 _CHARGERS = ("charger", "station", "charging_station", "charging", "charging_point")
-_CUSTOMERS = ("", "customer", "client", "stop")
+_CUSTOMERS = ("", "customer", "client", "stop", "delivery")
 
 
 class Sites(NamedTuple):
@@ -85,6 +86,8 @@ def read_sites(
     if is_charger.sum() + 1 == len(records):
         raise InputError(f"{source.name}: there is no customer besides the depot")
     demands, capacity = _demands(records, headings, kinds, start, capacity)
+    others = (at for at, kind in enumerate(kinds) if at != start and kind not in (*_CUSTOMERS, *_CHARGERS))
+    report_ignored(headings.place, "type", (str(records[at].plain("type")) for at in others))
     maps, roads = maps_of(records), None
     if matrix := source.companion_if_any("distances", distances, looks_nearby=False):
         roads, unit = read_roads(matrix, labels)

@@ -145,6 +145,8 @@ def region(folder, travel, towns="id,people,refuge_time\nM,100,10"):
         ("fleet,municipality,drive_hrs,km\nF,M,0.1,80", 6),
         ("fleet,municipality,minutes\nF,M,12.4", 12.4),
         ("fleet,municipality,time\nF,M,1:30:20", 90 + 1 / 3),
+        ("fleet,municipality,travelHours\nF,M,2", 120),
+        ("fleet,municipality,weeks\nF,M,0.5", 5040),
         ("fleet (hours),M\nF,1.5", 90),
     ],
 )
@@ -159,7 +161,7 @@ def test_times_are_converted_to_minutes(travel, minutes, tmp_path):
     [
         ("fleet,municipality,km\nF,M,2", (), "'km' is in no known unit of time"),
         ("fleet,municipality,distance\nF,M,2", (), "'distance' is in no known unit of time"),
-        ("fleet,municipality,time (weeks)\nF,M,2", (), "is in no known unit of time"),
+        ("fleet,municipality,time (fortnights)\nF,M,2", (), "is in no known unit of time"),
         ("fleet,municipality,minutes\nF,M,12:30", (), "line 2: .* a time like 0:12:30"),
         ("fleet,M\nF,2", ("id,people (thousands),refuge_time\nM,1,10",), "Give it in plain numbers"),
     ],
@@ -174,6 +176,11 @@ def test_a_unit_in_a_title_is_warned_of(tmp_path):
         "read as minutes, although 'Times in hours' speaks"
         in said(region, tmp_path, "Times in hours\nfleet,M\nF,2")[1][0]
     )
+
+
+def test_a_column_of_times_whose_heading_tells_nothing_gets_a_note(tmp_path):
+    time, [note] = said(region, tmp_path, "fleet,municipality,hodiny\nF,M,2")
+    assert (time, "line 1: the column 'hodiny' is read as minutes" in note) == (32, True)
 
 
 def fire(asset, depot="id,x,y\nD,0,0", speed="speed\nV,D,1,60", **options):

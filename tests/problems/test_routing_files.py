@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from types import SimpleNamespace
 
 import networkx as nx
@@ -53,6 +54,8 @@ def test_a_vrp_file_has_limits_where_an_evrp_file_has_a_minimum(tmp_path):
     text = VRP.replace("DEPOT_", "SERVICE_TIME_SECTION\n2 4\n3 6\nDEPOT_")
     assert cvrp.read_instance(written(path, "DISTANCE : 99\n" + text)).services.tolist() == [0, 4, 6]
     assert "have no effect" in said(cvrp.read_instance, written(path, text))[1][0]
+    with pytest.raises(InputError, match=r"line 1: MAX_DURATION gives .* must be written as DISTANCE or"):
+        cvrp.read_instance(written(path, "MAX_DURATION : 90\n" + VRP))
     electric = KEYWORD_FILES["t.evrp"][1]
     assert evrp.read_instance(written(path, "VEHICLES : 1\n" + electric)).fleet is None
     with pytest.raises(InputError, match="line 1: DISTANCE gives a limit on a route's length"):
@@ -91,6 +94,7 @@ def test_geo_has_degrees_and_minutes(tmp_path):
         ),
         ("StringID Type x y demand ReadyTime DueDate ServiceTime\nD0 d 0 0 0 0 9 0", "time windows.*recipes"),
         (VRP.replace("DEPOT_", "TIME_WINDOW_SECTION\n1 0 9\nDEPOT_"), "line 12: .*time windows"),
+        ("TYPE : OVRP\nDIMENSION : 3\n", "line 1: .*routes that do not return"),
         ("25 200 1\n0 40 50 0 0 1236 0 0 0\n1 45 68 -10 912 967 90 11 0", "pickups, deliveries"),
         ("2 4 50 2\n0 80\n0 80\n1 37 52 0 7 1 2 1 2", "several depots or several periods"),
         ("VERTICES : 2\nLISTA_ARISTAS_REQ :\n( 1, 2) coste 3 5\n", "windy .* a cost for each direction"),
@@ -179,6 +183,20 @@ def test_faults_in_a_table_of_customers(text, options, message, tmp_path):
     files = {name: written(tmp_path / "d.csv", own) for name, own in options.items() if name == "distances"}
     with pytest.raises(InputError, match=message):
         said(cvrp.read_instance, written(tmp_path / "t.csv", text), **{"capacity": 5} | options | files)
+
+
+@pytest.mark.parametrize(
+    ("row", "remark"),
+    [
+        ("B,50,15,1,pickup", "UserWarning: .*line 1: the type 'pickup' is ignored"),
+        ("B,50,15,1,bakery", "Note: .*line 1: the type 'bakery' is ignored"),
+        ("B,0,0,1,", "UserWarning: .*line 4: a latitude and a longitude of 0"),
+    ],
+)
+def test_a_doubtful_customer_is_named(row, remark, tmp_path):
+    text = f"id,lat,lon,demand,type\nD,50,14,0,depot\nA,51,14,1,delivery\n{row}\n"
+    _, [only] = said(cvrp.read_instance, written(tmp_path / "t.csv", text), capacity=5)
+    assert re.match(remark, only)
 
 
 def test_chargers_stand_among_the_customers_or_in_a_table_of_their_own(tmp_path):
