@@ -94,6 +94,7 @@ def _odd_id(ids: list[str]) -> tuple[str, str] | None:
         ], f"most ids are whole numbers, but {words[0]!r} is not. It counts as a vertex of its own"
     seen: dict[str, str] = {}
     for label in words:
-        if (twin := seen.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)) != label:
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
+        if (twin := seen.setdefault(plain, label)) != label:
             return label, f"{label!r} and {twin!r} count as two vertices"
     return None

@@ -73,6 +73,7 @@ def test_a_guessed_code_page_warns(tmp_path):
     ("edges", "values", "doubt"),
     [
         (EDGES + "b,C\n", None, "g.csv, line 4: 'b' and 'B' count as two"),
+        (EDGES + "B.,C\n", None, "g.csv, line 4: 'B.' and 'B' count as two"),
         ("1,2\n2,3\n3,B\n", None, "line 3: most ids are whole numbers, but 'B' is not"),
         (EDGES, VALUES + "Total,3.5\n", "v.csv, line 5: .* row of totals"),
         (EDGES, VALUES.replace("\n", ",seen\n"), "'seen' holds no numbers"),
