@@ -27,7 +27,7 @@ from jaxperm.algorithms._memetic import children_in_a_generation, form_of
 from jaxperm.algorithms._parameters import Algorithm
 
 _SIZES = {
-    "firefighter": 1000,
+    "firefighter": 600,
     "carp": 60,
     "cvrp": 1000,
     "evrp": 1000,

@@ -149,7 +149,8 @@ class Firefighter(BuiltIn):
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
     def rows_per_core(self) -> float | None:
-        return None if self._graph.rows is None else _VERTICES_PER_SWEEP / self.space.nodes
+        """A CPU anneals a large graph incrementally, and an accelerator could only replay its fire."""
+        return None if is_large(self._graph) else _VERTICES_PER_SWEEP / self.space.nodes
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}

@@ -77,6 +77,7 @@ def test_only_what_is_wide_enough_suits_an_accelerator(monkeypatch):
         False
     ] * 3
     assert not suits(WIDE["routing"], Memetic(population=4))
+    assert not suits(Firefighter.random(700, values=0))
     monkeypatch.setattr(_placement, "usable_cores", lambda: 256)
     assert not suits(WIDE["routing"])
 
