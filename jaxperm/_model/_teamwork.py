@@ -29,3 +29,5 @@ class Breeding(NamedTuple):
     distance: Callable[[Genes, Genes], Index]
     moves: Index | int
     """That a child needs."""
+    in_a_hurry: Division | None = None
+    """Takes the place of breeding, unless the search has a long limit on seconds and none on its counts."""

@@ -19,7 +19,7 @@ from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._sweeping import widened, with_form
 from jaxperm.algorithms._tailoring import methods_of, tailored, takes_structure
-from jaxperm.algorithms._teams import sized, teamwork_of
+from jaxperm.algorithms._teams import fitted_to, teamwork_of
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
 _KEPT, _LARGEST_KEPT_BYTES = 16, 2**22
@@ -55,8 +55,8 @@ def shaped(history: History, searches: Sequence[Search], stop: Stop) -> tuple[Se
 
 
 def _sized(search: Search, findings: Findings | None, stop: Stop) -> tuple[Search, Stop]:
-    if teamwork := teamwork_of(search.problem, search.algorithm):
-        return sized(search, teamwork, stop), stop
+    if teamwork_of(search.problem, search.algorithm):
+        return fitted_to(search, stop), stop
     return tailored(search, findings.structure, stop) if findings else (widened(search), stop)
 
 

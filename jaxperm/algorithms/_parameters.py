@@ -175,6 +175,7 @@ class Memetic(Annealing):
     structure: bool = True
     """If false, every move is scored by a whole call of `evaluate`."""
     _findings = None
+    _has_time_to_breed = False
 
 
 def structure_of(algorithm: Algorithm) -> Structure:

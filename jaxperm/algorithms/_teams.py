@@ -1,7 +1,7 @@
 """The memetic algorithm for a problem that says how its members can work together."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import lax
@@ -29,6 +29,8 @@ _MOST_AT_WORK, _MOST_GENES_AT_WORK = 4096, 2**25
 _SWEEPS, _MEMBERS_PER_LANE = 256, 4
 # Under a clock, more members than this make fewer moves each, so that a generation stays short.
 _AT_FULL_EFFORT, _FEWEST_MOVES = 32, 256
+# More cores make a larger population, so they do not shorten this.
+_SECONDS_TO_BREED = 35
 
 
 class Brood(NamedTuple):
@@ -38,6 +40,13 @@ class Brood(NamedTuple):
 
 
 def teamwork_of(problem: BaseProblem, algorithm: Algorithm) -> Division | Breeding | None:
+    teamwork = _offered(problem, algorithm)
+    if isinstance(teamwork, Breeding) and not cast(Memetic, algorithm)._has_time_to_breed:
+        return teamwork.in_a_hurry or teamwork
+    return teamwork
+
+
+def _offered(problem: BaseProblem, algorithm: Algorithm) -> Division | Breeding | None:
     """A user who names operators or a local search gets just those."""
     if not isinstance(algorithm, Memetic) or algorithm.elitist or len(problem.searched) > 1:
         return None
@@ -47,10 +56,25 @@ def teamwork_of(problem: BaseProblem, algorithm: Algorithm) -> Division | Breedi
         raise ProblemError(
             f"teamwork must return a jaxperm.Division, a jaxperm.Breeding or None: {teamwork!r}"
         )
+    if isinstance(teamwork, Breeding) and not isinstance(teamwork.in_a_hurry, Division | None):
+        raise ProblemError(f"in_a_hurry must be a jaxperm.Division or None: {teamwork.in_a_hurry!r}")
     return teamwork
 
 
-def sized(search: Search, teamwork: Division | Breeding, stop: Stop) -> Search:
+def fitted_to(search: Search, stop: Stop) -> Search:
+    """Chooses between breeding and its stand-in by the limits, and then the sizes."""
+    offered: Any = _offered(search.problem, search.algorithm)
+    is_counted = stop.generations is not None or stop.evaluations is not None
+    if not isinstance(offered, Breeding) or not offered.in_a_hurry:
+        return _sized(search, offered, stop)
+    if is_counted or (stop.seconds or 0) < _SECONDS_TO_BREED:
+        return _sized(search, offered.in_a_hurry, stop)
+    # Marked only here, so that searches without a choice share one program under all limits.
+    search = _sized(search, offered, stop)
+    return search._replace(algorithm=search.algorithm._changed(_has_time_to_breed=True))
+
+
+def _sized(search: Search, teamwork: Division | Breeding, stop: Stop) -> Search:
     """Chooses the sizes that nobody gave. Given a population, the cores have a say only under a clock."""
     problem, algorithm, batching = search
     most = max(2, min(_MOST_AT_WORK, _MOST_GENES_AT_WORK // problem.space.max_length))

@@ -28,8 +28,8 @@ from ._sweeps import sweeping
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
-# With more, a minute is too short for a population to converge. Size classes end here.
-_MOST_TASKS_BRED, _MOST_BRED_WITH_CHARGING = 320, 224
+# A population of larger plans converges only in a long search. Size classes end at these numbers.
+_MOST_TASKS_BRED, _MOST_TASKS_BRED_AT_LENGTH = 224, 320
 _SMALLEST_CLASS = 80
 _ROWS_PER_CORE, _MOST_TASKS_UNSWEPT = 256, 224
 _PACKAGE = __name__.removesuffix("routing._problem")
@@ -119,11 +119,14 @@ class Routing(BuiltIn):
             return None
         if in_sweeps and self._network.has_limits:
             return None
-        in_loops = breeding if self._is_bred() else division
-        return (sweeping if in_sweeps else in_loops)(self._move())
-
-    def _is_bred(self) -> bool:
-        return self._network.size <= (_MOST_BRED_WITH_CHARGING if self._charging_cost() else _MOST_TASKS_BRED)
+        move, size = self._move(), self._network.size
+        if in_sweeps:
+            return sweeping(move)
+        if size <= _MOST_TASKS_BRED:
+            return breeding(move)
+        if size <= _MOST_TASKS_BRED_AT_LENGTH and not move.charging:
+            return breeding(move)._replace(in_a_hurry=division(move))
+        return division(move)
 
     def rows_per_core(self) -> float | None:
         """A small plan has too few trips for many moves at once."""

@@ -19,6 +19,10 @@ from routing_support import Town, on_rows, scattered
 from support import both_paths
 
 from jaxperm import Annealing, Checkpoint, Memetic, Repair, Solver, Stop, solve
+from jaxperm._hardware._batching import Batching
+from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._memetic import form_of
+from jaxperm.algorithms._teams import fitted_to
 from jaxperm.kernels import Terms, iota, loop, random
 
 seeds = st.integers(0, 2**32)
@@ -134,6 +138,36 @@ def test_a_subclass_with_its_own_scores_keeps_competing_chains():
         Memetic,
         Annealing,
     ]
+
+
+@pytest.mark.parametrize(
+    ("customers", "stop", "form"),
+    [
+        (200, Stop(seconds=5), "brood"),
+        (300, Stop(seconds=5), "parts"),
+        (300, Stop(seconds=60, generations=300), "parts"),
+        (300, Stop(stagnation=50), "parts"),
+        (300, Stop(seconds=60), "brood"),
+        (400, Stop(seconds=60), "parts"),
+    ],
+)
+def test_a_plan_of_middling_size_is_bred_only_in_a_long_search(customers, stop, form):
+    search = fitted_to(Search(scattered(customers), Memetic(), Batching.named("native")), stop)
+    assert form_of(search) == form
+    assert search.algorithm.population == search.algorithm.improve_limit * (6 if form == "brood" else 1)
+
+
+@pytest.mark.slow
+def test_a_divided_search_is_resumed_by_breeding(tmp_path):
+    problem, brief, path = scattered(230), Memetic(improve_steps=64), tmp_path / "saved"
+    first = solve(problem, Stop(generations=2), algorithm=brief, checkpoint=Checkpoint(path))
+    longer, resuming = Stop(seconds=600), Checkpoint(path, resume=True)
+    second = solve(
+        problem, longer, algorithm=brief, checkpoint=resuming, callback=lambda now: now.generation > 3
+    )
+    populations = [one.configuration["algorithm"]["population"] for one in (first, second)]
+    assert (second.generations > 3, populations[1]) == (True, 6 * populations[0])
+    assert second.front[0, 0] <= first.front[0, 0]
 
 
 @pytest.mark.slow
