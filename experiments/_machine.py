@@ -27,10 +27,13 @@ def _processor() -> str:
 
 
 def timed_command(*arguments: Any) -> float:
-    """The wall time of `jaxperm ARGUMENTS`, which must at least write a result."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "jaxperm", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    return timed_python("-m", "jaxperm", *arguments)
+
+
+def timed_python(*arguments: Any, **environment: str) -> float:
+    """The wall time of `python ARGUMENTS`, which must at least write a result."""
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return time.perf_counter() - start

@@ -32,9 +32,9 @@ def _run(path: Path, label: str, seconds: float, *options: Any) -> Result:
 
 
 def _exact_fronts(references: dict[Path, list[Result]]) -> None:
-    table_head("Instance", "Points of `exact`", "Proven", "The default's front in 30 s")
+    table_head("Instance", "Points of `exact`", "Proven", "The default's front in 15 s")
     for path, (exact,) in references.items():
-        ours = _run(path, "default", 30).front
+        ours = _run(path, "default", 15).front
         covers = all(
             ((ours[:, 0] >= value) & (ours[:, 1] <= changes)).any() for value, changes in exact.front
         )

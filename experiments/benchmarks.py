@@ -16,19 +16,35 @@ PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
 TABLES = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
+    "many-cities": "many_cities",
+    "own-evrp": "quality {data} own-evrp --seconds 30 --instances X-n143",
+    "own-move": "own_move",
     "pymoo": "pymoo_comparison --seconds 5",
+    "ranking": "ranking",
     "pyvrp": "pyvrp_comparison {data} --seconds 30 --seeds 1",
+    "large-cvrp": "quality {data} cvrp --seconds 30 --instances Leuven Ghent",
+    "widths": "routing_width {data} widths",
+    "gdb": "quality {data} gdb --seconds 8",
     "carp": "quality {data} carp --seconds 30",
-    "evrp": "quality {data} evrp --seconds 20 --instances E-n101 X-n143 X-n351 X-n573 X-n819 X-n1001",
+    "large-carp": "quality {data} large-carp --seconds 30 --instances Hefei Beijing",
+    "rules": "quality {folder} rules --seconds 60",
+    "evrp": "quality {data} evrp --seconds 15",
     "firefighter": "firefighter_optima {data}/firefighter",
     "large-fires": "large_fires --seconds 30",
     "maintenance": "quality {data} maintenance --seconds 15",
+    "maintenance-scale": "maintenance_scale",
+    "assets": "asset_protection fronts {scratch} --assets 8 10",
+    "evacuation": "evacuation --instances 2 --seconds 30 --presets default exact",
+    "start-up": "start_up first --repeats 1",
+    "populations": "scaling {scratch} --sections populations --largest 0",
+    "sizes": "scaling {scratch} --sections sizes",
+    "cores": "scaling {scratch} --sections cores",
 }
 
 
 def _measured(name: str, folder: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        places = {"data": folder / "data", "classics": folder / "classics"}
+        places = {"folder": folder, "data": folder / "data", "classics": folder / "classics"}
         script, *arguments = (word.format(scratch=scratch, **places) for word in TABLES[name].split())
         done = subprocess.run(
             [sys.executable, "-m", f"experiments.{script}", *arguments],
@@ -57,7 +73,7 @@ def headlines(page: Path) -> str:
         ("Seven other models, from `evaluate`", "30", above, f"{statistics.fmean(others):.2f}%", ""),
         ("Vehicle routing", "30", above, routes["jaxperm"], f"PyVRP: {routes['PyVRP']}"),
         ("Arc routing", "30", "cost over the peer's", carp, "HGS-CARP in 60 s"),
-        ("Electric routing", "20", "distance over the peer's", evrp, "the 2020 competition's winner"),
+        ("Electric routing", "15", "distance over the peer's", evrp, "the 2020 competition's winner"),
         ("Grid maintenance", "15", "risk over the best known", grid, ""),
         ("Firefighter", "10", "proven optima reached", optima, ""),
         ("NSGA-II", "5", "evaluations per second over the peer's", speed, "pymoo"),
@@ -67,7 +83,7 @@ def headlines(page: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds data/ and classics/")
+    parser.add_argument("folder", type=Path, help="holds data/, classics/ and the files with further rules")
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"by default all: {', '.join(TABLES)}")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):

@@ -4,10 +4,20 @@ import argparse
 import csv
 import random
 import statistics
+import tempfile
 import time
 from pathlib import Path
 
 from experiments._machine import describe, solved, table_head, table_row
+from jaxperm import Result
+
+
+def _until_optimal(graph: Path, row: dict[str, str], seconds: float) -> tuple[Result, float]:
+    with tempfile.TemporaryDirectory() as scratch:
+        (settings := Path(scratch, "stop.toml")).write_text(f"[stop]\ntarget = {row['saved']}\n")
+        flags = "--firefighters", row["firefighters"], "--seconds", seconds, "--config", settings
+        start = time.perf_counter()
+        return solved("firefighter", graph, *flags), time.perf_counter() - start
 
 
 def main() -> None:
@@ -27,23 +37,16 @@ def main() -> None:
         ]
     rows = random.Random(options.seed).sample(rows, min(options.rows, len(rows)))
     print(describe())
-    margins, found_after, wall_times = [], [], []
+    margins, wall_times = [], []
     for row in rows:
-        graph, start = options.folder / "bbgrl" / row["instance"], time.perf_counter()
-        result = solved(
-            "firefighter", graph, "--firefighters", row["firefighters"], "--seconds", options.seconds
-        )
-        wall_times.append(time.perf_counter() - start)
+        result, seconds = _until_optimal(options.folder / "bbgrl" / row["instance"], row, options.seconds)
         saved = result.best.objectives["saved"]
         margins.append(saved - int(row["saved"]))
-        found_after.append(next(now.seconds for now in result.history if now.best["saved"] == saved))
-        print(
-            f"{row['instance']}, {row['firefighters']} firefighters: "
-            f"{saved} of {row['saved']} after {found_after[-1]:.1f} s",
-            flush=True,
-        )
-    table_head("Cases", "At the optimum", "Below it", "Latest find, s", "Median command, s")
-    times = (f"{seconds:.1f}" for seconds in (max(found_after), statistics.median(wall_times)))
+        wall_times.append(seconds)
+        case = f"{row['instance']}, {row['firefighters']} firefighters"
+        print(f"{case}: {saved} of {row['saved']} after {seconds:.1f} s", flush=True)
+    table_head("Cases", "At the optimum", "Below it", "Median command, s", "Longest command, s")
+    times = (f"{seconds:.1f}" for seconds in (statistics.median(wall_times), max(wall_times)))
     table_row(len(rows), margins.count(0), sum(margin < 0 for margin in margins), *times)
     if max(margins) > 0:
         raise SystemExit("a plan saves more than a proven optimum")

@@ -8,7 +8,7 @@ import numpy as np
 import jaxperm
 from experiments._machine import describe, table_head, table_row
 
-CITIES, SECONDS = 1000, 15
+CITIES, SECONDS = 1000, 10
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ _FLAGS = {"carp": ("--objectives", "cost")}
 _SETS = {
     "carp": ("carp", "cost", "HGS-CARP 60"),
     "large-carp": ("carp", "cost", "MADCoM"),
+    "cvrp": ("cvrp", "distance", "best known"),
     "evrp": ("evrp", "distance", "competition best"),
     "own-evrp": ("evrp", "distance", "competition best"),
     "maintenance": ("maintenance", "risk", "best known"),

@@ -14,7 +14,7 @@ from jaxperm._hardware._batching import Batching
 from jaxperm.pareto._columns import columns_of
 from jaxperm.pareto._ranking import rank
 
-_SIZES = {2: (10**5, 10**6), 3: (10**5, 10**6), 4: (10**4, 10**5), 5: (10**4, 10**5)}
+_SIZES = {2: (10**4, 10**6), 3: (10**4, 10**6), 5: (10**4, 10**5)}
 
 
 @jax.jit

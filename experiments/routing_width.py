@@ -12,9 +12,9 @@ from typing import Any
 from experiments._machine import describe, solved, table_head, table_row
 from experiments._references import reference_values
 
-_WIDTHS = 2, 8, 32, 256
+_WIDTHS = 2, 8, 64
 _INSTANCES = {
-    "widths": ("X-n1001-k43", "Leuven1", "Ghent1"),
+    "widths": ("X-n1001-k43", "Leuven1"),
     "cores": ("Ghent1", "K1_g-2"),
     "milp": ("egl-e4-C", "X-n351-k40"),
 }

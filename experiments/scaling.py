@@ -147,7 +147,7 @@ def main() -> None:
         elif section == "million":
             bench.table([Point(workload, 100, _MILLION) for workload in _HARD_FRONTS])
         elif section == "cores":
-            bench.cores([typical[0], *(Point(name, sizes[1], None) for name, sizes in _SIZES.items())])
+            bench.cores([typical[0], Point("evrp", 1000, None)])
         else:
             bench.kernels(typical)
     if curves:

@@ -4,18 +4,14 @@ python -m experiments.start_up [PART ...] [--beside COMMIT]
 """
 
 import argparse
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from experiments._machine import describe, table_head, table_row, timed_command
+from experiments._machine import describe, table_head, table_row, timed_command, timed_python
 from experiments.compare import CASES, ROOT, installed
 from jaxperm import Result
 from jaxperm._running._plugins import load_plugin, plugin_names
@@ -33,11 +29,7 @@ class Side:
     def run(self, *arguments: Any) -> float:
         """The wall time of `python ARGUMENTS`."""
         places = {"PYTHONPATH": str(self._folder / "site"), "JAXPERM_CACHE_DIR": str(self.cache)}
-        command, start = [sys.executable, "-P", *map(str, arguments)], time.perf_counter()
-        done = subprocess.run(command, env=os.environ | places, capture_output=True, text=True)
-        if done.returncode not in (0, 1) or "Traceback" in done.stderr:
-            raise SystemExit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
-        return time.perf_counter() - start
+        return timed_python("-P", *arguments, **places)
 
     def solve(self, problem: str, file: Path, *flags: Any) -> float:
         return self.run("-m", "jaxperm", "solve", problem, file, *_OPTIONS.get(problem, ()), *flags)
