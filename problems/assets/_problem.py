@@ -40,7 +40,7 @@ _PAPER_REPAIR = Repair(
     time_share=1,
     synchronous=True,
     evaluates=True,
-    background="local-search",
+    background="piecewise-search",
 )
 
 
@@ -63,6 +63,7 @@ class Assets(BuiltIn):
         "assignment-penalization": deferred(__package__, "._repairs", "drop_visits"),
         "local-search": deferred(__package__, "._repairs", "local_search"),
         "stretch-search": deferred(__package__, "._repairs", "stretch_search"),
+        "piecewise-search": deferred(__package__, "._repairs", "piecewise_search"),
         "as-published": deferred(__package__, "._repairs", "as_published"),
         "epsilon-constraint": deferred(__package__, "._epsilon", "epsilon_constraint"),
     }

@@ -154,6 +154,25 @@ def test_the_repairs_are_ordered_by_their_freedom_and_the_searches_dominate():
     assert gains.all()
 
 
+@pytest.mark.parametrize("piece", [3, 7])
+def test_the_piecewise_search_gains_within_the_deviation_of_the_bare_routes(monkeypatch, piece):
+    monkeypatch.setattr(_repairs, "_PIECE_BY_TIME", piece)
+    monkeypatch.setattr(_repairs, "_PIECE_BY_LOT", piece)
+    problem, gains = ridge(), 0
+    evaluate = functools.partial(jax.jit(Assets.evaluate), problem)
+    for row in random_rows(6):
+        before, (visits, _) = evaluate(row), _repairs._visits(problem, row)
+        limit = (visits != problem._tables.is_old[:-1]).sum()
+        better = _repairs.piecewise_search(problem, row, Solver("HIGHS", 300))
+        value, deviation = before if better is None else evaluate(better)
+        assert better is None or (value, -deviation) > (before[0], -before[1])
+        assert deviation <= limit
+        if piece == 7:
+            assert value == max(own for own, changes in exhaustive_front() if changes <= limit)
+        gains += value > before[0]
+    assert gains
+
+
 def bred(problem, x, y):
     key = random.derive(jax.random.key(0), (x * jnp.arange(len(x))).sum())
     children = [cross(key, problem, x, y) for cross in problem.crossovers.values()]
