@@ -22,8 +22,11 @@ def describe(*packages: str) -> str:
 
 def _processor() -> str:
     listing = Path("/proc/cpuinfo")
-    named = re.search(r"(?m)^model name\s*: (.*)", listing.read_text()) if listing.exists() else None
-    return named[1] if named else platform.machine()
+    text = listing.read_text() if listing.exists() else ""
+    facts = dict(re.findall(r"(?m)^(model name|cpu family)\s*: (.*)", text))
+    # Virtual machines give one name to processors that differ in speed by a factor of two.
+    family = f" of family {facts['cpu family']}" if "cpu family" in facts else ""
+    return str(facts.get("model name", platform.machine())) + family
 
 
 def timed_command(*arguments: Any) -> float:

@@ -1,4 +1,4 @@
-"""Measures every table of docs/benchmarks.md, and writes it there. The README gets its table and its plot."""
+"""Measures the tables of docs/benchmarks.md and docs/speed.md, and writes them there and into the README."""
 
 import argparse
 import os
@@ -13,7 +13,7 @@ from experiments._pages import read_block, read_table, write_block
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
-TABLES = {
+_QUALITY = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
     "many-cities": "many_cities",
@@ -35,11 +35,14 @@ TABLES = {
     "maintenance-scale": "maintenance_scale",
     "assets": "asset_protection fronts {scratch} --assets 8 10",
     "evacuation": "evacuation --instances 2 --seconds 30 --presets default exact",
+}
+_SPEED = {
     "start-up": "start_up first --repeats 1",
     "populations": "scaling {scratch} --sections populations --largest 0",
     "sizes": "scaling {scratch} --sections sizes",
     "cores": "scaling {scratch} --sections cores",
 }
+TABLES, PAGES = _QUALITY | _SPEED, {PAGE: _QUALITY, ROOT / "docs" / "speed.md": _SPEED}
 
 
 def _measured(name: str, folder: Path) -> str:
@@ -89,15 +92,20 @@ def main() -> None:
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"unknown tables: {', '.join(sorted(unknown))}")
     machine = f"The machine: {describe('ortools', 'elkai', 'pyvrp', 'pymoo', 'moocore', 'highspy')}."
-    if options.tables and read_block(PAGE, "machine") != machine:
-        parser.error("the page is from another machine or other versions, so measure all of its tables")
-    write_block(PAGE, "machine", machine)
+    chosen = {page: [name for name in own if name in (options.tables or own)] for page, own in PAGES.items()}
+    for page, names in chosen.items():
+        if 0 < len(names) < len(PAGES[page]) and read_block(page, "machine") != machine:
+            parser.error(
+                f"{page.name} is from another machine or other versions, so measure all of its tables"
+            )
     failed = []
-    for name in options.tables or TABLES:
-        if table := _measured(name, options.folder.resolve()):
-            write_block(PAGE, name, table)
-        else:
-            failed.append(name)
+    for page, names in chosen.items():
+        for name in names:
+            if table := _measured(name, options.folder.resolve()):
+                write_block(page, "machine", machine)
+                write_block(page, name, table)
+            else:
+                failed.append(name)
     if failed:
         raise SystemExit(f"these tables failed, and still have their former figures: {' '.join(failed)}")
     write_block(README, "headlines", headlines(PAGE))

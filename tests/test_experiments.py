@@ -7,7 +7,7 @@ from experiments._gpu_costs import Program
 from experiments._loop_trips import frequencies
 from experiments._pages import read_block, read_table, write_block
 from experiments._pymoo_firefighter import run_pymoo
-from experiments.benchmarks import TABLES, headlines
+from experiments.benchmarks import PAGE, PAGES, headlines
 from experiments.pymoo_comparison import VERTICES, instance_for_jaxperm, instance_for_pymoo
 
 
@@ -32,10 +32,9 @@ def test_a_table_is_rewritten_in_place_and_read_back(tmp_path):
     assert read_table(page, "b") == [{"x": "1", "y": ""}]
 
 
-def test_the_benchmark_page_has_every_table_and_the_readme_repeats_it():
-    page = ROOT / "docs" / "benchmarks.md"
-    assert [name for name in TABLES if not read_table(page, name)] == []
-    assert read_block(ROOT / "README.md", "headlines") == headlines(page)
+def test_the_benchmark_pages_have_every_table_and_the_readme_repeats_them():
+    assert [name for page, own in PAGES.items() for name in own if not read_table(page, name)] == []
+    assert read_block(ROOT / "README.md", "headlines") == headlines(PAGE)
 
 
 def test_loop_trips_are_those_of_the_slowest_row():
