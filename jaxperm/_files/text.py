@@ -148,8 +148,8 @@ def plain_name(text: str) -> str:
 
 
 def plain_words(text: str) -> str:
-    """The plain name, with the words of `travelHours` apart."""
-    return plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text))
+    """The plain name, with the words of `travelHours` apart. A unit's prefix, as in `kWh`, is no word."""
+    return plain_name(re.sub(r"(?<=[a-z])(?<!\b[km])(?<!_[km])(?=[A-Z])", "_", text))
 
 
 def ending_of(path: Path) -> str:

@@ -20,6 +20,7 @@ from jaxperm.problems.firefighter import _readers as firefighter
 from support import pieces_of, said, sample, written
 
 from jaxperm import InputError
+from jaxperm._files.text import plain_words
 from jaxperm._running._plugins import load_plugin
 
 # The problem, its main table, its other tables and its options.
@@ -240,3 +241,8 @@ def test_a_workbook_has_times_of_its_own(tmp_path):
     instance, [note] = said(assets.read_instance, workbook(tmp_path / "t.xlsx", **sheets))
     assert [*instance.services, *instance.opens, *instance.closes] == [0.75, 13, 25.5]
     assert "Give --start" in note
+
+
+def test_camel_case_is_split_into_words_but_a_unit_keeps_its_prefix():
+    words = [plain_words(text) for text in ("travelHours", "peakKm", "charge (kWh)", "dose_mL")]
+    assert words == ["travel_hours", "peak_km", "charge_(kwh)", "dose_ml"]
