@@ -6,7 +6,7 @@ import jax
 
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import is_mostly_local_search
+from jaxperm.algorithms._parameters import has_local_search, is_mostly_local_search
 from jaxperm.algorithms._sweeping import in_sweeps
 from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR
 
@@ -20,10 +20,11 @@ GPU_OPTIONS: dict[str, Any] = {
     "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
+_NO_HOISTING = {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
 # For a search that spends its time in native loops over scalars. They run as fast, and compile sooner.
 _LEAN_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    **_NO_HOISTING,
     "xla_cpu_parallel_codegen_split_count": 2,
     **OLDER_GENERATOR,
 }
@@ -38,5 +39,7 @@ def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
     options = _CPU_OPTIONS | (
         _LEAN_OPTIONS if is_ours and batching.native and not in_sweeps(algorithm) else {}
     )
+    if batching.native and has_local_search(algorithm) and problem._suffers_from_hoisting():
+        options |= _NO_HOISTING
     is_quick = not optimise or jax.config.values.get("jax_disable_most_optimizations")
     return options | (_QUICK_OPTIONS if is_quick else {})

@@ -148,6 +148,9 @@ class Firefighter(BuiltIn):
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
+    def _suffers_from_hoisting(self) -> bool:
+        return is_large(self._graph)
+
     def rows_per_core(self) -> float | None:
         """A CPU anneals a large graph incrementally, and an accelerator could only replay its fire."""
         return None if is_large(self._graph) else _VERTICES_PER_SWEEP / self.space.nodes

@@ -13,8 +13,10 @@ from jaxperm.problems.firefighter import Firefighter
 from jaxperm.problems.firefighter._generator import random_instance
 from support import SAMPLES, both_paths, permutations
 
-from jaxperm import InputError, Stop, solve
+from jaxperm import Annealing, InputError, Stop, solve
+from jaxperm._compiling._options import options_for
 from jaxperm._hardware._batching import Batching
+from jaxperm.algorithms._generation import Search
 
 SIZE = 40
 
@@ -213,3 +215,10 @@ def test_the_sample_with_names_keeps_its_vertex_without_edges():
     listed = Firefighter.read(SAMPLES / "valley.csv", 1, fires=["Camp"], values=SAMPLES / "valley.values.csv")
     assert list(listed.objectives) == ["saved", "homes", "forest"]
     assert listed.check({"defended": []}).objectives["saved"] == 1
+
+
+@pytest.mark.parametrize(("vertices", "hoists"), [(100, True), (1000, False)])
+def test_a_large_fire_is_compiled_without_hoisting_however_few_its_moves(vertices, hoists):
+    """With it, each incremental move copies arrays as long as the graph."""
+    search = Search(Firefighter.random(vertices), Annealing(improve_steps=16), Batching.named("native"))
+    assert ("xla_disable_hlo_passes" not in options_for(search, optimise=True)) == hoists
