@@ -62,8 +62,8 @@ def _in_own_format(source: Source) -> Instance | None:
     for name in (name for start, name in _OTHER_FORMATS.items() if re.match(start, lines[0][1], re.I)):
         advice = "Save the graph as a list of edges, or pass it to Firefighter in Python"
         raise error_at(source.path, lines[0][0], f"this looks like {name}, which is not read. {advice}")
-    is_benchmark = source.ending not in (".csv", ".adjlist") and re.fullmatch(r"-?\d+", lines[0][1])
-    is_benchmark = is_benchmark and not starts_with_its_size([text.split() for _, text in lines])
+    starts_with_a_number = source.ending not in (".csv", ".adjlist") and re.fullmatch(r"-?\d+", lines[0][1])
+    is_benchmark = starts_with_a_number and not starts_with_its_size([text.split() for _, text in lines])
     return read_benchmark(source.path, lines) if is_benchmark else None
 
 
