@@ -23,6 +23,8 @@ from jaxperm.kernels._native import equations
 SECONDS_PER_LAUNCH, BYTES_PER_SECOND, OPERATIONS_PER_SECOND = 3e-6, 1.5e12, 5e12
 # The trips of inner loops are counted on the CPU, in an annealing of at most so many moves.
 _MOVES_COUNTED, _CHAIN_MOVES_COUNTED = 8, 128
+# Unless a generation has fewer moves than this. The compiler cannot tell the length of every loop over moves.
+_COUNTED_IN_FULL = 2**18
 # From NVIDIA's data sheet for the SXM4 card with 80 GB, and CUDA's limits for compute capability 8.0.
 _A100 = {
     "cuda_compute_capability": "{ major: 8 }",
@@ -68,8 +70,10 @@ def estimated(search: Search) -> Estimate:
     """Takes a search that is shaped already. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
     most = _CHAIN_MOVES_COUNTED if _memetic.form_of(search) in ("chains", "front") else _MOVES_COUNTED
     # A descent ends when it is done, so nothing less than all of it tells its trips.
-    most = most if isinstance(search.algorithm, Annealing) else search.algorithm.improve_steps
-    brief = dataclasses.replace(search.algorithm, improve_steps=min(most, search.algorithm.improve_steps))
+    steps = search.algorithm.improve_steps
+    is_cheap = not _memetic.form_of(search) and search.algorithm.population * steps < _COUNTED_IN_FULL
+    most = steps if is_cheap or not isinstance(search.algorithm, Annealing) else most
+    brief = dataclasses.replace(search.algorithm, improve_steps=min(most, steps))
     brief = brief._changed(_findings=getattr(search.algorithm, "_findings", None))
     with precision_for(search.problem):
         run = run_of(search._replace(algorithm=brief), Stop(generations=0))
