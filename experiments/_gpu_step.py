@@ -69,9 +69,9 @@ class AsOnAccelerator(Batching):
 def estimated(search: Search) -> Estimate:
     """Takes a search that is shaped already. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
     most = _CHAIN_MOVES_COUNTED if _memetic.form_of(search) in ("chains", "front") else _MOVES_COUNTED
-    # A descent ends when it is done, so nothing less than all of it tells its trips.
     steps = search.algorithm.improve_steps
     is_cheap = not _memetic.form_of(search) and search.algorithm.population * steps < _COUNTED_IN_FULL
+    # A descent ends when it is done, so nothing less than all of it tells its trips.
     most = steps if is_cheap or not isinstance(search.algorithm, Annealing) else most
     brief = dataclasses.replace(search.algorithm, improve_steps=min(most, steps))
     brief = brief._changed(_findings=getattr(search.algorithm, "_findings", None))

@@ -22,7 +22,7 @@ _AT_ONCE, _FEWEST_UNROLLED = 4, 512
 def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function], Function]:
     """The decorated, data-parallel function runs under `vmap`, and `sequential` runs everywhere else.
 
-    Both take arrays or pytrees by position, and must give identical results.
+    Both take arrays or pytrees by position. A seed gives one result on all devices only if they agree.
     """
 
     def decorate(parallel: Function) -> Function:

@@ -36,6 +36,10 @@ def _most_value(problem: "Assets", model: Model, *more: Any) -> cp.Problem:
     return cp.Problem(aim, [*model.constraints, *more])
 
 
+def _visits_on(routes: Int[np.ndarray, "V width"], tables: Tables) -> Visits:
+    return (routes[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2)
+
+
 def _subroutes(
     problem: "Assets", sequence: Sequence, solve: Solver, drops_whole_assets: bool
 ) -> Sequence | None:
@@ -44,7 +48,7 @@ def _subroutes(
         dict.fromkeys(route.tolist()) for route in driven(problem._padded, problem._width, sequence)[0]
     )
     routes = sequence_of(tables, problem._width, map(list, distinct)).reshape(tables.vehicles, -1)
-    model = Model(tables, (routes[None] == np.arange(tables.nowhere)[:, None, None]).any(axis=2))
+    model = Model(tables, _visits_on(routes, tables))
     if model.is_empty:
         return None
     model.keep_order(routes, drops_whole_assets)
@@ -61,10 +65,9 @@ def drop_visits(problem: "Assets", sequence: Sequence, solve: Solver) -> Sequenc
 
 def _visits(problem: "Assets", sequence: Sequence) -> tuple[Visits, Timetable]:
     """Those that protect an asset."""
-    nowhere = problem._tables.nowhere
+    tables = problem._tables
     routes, timetable = driven(problem._padded, problem._width, sequence)
-    kept = np.where(timetable.turns < FAR, routes, nowhere)
-    return (kept[None] == np.arange(nowhere)[:, None, None]).any(axis=2), timetable
+    return _visits_on(np.where(timetable.turns < FAR, routes, tables.nowhere), tables), timetable
 
 
 def _stretch(tables: Tables, luck: np.random.Generator, size: int) -> Int[np.ndarray, "size"]:
