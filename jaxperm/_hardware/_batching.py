@@ -106,7 +106,7 @@ class Batching:
             return function(state, *args)
         specs = self.state_sharding.spec, self.sharding.spec
         return jax.shard_map(
-            lambda state, args: function(state, *args),
+            lambda state, args: _with_own_empty_arrays(function, state, *args),
             mesh=self.sharding.mesh,
             in_specs=specs,
             out_specs=specs,
@@ -179,6 +179,21 @@ class Batching:
         largest = max((size // _MARK for size in sizes if size % _MARK == 0), default=1)
         budget = _CPU_BLOCK if self.is_on_cpu else _ACCELERATOR_BLOCK
         return max(1, budget // max(1, largest))
+
+
+def _with_own_empty_arrays(function: Callable[..., Any], *args: Any) -> Any:
+    """Calls the function with new arrays in place of its empty arguments and constants.
+
+    The compiler of jax 0.11.2 crashes on a `shard_map` that uses an empty array from outside, such as the
+    violations of a problem without constraints. JAX drops those that are left unused.
+    """
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+    constants, leaves = jax.tree.map(
+        lambda array: array if np.size(array) else jnp.zeros(array.shape, array.dtype),
+        (program.consts, jax.tree.leaves(args)),
+    )
+    outputs = jax.core.eval_jaxpr(program.jaxpr, constants, *leaves)
+    return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 
 def _switch_in_blocks(
