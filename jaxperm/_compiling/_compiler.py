@@ -3,11 +3,11 @@
 import gc
 import hashlib
 import itertools
-import sys
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Lock, RLock
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jax
 from jax import export
 
-from jaxperm._compiling._disk_cache import cache_folder
+from jaxperm._compiling._disk_cache import cache_folder, checked_entries
 from jaxperm._compiling._fingerprint import fingerprint
 from jaxperm._compiling._options import options_for
 from jaxperm._files.cache import fetch, keep
@@ -101,15 +101,15 @@ class Compiler:
         program = jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
         path = self._entry(function.__name__, shapes)
         stored = fetch(path) if path else None
-        program = jit(_called(stored)) if stored else program
+        name = path.name.replace("-", "_") if path else function.__name__
+        program = jit(_called(stored, name)) if stored else program
         outputs = program.trace(*shapes).out_info
 
         def start() -> Executable:
             new = self._exported(program, shapes, path) if path and not stored else None
-            with _lapack_only_for(new or stored):
-                lowered = (jit(_called(new)) if new else program).lower(*shapes)
+            lowered = (jit(_called(new, name)) if new else program).lower(*shapes)
             options = options_for(self._search, optimise)
-            executable: Executable = started(partial(lowered.compile, options))
+            executable: Executable = started(partial(_compile, lowered, name, options))
             _remember(signature, outputs, executable)
             return executable
 
@@ -139,21 +139,24 @@ class Compiler:
         return stored
 
 
-def _called(stored: bytes) -> Callable[..., Any]:
-    return export.deserialize(bytearray(stored)).call
+def _called(stored: bytes, name: str) -> Callable[..., Any]:
+    """JAX's cache files the compiled code under this name."""
+    exported = export.deserialize(bytearray(stored))
+    if exported.platforms == ("cpu",) and b"lapack" not in stored:
+        # For a program that is marked for the CPU, JAX loads SciPy, which takes a tenth of a warm start.
+        anywhere = (export.DisabledSafetyCheck.platform(),)
+        exported = replace(exported, platforms=("any",), disabled_safety_checks=anywhere)
+
+    def call(*args: Any) -> Any:
+        return exported.call(*args)
+
+    call.__name__ = name
+    return call
 
 
-@contextmanager
-def _lapack_only_for(stored: bytes | None) -> Iterator[None]:
-    """For any stored program JAX loads SciPy's linear algebra, which takes a tenth of a warm start."""
-    hooks, name = vars(sys.modules[export.Exported.__module__]), "_ensure_backends_initialized"
-    usual = hooks.get(name)
-    if stored and b"lapack" not in stored:
-        hooks[name] = lambda platforms: None
-    try:
-        yield
-    finally:
-        hooks[name] = usual
+def _compile(lowered: Any, name: str, options: dict[str, Any] | None) -> Any:
+    with checked_entries(name):
+        return lowered.compile(options)
 
 
 def _remember(signature: Any, outputs: Any, executable: Executable) -> None:

@@ -1,29 +1,19 @@
 """Has JAX keep its compiled code in jaxperm's cache."""
 
+import hashlib
 import os
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import jax
-from jax._src import compilation_cache
+from jax.experimental.compilation_cache import compilation_cache
 
 from jaxperm._files.cache import chosen_folder, fetch, keep, most_bytes
 
 _SHORTEST_KEPT = "jax_persistent_cache_min_compile_time_secs"
-
-
-class _Executables:
-    """JAX's own store writes in place, never mends a damaged entry, and takes a lock in order to evict."""
-
-    def __init__(self, folder: Path) -> None:
-        self._path = folder
-
-    def get(self, key: str) -> bytes | None:
-        return fetch(self._path / f"{key}-checked-cache")
-
-    def put(self, key: str, value: bytes) -> None:
-        keep(self._path / f"{key}-checked-cache", value)
 
 
 @cache
@@ -39,13 +29,38 @@ def cache_folder() -> Path | None:
         return None
     # With jax 0.12, code for several hosts hangs if it comes from that cache.
     if not jax.config.values["jax_compilation_cache_dir"] and jax.process_count() == 1:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
+        compilation_cache.set_cache_dir(str(folder))
         if _SHORTEST_KEPT.upper() not in os.environ:
             jax.config.update(_SHORTEST_KEPT, 0.1)
         # XLA's further caches for a GPU have no limit, and tie the code to the folder's path.
         jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
         # JAX looks for a cache only once, which may have been before now.
         compilation_cache.reset_cache()
-        # JAX has no public way to choose a store. If this name changes, its own serves in the same folder.
-        vars(compilation_cache)["_cache"] = _Executables(folder)
+        # The folder may be read-only or have been deleted. JAX then compiles as if it had none.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache entry")
     return folder
+
+
+@contextmanager
+def checked_entries(function_name: str) -> Iterator[None]:
+    """Around the compiling of a function: drops JAX's damaged entries for it, and vouches for its new ones.
+
+    JAX writes in place and never replaces an entry, so one that a kill has cut short would stay for good.
+    """
+    for entry, voucher in _entries_with_vouchers(function_name):
+        with suppress(OSError):
+            if fetch(voucher) is None:
+                entry.unlink()
+            else:
+                os.utime(entry)
+    yield
+    for _, voucher in _entries_with_vouchers(function_name):
+        if not voucher.exists():
+            keep(voucher, b"")
+
+
+def _entries_with_vouchers(function_name: str) -> Iterator[tuple[Path, Path]]:
+    folder = cache_folder()
+    for entry in folder.glob(f"jit_{function_name}-*-cache") if folder else ():
+        with suppress(OSError):
+            yield entry, entry.with_name(f"whole-{hashlib.sha256(entry.read_bytes()).hexdigest()}")

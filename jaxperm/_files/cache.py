@@ -2,6 +2,7 @@
 
 Processes share it without locks. An entry appears whole, by renaming, and carries a checksum. Reading it
 renews its date, and whoever writes one deletes the oldest beyond the limit. A missing entry is made again.
+JAX writes entries of its own here, which count towards the limit.
 """
 
 import hashlib
@@ -18,7 +19,7 @@ LIMIT_VARIABLE = "JAXPERM_CACHE_MB"
 _USUAL_MEGABYTES = "500"
 _CHECKSUM_BYTES = 32
 # The folder may be one that holds other files too.
-_OURS = re.compile(r"(begin|advance|late)-[0-9a-f]{64}|.+-[0-9a-f]{64}(-checked)?-cache|\.jaxperm-\w+")
+_OURS = re.compile(r"(begin|advance|late|whole)-[0-9a-f]{64}|.+-[0-9a-f]{64}(-checked)?-cache|\.jaxperm-\w+")
 
 
 class Entry(NamedTuple):
@@ -50,7 +51,9 @@ def entries(folder: Path) -> list[Entry]:
         for path in folder.iterdir():
             with suppress(OSError):
                 if _OURS.fullmatch(path.name):
-                    found.append(Entry((facts := path.stat()).st_mtime, facts.st_size, path))
+                    facts = path.stat()
+                    # JAX renews no date, so for its entries the system's record of reading counts.
+                    found.append(Entry(max(facts.st_mtime, facts.st_atime), facts.st_size, path))
     return sorted(found)
 
 

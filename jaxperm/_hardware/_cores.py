@@ -4,7 +4,8 @@ import contextlib
 import math
 import os
 import sys
-from pathlib import Path
+
+from jaxperm._hardware._control_groups import cpu_quota
 
 SHARE_VARIABLE = "JAXPERM_CORES"
 
@@ -12,9 +13,7 @@ SHARE_VARIABLE = "JAXPERM_CORES"
 def usable_cores() -> int:
     """The cores that this process may run on, within its container's quota and its share of a study."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
+    cores = math.ceil(min(cores, cpu_quota()))
     share = os.environ.get(SHARE_VARIABLE, "")
     return int(share) if share.isdecimal() and int(share) else cores
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from jaxperm._hardware import _control_groups
 from jaxperm._model._space import gene_dtype
 from jaxperm._support._errors import InputError, Suggested
 from jaxperm.algorithms._generation import Search
@@ -22,10 +23,6 @@ _BYTES_TO_RANK, _BYTES_PER_SCORE = 120, 40
 _BYTES_TO_RANK_IN_LEVELS = 1600
 # Compiled code on a CPU, and the blocks of the vmap path on an accelerator.
 _OVERHEAD_ON_CPU, _OVERHEAD_ON_ACCELERATOR = 2**28, 2**31
-_CGROUP_FILES = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
 
 
 def bytes_per_individual(search: Search) -> int:
@@ -85,31 +82,12 @@ def _free_bytes(device: Any) -> float:
     if device.platform != "cpu":
         account = device.memory_stats() or {}
         return float(account.get("bytes_limit", math.inf) - account.get("bytes_in_use", 0))
-    return min(_free_on_host(), _free_in_container())
+    return min(_free_on_host(), _control_groups.free_memory())
 
 
 def _free_on_host() -> float:
-    with contextlib.suppress(OSError, TypeError):
-        return 1024 * _entry(Path("/proc/meminfo"), "MemAvailable:")
+    with contextlib.suppress(OSError, IndexError):
+        return 1024 * int(re.findall(r"MemAvailable:\s+(\d+)", Path("/proc/meminfo").read_text())[0])
     with contextlib.suppress(AttributeError, OSError, ValueError):
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return math.inf
-
-
-def _free_in_container() -> float:
-    """A batch system's limit may be on any group above this process's own."""
-    root, free = Path("/sys/fs/cgroup"), math.inf
-    own = Path()
-    with contextlib.suppress(OSError, TypeError):
-        own = Path(re.search(r"(?m)^0::/(.*)", Path("/proc/self/cgroup").read_text())[1])  # type: ignore[index]
-    for group in (own, *own.parents):
-        for limit, account, used in _CGROUP_FILES:
-            with contextlib.suppress(OSError, ValueError, TypeError):
-                free = min(
-                    free, int((root / group / limit).read_text()) - _entry(root / group / account, used)
-                )
-    return free
-
-
-def _entry(path: Path, name: str) -> int:
-    return int(re.search(rf"(?m)^{name}\s+(\d+)", path.read_text())[1])  # type: ignore[index]

@@ -22,6 +22,7 @@ from jaxperm._structure._scans import Scans
 from jaxperm._structure._scoring import value_dtype
 from jaxperm._structure._structure import Structure
 from jaxperm._structure._trials import WORK, Trials
+from jaxperm._support._errors import described
 from jaxperm.kernels._native import fits_one_call
 
 # Shorter sequences are evaluated as fast as a move is scored, and no guess should cost them their optimum.
@@ -37,6 +38,8 @@ class Findings(NamedTuple):
     """In words, for each score of which something is known."""
     is_complete: bool = True
     """False if the time was up before the last guess."""
+    error: str | None = None
+    """What went wrong while looking, if anything did."""
 
 
 def discovered(problem: BaseProblem, hints: Hints, deadline: float | None) -> Findings:
@@ -45,8 +48,8 @@ def discovered(problem: BaseProblem, hints: Hints, deadline: float | None) -> Fi
         discovery = _Discovery(problem, hints, deadline)
         try:
             findings = discovery.findings()
-        except _UNREADABLE:
-            findings = Findings(discovery.unstructured(), {})
+        except _UNREADABLE as error:
+            findings = Findings(discovery.unstructured(), {}, error=described(error))
     findings.structure.is_native = _is_native(problem, findings.structure)
     return findings
 

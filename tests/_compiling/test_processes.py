@@ -45,12 +45,13 @@ def test_a_seed_gives_one_result_whatever_the_process_cache_cores_or_precision(t
         return {path: path.stat().st_ino for path in cache.iterdir()}
 
     cold, stored = solutions(PYTHONHASHSEED="1"), entries()
-    assert sorted(path.name[:4] for path in stored) == ["adva", "begi", "jit_", "jit_"]
+    assert sorted(path.name[:4] for path in stored) == ["adva", "begi", "jit_", "jit_", "whol", "whol"]
     assert solutions(PYTHONHASHSEED="2") == cold
     assert entries() == stored
     for path in stored:
         path.write_bytes(path.read_bytes()[:100])
     assert solutions() == cold
+    assert all(path.stat().st_size > 100 for path in cache.glob("jit_*"))
     assert solutions(JAX_NUM_CPU_DEVICES="1", JAX_ENABLE_X64="1") == cold
 
 

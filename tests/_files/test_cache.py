@@ -94,7 +94,7 @@ def test_the_second_run_that_cuts_compiling_short_finishes_it(folder, monkeypatc
     for _ in range(2):
         assert "1 feasible plan" in jaxperm(*hurried)
         kinds.append({path.name[:4] for path in folder.iterdir()})
-    assert ("late" in kinds[0], kinds[1]) == (True, {"adva", "begi", "jit_"})
+    assert ("late" in kinds[0], kinds[1]) == (True, {"adva", "begi", "jit_", "whol"})
 
 
 @pytest.mark.slow
