@@ -1,7 +1,10 @@
-"""Compiles a search's step for an A100 that is not there, and estimates the time of a generation."""
+"""Compiles a search's step for an H100 that is not there, and estimates the time of a generation."""
 
-import dataclasses
+import math
+import re
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -11,34 +14,34 @@ from jax.experimental import topologies
 from experiments._gpu_costs import Costs, Program
 from experiments._loop_trips import frequencies, mark_places
 from experiments._workloads import run_of
-from jaxperm import Annealing, Stop
-from jaxperm._compiling._options import GPU_OPTIONS
+from jaxperm import Problem, Stop
+from jaxperm._compiling._options import gpu_options
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._validation import precision_for
 from jaxperm.algorithms import _chunks, _memetic
 from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._timing import Timing
+from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels._native import equations
 
-SECONDS_PER_LAUNCH, BYTES_PER_SECOND, OPERATIONS_PER_SECOND = 3e-6, 1.5e12, 5e12
-# The trips of inner loops are counted on the CPU, in an annealing of at most so many moves.
-_MOVES_COUNTED, _CHAIN_MOVES_COUNTED = 8, 128
-# Unless a generation has fewer moves than this. The compiler cannot tell the length of every loop over moves.
-_COUNTED_IN_FULL = 2**18
-# From NVIDIA's data sheet for the SXM4 card with 80 GB, and CUDA's limits for compute capability 8.0.
-_A100 = {
-    "cuda_compute_capability": "{ major: 8 }",
+SECONDS_PER_LAUNCH, BYTES_PER_SECOND, OPERATIONS_PER_SECOND = 3e-6, 2.5e12, 1e13
+# By then ASCHEA has built its population, and is breeding.
+_GENERATIONS_BEFORE = 10
+# From NVIDIA's data sheet for the SXM card, and CUDA's limits for compute capability 9.0.
+_H100 = {
+    "cuda_compute_capability": "{ major: 9 }",
     # Without these, no loop goes into a command buffer.
     **dict.fromkeys(["driver_version", "runtime_version"], '"13.0.0"'),
-    "clock_rate_ghz": 1.41,
-    "core_count": 108,
-    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.98,
+    "core_count": 132,
+    "fpus_per_core": 128,
     "device_memory_size": 80 * 2**30,
-    "memory_bandwidth": 2039 * 10**9,
-    "l2_cache_size": 40 * 2**20,
+    "memory_bandwidth": 3350 * 10**9,
+    "l2_cache_size": 50 * 2**20,
     "shared_memory_per_block": 48 * 2**10,
-    "shared_memory_per_block_optin": 163 * 2**10,
-    "shared_memory_per_core": 164 * 2**10,
+    "shared_memory_per_block_optin": 227 * 2**10,
+    "shared_memory_per_core": 228 * 2**10,
     "threads_per_warp": 32,
     "threads_per_block_limit": 1024,
     "threads_per_core_limit": 2048,
@@ -52,6 +55,7 @@ class Estimate(NamedTuple):
     costs: Costs
     memory: int
     loops_by_row: int
+    loops_of_the_host: int
 
     @property
     def seconds(self) -> float:
@@ -66,34 +70,37 @@ class AsOnAccelerator(Batching):
     is_on_cpu = False
 
 
-def estimated(search: Search) -> Estimate:
-    """Takes a search that is shaped already. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
-    most = _CHAIN_MOVES_COUNTED if _memetic.form_of(search) in ("chains", "front") else _MOVES_COUNTED
-    steps = search.algorithm.improve_steps
-    is_cheap = not _memetic.form_of(search) and search.algorithm.population * steps < _COUNTED_IN_FULL
-    # A descent ends when it is done, so nothing less than all of it tells its trips.
-    most = steps if is_cheap or not isinstance(search.algorithm, Annealing) else most
-    brief = dataclasses.replace(search.algorithm, improve_steps=min(most, steps))
-    brief = brief._changed(_findings=getattr(search.algorithm, "_findings", None))
-    with precision_for(search.problem):
-        run = run_of(search._replace(algorithm=brief), Stop(generations=0))
+def estimated(problem: Problem, algorithm: Algorithm) -> Estimate:
+    """For an algorithm that is the same on both paths. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
+    with precision_for(problem):
+        cores = Search(problem, suited(problem, algorithm), Batching.named("native"))
+        run = run_of(cores, Stop(generations=_GENERATIONS_BEFORE))
         run.begin(())
-        search, state = run.history.search._replace(algorithm=search.algorithm), run.state
-        key = _chunks.generation_key(_chunks.seed_words(0), 1)
+        while not run.limit_reached():
+            run.advance(1, math.inf)
+        state, key = jax.device_get(run.state), _chunks.generation_key(_chunks.seed_words(0), 0)
         timing = Timing(jnp.float32(0.5), jnp.float32(0.51), jnp.bool_(False))
-        if _memetic.form_of(search) == "tour":
-            # The first generation builds the tours, and all later ones cross them.
-            state = jax.jit(_memetic.step)(key, search, state, timing, None)[0]
-        counted = frequencies(_memetic.step, key, run.history.search, state, timing, None)
-        compiled, jaxpr = _compiled(search._replace(batching=Batching(False, (_card(),))), key, state, timing)
-    if len(mark_places(jaxpr)) != len({place for place, _ in counted}):
-        raise SystemExit("the shorter search has other loops, so its trips say nothing of this one's")
-    program, memory = Program(compiled.as_text(), counted), compiled.memory_analysis()
+        search = run.search._replace(batching=AsOnAccelerator(False, tuple(jax.devices()[:1])))
+        counted = frequencies(_memetic.step, key, search, state, timing, None)
+        on_card = search._replace(batching=Batching(False, (_card(),)))
+        compiled, jaxpr, launches = _compiled(on_card, key, state, timing)
+    memory = compiled.memory_analysis()
     return Estimate(
-        program.costs(),
+        Program(compiled.as_text(), counted).costs(),
         memory.argument_size_in_bytes + memory.temp_size_in_bytes,
         loops_by_row(jaxpr),
+        loops_of_the_host(launches),
     )
+
+
+def loops_of_the_host(launches: str) -> int:
+    """In XLA's indented list of launches: the loops that lie in no command buffer."""
+    found, buffer_depth = 0, math.inf
+    for indent, kind in re.findall(r"(?m)^( *)\d+: k(\w+)", launches):
+        if len(indent) <= buffer_depth:
+            buffer_depth = len(indent) if kind == "CommandBuffer" else math.inf
+            found += kind == "While"
+    return found
 
 
 def loops_by_row(jaxpr: Any) -> int:
@@ -103,20 +110,22 @@ def loops_by_row(jaxpr: Any) -> int:
 
 
 def _card() -> Any:
-    facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
+    facts = " ".join(f"{name}: {value}" for name, value in _H100.items())
     versions = "dnn_version_info { major: 9 minor: 10 } runtime_version { major: 13 }"
     target = f'gpu_device_info {{ {facts} }} platform_name: "CUDA" {versions}'
     return topologies.get_topology_desc("", "cuda", target_config=target, topology="1x1x1").devices[0]
 
 
-def _compiled(search: Search, *args: Any) -> tuple[Any, Any]:
+def _compiled(search: Search, *args: Any) -> tuple[Any, Any, str]:
     def step(key: Any, state: Any, timing: Timing, search: Search) -> Any:
         return _memetic.step(key, search, state, timing, None)[:2]
 
     sharding, shapes = search.batching.sharding, jax.eval_shape(lambda *same: same, *args, search)
     traced = jax.jit(step, in_shardings=sharding, out_shardings=sharding, donate_argnums=1).trace(*shapes)
     mark_places(traced.jaxpr.jaxpr)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as dump:
         # What was compiled without a card cannot be loaded again.
         warnings.filterwarnings("ignore", "Error reading persistent compilation cache")
-        return traced.lower().compile(GPU_OPTIONS), traced.jaxpr.jaxpr
+        compiled = traced.lower().compile(gpu_options() | {"xla_dump_to": dump})
+        (launches,) = Path(dump).glob("*thunk_sequence_after_thunk_passes.txt")
+        return compiled, traced.jaxpr.jaxpr, launches.read_text()

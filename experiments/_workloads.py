@@ -10,13 +10,13 @@ import numpy as np
 from jaxperm.problems.firefighter import Firefighter
 from jaxtyping import Array, Int
 
-from jaxperm import NSGA2, Problem, Space
+from jaxperm import ASCHEA, NSGA2, Problem, Space
 from jaxperm._compiling._identity import data_hash
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import precision_for
-from jaxperm._running._findings import shaped
+from jaxperm._running._findings import examined, shaped
 from jaxperm._running._history import History
 from jaxperm._running._plugins import load_plugin
 from jaxperm._running._run import Run
@@ -32,6 +32,14 @@ SHAPES_OF_FRONTS = {
     "3 objectives": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
     "3 objectives, one front": [[1, 0], [0, 1], [-1, -1]],
     "3 objectives, a front each": [[1], [1], [1]],
+}
+
+# The problem, its generator's size and the preset. 148 junctions give 190 tasks, as egl-s4-C has.
+GENETIC_ALGORITHMS = {
+    "Michalak": ("firefighter", 1000, "paper"),
+    "Lacomme": ("carp", 148, "mo1"),
+    "Pažout": ("evrp", 100, "paper"),
+    "Peña": ("assets", 60, "paper"),
 }
 
 
@@ -75,13 +83,6 @@ class Assignment(Problem):
         return (self.flows * jnp.asarray(self.distances)[sequence][:, sequence]).sum()
 
 
-class Rough(Assignment):
-    """Every term passes through a remainder together with others, so no move can be scored by itself."""
-
-    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, ""]:
-        return ((self.flows * jnp.asarray(self.distances)[sequence][:, sequence]).sum(axis=1) % 997).sum()
-
-
 def generated(name: str, size: int) -> Problem:
     """The size is the generator's first option."""
     if name == "firefighter":
@@ -94,6 +95,18 @@ def generated(name: str, size: int) -> Problem:
             Path(scratch) / f"instance{plugin.ending}", 0, **options | {next(iter(options)): size}
         )
         return plugin.read(written[0])
+
+
+def genetic_algorithm(author: str, population: int) -> tuple[Problem, Algorithm]:
+    """A paper's algorithm with this population, on a generated instance of the size that it studies."""
+    name, size, preset_name = GENETIC_ALGORITHMS[author]
+    problem = Firefighter.random(size) if name == "firefighter" else generated(name, size)
+    preset = problem.presets()[preset_name]
+    algorithm = dataclasses.replace(preset.algorithm, population=population)
+    if isinstance(algorithm, ASCHEA):
+        # Its race of ever larger populations would not come to this size in days.
+        algorithm = dataclasses.replace(algorithm, doubling=False)
+    return preset.encoding() if preset.encoding else problem, algorithm
 
 
 def run_of(search: Search, stop: Stop) -> Run:
@@ -109,7 +122,8 @@ def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Se
     program = Program.of(problem, algorithm)
     search = Search(program.problem, algorithm, batching)
     with precision_for(program.problem):
-        search, _ = shaped(History(program, search, data_hash(problem)), [search], Stop(generations=1))
+        stop = Stop(generations=1)
+        search, _ = shaped(search, examined(History(program, search, data_hash(problem)), stop), stop)
     return search._replace(problem=problem)
 
 

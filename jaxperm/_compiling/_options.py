@@ -1,5 +1,6 @@
 """What XLA is told about a search."""
 
+import os
 from typing import Any
 
 import jax
@@ -15,9 +16,11 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
-# Without this, the host launches every trip of a loop whose count is not known, and waits for its condition.
-GPU_OPTIONS: dict[str, Any] = {
-    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE"
+# XLA leaves loops and branches out of its command buffers, so the host drives each trip and waits for it.
+_GPU_OPTIONS: dict[str, Any] = {
+    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE",
+    # Such a fusion does not go into a command buffer, and so keeps every loop around it out.
+    "xla_gpu_enable_dynamic_slice_fusion": False,
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 _NO_HOISTING = {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
@@ -30,10 +33,16 @@ _LEAN_OPTIONS: dict[str, Any] = {
 }
 
 
+def gpu_options() -> dict[str, Any]:
+    """Without those that the user has set in XLA_FLAGS, which ours would override."""
+    flags = [flag.partition("=")[0] for flag in os.environ.get("XLA_FLAGS", "").split()]
+    return {name: value for name, value in _GPU_OPTIONS.items() if f"--{name}" not in flags}
+
+
 def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
     problem, algorithm, batching = search
     if not batching.is_on_cpu:
-        return GPU_OPTIONS if batching.devices[0].platform == "gpu" else None
+        return gpu_options() if batching.devices[0].platform == "gpu" else None
     # A user's functions may need every optimisation. A tour's search calls them once for each child.
     is_ours = form_of(search) == "tour" or (is_mostly_local_search(algorithm) and not problem._code.functions)
     options = _CPU_OPTIONS | (

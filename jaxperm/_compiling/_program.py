@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxperm._compiling._identity import private_hooks, scoring_identity
 from jaxperm._compiling._padding import padded_for
+from jaxperm._hardware._batching import Batching
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import sequence_from
 from jaxperm._precision._evaluation import Evaluation, Precision
@@ -46,13 +47,18 @@ class Program:
         algorithm: Algorithm,
         least: Precision = Precision.NARROW,
         pads: bool = False,
+        card: Batching | None = None,
     ) -> "Program":
-        """Takes the least precision that will do."""
+        """Takes the least precision that will do, on the card if the search is to run there."""
         padded = padded_for(problem, algorithm) if pads else None
         program = tolerantly(
-            partial(_program, problem, algorithm, least), problem if padded is None else padded
+            partial(_program, problem, algorithm, least, card), problem if padded is None else padded
         )
         return replace(program, is_padded=padded is not None)
+
+    def checked_on(self, card: Batching) -> "Program":
+        """For a search that goes on there."""
+        return replace(self, referee=self.referee and Referee(self.referee.evaluation, card))
 
     @property
     def calls_users_python(self) -> bool:
@@ -65,13 +71,15 @@ class Program:
         return scoring_identity(self.referee.evaluation) if self.referee else None
 
 
-def _program(source: BaseProblem, algorithm: Algorithm, least: Precision, problem: BaseProblem) -> Program:
+def _program(
+    source: BaseProblem, algorithm: Algorithm, least: Precision, card: Batching | None, problem: BaseProblem
+) -> Program:
     roles, functions = _users_functions(problem, algorithm), {}
     moves_freely = _moves_freely(problem, algorithm)
     referee, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
     parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
     if is_users(problem.evaluate):
-        referee = Referee(Evaluation(problem))
+        referee = Referee(Evaluation(problem), card)
         least = max(least, precision, Precision(jax.config.values["jax_enable_x64"]))
         precision = _sufficient(referee, least, moves_freely)
         # The user's other functions, and those of a built-in problem, must see the data as it is.

@@ -1,5 +1,6 @@
 """The one place that knows the hardware: it turns functions of one individual into functions of many."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
-from jaxperm._hardware._cores import usable_cores
+from jaxperm._hardware._cores import has_stand_in, usable_cores
 from jaxperm._support._errors import InputError, require_choice
 from jaxperm.kernels import _native, iota, loop, take
 
@@ -24,6 +25,9 @@ _CPU_BLOCK = 2**20
 _BLOCKS_PER_SWITCH = 16
 # Splitting fewer rows than this would only add kernel launches.
 _LEAST_ACCELERATOR_ROWS = 256
+# An operator's rows should fit one block even if it has drawn a few more than its share. But beyond so many
+# genes a kernel takes longer than its launch, and a larger block would only waste more on a rare operator.
+_ROOM_FOR_CHANCE, _GENES_PER_BLOCK = 1.25, 2**23
 # A prime number of rows, which tells the arrays that grow with them from those that all share.
 _MARK = 1021
 # Its multiprocessors.
@@ -49,6 +53,13 @@ class Batching:
             return cls(True, tuple(jax.local_devices(backend="cpu")[: usable_cores()]))
         except RuntimeError as error:
             raise InputError(f"the native path needs JAX's CPU backend: {error}") from error
+
+    @classmethod
+    def of_card(cls, islands: int = 1) -> "Batching | None":
+        """The accelerator, or the CPU device that stands in for one."""
+        if jax.default_backend() != "cpu":
+            return cls.named("vmap").shared_by(islands)
+        return cls(False, (jax.local_devices()[-1],), islands > 1) if has_stand_in() else None
 
     @classmethod
     def for_host(cls) -> "Batching":
@@ -167,7 +178,12 @@ class Batching:
         block = -(-len(choice) // _BLOCKS_PER_SWITCH)
         if not self.is_on_cpu:
             # Blocks run in turn, so each repeats all the loop trips. One of the functions is a mere copy.
-            block = max(-(-len(choice) // (len(functions) - 1)), min(len(choice), _LEAST_ACCELERATOR_ROWS))
+            even_share = math.ceil(_ROOM_FOR_CHANCE * len(choice) / (len(functions) - 1))
+            genes = max(
+                array.size for array in jax.tree.leaves(jax.eval_shape(branches[0], *_one_row(batch)))
+            )
+            genes = max(genes, *(array.size // len(choice) for array in jax.tree.leaves(batch)))
+            block = min(len(choice), max(min(even_share, _GENES_PER_BLOCK // genes), _LEAST_ACCELERATOR_ROWS))
         return _switch_in_blocks(branches, choice, batch, min(limit, block))
 
     def _suits_a_loop(self, function: Callable[..., Any], batch: Any) -> bool:

@@ -7,7 +7,7 @@ import sys
 
 from jaxperm._hardware._control_groups import cpu_quota
 
-SHARE_VARIABLE = "JAXPERM_CORES"
+SHARE_VARIABLE, STAND_IN_VARIABLE = "JAXPERM_CORES", "JAXPERM_STAND_IN"
 
 
 def usable_cores() -> int:
@@ -18,14 +18,20 @@ def usable_cores() -> int:
     return int(share) if share.isdecimal() and int(share) else cores
 
 
+def has_stand_in() -> bool:
+    """Whether one more CPU device is to play the card, for tests and rehearsals."""
+    return os.environ.get(STAND_IN_VARIABLE) == "1"
+
+
 def request_one_device_per_core() -> None:
     """Has no effect once JAX has computed anything, or if the user chose a device count."""
     if "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
         return
+    devices = usable_cores() + 1 if has_stand_in() else usable_cores()
     if "jax" not in sys.modules:
-        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(usable_cores()))
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(devices))
         return
     config = sys.modules["jax"].config
     if config.jax_num_cpu_devices < 0:
         with contextlib.suppress(RuntimeError):
-            config.update("jax_num_cpu_devices", usable_cores())
+            config.update("jax_num_cpu_devices", devices)

@@ -123,9 +123,9 @@ class BaseProblem(Pytree):
         """
         return None
 
-    def rows_per_core(self) -> float | None:
-        """If its own search is made of sweeps: with how many rows an accelerator keeps up with a CPU core."""
-        return None
+    def improves_in_sweeps(self) -> bool:
+        """Whether a move of its own `improve` takes only a few steps on whole arrays, as suits a GPU."""
+        return False
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
         """The next `operator_parameters`, in JAX, once so many mutations have made so many improvements."""

@@ -70,6 +70,8 @@ class Result:
     """Under "crossovers" and "mutations", the `children`, `improvements` and `work` of each."""
     structure: dict[str, Any] = field(default_factory=dict, repr=False)
     """What was `found` in `evaluate`, what the search `used`, the `seconds` of looking, and the `moves`."""
+    work: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What the "cores" and the "card" each did and found. Empty unless the card was there to help."""
     configuration: dict[str, Any] = field(repr=False)
     instance: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
@@ -117,8 +119,9 @@ class Result:
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}
-    if not result.structure:
-        del fields["structure"]
+    for name in ("structure", "work"):
+        if not fields[name]:
+            del fields[name]
     tables = {name: fields.pop(name) for name in ("solutions", "history")}
     lines = [f" {to_json(name)}: {to_json(value)}" for name, value in fields.items()]
     for name, rows in tables.items():

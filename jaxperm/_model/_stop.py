@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from jaxperm._support._errors import InputError, real_number, require_kind, whole_number
+from jaxperm._support._errors import InputError, Suggested, real_number, require_kind, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,19 @@ class Stop:
     @property
     def _deadline(self) -> float:
         return math.inf if self.seconds is None else self.seconds
+
+    @property
+    def _must_repeat(self) -> bool:
+        """Whether a seed must fix the result. Not so under a clock, unless the user has set a count."""
+        counts = [count for count in (self.generations, self.evaluations) if count is not None]
+        return self.seconds is None or not all(isinstance(count, Suggested) for count in counts)
+
+    def _as_default(self) -> "Stop":
+        """For a preset's limits, which apply because the user has set none."""
+        generations, evaluations = (
+            count and Suggested(count) for count in (self.generations, self.evaluations)
+        )
+        return replace(self, generations=generations, evaluations=evaluations)
 
     def __post_init__(self) -> None:
         settings = vars(self)

@@ -28,25 +28,28 @@ Columns = Float[np.ndarray, "sequences scores"]
 
 
 class Referee:
-    def __init__(self, evaluation: Evaluation) -> None:
+    def __init__(self, evaluation: Evaluation, card: Batching | None = None) -> None:
+        """Give the card that searches, if one does, since it rounds otherwise than the host."""
         self.evaluation, self._space = evaluation, evaluation.problem.space
-        self._batching = Batching.for_host()
-        self._placed: dict[bool, list[jax.Array]] = {}
+        self._host = Batching.for_host()
+        self._searcher = Batching(False, card.devices[:1]) if card else self._host
+        self._placed: dict[tuple[bool, Batching], list[jax.Array]] = {}
 
-    def _data(self, wide: bool) -> list[jax.Array]:
-        if wide not in self._placed:
+    def _data(self, wide: bool, batching: Batching) -> list[jax.Array]:
+        if (wide, batching) not in self._placed:
             with np.errstate(over="ignore"):
                 leaves = jax.tree.leaves(self.evaluation.problem)
-                self._placed[wide] = jax.device_put(leaves, self._batching.devices[0])
-        return self._placed[wide]
+                self._placed[wide, batching] = jax.device_put(leaves, batching.devices[0])
+        return self._placed[wide, batching]
 
-    def values(self, precision: Precision, sequence: Nodes) -> dict[str, Any]:
+    def values(self, precision: Precision, sequence: Nodes, as_searched: bool = False) -> dict[str, Any]:
         """Each objective and constraint by name. The sequence may be padded."""
         snapshot, genes = self.evaluation.at(precision), np.full(self._space.max_length, PAD, np.int32)
         genes[: len(sequence)] = sequence
         code = Code(self.evaluation.identity + snapshot.digest, {"evaluate": snapshot})
+        batching = self._searcher if as_searched else self._host
         with jax.enable_x64(bool(precision)):
-            values = _measured(code, self._batching, self._data(bool(precision)), genes)
+            values = _measured(code, batching, self._data(bool(precision), batching), genes)
             return {name: np.asarray(value)[()] for name, value in values.items()}
 
     def can_mislead(self, precision: Precision) -> bool:
@@ -66,7 +69,8 @@ class Referee:
             sequences = [*sequences, *(near_sample(self._space, sequences[at], rng) for at in bases)]
         else:
             pairs = np.arange(len(sequences) - 1), np.arange(1, len(sequences))
-        found, true = (self.columns(one, sequences) for one in (precision, Precision.FINEST))
+        found = self.columns(precision, sequences, as_searched=True)
+        true = self.columns(Precision.FINEST, sequences)
         objectives = len(self.evaluation.problem.searched)
         # For data that is float32, whether a limit is just met is a question for float32.
         if not self.evaluation.is_float32 and ((found > 0) != (true > 0))[:, objectives:].any():
@@ -75,10 +79,10 @@ class Referee:
         with np.errstate(all="ignore"):
             return any(_misleads(*column, pairs, tolerated) for column in zip(found.T, true.T, strict=True))
 
-    def columns(self, precision: Precision, sequences: Sequence[Nodes]) -> Columns:
+    def columns(self, precision: Precision, sequences: Sequence[Nodes], as_searched: bool = False) -> Columns:
         """The searched objectives, and then the violations, as a search at that precision holds them."""
         problem, distinct = self.evaluation.problem, {one.tobytes(): one for one in sequences}
-        scored = {key: self.values(precision, one) for key, one in distinct.items()}
+        scored = {key: self.values(precision, one, as_searched) for key, one in distinct.items()}
         rows: list[Mapping[str, Any]] = [scored[one.tobytes()] for one in sequences]
         objectives = [[row[name] for name in problem.searched] for row in rows]
         is_float = precision is Precision.NARROW and any(one.dtype.kind == "f" for one in objectives[0])

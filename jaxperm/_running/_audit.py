@@ -23,6 +23,12 @@ def generations_until_audit(generation: int) -> int:
     return (1 << generation.bit_length()) - generation
 
 
+def is_misled_on_samples(program: Program) -> bool:
+    if not (program.referee and is_audited(program) and program.moves_freely):
+        return False
+    return program.referee.misleads_on_samples(program.precision)
+
+
 def is_misled(program: Program, *groups: Population) -> bool:
     """Looks at a few members of each group, evenly spaced."""
     sequences = [one for group in groups for one in _unpadded(_spaced(group, _MOST_MEMBERS))]

@@ -61,7 +61,7 @@ class Configuration:
         with located(self.origins.get("algorithm")):
             algorithm = suited(problem, _changed(preset.algorithm, **self.algorithm))
         with located(self.origins.get("stop")):
-            stop = Stop(**self.stop) if self.stop else preset.stop
+            stop = Stop(**self.stop) if self.stop else preset.stop._as_default()
             Target.of(problem, stop, float)
         repair = preset.repair if self.repair else None
         if isinstance(self.repair, dict):

@@ -3,7 +3,6 @@
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Sequence
 from threading import Lock
 from typing import Any
 
@@ -12,13 +11,13 @@ import jax
 from jaxperm._hardware import _hosts
 from jaxperm._model._stop import Stop
 from jaxperm._running._history import History
-from jaxperm._running._placement import suits_an_accelerator
 from jaxperm._structure._discovery import Findings, discovered
 from jaxperm._structure._hints import Hints
+from jaxperm._support._errors import warn_caller
 from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._sweeping import widened, with_form
-from jaxperm.algorithms._tailoring import methods_of, tailored, takes_structure
+from jaxperm.algorithms._tailoring import tailored, takes_structure
 from jaxperm.algorithms._teams import fitted_to, teamwork_of
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
@@ -27,37 +26,44 @@ _known: OrderedDict[Any, Findings] = OrderedDict()
 _lock = Lock()
 
 
-def shaped(history: History, searches: Sequence[Search], stop: Stop) -> tuple[Search, Stop]:
-    """The first of the searches that suits its hardware, or else the last, with its sizes and its limits.
-
-    They differ only in their devices. Also notes in the history what was found.
-    """
-    start, (problem, algorithm, batching), findings = time.perf_counter(), searches[0], None
-    if (
-        history.program.referee
-        and takes_structure(problem, algorithm)
-        and not teamwork_of(problem, algorithm)
+def examined(history: History, stop: Stop) -> Findings | None:
+    """None if the search has no use for structure. Also notes in the history what was found."""
+    start, (problem, algorithm, batching) = time.perf_counter(), history.search
+    if not (history.program.referee and takes_structure(problem, algorithm)) or teamwork_of(
+        problem, algorithm
     ):
-        seconds = max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
-        # Hosts must all find the same.
-        deadline = math.inf if _hosts.spans_hosts(batching) else start + seconds
-        findings = _findings(history, deadline if getattr(algorithm, "structure", False) else None)
-    *choices, last = (_sized(with_form(search), findings, stop) for search in searches)
-    search, stop = next((choice for choice in choices if suits_an_accelerator(choice[0])), last)
-    if findings:
-        history.structure = {
-            "found": dict(findings.found),
-            "used": methods_of(search),
-            "seconds": round(time.perf_counter() - start, 3),
-            "is_complete": findings.is_complete,
-        }
-    return search, stop
+        return None
+    seconds = max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
+    # Hosts must all find the same.
+    deadline = math.inf if _hosts.spans_hosts(batching) else start + seconds
+    findings = _findings(history, deadline if getattr(algorithm, "structure", False) else None)
+    history.structure = {
+        "found": dict(findings.found),
+        "seconds": round(time.perf_counter() - start, 3),
+        "is_complete": findings.is_complete,
+    }
+    if findings.error:
+        history.structure["error"] = findings.error
+    return findings
 
 
-def _sized(search: Search, findings: Findings | None, stop: Stop) -> tuple[Search, Stop]:
+def shaped(search: Search, findings: Findings | None, stop: Stop) -> tuple[Search, Stop]:
+    """With the form, the sizes and the limits that suit its devices and what was found."""
+    search = with_form(search)
     if teamwork_of(search.problem, search.algorithm):
         return fitted_to(search, stop), stop
     return tailored(search, findings.structure, stop) if findings else (widened(search), stop)
+
+
+def notes_on(structure: dict[str, Any]) -> list[str]:
+    """Why less may have been found than is there."""
+    if error := structure.get("error"):
+        note = f"looking for structure in `evaluate` failed, so the search went on without any: {error}"
+        warn_caller(note)
+        return [note]
+    if not structure.get("is_complete", True):
+        return ["the time to look for structure in `evaluate` ran out. A longer search may find more"]
+    return []
 
 
 def _findings(history: History, deadline: float | None) -> Findings:

@@ -40,6 +40,13 @@ class History:
     def entries(self) -> tuple[Progress, ...]:
         return tuple(self._kept)
 
+    def copy(self) -> "History":
+        return replace(self, _kept=list(self._kept))
+
+    def become(self, other: "History") -> None:
+        """In place, since `solve` holds this object."""
+        vars(self).update(vars(other.copy()))
+
     def record(self, log: Any, count: int, start: float, end: float) -> None:
         """Adds the first `count` rows of a chunk's summaries, which ran between the two times."""
         if count and self._kept and not _is_kept(self.generation):

@@ -11,14 +11,16 @@ from jaxperm._files.documents import to_json
 from jaxperm._hardware._hosts import fetched, greatest_anywhere, spans_hosts
 from jaxperm._model._result import Progress, Result
 from jaxperm._running import _audit
+from jaxperm._running._findings import notes_on
 from jaxperm._running._progress_bar import Show
 from jaxperm._running._run import Run, members_of
 from jaxperm._running._solutions import result_of, solutions_in
 from jaxperm._running._start import FILL_THE_CACHE, impatience
+from jaxperm._running.card._card import Card
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._support._errors import warn_caller
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
-from jaxperm.algorithms._tailoring import shares_of_moves
+from jaxperm.algorithms._tailoring import methods_of, shares_of_moves
 from jaxperm.repair._dispatcher import Dispatcher, proof_of
 
 _CHUNK_SECONDS = 0.1
@@ -31,18 +33,23 @@ Callback = Callable[[Progress], Any]
 
 class HostLoop:
     def __init__(
-        self, run: Run, dispatcher: Dispatcher | None, checkpointer: Checkpointer | None, interrupted: Event
+        self,
+        run: Run,
+        dispatcher: Dispatcher | None,
+        checkpointer: Checkpointer | None,
+        interrupted: Event,
+        card: Card | None,
     ) -> None:
-        self._run, self._interrupted = run, interrupted
+        self._card, self._cores, self._last_reported = card, run.batching, -1
+        self.run, self._interrupted = run, interrupted
         self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
         self._seconds_to_start, self.is_misled, self._is_compiled = 0.0, False, False
 
     def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
-        run, dispatcher = self._run, self._dispatcher
-        if self._checkpointer:
-            self._checkpointer.save(run, dispatcher)
+        run, dispatcher = self.run, self._dispatcher
         late, notes = (dispatcher.finish(), dispatcher.complaints()) if dispatcher else ([], [])
+        late += run.late
         archive = jax.device_get(run.archive)
         notes += _audit.doubts(run.program, archive.front)
         if self.is_misled:
@@ -57,28 +64,48 @@ class HostLoop:
             cause = "the first generation" if run.is_abandoned else "start-up"
             hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
             notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
-        if not run.history.structure.get("is_complete", True):
-            notes.append(
-                "the time to look for structure in `evaluate` ran out. A longer search may find more"
-            )
+        notes += notes_on(run.history.structure)
+        notes += [self._card.note()] if self._card else []
         tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
-        structure = run.history.structure
+        structure, search = run.history.structure, run.history.search
+        if structure:
+            structure = structure | {"used": methods_of(search), "moves": shares_of_moves(search, experience)}
         return dataclasses.replace(
             result_of(run.history, archive, tallies, **options),
-            structure=structure and structure | {"moves": shares_of_moves(run.history.search, experience)},
+            structure=structure,
+            work=self._card.account(self._cores) if self._card else {},
         )
 
     def search(self, callback: Callback | None, show: Show) -> str | None:
         """Returns why the search ended, or None if it should go on at a finer precision."""
-        if (reason := self._search(callback, show)) is None:
+        try:
+            while True:
+                try:
+                    return self._concluded(self._search(callback, show))
+                except Exception as error:
+                    if not (self._card and (cores := self._card.recovered(error))):
+                        raise
+                    self.run = cores
+        finally:
+            if self._card:
+                self._card.release(self.run)
+
+    def _concluded(self, reason: str | None) -> str | None:
+        if self._card:
+            self._card.finish(self.run, 0 if reason == "interrupted" else self._seconds_left())
+        if reason is None:
             return None
         self._hold_audit()
         is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
-        return None if self.is_misled and not is_spent and self._can_start_again() else reason
+        if self.is_misled and not is_spent and self._can_start_again():
+            return None
+        if self._checkpointer:
+            self._checkpointer.save(self.run, self._dispatcher)
+        return reason
 
     def _hold_audit(self) -> None:
-        run = self._run
+        run = self.run
         if self.is_misled or not _audit.is_audited(run.program):
             return
         groups = [jax.device_get(run.archive).front]
@@ -88,23 +115,25 @@ class HostLoop:
             self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
 
     def _can_start_again(self) -> bool:
-        (lacking,) = greatest_anywhere(self._run.batching, self._seconds_to_start - self._seconds_left())
+        (lacking,) = greatest_anywhere(self.run.batching, self._seconds_to_start - self._seconds_left())
         return bool(lacking < 0)
 
     def _search(self, callback: Callback | None, show: Show) -> str | None:
-        run, dispatcher, checkpointer, chunk = self._run, self._dispatcher, self._checkpointer, 0
+        run, dispatcher, checkpointer, chunk = self.run, self._dispatcher, self._checkpointer, 0
         is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
         is_large = run.history.search.algorithm.population >= _LARGE_POPULATION and not dispatcher
         is_first = True
         while True:
             if dispatcher:
                 dispatcher.mark()
+            if self._card:
+                self._card.wake(run)
             if run.history.generation.bit_count() == 1:
                 self._hold_audit()
                 if self.is_misled and not run.limit_reached() and self._can_start_again():
                     return None
             show(now := run.history.latest)
-            wish = callback and greatest_anywhere(run.batching, bool(callback(now)))[0]
+            wish = callback and self._asks_to_stop(callback, now)
             if reason := run.limit_reached() or ("callback" if wish else None):
                 return reason
             answers = self._awaited_step_and_answers(show)
@@ -131,7 +160,11 @@ class HostLoop:
             may_be_long, is_first = is_first or per_generation > _LONG_GENERATION, False
             # A checkpoint needs the whole state, and hosts cannot leave one another waiting.
             may_leave = may_be_long and not checkpointer and not spans_hosts(run.batching)
-            run.advance(generations, left, answers, self._is_overdue if may_leave else None)
+            gives_up = self._is_overdue if may_leave else None
+            if self._card:
+                run = self.run = self._card.advance(run, generations, left, answers, gives_up)
+            else:
+                run.advance(generations, left, answers, gives_up)
             if run.is_abandoned:
                 return "interrupted" if self._interrupted.is_set() else "seconds"
             if dispatcher:
@@ -139,16 +172,26 @@ class HostLoop:
             # A generation of arrivals says little about the time that the next will take.
             chunk *= not answers
 
+    def _asks_to_stop(self, callback: Callback, now: Progress) -> bool:
+        """After a card has failed, the cores make some generations again. Those are not reported twice."""
+        if now.generation <= self._last_reported:
+            return False
+        (wish,) = greatest_anywhere(self.run.batching, bool(callback(now)))
+        self._last_reported = now.generation
+        return bool(wish)
+
     def _is_overdue(self) -> bool:
-        grace = max(_LONG_GENERATION, _GRACE * self._run.stop._deadline)
+        grace = max(_LONG_GENERATION, _GRACE * self.run.stop._deadline)
         return self._interrupted.is_set() or self._seconds_left() < -grace
 
     def _awaited_step_and_answers(self, show: Show) -> list[Any]:
-        run, dispatcher = self._run, self._dispatcher
+        run, dispatcher = self.run, self._dispatcher
         if dispatcher:
             dispatcher.send(run.history.generation, run.offspring, run.archive)
         gives_up = impatience(run.stop, self._seconds_left, self._interrupted, show)
         self._is_compiled = self._is_compiled or run.is_compiled(gives_up)
+        if self._card and run.stop.seconds == 0:
+            self._card.wait_until_ready(gives_up)
         return (
             dispatcher.awaited(self._interrupted, self._seconds_left)[: run.most_arrivals]
             if dispatcher
@@ -156,14 +199,14 @@ class HostLoop:
         )
 
     def _seconds_left(self) -> float:
-        run, checkpointer = self._run, self._checkpointer
+        run, checkpointer = self.run, self._checkpointer
         solutions = run.history.latest.front_size * run.history.search.algorithm.islands
         saving = checkpointer.seconds_to_save * (1 + checkpointer.is_due(run)) if checkpointer else 0
         return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
 
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""
-        run, archive, timings = self._run, self._run.archive, []
+        run, archive, timings = self.run, self.run.archive, []
         # The first time may include imports and compilation.
         for _ in range(2):
             start = run.clock()

@@ -5,7 +5,6 @@ import math
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import jax
 
@@ -48,7 +47,7 @@ def largest_population(search: Search, free: float) -> int:
 
 def fitted(search: Search) -> Search:
     """Gives up cores, since each holds the whole population, and then members that nobody asked for."""
-    free = _free_bytes(next(iter(search.batching.sharding.addressable_devices)))
+    free = _free_bytes(search)
     while (most := largest_population(search, free)) < search.algorithm.population:
         if not search.batching.has_islands and len(search.batching.devices) > 1:
             search = search._replace(batching=search.batching.sparing(1))
@@ -57,6 +56,13 @@ def fitted(search: Search) -> Search:
         else:
             raise InputError(_refusal(search, free, most))
     return search
+
+
+def require_room(search: Search) -> None:
+    """For a search whose sizes are settled."""
+    free = _free_bytes(search)
+    if (most := largest_population(search, free)) < search.algorithm.population:
+        raise InputError(_refusal(search, free, most))
 
 
 def _refusal(search: Search, free: float, most: int) -> str:
@@ -74,11 +80,12 @@ def _refusal(search: Search, free: float, most: int) -> str:
     )
 
 
-def _free_bytes(device: Any) -> float:
+def _free_bytes(search: Search) -> float:
     if chosen := os.environ.get("JAXPERM_MEMORY_GB"):
         if not re.fullmatch(r"\d*\.?\d+|inf", chosen):
             raise InputError(f"JAXPERM_MEMORY_GB must be a number such as 7.5, or inf, not {chosen!r}")
         return float(chosen) * 1e9
+    device = next(iter(search.batching.sharding.addressable_devices))
     if device.platform != "cpu":
         account = device.memory_stats() or {}
         return float(account.get("bytes_limit", math.inf) - account.get("bytes_in_use", 0))

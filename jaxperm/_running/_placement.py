@@ -1,81 +1,81 @@
-"""Whether a search is better off on an accelerator than on the CPU.
+"""Chooses the devices that a search starts on, and what a card is to do for it. No estimate has a say."""
 
-The constants are fitted to `experiments.gpu_estimate`, and lean towards the CPU.
-"""
+from contextlib import suppress
+from typing import NamedTuple
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
-import jax
-import numpy as np
-
-from jaxperm._hardware._cores import usable_cores
-from jaxperm._model._population import Scores
+from jaxperm._hardware import _hosts
+from jaxperm._hardware._batching import Batching
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._user_code import score
-from jaxperm._tracing._indexable import tolerantly
-from jaxperm._tracing._snapshot import in_either_width
-from jaxperm.algorithms._annealed_population import chain_count
+from jaxperm._model._stop import Stop
+from jaxperm._running._findings import shaped
+from jaxperm._running._memory import fitted
+from jaxperm._running.card._beside import CardBeside
+from jaxperm._running.card._card import Card
+from jaxperm._running.card._instead import CardInstead
+from jaxperm._structure._discovery import Findings
+from jaxperm._support._errors import InputError
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import structure_of
-from jaxperm.algorithms._sweeping import in_sweeps
-from jaxperm.kernels._native import equations, work
-from jaxperm.kernels.types import Batch
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._problem import Preset
+from jaxperm.algorithms._sweeping import dealt_evenly, has_wide_form
 
-# A trip of a loop takes an accelerator about as long for all rows as it takes a core for so many.
-_ROWS_PER_TRIP = 2**13
-# Array elements that a core computes while an accelerator launches the kernels of a generation, or of a move.
-_WORK_PER_GENERATION, _WORK_PER_MOVE, _WORK_PER_GENE = 2**26, 2**19, 32
-_NODES_PER_ASSEMBLY, _SWAPS_PER_SWEEP = 2**13, 2**18
-# Beyond this, the memory's speed limits a sweep, and not its launches.
-_MOST_CORES_FOR_SWEEPS = 32
-MOVED_TO_THE_CPU = (
-    "the search ran on the CPU, since an estimate says that it would be slower on the accelerator. "
-    'Set batching to "vmap" to use that anyway'
+# The card's compiler, and then the thread that drives it, need a core. With few, that would cost too much.
+_FEWEST_CORES_TO_SPARE_ONE = 5
+_WIDE_FORM_NEEDS_A_CLOCK = (
+    "the card was not used, so that this run repeats. It searches beside the cores under a limit on seconds "
+    "alone. With `sweeps` set to true, either may run the wide form"
 )
 
 
-def suits_an_accelerator(search: Search) -> bool:
-    return worth_in_cores(search) * len(search.batching.devices) > usable_cores()
+class Placement(NamedTuple):
+    search: Search
+    """On the devices where it starts."""
+    card: Batching | None = None
+    """One that is to help the cores."""
+    spares_a_core: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def own_card(self) -> Batching | None:
+        """If the search runs there from the start."""
+        batching = self.search.batching
+        return None if batching.is_on_cpu else Batching(False, tuple(batching.sharding.addressable_devices))
+
+    def shaped(
+        self, problem: BaseProblem, findings: Findings | None, stop: Stop
+    ) -> tuple[Search, Stop, Card | None]:
+        """The search for this copy of the problem, its limits, and the card's part in it."""
+        planned = self.search._replace(problem=problem)
+        search, limits = shaped(planned, findings, stop)
+        search = fitted(dealt_evenly(search) if self.spares_a_core else search)
+        if not self.card:
+            return search, limits, None
+        if not has_wide_form(planned.algorithm):
+            return search, limits, CardInstead(self.card)
+        wide = Search(problem, planned.algorithm._changed(sweeps=True), self.card)
+        return search, limits, CardBeside(self.card, lambda: shaped(wide, findings, stop)[0])
 
 
-def worth_in_cores(search: Search) -> float:
-    """How many CPU cores it would take to keep up with one accelerator."""
-    problem, algorithm, _ = search
-    rows = chain_count(algorithm) if algorithm.improve_steps else algorithm.population
-    if in_sweeps(algorithm) and algorithm.improve_steps and (rows_per_core := _rows_per_core(search)):
-        return min(rows / rows_per_core, _MOST_CORES_FOR_SWEEPS)
-    if algorithm.improve_steps or not problem._overrides("evaluate"):
-        return rows / _ROWS_PER_TRIP
-    length = problem.space.max_length
-    names = [equation.primitive.name for equation in equations(_traced(score, problem, length))]
-    if any(name in ("scan", "while") or name.endswith("callback") for name in names):
-        return rows / _ROWS_PER_TRIP
-    # The difference leaves out what is done with the data alone.
-    one, two = (work(_traced(_score_rows, problem, count, length), 1) for count in (1, 2))
-    return rows * (two - one + _WORK_PER_GENE * length) / _WORK_PER_GENERATION
+def placed(problem: BaseProblem, algorithm: Algorithm, preset: Preset, path: str) -> Placement:
+    policy = preset.repair
+    spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
+    batching = Batching.named(path).shared_by(algorithm.islands, spared)
+    if policy and _hosts.spans_hosts(batching):
+        raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
+    # Hosts could not agree on when to move, so theirs stays where JAX puts it.
+    if path == "auto" and not _hosts.spans_hosts(batching) and (card := Batching.of_card(algorithm.islands)):
+        # Raised if JAX has no CPU, or the host too little memory. The card then searches alone.
+        with suppress(InputError):
+            return _on_the_cores(problem, algorithm, preset.stop, card, spared)
+    return Placement(fitted(Search(problem, algorithm, batching)))
 
 
-def _score_rows(problem: BaseProblem, rows: Batch) -> Scores:
-    return jax.vmap(partial(score, problem))(rows)
-
-
-def _traced(function: Callable[..., Scores], problem: BaseProblem, *shape: int) -> Any:
-    return tolerantly(
-        lambda own: in_either_width(function, own, np.zeros(shape, np.int32)), problem
-    ).program.jaxpr
-
-
-def _rows_per_core(search: Search) -> float | None:
-    form, length = form_of(search), search.problem.space.max_length
-    if form == "tour":
-        return _NODES_PER_ASSEMBLY / length
-    if form not in ("chains", "front"):
-        return search.problem.rows_per_core() if search.algorithm.local_search == "improve" else None
-    structure = structure_of(search.algorithm)
-    if structure.swaps:
-        return _SWAPS_PER_SWEEP / length**2
-    scores_whole = not any(structure.sums) and structure.scan is None
-    return _WORK_PER_MOVE / max(1, structure.work) if scores_whole else None
+def _on_the_cores(
+    problem: BaseProblem, algorithm: Algorithm, stop: Stop, card: Batching, spared: int
+) -> Placement:
+    cores, is_beside = Batching.named("native"), has_wide_form(algorithm) and not stop._must_repeat
+    spares = is_beside and algorithm.islands == 1 and len(cores.devices) >= _FEWEST_CORES_TO_SPARE_ONE
+    search = fitted(Search(problem, algorithm, cores.shared_by(algorithm.islands, spared + spares)))
+    if has_wide_form(algorithm) and not is_beside:
+        return Placement(search, notes=(_WIDE_FORM_NEEDS_A_CLOCK,))
+    return Placement(search, card, spares)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._compiling._compiler import Compiler, tracing
+from jaxperm._compiling._compiler import Compiler, Executable, tracing
 from jaxperm._compiling._padding import with_effort_as_data
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
@@ -43,6 +43,8 @@ class Pace(NamedTuple):
 
 
 Members = tuple[Population, Population]
+# The code that makes the first population, and its arguments.
+Start = tuple[Executable, tuple[Any, ...]]
 
 
 def members_of(archive: Archive, population: Population) -> Members:
@@ -65,33 +67,53 @@ class Run:
     pace = Pace(0.0, 0.0)
     is_abandoned = False
     """Whether the host has stopped waiting for the start or a generation. The population is then lost."""
+    late: Sequence[Any] = ()
+    """Good sequences that came too late to join the last generation."""
 
     def __init__(
-        self, history: History, stop: Stop, seed: int, clock: Callable[[], float], repair: Repair | None
+        self,
+        history: History,
+        stop: Stop,
+        seed: int,
+        clock: Callable[[], float],
+        repair: Repair | None,
+        exchanges: bool = False,
     ) -> None:
+        """With a repair, or if it exchanges plans with another run, its generations can take arrivals."""
         self.history, self.stop, self.clock = history, stop, clock
-        self.program, search = history.program, history.search
-        search = with_effort_as_data(search) if self.program.is_padded else search
+        self.seed, self.repair = seed, repair
+        self.program, self.search = history.program, history.search
+        search = with_effort_as_data(self.search) if self.program.is_padded else self.search
         self.batching, self._compiler = search.batching, Compiler(search)
-        self.most_arrivals = Arrivals.capacity(search.algorithm) if repair else 0
+        self.most_arrivals = Arrivals.capacity(search.algorithm) if repair or exchanges else 0
         self._withholds = bool(repair and repair.evaluates)
         self._first_size = first_size(search.algorithm, search.problem.space)
         self._fixed = self._placed((search, _chunks.seed_words(seed)))
         self._no_arrivals = self._arrivals(())
 
     def begin(self, initial: Sequence[Any]) -> None:
-        state, summary = self._started(self._first(initial))
+        self.begin_with(self.compile_start(initial))
+
+    def compile_start(self, initial: Sequence[Any]) -> Start:
+        """The part of `begin` that traces. The rest only waits for the compiler and the device."""
+        return self._compile_start(self._first(initial))
+
+    def begin_with(self, start: Start) -> None:
+        state, summary = self._started(start)
         self.history.record_one(summary, self.clock())
         self._take(state)
 
-    def _started(self, first: tuple[Any, ...]) -> tuple[State, _chunks.Summary]:
+    def _compile_start(self, first: tuple[Any, ...]) -> Start:
         problem, algorithm, _ = self.history.search
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
         with tracing():
             begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
             # The step takes longest to compile, so it starts first.
-            self._compile_step(begin.outputs[0])
-            compiling = begin.compile()
+            self.compile_step(begin.outputs[0])
+            return begin.compile(), first
+
+    def _started(self, prepared: Start) -> tuple[State, _chunks.Summary]:
+        compiling, first = prepared
         executable, start = compiling.result(), self.clock()
         if self.is_abandoned:
             raise CancelledError
@@ -104,15 +126,26 @@ class Run:
             return cast(State, self._compiler.traced(_chunks.begin, self._first([])).outputs[0])
 
     def resume(self, state: State, pace: dict[str, float]) -> None:
-        self.pace = Pace(**pace)
-        self._take(_hosts.placed(state, self.batching.state_sharding))
-        self._compile_step(self.state)
+        self.take_over(state, Pace(**pace))
+        self.compile_step(self.state)
 
-    def restart(self, members: Members, records: dict[str, Any] | None, pace: dict[str, float]) -> None:
+    def take_over(self, state: State, pace: Pace) -> None:
+        """From a state on the host or on other devices."""
+        self.pace = pace
+        self._take(_hosts.placed(state, self.batching.state_sharding))
+
+    def restart(
+        self,
+        members: Members,
+        records: dict[str, Any] | None,
+        pace: dict[str, float],
+        late: Sequence[Any] = (),
+    ) -> None:
         """The sequences of an earlier state are scored again as a first population. The history goes on."""
         rows = [row[row != PAD] for group in members for row in np.asarray(group.genes)]
-        genes, _ = padded_sequences(self.history.search.problem.space, rows, 0)
-        state, summary = self._started((*self._fixed, *self._placed((genes, np.int32(len(genes))))))
+        genes, _ = padded_sequences(self.history.search.problem.space, [*late, *rows], 0)
+        first = *self._fixed, *self._placed((genes, np.int32(len(genes))))
+        state, summary = self._started(self._compile_start(first))
         self.history.revise(summary)
         self.pace = Pace(**pace)
         self._take(state._replace(**_hosts.placed(records or {}, self.batching.state_sharding)))
@@ -139,7 +172,8 @@ class Run:
             own = _islands.first_of(jax.device_get(own)) if self.batching.has_islands else own
             self.offspring = Offspring(own, np.arange(len(own.genes)) < self._first_size)
 
-    def _compile_step(self, state: State) -> None:
+    def compile_step(self, state: State) -> None:
+        """Needs only the shapes of the state."""
         dtype = state.population.scores.objectives.dtype
         self._target = Target.of(self.history.search.problem, self.stop, dtype)
         self._placed_target = self._placed(self._target)
@@ -151,6 +185,9 @@ class Run:
     def is_compiled(self, gives_up: Callable[[], bool] = bool) -> bool:
         """Waits for the step, and raises what compiling it raised."""
         return ends_before(self._advance, gives_up)
+
+    def compiled_text(self) -> str:
+        return str(cast(Any, self._advance.result()).as_text())
 
     def advance(
         self,

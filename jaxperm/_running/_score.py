@@ -9,8 +9,10 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import measure
 from jaxperm._model._validation import given_sequence, padded_sequences, precision_for, validate
 from jaxperm._precision._evaluation import Precision
+from jaxperm._precision._samples import Nodes
 from jaxperm._support._backend import require_own_process
 from jaxperm.algorithms._parameters import NSGA2
+from jaxperm.kernels import on_host
 
 
 def score(problem: BaseProblem, sequence: Any) -> dict[str, Any]:
@@ -22,10 +24,14 @@ def score(problem: BaseProblem, sequence: Any) -> dict[str, Any]:
     require_own_process()
     validate(problem)
     nodes = given_sequence("this", problem.space, sequence)
+    values = _measured(problem, nodes)
+    return {name: values[name].item() for name in (*problem.objectives, *problem.constraints)}
+
+
+@on_host()
+def _measured(problem: BaseProblem, nodes: Nodes) -> dict[str, Any]:
     program = Program.of(problem, NSGA2(crossovers=(), mutations=(), construction="random"))
     if program.referee:
-        values = program.referee.values(max(program.precision, Precision.AS_GIVEN), nodes)
-    else:
-        with precision_for(problem):
-            values = jax.jit(measure)(program.problem, padded_sequences(problem.space, [nodes], 1)[0][0])
-    return {name: values[name].item() for name in (*problem.objectives, *problem.constraints)}
+        return program.referee.values(max(program.precision, Precision.AS_GIVEN), nodes)
+    with precision_for(problem):
+        return dict(jax.jit(measure)(program.problem, padded_sequences(problem.space, [nodes], 1)[0][0]))

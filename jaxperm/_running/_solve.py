@@ -11,30 +11,29 @@ from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._compiling._identity import data_hash
 from jaxperm._compiling._program import Program
 from jaxperm._hardware import _hosts
-from jaxperm._hardware._batching import Batching
 from jaxperm._model._repair_policy import Repair
 from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import listed_initial, precision_for, validate
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running import _start
-from jaxperm._running._findings import shaped
+from jaxperm._running._findings import examined
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
-from jaxperm._running._memory import fitted
-from jaxperm._running._placement import MOVED_TO_THE_CPU
+from jaxperm._running._placement import placed
 from jaxperm._running._progress_bar import progress_display
 from jaxperm._running._run import Run, members_of, records_of
+from jaxperm._running.card._beside import CardBeside
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._running.checkpoints._migration import origin_of
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._backend import require_own_process
 from jaxperm._support._errors import InputError, require_choice, require_kind, whole_number
 from jaxperm._support._interrupt import deferred_signals
-from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import NSGA2, Algorithm, Memetic
 from jaxperm.algorithms._problem import Preset, Problem
 from jaxperm.algorithms._toolkit import suited
+from jaxperm.kernels import on_host
 from jaxperm.repair._dispatcher import Dispatcher, dispatching, proof_of
 
 
@@ -59,7 +58,8 @@ def solve(
         initial: Sequences, or an earlier result's solutions, that join the first population.
         callback: Gets a `Progress` after every generation, and ends the search by returning True.
         progress: Whether to show progress on standard error.
-        batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto".
+        batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto", which
+            starts on the cores and uses any GPU where that helps.
         repair: A policy for the problem's `repair`; True for the preset's, if it has one; or False.
         checkpoint: Where the search is saved, and whether it resumes from there.
     """
@@ -69,7 +69,8 @@ def solve(
     preset = _preset(problem, algorithm, stop, repair)
     encoded = preset.encoding() if preset.encoding else problem
     validate(encoded)
-    planned, *spare = _planned(encoded, preset, batching)
+    placement = placed(encoded, suited(encoded, preset.algorithm), preset, batching)
+    planned = placement.search
     policy, remarks = _applicable(preset.repair, planned.algorithm)
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
@@ -82,6 +83,7 @@ def solve(
         return time.perf_counter() - started
 
     with (
+        on_host(),
         deferred_signals(SIGINT, *[SIGTERM] * bool(checkpoint), then_terminate=True) as interrupted,
         _hosts.watching(planned.batching),
         progress_display(preset.stop, progress) as show,
@@ -89,16 +91,18 @@ def solve(
     ):
         precision = checkpointer.precision if checkpointer else Precision.NARROW
         pads = not (checkpointer and checkpointer.has_length(encoded.space.max_length))
-        program = Program.of(encoded, planned.algorithm, precision, pads)
+        program = Program.of(encoded, planned.algorithm, precision, pads, placement.own_card)
         # Hashed now, as large data would take the search past its deadline.
         history, earlier = History(program, planned, data_hash(encoded)), None
         gives_up = _start.impatience(preset.stop, lambda: preset.stop._deadline - clock(), interrupted, show)
         while True:
             with precision_for(history.program.problem):
-                searches = [one._replace(problem=history.program.problem) for one in (planned, *spare)]
-                search, limits = shaped(history, searches, preset.stop)
-                history.search = fitted(search)
-                run = Run(history, limits, seed, clock, policy)
+                history.search = planned._replace(problem=history.program.problem)
+                findings = examined(history, preset.stop)
+                history.search, limits, card = placement.shaped(
+                    history.program.problem, findings, preset.stop
+                )
+                run = Run(history, limits, seed, clock, policy, exchanges=isinstance(card, CardBeside))
                 if earlier:
                     run.restart(*earlier)
                 elif not _start.is_resumed(run, checkpointer, dispatcher, seed):
@@ -107,14 +111,21 @@ def solve(
                         cause = "interrupted" if interrupted.is_set() else "seconds"
                         result = _start.first_result(run, given, cause, seed)
                         break
-                loop = HostLoop(run, dispatcher, checkpointer, interrupted)
+                loop = HostLoop(run, dispatcher, checkpointer, interrupted, card)
                 if reason := loop.search(callback, show):
-                    has_moved = search.batching != planned.batching
-                    result = loop.result(reason, seed, remarks + [MOVED_TO_THE_CPU] * has_moved)
+                    result = loop.result(reason, seed, [*remarks, *placement.notes])
                     break
+                run = loop.run
                 state = _hosts.fetched(run.batching, run.state)
-                earlier = members_of(state.archive, state.population), records_of(state), run.pace._asdict()
-            history.program = Program.of(encoded, planned.algorithm, Precision.FINEST, pads)
+                earlier = (
+                    members_of(state.archive, state.population),
+                    records_of(state),
+                    run.pace._asdict(),
+                    run.late,
+                )
+            history.program = Program.of(
+                encoded, planned.algorithm, Precision.FINEST, pads, placement.own_card
+            )
             history.stalled = 0
             remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
         result = _with_repair(result, encoded, dispatcher)
@@ -134,22 +145,7 @@ def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, rep
         require_choice("preset", algorithm, presets)
         preset = presets[algorithm]
     policy = preset.repair if repair is True else repair or None
-    return dataclasses.replace(preset, stop=stop or preset.stop, repair=policy)
-
-
-def _planned(problem: Problem, preset: Preset, path: str) -> list[Search]:
-    """Chooses the devices. If "auto" finds an accelerator, the same search on the CPU comes second."""
-    algorithm, policy = suited(problem, preset.algorithm), preset.repair
-    spared = int(policy.workers * policy.time_share) if policy and not policy.synchronous else 0
-    batching = Batching.named(path).shared_by(algorithm.islands, spared)
-    if policy and _hosts.spans_hosts(batching):
-        raise InputError("repair cannot run across hosts. Set `repair` to false, or use one host")
-    searches = [fitted(Search(problem, algorithm, batching))]
-    if path == "auto" and not batching.is_on_cpu and not _hosts.spans_hosts(batching):
-        with suppress(InputError):
-            on_cpu = Batching.named("native").shared_by(algorithm.islands, spared)
-            searches.append(fitted(Search(problem, algorithm, on_cpu)))
-    return searches
+    return dataclasses.replace(preset, stop=stop or preset.stop._as_default(), repair=policy)
 
 
 def _applicable(policy: Repair | None, algorithm: Algorithm) -> tuple[Repair | None, list[str]]:

@@ -9,11 +9,11 @@ from jaxperm._support._background import Value, started
 
 
 def in_background(function: Callable[[], Value]) -> Future[Value]:
-    """With the caller's width of numbers."""
-    is_wide = jax.config.values["jax_enable_x64"]
+    """With the caller's width of numbers and default device."""
+    is_wide, device = jax.config.values["jax_enable_x64"], jax.config.values["jax_default_device"]
 
     def work() -> Value:
-        with jax.enable_x64(is_wide):
+        with jax.enable_x64(is_wide), jax.default_device(device):
             return function()
 
     return started(work)

@@ -12,7 +12,7 @@ from jaxperm.algorithms._parameters import Algorithm, is_elitist
 from jaxperm.kernels import iota, take
 from jaxperm.kernels.types import Batch, Flag, Index
 
-_MOST_AT_ONCE = 256
+MOST_ARRIVALS = 256
 
 
 class Offspring(NamedTuple):
@@ -32,7 +32,7 @@ class Arrivals(NamedTuple):
     @staticmethod
     def capacity(algorithm: Algorithm) -> int:
         """Without elitism, they would otherwise be all that is left."""
-        return min(algorithm.population // (1 if is_elitist(algorithm) else 2), _MOST_AT_ONCE)
+        return min(algorithm.population // (1 if is_elitist(algorithm) else 2), MOST_ARRIVALS)
 
     def make_room(self, algorithm: Algorithm, matings: Matings) -> Matings:
         """No operator runs for their rows, or is credited with them."""

@@ -29,6 +29,7 @@ from jaxperm.algorithms._stochastic_ranking import stochastic_order
 from jaxperm.algorithms._survival import ranked_on
 from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.kernels import count, iota, random, take
+from jaxperm.kernels._rounding import quotient
 from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._selection import rank_roulette, tournament
@@ -116,7 +117,8 @@ def first_rows(search: Search, given: Batch) -> Int[Array, "P"]:
 
 
 def first_genes(key: Key, search: Search, given: Batch, given_rows: Index, rows: Int[Array, "p"]) -> Batch:
-    build = Toolkit(search.problem, search.algorithm).construction(_sizing.sizes(search.algorithm)[0])
+    toolkit = Toolkit(search.problem, search.algorithm, in_lockstep=not search.batching.native)
+    build = toolkit.construction(_sizing.sizes(search.algorithm)[0])
     built = search.batching.map(lambda row: build(random.derive(key, row)), rows)
     return jnp.where((rows < given_rows)[:, None], take(given, rows), built)
 
@@ -168,7 +170,7 @@ def select(key: Key, search: Search, state: State) -> Matings:
     else:
         parents = tournament(choosing, size, size + size % 2, algorithm.tournament).reshape(-1, 2)
     improve_rate = jnp.minimum(
-        algorithm.improve_rate, algorithm.improve_limit / (turn.size if turn else size)
+        algorithm.improve_rate, quotient(algorithm.improve_limit, turn.size if turn else size)
     )
     matings = draw_matings(key, parents, size, crossovers, mutations, improve_rate)
     return _thinned(algorithm, matings, turn) if turn else matings
@@ -179,7 +181,7 @@ def offspring(
 ) -> tuple[Batch, Batch]:
     """The children as crossover leaves them, and as they end up."""
     (problem, algorithm, batching), turn = search, _turn(search, state)
-    toolkit = Toolkit(problem, algorithm, turn.weights if turn else None)
+    toolkit = Toolkit(problem, algorithm, turn.weights if turn else None, in_lockstep=not batching.native)
     breeder = Breeder(key, toolkit, batching, matings)
     crossed = breeder.cross(state.population.genes, toolkit.construction(turn.size) if turn else None)
     genes = breeder.mutate(crossed)

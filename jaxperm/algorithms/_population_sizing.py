@@ -18,12 +18,14 @@ from jaxperm._model._space import Space
 from jaxperm.algorithms import _segregation
 from jaxperm.algorithms._parameters import ASCHEA, Algorithm
 from jaxperm.kernels import count, count_before, greatest, iota, load, pairwise_sum, store, total
+from jaxperm.kernels._rounding import quotient
 from jaxperm.kernels.types import Flag, Index, Key
 from jaxperm.operators._catalogue import construction_work
 
 _SMALLEST = 8
 # Visits of a gene while constructing in one generation, which keeps the clock responsive.
 _BUILDING_WORK = 2**27
+_LARGE, _STEPS_TO_FILL = 2**10, 8
 
 
 class Sizing(NamedTuple):
@@ -57,7 +59,9 @@ def sizes(algorithm: Algorithm) -> list[int]:
 
 
 def _batch(algorithm: Algorithm, space: Space) -> int:
-    return max(_SMALLEST, _BUILDING_WORK // construction_work(algorithm.construction, space))
+    """Each generation ranks all rows, so a large population fills in a few, whatever they take to build."""
+    least = algorithm.population // _STEPS_TO_FILL if algorithm.population > _LARGE else _SMALLEST
+    return max(least, _BUILDING_WORK // construction_work(algorithm.construction, space))
 
 
 def first_size(algorithm: Algorithm, space: Space) -> int:
@@ -133,7 +137,7 @@ def admit(
     new = rows_of(rivals, chosen)
     is_feasible = (rows < now_filled) & (new.scores.penalty == 0)
     objectives = jnp.where(is_feasible, new.scores.objectives[:, 0].astype(jnp.float32), 0)
-    average = jnp.where(is_feasible.any(), pairwise_sum(objectives) / count(is_feasible), jnp.inf)
+    average = jnp.where(is_feasible.any(), quotient(pairwise_sum(objectives), count(is_feasible)), jnp.inf)
     weights = _segregation.next_weights(algorithm, weights, new.scores, rows < now_filled)
     sizing = sizing._replace(
         filled=store(sizing.filled, sizing.turn, now_filled),

@@ -10,6 +10,7 @@ from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, is_repeat
 from jaxperm.algorithms._parameters import ASCHEA
 from jaxperm.kernels import compact, count, count_before, iota, least, load, pairwise_sum, random, take
+from jaxperm.kernels._rounding import quotient
 from jaxperm.kernels.types import Batch, Index, Key
 from jaxperm.operators._edits import edit_distance
 from jaxperm.operators._selection import tournament
@@ -111,7 +112,7 @@ def first_weights(scores: Scores, is_present: Rows) -> Weights:
     objective = jnp.where(counts, jnp.abs(scores.objectives[:, 0].astype(jnp.float32)), 0)
     violations = jnp.where(counts[:, None], scores.violations, 0)
     objective, violations = pairwise_sum(objective), pairwise_sum(violations)
-    weights = jnp.where(objective > 0, 100 * objective / jnp.where(violations > 0, violations, 1), 1)
+    weights = jnp.where(objective > 0, quotient(100 * objective, jnp.where(violations > 0, violations, 1)), 1)
     return jnp.clip(weights, _LIGHTEST, _HEAVIEST)
 
 
@@ -123,4 +124,4 @@ def next_weights(algorithm: ASCHEA, weights: Weights, scores: Scores, is_present
 
 def _scaled(algorithm: ASCHEA, values: Array, grows: Array) -> Array:
     factor = jnp.asarray(algorithm.penalty_factor, jnp.float32)
-    return jnp.where(grows, values * factor, values / factor)
+    return jnp.where(grows, values * factor, quotient(values, factor))

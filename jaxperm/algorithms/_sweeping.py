@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxperm._support._errors import Suggested
 from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._parameters import Algorithm, Annealing
+from jaxperm.algorithms._parameters import Algorithm, Annealing, has_local_search
 
 # Unless a local search is made of sweeps, each of its moves is hundreds of launches.
 _MOST_MOVES_IN_LOOPS = 2**8
@@ -13,6 +13,11 @@ _MOST_MOVES_IN_LOOPS = 2**8
 
 def in_sweeps(algorithm: Algorithm) -> bool:
     return isinstance(algorithm, Annealing) and bool(algorithm.sweeps)
+
+
+def has_wide_form(algorithm: Algorithm) -> bool:
+    """Whether it is another algorithm on an accelerator than on the cores."""
+    return isinstance(algorithm, Annealing) and algorithm.sweeps is None and has_local_search(algorithm)
 
 
 def with_form(search: Search) -> Search:
@@ -33,13 +38,25 @@ def suggesting(search: Search, **sizes: int) -> Search:
     return search._replace(algorithm=dataclasses.replace(algorithm, **free))
 
 
+def dealt_evenly(search: Search) -> Search:
+    """Presets have a chain for each core. With a core fewer, one would run two while all others wait."""
+    cores = len(search.batching.devices)
+    sizes = {name: getattr(search.algorithm, name) for name in ("population", "improve_limit")}
+    even: Any = {
+        name: Suggested(size - size % cores)
+        for name, size in sizes.items()
+        if isinstance(size, Suggested) and size > cores
+    }
+    return search._replace(algorithm=search.algorithm._changed(**even))
+
+
 def widened(search: Search) -> Search:
     """For chains about whose moves nothing more is known."""
     problem, algorithm, batching = search
     if not in_sweeps(algorithm):
         return search
     moves = algorithm.improve_steps
-    moves = moves if problem.rows_per_core() else min(moves, _MOST_MOVES_IN_LOOPS)
+    moves = moves if problem.improves_in_sweeps() else min(moves, _MOST_MOVES_IN_LOOPS)
     population = max(algorithm.population, batching.lanes)
     return suggesting(
         search, population=population, improve_limit=Algorithm.improve_limit, improve_steps=moves

@@ -25,6 +25,8 @@ class Toolkit(NamedTuple):
     algorithm: Algorithm
     weights: Float[Array, "C"] | None = None
     """The algorithm's penalty for each constraint, if it has any."""
+    in_lockstep: bool = False
+    """Whether the functions will run under `vmap`."""
 
     def crossovers(self) -> list[Callable[..., Any]]:
         return self._operators("crossover", _catalogue.CROSSOVER_NAMES)
@@ -48,7 +50,7 @@ class Toolkit(NamedTuple):
         return self.algorithm.local_search in self.problem.local_searches
 
     def local_search(self) -> Callable[[Key, Genes, Share], Genes]:
-        problem, algorithm, _ = self
+        problem, algorithm, *_ = self
         name, steps = algorithm.local_search, algorithm.improve_steps
         if snapshot := self._snapshot("local search"):
             return partial(snapshot, problem)
@@ -82,11 +84,11 @@ class Toolkit(NamedTuple):
         return list(starmap(found, enumerate(getattr(self.algorithm, f"{kind}s"))))
 
     def _workshop(self) -> _catalogue.Workshop:
-        problem, algorithm, weights = self
+        problem, algorithm, weights, in_lockstep = self
         scorer = partial(score, problem) if problem._overrides("evaluate") else None
         own = problem.prefix_scorer()
         prefixes = own and own._replace(score=lambda prefix: scores_of(problem, own.score(prefix)))
-        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, prefixes)
+        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, prefixes, in_lockstep)
 
     def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
         if name in built_in and name not in own and not self.problem.takes_general_operators:

@@ -6,6 +6,7 @@ Each works on one individual, as a native loop on a CPU and as whole-array code 
 from jaxperm.kernels import random, types
 from jaxperm.kernels._annealing import Move, Penalties, Terms, anneal
 from jaxperm.kernels._arrays import PAD, compact, count, count_before, either, invert, precedes, scatter, swap
+from jaxperm.kernels._host import on_host
 from jaxperm.kernels._loops import for_any_row, gather, iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels._native import as_one_call
 from jaxperm.kernels._pytree import Pytree
@@ -15,6 +16,6 @@ from jaxperm.kernels._sums import greatest, least, pairwise_sum, sum_before, tot
 __all__ = [
     "PAD", "Move", "Penalties", "Pytree", "Terms", "anneal", "as_one_call", "compact", "count",
     "count_before", "either", "for_any_row", "gather", "greatest", "invert", "iota", "least", "load", "loop",
-    "pairwise_sum", "precedes", "random", "scatter", "sort_order", "store", "sum_before", "swap", "take",
-    "total", "types", "with_sequential_form",
+    "on_host", "pairwise_sum", "precedes", "random", "scatter", "sort_order", "store", "sum_before", "swap",
+    "take", "total", "types", "with_sequential_form",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped
 
 from jaxperm.kernels._loops import iota, load, store, unrolled, with_sequential_form
@@ -70,6 +71,15 @@ def precedes(one: Sequence[Array], other: Sequence[Array]) -> Bool[Array, ""]:
     for mine, theirs in reversed(list(zip(one, other, strict=True))):
         is_less = (mine < theirs) | ((mine == theirs) & is_less)
     return is_less
+
+
+def first_least(eligible: Bool[Array, "n"], *keys: Shaped[Array, "n"]) -> Index:
+    """The eligible position with the least first key, then second, and so on; n if there is none."""
+    ranks = ((~eligible).astype(jnp.int32), *keys, iota(len(eligible)))
+    # The first rank already puts this behind every position.
+    neutral = tuple(rank.dtype.type(2 * (at == 0)) for at, rank in enumerate(ranks))
+    best = lax.reduce(ranks, neutral, lambda one, other: either(precedes(one, other), one, other), (0,))
+    return jnp.where(best[0] == 0, best[-1], len(eligible))
 
 
 def worst(dtype: jnp.dtype) -> Array:

@@ -4,6 +4,7 @@ The raw score and the success rate are from Michalak, "Auto-adaptation of Geneti
 Multi-objective Optimization in the Firefighter Problem".
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxperm._model._population import Scores
 from jaxperm.kernels import iota
+from jaxperm.kernels._rounding import in_float64
 from jaxperm.operators._policy_gradient import PerOperator, Policy
 
 RULES = ("uniform", "raw-score", "success-rate", "policy-gradient")
@@ -45,26 +47,37 @@ class Record(NamedTuple):
         return cls(nothing, nothing, Policy.even(operators))
 
     def add(self, new: Tally, rule: str, memory: ArrayLike, learning_rate: ArrayLike) -> "Record":
-        kept, learns = jnp.asarray(memory, jnp.float32), rule == "policy-gradient" and len(new.uses) > 1
-        return Record(
-            Tally(*(old * kept + more for old, more in zip(self.recent, new, strict=True))),
-            Tally(*map(jnp.add, self.whole, new)),
-            self.policy.learnt(new.wins, new.work, learning_rate, memory) if learns else self.policy,
-        )
+        if not len(new.uses):
+            return self
+        added: Record = in_float64(partial(_added, rule), self, new, memory, learning_rate)
+        return added
 
     def probabilities(self, rule: str, floor: ArrayLike) -> Float[Array, "K"]:
         """Every operator gets `floor`, and the rest goes by merit; evenly while none has any."""
-        (uses, wins, _), logits = self.recent, self.policy.logits
-        operators = len(uses)
-        merit = {
-            "uniform": lambda: jnp.ones_like(wins),
-            "raw-score": lambda: wins,
-            "success-rate": lambda: jnp.where(uses > 0, wins / uses, 0),
-            "policy-gradient": lambda: jnp.exp(logits - logits.max(initial=-jnp.inf)),
-        }[rule]()
-        share = jnp.where(merit.sum() > 0, merit / merit.sum(), 1 / max(operators, 1))
-        least = jnp.asarray(floor, jnp.float32)
-        return least + (1 - operators * least) * share
+        if len(self.recent.uses) < 2:
+            return jnp.ones_like(self.recent.uses)
+        return jnp.asarray(in_float64(partial(_probabilities, rule), self, floor))
+
+
+def _added(rule: str, record: Record, new: Tally, memory: Array, learning_rate: Array) -> Record:
+    learns = rule == "policy-gradient" and len(new.uses) > 1
+    return Record(
+        Tally(*(old * memory + more for old, more in zip(record.recent, new, strict=True))),
+        Tally(*map(jnp.add, record.whole, new)),
+        record.policy.learnt(new.wins, new.work, learning_rate, memory) if learns else record.policy,
+    )
+
+
+def _probabilities(rule: str, record: Record, floor: Array) -> Float[Array, "K"]:
+    (uses, wins, _), logits = record.recent, record.policy.logits
+    merit = {
+        "uniform": lambda: jnp.ones_like(wins),
+        "raw-score": lambda: wins,
+        "success-rate": lambda: jnp.where(uses > 0, wins / uses, 0),
+        "policy-gradient": lambda: jnp.exp(logits - logits.max()),
+    }[rule]()
+    share = jnp.where(merit.sum() > 0, merit / merit.sum(), 1 / len(uses))
+    return floor + (1 - len(uses) * floor) * share
 
 
 def improvements(after: Scores, before: Scores) -> Int[Array, "P"]:

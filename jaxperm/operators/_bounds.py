@@ -111,7 +111,8 @@ def _repeated_in_turn(counts: Counts, blank: Genes) -> Genes:
 def repeated(counts: Counts, blank: Genes) -> Genes:
     """Each node as often as its count says, and then what is left of `blank`."""
     ends, here = sum_before(counts) + counts, iota(len(blank))
-    return jnp.where(here < ends[-1], jnp.searchsorted(ends, here, side="right").astype(jnp.int32), blank)
+    nodes = jnp.searchsorted(ends, here, side="right", method="scan_unrolled")
+    return jnp.where(here < ends[-1], nodes.astype(jnp.int32), blank)
 
 
 def _fitted_in_turn(bounds: Bounds, nodes: Nodes) -> Genes:

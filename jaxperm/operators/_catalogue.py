@@ -79,6 +79,8 @@ class Workshop(NamedTuple):
     weights: Float[Array, "C"] | None = None
     """The algorithm's penalty for each constraint, if it has any."""
     own_prefixes: Prefixes | None = None
+    in_lockstep: bool = False
+    """Whether the operator will run under `vmap`. It then prices all its choices at once."""
 
     def prefixes(self, kind: str, name: str) -> Prefixes:
         return self.own_prefixes or scored_whole(self.space.max_length, self.scorer(kind, name))
@@ -169,7 +171,9 @@ def _crossover(name: str, workshop: Workshop) -> Crossover:
         bounds = Bounds.of(space)
         if name in _NEIGHBOURING:
             pricing = [workshop.prefixes("crossover", name), workshop.price] if score else []
-            return _recounting.lengthened(key, space, _NEIGHBOURING[name](key, bounds, x, y, *pricing), x, y)
+            rule = _NEIGHBOURING[name](bounds, x, y, *pricing)
+            child = _neighbouring.walked(key, bounds, rule, workshop.in_lockstep)
+            return _recounting.lengthened(key, space, child, x, y)
         pair = ALIGNMENTS[workshop.alignment](random.derive(key, 2), bounds, x, y)
         guide = [lambda nodes: workshop.price(score(fitted(bounds, nodes)))[0]] if score else []
         child = fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
@@ -219,7 +223,7 @@ def _constructor(name: str, workshop: Workshop, population: Index | int) -> Call
         return lambda key: build(key, space)
     score, seeds = workshop.scorer("construction", name), -(-population // space.nodes)
     guide = score if name == "greedy" else workshop.prefixes("construction", name)
-    return lambda key: _construction.grown(key, space, guide, seeds)
+    return lambda key: _construction.grown(key, space, guide, seeds, workshop.in_lockstep)
 
 
 def construction_work(name: str, space: Space) -> int:

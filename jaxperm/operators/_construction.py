@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -11,13 +12,16 @@ from jaxtyping import Array
 from jaxperm._model._population import Scores
 from jaxperm._model._prefixes import Prefixes
 from jaxperm._model._space import Space, bounds_of
-from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, take, total
+from jaxperm.kernels import PAD, count, either, for_any_row, iota, load, loop, precedes, random, take, total
+from jaxperm.kernels._arrays import first_least
 from jaxperm.kernels.types import Flag, Genes, Index, Key
 from jaxperm.operators._bounds import Bounds, Counts, bumped, fitted
 from jaxperm.operators._recounting import inserted, lengthened
 
-# What is compared, in order, then the node and its position, and whether the objective had to decide.
-_Choice = tuple[Array, ...]
+# What is compared, in order. The first three are a node's standing, and the last is the objective.
+_Merit = tuple[Array, ...]
+# A node, its position, and whether the objective had to decide.
+_Choice = tuple[Index, Index, Flag]
 
 
 def random_sequence(key: Key, space: Space) -> Genes:
@@ -48,7 +52,9 @@ class _Growth(NamedTuple):
     seeded: Index
 
 
-def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], seeds: Index | int) -> Genes:
+def grown(
+    key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], seeds: Index | int, in_lockstep: bool
+) -> Genes:
     """Adds the best node until the sequence is in the space: at the end with prefixes, else anywhere.
 
     Best is the least violation, then a node that is needed and new, then the least objective. The first
@@ -68,36 +74,70 @@ def grown(key: Key, space: Space, guide: Prefixes | Callable[[Genes], Scores], s
         promised = size + total(jnp.maximum(bounds.lower - counts, 0))
         may_add_spare = (may_add_spare & (promised < len(x))) | (promised < space.min_length)
 
-        def try_node(node: Index, best: _Choice) -> _Choice:
-            is_spare = load(counts, node) >= load(bounds.lower, node)
+        def is_open(node: Index) -> Flag:
+            is_needed = load(counts, node) < load(bounds.lower, node)
+            return is_needed | (may_add_spare & (load(counts, node) < load(bounds.upper, node)))
+
+        def merit(node: Index, position: Index) -> _Merit:
+            scores, is_spare = (
+                scores_with(growth, position, node),
+                load(counts, node) >= load(bounds.lower, node),
+            )
             luck = (random.remix(random.bits(key, size), node) >> 8).astype(jnp.float32)
+            doubles = (load(x, position - 1) == node) | (load(x, position) == node)
+            objective = jnp.nan_to_num(scores.objectives.astype(jnp.float32).sum())
+            standing = doubles.astype(jnp.int32), scores.penalty, is_spare | (load(counts, node) > 0)
+            return *standing, jnp.where(seeded < seeds, luck, objective)
 
-            def try_position(position: Index, best: _Choice) -> _Choice:
-                scores = scores_with(growth, position, node)
-                doubles = (load(x, position - 1) == node) | (load(x, position) == node)
-                objective = jnp.nan_to_num(scores.objectives.astype(jnp.float32).sum())
-                standing = doubles.astype(jnp.int32), scores.penalty, is_spare | (load(counts, node) > 0)
-                choice = (*standing, jnp.where(seeded < seeds, luck, objective), node, position)
-                wins = precedes(choice, best[:-1])
-                has_rival = ~precedes(standing, best[:3]) & (best[-1] | ~precedes(best[:3], standing))
-                return *(jnp.where(wins, *pair) for pair in zip(choice, best, strict=False)), has_rival
-
-            is_open = ~is_spare | (may_add_spare & (load(counts, node) < load(bounds.upper, node)))
-            return loop(size if prefixes else 0, jnp.where(is_open, size + 1, 0), try_position, best)
-
-        yes, zero = jnp.bool_(True), jnp.float32(0)
-        worst: _Choice = (jnp.int32(2), zero, yes, zero, size, size, yes)
-        *_, node, position, has_rival = loop(0, space.nodes, try_node, worst)
+        if prefixes and in_lockstep:
+            node, position, has_rival = _best_at_once(space.nodes, size, is_open, merit)
+        else:
+            node, position, has_rival = _best_in_turn(
+                space.nodes, size if prefixes else 0, size, is_open, merit
+            )
         is_spare = load(counts, node) >= load(bounds.lower, node)
         prefix = prefixes.longer(prefix, node) if prefixes else None
-        return _Growth(
-            inserted(x, position, node), prefix, bumped(counts, node), ~is_spare, seeded + has_rival
-        )
-
-    empty = prefixes.empty if prefixes else None
-    start = _Growth(bounds.blank, empty, jnp.zeros_like(bounds.lower), jnp.bool_(True), jnp.int32(0))
+        # Under `vmap`, a sequence that is whole waits for the others.
+        grows = lacks_nodes(growth)
+        x, counts = inserted(x, jnp.where(grows, position, len(x)), node), bumped(counts, node, grows)
+        return _Growth(x, prefix, counts, ~is_spare, seeded + has_rival)
 
     def lacks_nodes(growth: _Growth) -> Flag:
         return (count(growth.counts < bounds.lower) > 0) | (total(growth.counts) < space.min_length)
 
-    return lax.while_loop(lacks_nodes, add_best, start).x
+    empty = prefixes.empty if prefixes else None
+    start = _Growth(bounds.blank, empty, jnp.zeros_like(bounds.lower), jnp.bool_(True), jnp.int32(0))
+    return lax.while_loop(lambda growth: for_any_row(lacks_nodes(growth)), add_best, start).x
+
+
+def _best_in_turn(
+    nodes: int,
+    first: Index | int,
+    last: Index,
+    is_open: Callable[[Index], Flag],
+    merit: Callable[..., _Merit],
+) -> _Choice:
+    """Of every open node in each of the positions from `first` to `last`."""
+
+    def try_node(node: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
+        def try_position(position: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
+            choice = (*merit(node, position), node, position)
+            has_rival = ~precedes(choice[:3], best[:3]) & (best[-1] | ~precedes(best[:3], choice[:3]))
+            return *either(precedes(choice, best[:-1]), choice, best[:-1]), has_rival
+
+        return loop(first, jnp.where(is_open(node), last + 1, 0), try_position, best)
+
+    yes, zero = jnp.bool_(True), jnp.float32(0)
+    worst: tuple[Array, ...] = (jnp.int32(2), zero, yes, zero, last, last, yes)
+    *_, node, position, has_rival = loop(0, nodes, try_node, worst)
+    return node, position, has_rival
+
+
+def _best_at_once(
+    nodes: int, position: Index, is_open: Callable[[Index], Flag], merit: Callable[..., _Merit]
+) -> _Choice:
+    """The same for one position, without a loop."""
+    are_open, merits = jax.vmap(is_open)(iota(nodes)), jax.vmap(merit, (0, None))(iota(nodes), position)
+    node = first_least(are_open, *merits)
+    stand_alike = jnp.stack([rank == load(rank, node) for rank in merits[:3]]).all(axis=0)
+    return node, position, count(are_open & stand_alike) > 1

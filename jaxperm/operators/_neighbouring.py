@@ -1,15 +1,19 @@
 """Crossovers that walk along the parents' edges. Each step depends on the last, on both paths."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm._model._population import Scores
 from jaxperm._model._prefixes import Prefixes
-from jaxperm.kernels import PAD, count, iota, load, loop, precedes, random, scatter, store, take
+from jaxperm.kernels import PAD, count, either, iota, load, loop, precedes, random, scatter, store, take
+from jaxperm.kernels._arrays import first_least
+from jaxperm.kernels._rounding import quotients
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 from jaxperm.operators._bounds import Bounds, Counts, Groups, Nodes, bumped
 
@@ -43,6 +47,60 @@ Price = tuple[Float[Array, ""], Float[Array, ""]]
 _Cost = Callable[[_Walk, Index, Word], Price]
 
 
+class Rule(NamedTuple):
+    """What tells one of these crossovers from another."""
+
+    edges: _Edges
+    cost: _Cost
+    prefixes: Prefixes | None = None
+
+
+class _Choices(NamedTuple):
+    """Where a walk can go: by the open edges from `start` to `end`, or else by an open jump.
+
+    If all those edges lead to one node, it takes the last. If nothing is open, it takes the very last slot.
+    """
+
+    targets: Nodes
+    start: Index
+    end: Index
+    jumps: int
+    is_open: Callable[[Index], Flag]
+    price: Callable[[Index], tuple[Array, ...]]
+
+    def cheapest_in_turn(self) -> Index:
+        targets, start, end, jumps, is_open, price = self
+        nowhere = len(targets) - 1
+
+        def survey(slot: Index, seen: tuple[Index, Flag]) -> tuple[Index, Flag]:
+            found, has_choice = seen
+            differs = (found != nowhere) & (load(targets, slot) != load(targets, found))
+            return jnp.where(is_open(slot), slot, found), has_choice | (is_open(slot) & differs)
+
+        def compare(slot: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
+            def priced() -> tuple[Array, ...]:
+                own = price(slot)
+                return tuple(either(precedes(own, best[1:]), (slot, *own), best))
+
+            return lax.cond(is_open(slot), priced, lambda: best)
+
+        # Related parents mostly agree, and then nothing needs a price.
+        found, has_choice = loop(start, end, survey, (jnp.int32(nowhere), jnp.bool_(False)))
+        start = jnp.where(found == nowhere, jumps, jnp.where(has_choice, start, end))
+        end = jnp.where(found == nowhere, nowhere, end)
+        return loop(start, end, compare, (found, *[jnp.float32(jnp.inf)] * 2))[0]
+
+    def cheapest_at_once(self) -> Index:
+        slots = iota(len(self.targets) - 1)
+        is_open = jax.vmap(self.is_open)(slots)
+        is_edge = is_open & (self.start <= slots) & (slots < self.end)
+        last = jnp.where(is_edge, slots, -1).max()
+        has_choice = (is_edge & (self.targets[:-1] != load(self.targets, last))).any()
+        by_edge = is_edge & (has_choice | (slots == last))
+        eligible = jnp.where(last < 0, is_open & (slots >= self.jumps), by_edge)
+        return first_least(eligible, *jax.vmap(self.price)(slots))
+
+
 def _around(x: Genes, step: int) -> Int[Array, "L"]:
     """The neighbouring position, wrapping round. Padding stays where it is."""
     here = iota(len(x))
@@ -54,8 +112,9 @@ def _successors(bounds: Bounds, x: Genes, y: Genes) -> _Edges:
     return _Edges(bounds.marked(jnp.concatenate([x, y])), bounds.marked(targets))
 
 
-def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Prefixes | None = None) -> Genes:
+def walked(key: Key, bounds: Bounds, rule: Rule, in_lockstep: bool) -> Genes:
     """Starts where the first edge does. At a dead end it jumps to a node that is still needed."""
+    edges, cost, prefixes = rule
     groups = Groups.of(edges.sources, edges.lists * len(bounds.lower))
     # Behind the edges come every node once, for jumps, and a slot that is never chosen.
     jumps, nowhere = len(edges.targets), len(edges.targets) + bounds.gap
@@ -74,51 +133,46 @@ def _walked(key: Key, bounds: Bounds, edges: _Edges, cost: _Cost, prefixes: Pref
         prefix = prefixes.longer(walk.prefix, walk.node) if prefixes else None
         return _Walk(child, walk.length + 1, counts, extras, targets, degrees, walk.node, walk.slot, prefix)
 
+    def is_open(walk: _Walk, slot: Index) -> Flag:
+        node = load(walk.targets, slot)
+        may_add = (slot < jumps) & (walk.extras < bounds.spare)
+        return load(walk.counts, node) < jnp.where(
+            may_add, load(bounds.upper, node), load(bounds.lower, node)
+        )
+
+    def price(walk: _Walk, slot: Index) -> tuple[Array, ...]:
+        word = random.remix(random.bits(key, walk.length), slot)
+        return tuple(map(jnp.nan_to_num, cost(walk, load(walk.targets, slot), word)))
+
     def extend(before: _Walk) -> _Walk:
-        walk = written(before)
-
-        def is_open(slot: Index) -> Flag:
-            node = load(walk.targets, slot)
-            may_add = (slot < jumps) & (walk.extras < bounds.spare)
-            return load(walk.counts, node) < jnp.where(
-                may_add, load(bounds.upper, node), load(bounds.lower, node)
-            )
-
-        def survey(slot: Index, seen: tuple[Index, Flag]) -> tuple[Index, Flag]:
-            found, has_choice = seen
-            differs = (found != nowhere) & (load(walk.targets, slot) != load(walk.targets, found))
-            return jnp.where(is_open(slot), slot, found), has_choice | (is_open(slot) & differs)
-
-        def compare(slot: Index, best: tuple[Array, ...]) -> tuple[Array, ...]:
-            def priced() -> tuple[Array, ...]:
-                word = random.remix(random.bits(key, walk.length), slot)
-                price = tuple(map(jnp.nan_to_num, cost(walk, load(walk.targets, slot), word)))
-                wins = precedes(price, best[1:])
-                return tuple(jnp.where(wins, a, b) for a, b in zip((slot, *price), best, strict=True))
-
-            return lax.cond(is_open(slot), priced, lambda: best)
-
-        group = walk.node * edges.lists + before.length % edges.lists
+        walk, group = written(before), before.node * edges.lists + before.length % edges.lists
         start = load(groups.starts, group)
-        end = start + load(groups.counts, group)
-        # Related parents mostly agree, and then nothing needs a price.
-        found, has_choice = loop(start, end, survey, (jnp.int32(nowhere), jnp.bool_(False)))
-        start = jnp.where(found == nowhere, jumps, jnp.where(has_choice, start, end))
-        end = jnp.where(found == nowhere, nowhere, end)
-        slot = loop(start, end, compare, (found, *[jnp.float32(jnp.inf)] * 2))[0]
+        choices = _Choices(
+            walk.targets,
+            start,
+            start + load(groups.counts, group),
+            jumps,
+            partial(is_open, walk),
+            partial(price, walk),
+        )
+        slot = choices.cheapest_at_once() if in_lockstep else choices.cheapest_in_turn()
         return walk._replace(node=load(walk.targets, slot), slot=slot)
 
     zero, first = jnp.int32(0), edges.sources[0] // edges.lists
     counts, prefix = jnp.zeros_like(bounds.lower), prefixes.empty if prefixes else None
     start = _Walk(bounds.blank, zero, counts, zero, targets, groups.counts, first, zero + nowhere, prefix)
-    return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
+    if not in_lockstep:
+        return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
+    # A walk that has reached the end mark stays there, so all can take the same number of steps.
+    child = lax.fori_loop(0, len(bounds.blank), lambda _, walk: extend(walk), start).child
+    return jnp.where(child == bounds.end, PAD, child)
 
 
 def _by_chance(walk: _Walk, node: Index, word: Word) -> Price:
     return jnp.float32(0), (word >> 8).astype(jnp.float32)
 
 
-def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+def edge_recombination(bounds: Bounds, x: Genes, y: Genes) -> Rule:
     """ERX: goes on to the neighbour, on either side in either parent, that has the fewest edges left."""
     sources, size = bounds.marked(jnp.concatenate([x, x, y, y])), len(x)
     twins = jnp.concatenate(
@@ -128,35 +182,29 @@ def edge_recombination(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
     def edges_left(walk: _Walk, node: Index, word: Word) -> Price:
         return load(walk.degrees, node).astype(jnp.float32), _by_chance(walk, node, word)[1]
 
-    return _walked(key, bounds, _Edges(sources, take(sources, twins), twins), edges_left)
+    return Rule(_Edges(sources, take(sources, twins), twins), edges_left)
 
 
-def alternating_edges(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+def alternating_edges(bounds: Bounds, x: Genes, y: Genes) -> Rule:
     """AEX: goes on to a successor in x and in y by turns."""
     edges = _successors(bounds, x, y)
     sources = 2 * edges.sources + (iota(2 * len(x)) >= len(x))
-    return _walked(key, bounds, edges._replace(sources=sources, lists=2), _by_chance)
+    return Rule(edges._replace(sources=sources, lists=2), _by_chance)
 
 
-def random_heuristic(key: Key, bounds: Bounds, x: Genes, y: Genes) -> Genes:
+def random_heuristic(bounds: Bounds, x: Genes, y: Genes) -> Rule:
     """HRndX: goes on to a random successor in either parent."""
-    return _walked(key, bounds, _successors(bounds, x, y), _by_chance)
+    return Rule(_successors(bounds, x, y), _by_chance)
 
 
 def guided_heuristic(
-    key: Key,
-    bounds: Bounds,
-    x: Genes,
-    y: Genes,
-    prefixes: Prefixes,
-    price: Callable[[Scores], Price],
-    is_greedy: bool,
-) -> Genes:
+    bounds: Bounds, x: Genes, y: Genes, prefixes: Prefixes, price: Callable[[Scores], Price], is_greedy: bool
+) -> Rule:
     """HGreX takes the successor that gives the fittest part of a child; HProX draws in proportion to that."""
 
     def cost(walk: _Walk, node: Index, word: Word) -> Price:
         value, tie_break = price(prefixes.score(prefixes.longer(walk.prefix, node)))
         # The least of exponential times wins in proportion to its rate.
-        return value if is_greedy else random.exponential(word) / jnp.abs(value), tie_break
+        return value if is_greedy else quotients(random.exponential(word), jnp.abs(value)), tie_break
 
-    return _walked(key, bounds, _successors(bounds, x, y), cost, prefixes)
+    return Rule(_successors(bounds, x, y), cost, prefixes)

@@ -36,5 +36,5 @@ class Policy(NamedTuple):
         state = optax.ScaleByAdamState(self.steps, self.first_moments, self.second_moments)
         direction, state = optax.scale_by_adam(b1=0.7, b2=0.95).update(gradient, state)
         # Fading keeps the logits bounded, so that an operator can come back late in a search.
-        logits = jnp.asarray(memory, jnp.float32) * self.logits + jnp.asarray(rate, jnp.float32) * direction
+        logits = memory * self.logits + rate * direction
         return Policy(logits, state.mu, state.nu, state.count)

@@ -1,13 +1,13 @@
 """Crossovers that copy parts of aligned parents. A child may hold marks, and be too long."""
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool
 
-from jaxperm.kernels import compact, count, count_before, invert, iota, load, random, store, take
-from jaxperm.kernels.types import Flag, Index, Key
+from jaxperm.kernels import compact, count, count_before, iota, random, take
+from jaxperm.kernels.types import Index, Key
 from jaxperm.operators._alignment import Pair
-from jaxperm.operators._bounds import Bounds, Groups, Nodes
+from jaxperm.operators._bounds import Bounds, Nodes
+from jaxperm.operators._cycles import with_shortest_cycle
 
 Flags = Bool[Array, "W"]
 _LEAST_PRESERVED = 10
@@ -98,49 +98,5 @@ def alternating_position(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
 
 
 def cycle(key: Key, bounds: Bounds, pair: Pair) -> Nodes:
-    """CX: the shortest cycle of positions through the first comes from x, and the rest from y.
-
-    Position `i` leads from node `x[i]` to node `y[i]`. Without a cycle, the child is x.
-    """
-    x, y, _ = pair
-    groups = Groups.of(x, len(bounds.lower))
-    positions, unseen = invert(groups.slots), jnp.full_like(bounds.lower, -1)
-
-    def visit(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        entries, queue, head, tail = carry
-        node = load(queue, head)
-
-        def follow(state: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
-            entries, queue, tail, slot = state
-            position = load(positions, slot)
-            target = load(y, position)
-            entries = store(
-                entries, target, jnp.where(load(entries, target) < 0, position, load(entries, target))
-            )
-            return entries, store(queue, tail, target), tail + (load(entries, target) == position), slot + 1
-
-        first = load(groups.starts, node)
-        last = first + load(groups.counts, node)
-        entries, queue, tail, _ = lax.while_loop(
-            lambda state: state[3] < last, follow, (entries, queue, tail, first)
-        )
-        return entries, queue, head + 1, tail
-
-    def searches(carry: tuple[Array, ...]) -> Flag:
-        return (carry[2] < carry[3]) & (load(carry[0], x[0]) < 0)
-
-    start: tuple[Array, ...] = (
-        store(unseen, y[0], 0),
-        jnp.full(len(unseen) + 1, y[0]),
-        jnp.int32(0),
-        jnp.int32(1),
-    )
-    entries = lax.while_loop(searches, visit, start)[0]
-
-    def copy(carry: tuple[Nodes, Index]) -> tuple[Nodes, Index]:
-        child, position = carry
-        return store(child, position, load(x, position)), load(entries, load(x, position))
-
-    closing = load(entries, x[0])
-    child, _ = lax.while_loop(lambda carry: carry[1] > 0, copy, (store(y, 0, x[0]), closing))
-    return jnp.where(closing < 0, x, child)
+    """CX: the shortest cycle of positions through the first comes from x, and the rest from y."""
+    return with_shortest_cycle(bounds, pair.x, pair.y)

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxperm.kernels import iota, random
+from jaxperm.kernels._rounding import in_float64
 from jaxperm.kernels.types import Index, Key
 
 
@@ -20,6 +21,6 @@ def rank_roulette(key: Key, population: int, winners: int) -> Int[Array, "winner
 
 
 def roulette(key: Key, probabilities: Float[Array, "K"], draws: int) -> Int[Array, "draws"]:
-    edges = jnp.cumsum(probabilities)
+    edges = in_float64(jnp.cumsum, probabilities)
     spins = random.uniform(key, iota(draws)) * edges[-1]
     return jnp.sum(spins[:, None] >= edges[None, :-1], axis=1, dtype=jnp.int32)

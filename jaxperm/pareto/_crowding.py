@@ -5,6 +5,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm.kernels import compact, count_before, gather, iota, scatter, take
+from jaxperm.kernels._rounding import quotients
 from jaxperm.kernels._sorting import sorted_places
 from jaxperm.pareto._columns import Column
 
@@ -27,5 +28,5 @@ def gaps(column: Column, fronts: Int[Array, "N"]) -> Float[Array, "N"]:
     starts = (iota(size) == 0) | (front != jnp.roll(front, 1))
     ends = jnp.roll(starts, -1)
     span = take(compact(value, ends) - compact(value, starts), count_before(ends))
-    gap = jnp.where(starts | ends, jnp.inf, (jnp.roll(value, -1) - jnp.roll(value, 1)) / span)
+    gap = jnp.where(starts | ends, jnp.inf, quotients(jnp.roll(value, -1) - jnp.roll(value, 1), span))
     return scatter(jnp.where((span > 0) & (front < size), gap, 0).astype(jnp.float32), order)

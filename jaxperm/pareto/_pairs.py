@@ -6,6 +6,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxperm._model._population import Digest, as_float
 from jaxperm.kernels import iota
+from jaxperm.kernels._rounding import quotients
 
 MOST_POINTS = 512
 
@@ -64,6 +65,7 @@ def crowding_of(points: Shaped[Array, "N M"], fronts: Int[Array, "N"]) -> Float[
             (1,),
         )
         span = -highest - lowest
-        return jnp.where((span > 0) & (fronts < len(points)), (after + before) / span, 0).astype(jnp.float32)
+        gap = quotients(after + before, span)
+        return jnp.where((span > 0) & (fronts < len(points)), gap, 0).astype(jnp.float32)
 
     return sum(lax.map(gaps, points.T), jnp.float32(0))

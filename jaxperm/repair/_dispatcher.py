@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -23,14 +24,17 @@ from jaxperm._model._repair_policy import DEFAULT_SOLVER, Repair
 from jaxperm._model._space import defect
 from jaxperm._model._stop import Stop
 from jaxperm._support._errors import InputError, ProblemError, require_choice
-from jaxperm.algorithms._arrivals import Offspring
-from jaxperm.kernels import PAD, load
+from jaxperm.algorithms._arrivals import MOST_ARRIVALS, Offspring
+from jaxperm.kernels import PAD, take
 from jaxperm.pareto._archive import Archive
 from jaxperm.repair._candidates import deserving, improves
 from jaxperm.repair._messages import Answer, Job, Mishap
 from jaxperm.repair._pool import Pool
 
 _COUNTS = ("answers", "improvements", "cached", "rejected", "timeouts", "failures")
+_FETCHED_AT_ONCE = 64
+# Choosing among more children than this can take the host longer than a card takes to make them.
+_MANY_CHILDREN, _SEARCHING_PER_CHOOSING = 2**12, 10
 
 
 class _Source(NamedTuple):
@@ -100,11 +104,18 @@ class Dispatcher:
         self._waiting: deque[tuple[int, Int[np.ndarray, "length"]]] = deque()
         self._causes: dict[str, str] = {}
         self._last_taken, self.proof = 0, Proof()
-        self._earlier_effort = Counter[str]()
+        self._earlier_effort, self._next_choice = Counter[str](), 0.0
         self.mark()
 
     def send(self, generation: int, offspring: Offspring, archive: Archive) -> None:
         """Selects from the latest generation, in place of any earlier choice that still waits."""
+        if self.policy.synchronous or len(offspring.is_born) <= _MANY_CHILDREN:
+            self._send(generation, offspring, archive)
+        elif (start := time.perf_counter()) >= self._next_choice:
+            self._send(generation, offspring, archive)
+            self._next_choice = start + _SEARCHING_PER_CHOOSING * (time.perf_counter() - start)
+
+    def _send(self, generation: int, offspring: Offspring, archive: Archive) -> None:
         rows = np.flatnonzero(offspring.is_born)
         for job in self._pool.withdraw():
             self._seen.pop(self._sources.pop(job.number).digest, None)
@@ -115,7 +126,10 @@ class Dispatcher:
         if (self._pool.is_staffed or evaluates) and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
             groups += [front] * (self.policy.select == "best")
-            jobs = self._selected(groups, math.ceil(self.policy.share * len(rows)), rng, self.policy.select)
+            quota = math.ceil(self.policy.share * len(rows))
+            # No generation would take in more answers, and the next choice replaces the jobs that wait.
+            quota = quota if self.policy.synchronous else min(quota, MOST_ARRIVALS)
+            jobs = self._selected(groups, quota, rng, self.policy.select)
             self._pool.submit(jobs)
             self._unanswered |= dict(jobs) if evaluates else {}
         if self._background and self._background.is_staffed and self._background.wait_until_idle(0):
@@ -217,17 +231,34 @@ class Dispatcher:
             jax.tree.map(itemgetter(rows), jax.device_get((one.hashes, one.scores))) for one, rows in groups
         ]
         hashes, scores = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
-        jobs: list[Job] = []
+        places: list[int] = []
+        digests: list[bytes] = []
         for place in deserving(select, scores, rng):
-            if len(jobs) == quota:
+            if len(places) == quota:
                 break
             if (digest := hashes[place].tobytes() + salt) in self._seen:
                 self._counts["cached"] += 1
                 continue
-            own = len(groups[0][1])
-            (group, rows), at = (groups[0], place) if place < own else (groups[1], place - own)
-            genes = np.asarray(load(group.genes, np.int32(rows[at])))
-            jobs.append(Job(number := next(self._numbers), genes[genes != PAD].tolist()))
             self._seen[digest] = None
-            self._sources[number] = _Source(digest, Scores(*(table[place].copy() for table in scores)))
+            places.append(place)
+            digests.append(digest)
+        jobs = [Job(next(self._numbers), sequence) for sequence in _sequences_at(groups, places)]
+        for job, place, digest in zip(jobs, places, digests, strict=True):
+            self._sources[job.number] = _Source(digest, Scores(*(table[place].copy() for table in scores)))
         return jobs
+
+
+def _sequences_at(
+    groups: list[tuple[Population, Int[np.ndarray, "k"]]], places: list[int]
+) -> list[list[int]]:
+    """The places count the groups' rows one below the other."""
+    found, first = {}, 0
+    for group, rows in groups:
+        own = [place for place in places if first <= place < first + len(rows)]
+        for start in range(0, len(own), _FETCHED_AT_ONCE):
+            batch = own[start : start + _FETCHED_AT_ONCE]
+            # Always as many, since each shape would be compiled anew.
+            wanted = np.resize(rows[np.array(batch) - first], _FETCHED_AT_ONCE).astype(np.int32)
+            found.update(zip(batch, np.asarray(take(group.genes, wanted)), strict=False))
+        first += len(rows)
+    return [found[place][found[place] != PAD].tolist() for place in places]

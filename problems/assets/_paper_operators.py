@@ -1,5 +1,6 @@
 """The operators of Peña, Moukrim and Serairi. They keep to valid arcs, and leave the rest to repair."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm.kernels import count, gather, iota, load, loop, random
+from jaxperm.kernels import count, for_any_row, gather, iota, load, random
 from jaxperm.kernels.types import Genes, Index, Key
 
 from ._simulation import Routes, closed_up, simulate
@@ -117,6 +118,15 @@ def multi_change(key: Key, problem: Any, x: Genes, size: int | None = None) -> G
     return _changed(key, problem, x, problem.operator_parameters, size)
 
 
+def _repeated(times: Index, body: Callable[[Index, Any], Any], start: Any) -> Any:
+    """Under `vmap` as often as any row needs, so the body must change nothing in the further turns."""
+
+    def turn(state: tuple[Index, Any]) -> tuple[Index, Any]:
+        return state[0] + 1, body(*state)
+
+    return lax.while_loop(lambda state: for_any_row(state[0] < times), turn, (jnp.int32(0), start))[1]
+
+
 def _changed(key: Key, problem: Any, x: Genes, tuning: Tuning, size: int | None = None) -> Genes:
     tables, (alpha, beta, gamma) = problem._tables, tuning.trial
     removals = 1 + random.below(key, 0, size or tuning.most_removed.astype(jnp.int32))
@@ -125,17 +135,18 @@ def _changed(key: Key, problem: Any, x: Genes, tuning: Tuning, size: int | None 
     def remove(step: Index, routes: Routes) -> Routes:
         visitors = _visitors(tables, routes).sum(axis=1, dtype=jnp.int32)
         weights = (1 + jnp.maximum(2 * visitors - tables.vehicles, 0)).astype(jnp.float32) ** gamma
-        return closed_up(tables, routes, routes != _drawn(random.derive(key, step), weights * (visitors > 0)))
+        asset = _drawn(random.derive(key, step), weights * ((visitors > 0) & (step < removals)))
+        return closed_up(tables, routes, routes != asset)
 
-    def add(step: Index, carry: tuple[Routes, Array]) -> tuple[Routes, Array]:
-        routes, weights = carry
-        asset = _drawn(random.derive(key, 2 * step), weights)
+    def add(turn: Index, carry: tuple[Routes, Array]) -> tuple[Routes, Array]:
+        (routes, weights), step = carry, removals + turn
+        asset = _drawn(random.derive(key, 2 * step), weights * (turn < additions))
         longer = _added(random.derive(key, 2 * step + 1), tables, routes, asset, _PATTERNS, favours_old=True)
         return longer, weights * (iota(len(weights)) != asset)
 
-    routes = loop(0, removals, remove, problem._routes(x))
+    routes = _repeated(removals, remove, problem._routes(x))
     weights = (
         tables.worths.astype(jnp.float32) ** alpha / (1 + tables.fewest_added).astype(jnp.float32) ** beta
     )
     is_open = (tables.worths > 0) & ~_visitors(tables, routes).any(axis=1)
-    return loop(removals, removals + additions, add, (routes, weights * is_open))[0].ravel()
+    return _repeated(additions, add, (routes, weights * is_open))[0].ravel()

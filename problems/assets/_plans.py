@@ -7,6 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from jaxperm.kernels import on_host
+
 from .._shared._size_classes import SPARSE, enlarged, size_class
 from ._instance import TOLERANCE, Instance
 from ._simulation import Timetable, simulate
@@ -23,6 +25,7 @@ def padded_width(width: int) -> int:
     return size_class(width, _NARROWEST, SPARSE)
 
 
+@on_host()
 def driven(
     padded: Tables, width: int, sequence: Int[np.ndarray, "length"]
 ) -> tuple[Int[Any, "V R"], Timetable]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperm.kernels import gather, iota, take, total
+from jaxperm.kernels import for_any_row, gather, iota, take, total
 from jaxperm.kernels.types import Index
 
 from ._tables import FAR, Tables
@@ -86,7 +86,9 @@ def simulate(tables: Tables, routes: Routes) -> Timetable:
         zeros,
         assets == tables.nowhere,
     )
-    return lax.while_loop(lambda fleet: (fleet.slots < lengths).any(), take_turn, start).timetable
+    return lax.while_loop(
+        lambda fleet: for_any_row((fleet.slots < lengths).any()), take_turn, start
+    ).timetable
 
 
 def closed_up(tables: Tables, routes: Routes, keep: Bool[Array, "V R"]) -> Routes:

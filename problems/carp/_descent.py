@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxperm.kernels import random
+from jaxperm.kernels import for_any_row, random
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 from ..routing._plans import Tour
@@ -40,12 +40,11 @@ def _descent(accepts: Callable[[Array, Array], Array]) -> Callable[..., Genes]:
             return jnp.where(accepted[first], moved, genes), done + 1, jnp.where(accepted[first], 0, idle + 1)
 
         def goes_on(carry: tuple[Genes, Index, Index]) -> Flag:
-            return (carry[1] < steps) & (carry[2] < size)
+            return (carry[1] < steps) & for_any_row(carry[2] < size)
 
+        start = genes, jnp.int32(0), jnp.int32(0)
         # The paper's individuals have no trip limits, so Split has the last word.
-        return split(
-            network, lax.while_loop(goes_on, step, (genes, jnp.int32(0), jnp.int32(0)))[0], network.unlimited
-        )
+        return split(network, lax.while_loop(goes_on, step, start)[0])
 
     return descend
 

@@ -8,6 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from jaxperm.kernels import on_host
+
 from ..routing._network import Network, distance_table
 from ..routing._plans import Trips, genes_of, trips_of
 from ..routing._savings import merged, single_trips, trip_length
@@ -63,8 +65,9 @@ def as_seed(heuristic: Callable[[Network], Trips]) -> Callable[[Any], Int[np.nda
     return lambda problem: _split_again(problem._network, heuristic(problem._network))
 
 
+@on_host()
 def _split_again(network: Network, trips: Trips) -> Int[np.ndarray, "n"]:
-    return np.asarray(_compiled_split(network, genes_of(trips), network.unlimited))
+    return np.asarray(_compiled_split(network, genes_of(trips)))
 
 
 def _cost(network: Network, trips: Trips) -> int:

@@ -30,8 +30,6 @@ from ._readers import read_instance
 from ._spread import spread
 from ._vicinity import anneal_nearby, vicinity_of
 
-# A core passes over so many in the time that an accelerator takes to launch one move.
-_VERTICES_PER_SWEEP = 2**15
 _SMALLEST_CLASS, _LARGEST_CLASS = 40, 2**17
 
 
@@ -151,9 +149,9 @@ class Firefighter(BuiltIn):
     def _suffers_from_hoisting(self) -> bool:
         return is_large(self._graph)
 
-    def rows_per_core(self) -> float | None:
+    def improves_in_sweeps(self) -> bool:
         """A CPU anneals a large graph incrementally, and an accelerator could only replay its fire."""
-        return None if is_large(self._graph) else _VERTICES_PER_SWEEP / self.space.nodes
+        return not is_large(self._graph)
 
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}

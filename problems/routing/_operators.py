@@ -20,7 +20,7 @@ def _on_giant_tours(find: Callable[[str, Space], Callable[..., Genes]], name: st
         tasks = [parent // GENES_PER_TASK for parent in parents]
         child = find(name, Space.permutation(len(tasks[0])))(key, *tasks)
         genes = jnp.where(child == tasks[0], parents[0], take(scatter(parents[-1], tasks[-1]), child))
-        return split(problem._network, genes, problem._network.unlimited)
+        return split(problem._network, genes)
 
     return lifted
 

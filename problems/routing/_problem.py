@@ -31,7 +31,6 @@ _MOVES = 2**14
 # A population of larger plans converges only in a long search. Size classes end at these numbers.
 _MOST_TASKS_BRED, _MOST_TASKS_BRED_AT_LENGTH = 224, 320
 _SMALLEST_CLASS = 80
-_ROWS_PER_CORE, _MOST_TASKS_UNSWEPT = 256, 224
 _PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
@@ -103,7 +102,7 @@ class Routing(BuiltIn):
         tasks, turned = random.permutation(random.derive(key, 0), network.size), jnp.bool_(False)
         if network.turnable is not None:
             turned = take(network.turnable, tasks) & random.chance(key, iota(network.size), 0.5)
-        return split(network, encode(tasks, turned, 0), network.unlimited)
+        return split(network, encode(tasks, turned, 0))
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         """One stretch of an annealing that lasts the whole search, so the algorithm must not be elitist."""
@@ -127,10 +126,6 @@ class Routing(BuiltIn):
         if size <= _MOST_TASKS_BRED_AT_LENGTH and not move.charging:
             return breeding(move)._replace(in_a_hurry=division(move))
         return division(move)
-
-    def rows_per_core(self) -> float | None:
-        """A small plan has too few trips for many moves at once."""
-        return _ROWS_PER_CORE if self._network.size > _MOST_TASKS_UNSWEPT and self.teamwork(True) else None
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
         """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""

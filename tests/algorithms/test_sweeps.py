@@ -1,15 +1,12 @@
-"""The wide form of the default search, and where "auto" runs it."""
-
-import dataclasses
+"""The wide form of the default search."""
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import pytest
 from algorithms.test_memetic import FORMS, TOURS
 from jaxperm.problems.firefighter import Firefighter
 from routing_support import scattered
-from support import SMALL, Assignment, quick_only, slow
+from support import quick_only, slow
 
 from experiments._gpu_step import AsOnAccelerator, loops_by_row
 from experiments._workloads import shaped_for
@@ -17,7 +14,6 @@ from jaxperm import InputError, Memetic, Stop, solve
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._space import gene_dtype
-from jaxperm._running import _placement
 from jaxperm.algorithms import _memetic
 from jaxperm.algorithms._timing import Timing
 
@@ -62,31 +58,6 @@ def test_sweeps_give_the_same_result_on_either_path(form):
     )
     assert native.solutions == vectorised.solutions
     assert native.history[-1].best != native.history[0].best
-
-
-def test_only_what_is_wide_enough_suits_an_accelerator(monkeypatch):
-    monkeypatch.setattr(_placement, "usable_cores", lambda: 2)
-
-    def suits(problem, algorithm=None):
-        algorithm = algorithm or problem.presets()["default"].algorithm
-        return _placement.suits_an_accelerator(shaped_for(problem, algorithm, CARD))
-
-    plain, crowd = Assignment(np.ones((1, 20, 20), int)), dataclasses.replace(SMALL, population=2**19)
-    assert [suits(WIDE["routing"]), suits(WIDE["fire"]), suits(plain, crowd)] == [True] * 3
-    assert [suits(scattered(30)), suits(WIDE["routing"], Memetic(sweeps=False)), suits(plain, SMALL)] == [
-        False
-    ] * 3
-    assert not suits(WIDE["routing"], Memetic(population=4))
-    assert not suits(Firefighter.random(700, values=0))
-    monkeypatch.setattr(_placement, "usable_cores", lambda: 256)
-    assert not suits(WIDE["routing"])
-
-
-def test_auto_leaves_a_card_that_would_be_slower_and_says_so(monkeypatch):
-    problem, named = Assignment(np.ones((1, 20, 20), int)), Batching.named
-    monkeypatch.setattr(Batching, "named", lambda path: CARD if path == "auto" else named(path))
-    result = solve(problem, Stop(generations=1), algorithm=SMALL)
-    assert (result.device["batching"], _placement.MOVED_TO_THE_CPU in result.notes) == ("native", True)
 
 
 def test_sweeps_is_a_switch():

@@ -20,6 +20,7 @@ from jaxperm.operators import _catalogue, _positional, _recounting, _substrings
 from jaxperm.operators._alignment import ALIGNMENTS, GAP_COST, MISMATCH_COST, Pair
 from jaxperm.operators._bounds import Bounds, fitted
 from jaxperm.operators._edits import edit_distance
+from jaxperm.operators._neighbouring import walked
 
 NODES, LENGTH, CASES = 6, 11, 240
 GAP, END = NODES, NODES + 1
@@ -93,11 +94,13 @@ def all_positional(key, bounds, pair):
     }
 
 
-def all_neighbouring(key, bounds, x, y):
+def all_neighbouring(in_lockstep, key, bounds, x, y):
     pricing = [scored_whole(LENGTH, fitness), lambda value: (value, 0.0)]
     return {
-        name: cross(key, bounds, x, y, *pricing * (name in _catalogue.NEED_SCORES))
-        for name, cross in _catalogue._NEIGHBOURING.items()
+        name: walked(
+            key, bounds, rule(bounds, x, y, *pricing * (name in _catalogue.NEED_SCORES)), in_lockstep
+        )
+        for name, rule in _catalogue._NEIGHBOURING.items()
     }
 
 
@@ -171,7 +174,8 @@ def test_every_positional_crossover_keeps_bounds_and_padding_on_both_paths(align
 def test_every_neighbouring_crossover_keeps_bounds_and_follows_edges_on_both_paths():
     spaces, batch = cases()
     native, vectorised = (
-        jax.device_get(mapped(all_neighbouring, path)(*batch)) for path in ("native", "vmap")
+        jax.device_get(mapped(functools.partial(all_neighbouring, path == "vmap"), path)(*batch))
+        for path in ("native", "vmap")
     )
     np.testing.assert_equal(native, vectorised)
     assert len(native) + len(children("back-fill")) == 18

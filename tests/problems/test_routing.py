@@ -46,6 +46,19 @@ def test_split_equals_brute_force(path, seed):
         assert (town.scores(trips_of(genes))[0], len(trips_of(genes))) == best
 
 
+@given(seed=seeds)
+def test_split_in_blocks_equals_split_by_queue(seed):
+    """With short trips, with trips that span several blocks, and with ties all over."""
+    town = Town(seed, tasks=37)
+    plans = np.array([genes_of(town.random_trips()) for _ in range(6)])
+    for factor in (1, 3, 100):
+        network = town.network._replace(capacity=town.network.capacity * np.int32(factor))
+        for tables in (network, network._replace(leaving=network.leaving % 2)):
+            np.testing.assert_array_equal(
+                *(on_rows(split, path)(tables, plans) for path in ("native", "vmap"))
+            )
+
+
 def random_walk(problem, genes, moves, limit):
     """Keeps two moves in three, whatever they cost. Returns the plan, and what the draft believes of it."""
     network, tuning = problem._network, problem._moves

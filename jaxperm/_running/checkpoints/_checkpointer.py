@@ -78,8 +78,10 @@ class Checkpointer:
     def save(self, run: Run, dispatcher: Dispatcher | None) -> None:
         """All hosts must call this together. A failure leaves the previous checkpoint, and warns once."""
         start = run.clock()
-        if run.history.generation != self._saved_generation:
+        if run.history.generation != self._saved_generation or run.late:
             facts = self._identity(run) | {"history": run.history.memory(), "pace": run.pace._asdict()}
+            if run.late:
+                facts["late"] = [sequence.tolist() for sequence in run.late]
             trees = {"state": run.state}
             if dispatcher:
                 facts["repair"], trees["offspring"] = dispatcher.memory(), run.offspring  # type: ignore[assignment]
@@ -142,13 +144,14 @@ class Checkpointer:
             raise self._misfit("a search with other settings: its sequences have another length")
         forms = {name: (one.shape, one.dtype) for name, one in arrays.items() if name.startswith("state.")}
         fits = forms == {name: (one.shape, one.dtype) for name, one in by_name({"state": shapes}).items()}
-        goes_on = not self._has_other_code(run, members, facts) and fits and not is_other
+        late = facts.get("late", [])
+        goes_on = not self._has_other_code(run, members, facts) and fits and not is_other and not late
         run.history.recall(facts["history"])
         if goes_on:
             run.resume(filled("state", shapes, arrays), facts["pace"])
         else:
             records = None if is_other else filled("state", records_of(shapes), arrays)
-            run.restart(members, records, facts["pace"])
+            run.restart(members, records, facts["pace"], late)
         if dispatcher and "repair" in facts:
             if goes_on:
                 run.offspring = filled("offspring", Offspring(shapes.population, np.zeros(0, bool)), arrays)

@@ -1,0 +1,42 @@
+"""Arithmetic in float32 that gives the same bits on a CPU and on a GPU.
+
+A GPU only approximates a quotient, a root or an exponential, and compilers differ in the order of a sum. In
+float64 those errors are far too small to change the nearest float32.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxperm.kernels._loops import with_sequential_form
+
+
+def in_float64(function: Callable[..., Any], *args: Any) -> Any:
+    """Calls the function with its floats widened, and rounds the floats that it returns to float32."""
+    args = jax.tree.map(jnp.asarray, args)
+    with jax.enable_x64():
+        # Under jit, its constants keep their width when it is traced again in 32 bits.
+        return jax.jit(lambda own: _with_floats(jnp.float32, function(*_with_floats(jnp.float64, own))))(args)
+
+
+def quotient(dividend: ArrayLike, divisor: ArrayLike) -> Float[Array, "*n"]:
+    """In float32, rounded as a CPU rounds it."""
+    # LLVM would turn a plain division of two widened numbers back into one in float32.
+    return jnp.asarray(in_float64(lambda a, b: a * (1.0 / b), jnp.float32(dividend), jnp.float32(divisor)))
+
+
+@with_sequential_form(jnp.divide)
+def quotients(dividends: Float[Array, "*n"], divisors: Float[Array, "*n"]) -> Float[Array, "*n"]:
+    """For long arrays of either width, which a CPU divides as they are."""
+    return quotient(dividends, divisors) if dividends.dtype == jnp.float32 else dividends / divisors
+
+
+def _with_floats(dtype: Any, tree: Any) -> Any:
+    def converted(array: Array) -> Array:
+        return lax.convert_element_type(array, dtype) if jnp.issubdtype(array.dtype, jnp.floating) else array
+
+    return jax.tree.map(converted, tree)
