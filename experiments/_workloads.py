@@ -10,7 +10,7 @@ import numpy as np
 from jaxperm.problems.firefighter import Firefighter
 from jaxtyping import Array, Int
 
-from jaxperm import ASCHEA, NSGA2, Problem, Space
+from jaxperm import ASCHEA, NSGA2, Problem, Repair, Space
 from jaxperm._compiling._identity import data_hash
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
@@ -109,11 +109,11 @@ def genetic_algorithm(author: str, population: int) -> tuple[Problem, Algorithm]
     return preset.encoding() if preset.encoding else problem, algorithm
 
 
-def run_of(search: Search, stop: Stop) -> Run:
+def run_of(search: Search, stop: Stop, repair: Repair | None = None) -> Run:
     """Not yet begun. The search must be run at its problem's precision."""
     program = Program.of(search.problem, search.algorithm)
     history = History(program, search._replace(problem=program.problem), "")
-    return Run(history, stop, 0, time.perf_counter, repair=None)
+    return Run(history, stop, 0, time.perf_counter, repair)
 
 
 def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Search:

@@ -1,9 +1,14 @@
+import subprocess
+import sys
+
 import jax
 import numpy as np
+import pytest
 from jax import lax
 from support import ROOT
 
 from experiments._gpu_costs import Program
+from experiments._gpu_step import loops_of_the_host
 from experiments._loop_trips import frequencies
 from experiments._pages import read_block, read_table, write_block
 from experiments._pymoo_firefighter import run_pymoo
@@ -71,3 +76,50 @@ def test_a_loop_costs_its_body_for_each_trip_and_a_gather_only_what_it_reads():
         8000 + 7 * (4 * 32 + 16 + 16),
         1000 + 7 * 4,
     )
+
+
+LAUNCHES = """
+000: kCommandBuffer [source]
+    001: kWhile
+condition:
+      body:
+        002: kWhile
+003: kWhile
+  body:
+    000: kCommandBuffer
+        004: kWhile
+    005: kWhile
+"""
+
+
+def test_the_host_drives_the_loops_outside_command_buffers():
+    assert loops_of_the_host(LAUNCHES) == 2
+
+
+def gpu_report(page, *arguments):
+    command = [sys.executable, "-m", "experiments.gpu_report", "--page", page, *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+def test_the_gpu_report_rehearses_and_says_so(tmp_path):
+    page, few = (
+        tmp_path / "gpu.md",
+        ["--papers", "Lacomme", "--defaults", "own assignment", "--populations", 64],
+    )
+    done = gpu_report(page, *few, "--seconds", 3)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert read_block(page, "machine").startswith("**A rehearsal: no GPU was used.**")
+    (width,), (choice,), (default,) = (read_table(page, name) for name in ("widths", "choices", "defaults"))
+    assert (width["Agree"], all(width.values()), all(default.values())) == ("yes", True, True)
+    assert choice["Algorithm"] == "Lacomme"
+
+
+@pytest.mark.slow
+def test_the_gpu_report_keeps_its_time_limit_and_the_figures_of_a_real_card(tmp_path):
+    page = tmp_path / "gpu.md"
+    done = gpu_report(page, "--papers", "--defaults", "cvrp", "--minutes", 0.01)
+    assert (done.returncode, "cvrp: the time ran out" in read_block(page, "machine")) == (1, True)
+    write_block(page, "machine", "NVIDIA H100")
+    assert "figures of a real card" in gpu_report(page).stderr
+    assert read_block(page, "machine") == "NVIDIA H100"

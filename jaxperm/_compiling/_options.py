@@ -19,8 +19,6 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
 # XLA leaves loops and branches out of its command buffers, so the host drives each trip and waits for it.
 _GPU_OPTIONS: dict[str, Any] = {
     "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE",
-    # Such a fusion does not go into a command buffer, and so keeps every loop around it out.
-    "xla_gpu_enable_dynamic_slice_fusion": False,
 }
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 _NO_HOISTING = {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -25,9 +26,9 @@ _CPU_BLOCK = 2**20
 _BLOCKS_PER_SWITCH = 16
 # Splitting fewer rows than this would only add kernel launches.
 _LEAST_ACCELERATOR_ROWS = 256
-# An operator's rows should fit one block even if it has drawn a few more than its share. But beyond so many
-# genes a kernel takes longer than its launch, and a larger block would only waste more on a rare operator.
-_ROOM_FOR_CHANCE, _GENES_PER_BLOCK = 1.25, 2**23
+# Each block repeats all trips of an operator's loops, so one should hold a little more than an even share of
+# the rows. Without loops, blocks of an eighth of the limit still outlast their launches, and waste less.
+_ROOM_FOR_CHANCE, _SMALL_BLOCKS = 1.25, 8
 # A prime number of rows, which tells the arrays that grow with them from those that all share.
 _MARK = 1021
 # Its multiprocessors.
@@ -174,17 +175,20 @@ class Batching:
         chosen = jax.jit(lambda index, *row: lax.switch(index, branches, *row))
         if self._suits_a_loop(chosen, (choice, *batch)):
             return self.map(chosen, choice, *batch)
-        limit = min(self._block_limit(branch, batch) for branch in branches)
-        block = -(-len(choice) // _BLOCKS_PER_SWITCH)
-        if not self.is_on_cpu:
-            # Blocks run in turn, so each repeats all the loop trips. One of the functions is a mere copy.
-            even_share = math.ceil(_ROOM_FOR_CHANCE * len(choice) / (len(functions) - 1))
-            genes = max(
-                array.size for array in jax.tree.leaves(jax.eval_shape(branches[0], *_one_row(batch)))
-            )
-            genes = max(genes, *(array.size // len(choice) for array in jax.tree.leaves(batch)))
-            block = min(len(choice), max(min(even_share, _GENES_PER_BLOCK // genes), _LEAST_ACCELERATOR_ROWS))
-        return _switch_in_blocks(branches, choice, batch, min(limit, block))
+        shape = jax.eval_shape(branches[0], *_one_row(batch))
+        sizes = [self._rows_in_a_block(branch, batch, len(branches)) for branch in branches]
+        return _switch_in_blocks(branches, sizes, choice, batch, shape)
+
+    def _rows_in_a_block(self, branch: Callable[..., Any], batch: Any, branches: int) -> int:
+        """A block takes the same time however few rows it has, and a full one saves launches."""
+        size, limit = _rows(batch), self._block_limit(branch, batch)
+        if self.is_on_cpu:
+            return min(limit, -(-size // _BLOCKS_PER_SWITCH))
+        # One of the branches is a mere copy.
+        rows = math.ceil(_ROOM_FOR_CHANCE * size / (branches - 1))
+        if not _native.has_control_flow(jax.make_jaxpr(jax.vmap(branch))(*_one_row(batch, 1)).jaxpr):
+            rows = min(rows, limit // _SMALL_BLOCKS)
+        return min(limit, size, max(rows, _LEAST_ACCELERATOR_ROWS))
 
     def _suits_a_loop(self, function: Callable[..., Any], batch: Any) -> bool:
         # Straight-line array code is vectorised on both paths, which also keeps its rounding the same.
@@ -213,27 +217,27 @@ def _with_own_empty_arrays(function: Callable[..., Any], *args: Any) -> Any:
 
 
 def _switch_in_blocks(
-    branches: Sequence[Callable[..., Any]], choice: Int[Array, "P"], batch: Any, block: int
+    branches: Sequence[Callable[..., Any]],
+    sizes: Sequence[int],
+    choice: Int[Array, "P"],
+    batch: Any,
+    shape: Any,
 ) -> Any:
-    """Sorts the rows by their choice, then takes one branch for each block of rows."""
-    size = len(choice)
+    """Sorts the rows by their choice. Each branch then takes its rows in blocks of its own size."""
     order = jnp.argsort(choice).astype(jnp.int32)
-    counts = jnp.bincount(choice, length=len(branches)).astype(jnp.int32)
-    blocks = -(-counts // block)
-    row_ends, block_ends = jnp.cumsum(counts), jnp.cumsum(blocks)
-    batched = [jax.vmap(branch) for branch in branches]
+    counts = (choice[None] == iota(len(branches))[:, None]).sum(axis=1, dtype=jnp.int32)
+    ends = jnp.cumsum(counts)
 
-    def apply(index: Array, out: Any) -> Any:
-        branch = jnp.sum(block_ends <= index)
-        blocks_done = index - (block_ends - blocks)[branch]
-        places = (row_ends - counts)[branch] + blocks_done * block + iota(block)
-        rows = jnp.where(places < row_ends[branch], take(order, places), size)
-        results = lax.switch(branch, batched, *_select(batch, rows))
+    def apply(at: int, block: Array, out: Any) -> Any:
+        places = ends[at] - counts[at] + block * sizes[at] + iota(sizes[at])
+        rows = jnp.where(places < ends[at], take(order, places), len(choice))
+        results = jax.vmap(branches[at])(*_select(batch, rows))
         return jax.tree.map(lambda whole, part: whole.at[rows].set(part, mode="drop"), out, results)
 
-    shapes = jax.eval_shape(branches[0], *_one_row(batch))
-    empty = jax.tree.map(lambda shape: jnp.zeros((size, *shape.shape), shape.dtype), shapes)
-    return loop(0, block_ends[-1], apply, empty)
+    out = jax.tree.map(lambda one: jnp.zeros((len(choice), *one.shape), one.dtype), shape)
+    for at, size in enumerate(sizes):
+        out = loop(0, -(-counts[at] // size), partial(apply, at), out)
+    return out
 
 
 def _join(part: Array) -> Array:

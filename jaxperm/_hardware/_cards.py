@@ -14,7 +14,7 @@ _MOST_SHARERS = 64
 def visible_cards(count: int | None = None) -> list[str]:
     """Their names for CUDA. `count` is how many JAX sees, if it has started."""
     if _VISIBLE in os.environ:
-        return list(filter(None, map(str.strip, os.environ[_VISIBLE].split(","))))
+        return [name for name in map(str.strip, os.environ[_VISIBLE].split(",")) if name not in ("", "-1")]
     return list(map(str, range(count or len(list(Path("/dev").glob("nvidia[0-9]*"))))))
 
 

@@ -28,13 +28,15 @@ def parents(
     """Among the first `size` rows, which are in the order in which they survived."""
     is_feasible = scores.penalty == 0
     if algorithm.mating == "protected":
-        return mates(key, algorithm, is_feasible, size)
+        return mates(key, algorithm, batching, is_feasible, size)
     is_absent = iota(len(is_feasible)) >= size
     order = batching.once(kernels.sort_order, is_absent, scores.penalised(weights), scores.objectives[:, 0])
-    return take(order, mates(key, algorithm, take(is_feasible, order), size))
+    return take(order, mates(key, algorithm, batching, take(is_feasible, order), size))
 
 
-def mates(key: Key, algorithm: ASCHEA, is_feasible: Rows, size: Index) -> Int[Array, "pairs 2"]:
+def mates(
+    key: Key, algorithm: ASCHEA, batching: Batching, is_feasible: Rows, size: Index
+) -> Int[Array, "pairs 2"]:
     """By tournaments among the first `size` rows. While few are feasible, those may get infeasible mates."""
     pairs, is_present = -(-len(is_feasible) // 2), iota(len(is_feasible)) < size
     infeasible = count(is_present & ~is_feasible)
@@ -43,7 +45,7 @@ def mates(key: Key, algorithm: ASCHEA, is_feasible: Rows, size: Index) -> Int[Ar
     is_seduced &= algorithm.mating != "fitness"
     pool = jnp.where(is_seduced, infeasible, size)[None]
     second = tournament(random.derive(key, 0), pool, pairs, algorithm.tournament)
-    outsiders = compact(iota(len(is_feasible)), is_present & ~is_feasible)
+    outsiders = batching.once(compact, iota(len(is_feasible)), is_present & ~is_feasible)
     return jnp.stack([first, jnp.where(is_seduced, take(outsiders, second), second)], axis=1)
 
 

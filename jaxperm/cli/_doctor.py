@@ -14,7 +14,7 @@ from jaxperm._hardware._cores import usable_cores
 from jaxperm._support._worker_process import Process, ProcessEndedError
 
 _SECONDS, _SECONDS_TO_LIST, _SHARE_FOR_THE_CPU = 115, 30, 0.45
-_PACKAGES = ("jax", "cvxpy", "highspy", "numpy", "scipy")
+_PACKAGES = ("jax", "cvxpy", "highspy", "moocore", "numpy", "scipy")
 
 
 class Report(NamedTuple):
@@ -34,14 +34,19 @@ def run(options: Namespace) -> int:
         return 1
     cpu, accelerators = {"JAX_PLATFORMS": "cpu"}, _accelerators(listing.messages)
     print(f"CPU cores: {usable_cores()}\naccelerators: {', '.join(accelerators) or 'none'}", flush=True)
-    now = time.perf_counter()
-    reference = _asked("native", cpu, now + _SHARE_FOR_THE_CPU * (deadline - now))
-    is_sound = _shown("CPU", reference, None)
+    is_unused = not accelerators and bool(visible_cards())
+    if is_unused:
+        print("This machine has an NVIDIA card that JAX does not use. Install jaxperm with its extra [cuda]")
     others = accelerators or {"CPU, with the code that an accelerator would run": cpu}
-    with ThreadPoolExecutor(len(others)) as pool:
+    # An accelerator runs beside the CPU. Two searches on the CPU take turns, or they would slow each other.
+    now = time.perf_counter()
+    cpu_deadline = deadline if accelerators else now + _SHARE_FOR_THE_CPU * (deadline - now)
+    with ThreadPoolExecutor(1 + len(accelerators)) as pool:
+        on_cpu = pool.submit(_asked, "native", cpu, cpu_deadline)
         reports = pool.map(lambda environment: _asked("vmap", environment, deadline), others.values())
+        is_sound = _shown("CPU", reference := on_cpu.result(), None)
         verdicts = [_shown(name, report, reference) for name, report in zip(others, reports, strict=True)]
-    return 0 if is_sound and all(verdicts) else 1
+    return 0 if is_sound and all(verdicts) and not is_unused else 1
 
 
 def _accelerators(devices: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
@@ -54,7 +59,10 @@ def _accelerators(devices: list[tuple[str, str]]) -> dict[str, dict[str, str]]:
 
 
 def _asked(path: str | None, environment: dict[str, str], deadline: float) -> Report:
-    process, messages = Process("jaxperm.cli._trials", WITHOUT_PREALLOCATION | environment), list[Any]()
+    process, messages = (
+        Process("jaxperm.cli._doctor_worker", WITHOUT_PREALLOCATION | environment),
+        list[Any](),
+    )
     timer = Timer(deadline - time.perf_counter(), process.kill)
     timer.start()
     try:
@@ -72,7 +80,7 @@ def _asked(path: str | None, environment: dict[str, str], deadline: float) -> Re
 
 
 def _shown(device: str, report: Report, reference: Report | None) -> bool:
-    """Whether the device is sound. A slow one is, if it finished some searches."""
+    """Whether the device is sound. A slow one is, if it finished some searches with the CPU's results."""
     print(f"\n{device}")
     known = {name: outcome for name, outcome, *_ in reference.messages} if reference else {}
     for name, outcome, start_up, generation in report.messages:
@@ -81,5 +89,6 @@ def _shown(device: str, report: Report, reference: Report | None) -> bool:
         print(f"  {name}: starts in {start_up:.1f} s, {1000 * generation:,.1f} ms for a generation{verdict}")
     if report.fault:
         print(f"  not finished: {report.fault}", flush=True)
-    agrees = all(known.get(name, outcome) == outcome for name, outcome, *_ in report.messages)
-    return agrees and (not report.fault or (report.is_late and bool(report.messages)))
+    # A search that the CPU did not finish proves nothing.
+    agrees = not reference or all(known.get(name) == outcome for name, outcome, *_ in report.messages)
+    return agrees and bool(report.messages) and (not report.fault or report.is_late)

@@ -1,4 +1,4 @@
-"""The process in which `jaxperm doctor` lists the devices, or runs its searches on one of them."""
+"""The searches by which `jaxperm doctor` compares a device with the CPU."""
 
 import statistics
 import tempfile
@@ -16,8 +16,6 @@ from jaxperm._model._space import Space
 from jaxperm._model._stop import Stop
 from jaxperm._running._plugins import load_plugin
 from jaxperm._running._solve import solve
-from jaxperm._support._errors import described
-from jaxperm._support._worker_process import parent_pipes
 from jaxperm.algorithms._parameters import NSGA2, Algorithm, Memetic
 from jaxperm.algorithms._problem import Problem
 from jaxperm.kernels.types import Genes
@@ -71,16 +69,8 @@ def _generated(name: str, options: dict[str, Any]) -> Problem:
         )
 
 
-def _messages(path: str | None) -> Iterator[tuple[Any, ...]]:
-    if path is None:
-        yield from (
-            (
-                str(device).partition(":")[0].lower() if device.platform == "gpu" else device.platform,
-                device.device_kind,
-            )
-            for device in jax.local_devices()
-        )
-        return
+def outcomes(path: str) -> Iterator[tuple[Any, ...]]:
+    """For each search: its name, its solutions, and the seconds of its start and of a generation."""
     for name, problem, algorithm in _workloads():
         times: list[float] = []
         result = solve(
@@ -97,17 +87,3 @@ def _messages(path: str | None) -> Iterator[tuple[Any, ...]]:
             times[1] - generation,
             generation,
         )
-
-
-def main() -> None:
-    receive, send = parent_pipes()
-    try:
-        for message in _messages(receive()):
-            send(message)
-    except Exception as error:
-        send(described(error))
-    send(None)
-
-
-if __name__ == "__main__":
-    main()

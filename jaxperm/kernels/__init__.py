@@ -10,12 +10,13 @@ from jaxperm.kernels._host import on_host
 from jaxperm.kernels._loops import for_any_row, gather, iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels._native import as_one_call
 from jaxperm.kernels._pytree import Pytree
+from jaxperm.kernels._rounding import in_float64, quotient
 from jaxperm.kernels._sorting import sort_order
 from jaxperm.kernels._sums import greatest, least, pairwise_sum, sum_before, total
 
 __all__ = [
     "PAD", "Move", "Penalties", "Pytree", "Terms", "anneal", "as_one_call", "compact", "count",
-    "count_before", "either", "for_any_row", "gather", "greatest", "invert", "iota", "least", "load", "loop",
-    "on_host", "pairwise_sum", "precedes", "random", "scatter", "sort_order", "store", "sum_before", "swap",
-    "take", "total", "types", "with_sequential_form",
+    "count_before", "either", "for_any_row", "gather", "greatest", "in_float64", "invert", "iota", "least",
+    "load", "loop", "on_host", "pairwise_sum", "precedes", "quotient", "random", "scatter", "sort_order",
+    "store", "sum_before", "swap", "take", "total", "types", "with_sequential_form",
 ]  # fmt: skip

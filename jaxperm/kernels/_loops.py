@@ -6,6 +6,7 @@ previous trip.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import jax
@@ -43,6 +44,11 @@ def with_sequential_form(sequential: Callable[..., Any]) -> Callable[[Function],
         return cast(Function, jax.jit(kernel))
 
     return decorate
+
+
+def short_scan(step: Callable[[Any, Any], tuple[Any, Any]]) -> Callable[[Any, Any], tuple[Any, Any]]:
+    """`lax.scan` over a few long rows, which `vmap` unrolls. On a GPU the host would drive such a loop."""
+    return with_sequential_form(partial(lax.scan, step))(partial(lax.scan, step, unroll=True))
 
 
 @custom_vmap

@@ -65,8 +65,11 @@ def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def gains_from_one_call(jaxpr: Jaxpr) -> bool:
     """True if the function loops or branches, and holds nothing that a native call cannot."""
-    branches = any(equation.primitive.name in _CONTROL_FLOW for equation in equations(jaxpr))
-    return branches and fits_one_call(jaxpr)
+    return has_control_flow(jaxpr) and fits_one_call(jaxpr)
+
+
+def has_control_flow(jaxpr: Jaxpr) -> bool:
+    return any(equation.primitive.name in _CONTROL_FLOW for equation in equations(jaxpr))
 
 
 def fits_one_call(jaxpr: Jaxpr) -> bool:

@@ -11,11 +11,26 @@ from jaxtyping import Array, Float, Int
 
 from jaxperm._model._population import Scores
 from jaxperm._model._prefixes import Prefixes
-from jaxperm.kernels import PAD, count, either, iota, load, loop, precedes, random, scatter, store, take
+from jaxperm.kernels import (
+    PAD,
+    count,
+    either,
+    for_any_row,
+    iota,
+    load,
+    loop,
+    precedes,
+    random,
+    scatter,
+    store,
+    take,
+)
 from jaxperm.kernels._arrays import first_least
 from jaxperm.kernels._rounding import quotients
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 from jaxperm.operators._bounds import Bounds, Counts, Groups, Nodes, bumped
+
+_USUAL_EDGES = 64
 
 
 class _Edges(NamedTuple):
@@ -65,11 +80,12 @@ class _Choices(NamedTuple):
     start: Index
     end: Index
     jumps: int
+    is_under_way: Flag
     is_open: Callable[[Index], Flag]
     price: Callable[[Index], tuple[Array, ...]]
 
     def cheapest_in_turn(self) -> Index:
-        targets, start, end, jumps, is_open, price = self
+        targets, start, end, jumps, _, is_open, price = self
         nowhere = len(targets) - 1
 
         def survey(slot: Index, seen: tuple[Index, Flag]) -> tuple[Index, Flag]:
@@ -91,14 +107,27 @@ class _Choices(NamedTuple):
         return loop(start, end, compare, (found, *[jnp.float32(jnp.inf)] * 2))[0]
 
     def cheapest_at_once(self) -> Index:
-        slots = iota(len(self.targets) - 1)
-        is_open = jax.vmap(self.is_open)(slots)
-        is_edge = is_open & (self.start <= slots) & (slots < self.end)
-        last = jnp.where(is_edge, slots, -1).max()
-        has_choice = (is_edge & (self.targets[:-1] != load(self.targets, last))).any()
-        by_edge = is_edge & (has_choice | (slots == last))
-        eligible = jnp.where(last < 0, is_open & (slots >= self.jumps), by_edge)
-        return first_least(eligible, *jax.vmap(self.price)(slots))
+        """Looks at a few edges from the start on, unless some walk stands at a node that has more."""
+        if self.jumps <= _USUAL_EDGES:
+            return self._cheapest_within(self.jumps)
+        has_more = (self.end - self.start > _USUAL_EDGES) & self.is_under_way
+        widths = (partial(self._cheapest_within, width) for width in (self.jumps, _USUAL_EDGES))
+        return jnp.asarray(lax.cond(for_any_row(has_more), *widths))
+
+    def _cheapest_within(self, width: int) -> Index:
+        edges, nowhere = self.start + iota(width), len(self.targets) - 1
+        is_own, targets = edges < self.end, take(self.targets, edges)
+        is_edge = is_own & jax.vmap(self.is_open)(jnp.where(is_own, edges, nowhere))
+        last = jnp.where(is_edge, edges, -1).max()
+        has_choice = (is_edge & (targets != load(self.targets, last))).any()
+        jumps = self.jumps + iota(nowhere - self.jumps)
+        eligible = jnp.append(
+            is_edge & (has_choice | (edges == last)), jax.vmap(self.is_open)(jumps) & (last < 0)
+        )
+        slots = jnp.append(edges, jumps)
+        return load(
+            jnp.append(slots, jnp.int32(nowhere)), first_least(eligible, *jax.vmap(self.price)(slots))
+        )
 
 
 def _around(x: Genes, step: int) -> Int[Array, "L"]:
@@ -152,6 +181,7 @@ def walked(key: Key, bounds: Bounds, rule: Rule, in_lockstep: bool) -> Genes:
             start,
             start + load(groups.counts, group),
             jumps,
+            walk.node != bounds.end,
             partial(is_open, walk),
             partial(price, walk),
         )
@@ -161,10 +191,8 @@ def walked(key: Key, bounds: Bounds, rule: Rule, in_lockstep: bool) -> Genes:
     zero, first = jnp.int32(0), edges.sources[0] // edges.lists
     counts, prefix = jnp.zeros_like(bounds.lower), prefixes.empty if prefixes else None
     start = _Walk(bounds.blank, zero, counts, zero, targets, groups.counts, first, zero + nowhere, prefix)
-    if not in_lockstep:
-        return lax.while_loop(lambda walk: walk.node != bounds.end, extend, start).child
-    # A walk that has reached the end mark stays there, so all can take the same number of steps.
-    child = lax.fori_loop(0, len(bounds.blank), lambda _, walk: extend(walk), start).child
+    # Under `vmap`, a walk that has reached the end mark stays there and writes it, until all have.
+    child = lax.while_loop(lambda walk: for_any_row(walk.node != bounds.end), extend, start).child
     return jnp.where(child == bounds.end, PAD, child)
 
 

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from jax import lax
 from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._model._population import as_float
 from jaxperm.kernels import count_before, gather, scatter, sort_order
 from jaxperm.kernels._arrays import differs_from_previous
+from jaxperm.kernels._loops import short_scan
 
 
 class Column(NamedTuple):
@@ -28,6 +28,9 @@ class Column(NamedTuple):
         return cls(order, as_float(ordered), scatter(count_before(is_new) + is_new - 1, order))
 
 
+_each_column = short_scan(lambda _, values: (None, Column.of(values)))
+
+
 def columns_of(points: Shaped[Array, "N M"]) -> Column:
-    columns: Column = lax.map(Column.of, points.T)
+    columns: Column = _each_column(None, points.T)[1]
     return columns

@@ -1,13 +1,15 @@
 """Crowding distance within fronts."""
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm.kernels import compact, count_before, gather, iota, scatter, take
+from jaxperm.kernels._loops import short_scan
 from jaxperm.kernels._rounding import quotients
 from jaxperm.kernels._sorting import sorted_places
 from jaxperm.pareto._columns import Column
+
+_each_gap = short_scan(lambda fronts, column: (fronts, gaps(column, fronts)))
 
 
 def crowding_distance(columns: Column, fronts: Int[Array, "N"]) -> Float[Array, "N"]:
@@ -15,7 +17,7 @@ def crowding_distance(columns: Column, fronts: Int[Array, "N"]) -> Float[Array, 
 
     Points that were not ranked get zero.
     """
-    return sum(lax.map(lambda column: gaps(column, fronts), columns), jnp.float32(0))
+    return sum(_each_gap(fronts, columns)[1], jnp.float32(0))
 
 
 def gaps(column: Column, fronts: Int[Array, "N"]) -> Float[Array, "N"]:

@@ -8,7 +8,18 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm.kernels import count, for_any_row, gather, iota, load, random
+from jaxperm.kernels import (
+    count,
+    for_any_row,
+    gather,
+    in_float64,
+    iota,
+    load,
+    random,
+    sum_before,
+    take,
+    total,
+)
 from jaxperm.kernels.types import Genes, Index, Key
 
 from ._simulation import Routes, closed_up, simulate
@@ -18,6 +29,8 @@ from ._tuning import Tuning
 _MOST_ADDED_BEYOND_REMOVED = 3
 # The paper does not say how many teams it draws.
 _PATTERNS = 4
+# In all. Far fewer than a random word has values, so that a draw is even.
+_LOTS = 2**24
 _FIXED_WEIGHTS = np.array([1, 0.5, 1], np.float32)
 
 
@@ -93,17 +106,27 @@ def _added(
     return jnp.where((team & suffices & (asset != tables.nowhere))[:, None], shifted.T, routes)
 
 
-def _drawn(key: Key, weights: Float[Array, "N"]) -> Index:
-    """In proportion to the weights. Nowhere, if all are zero."""
-    waits = -jnp.log1p(-random.uniform(key, iota(len(weights)))) / weights
-    return lax.argmin(jnp.where(weights > 0, waits, jnp.inf).at[-1].set(1e38), 0, jnp.int32)
+def _lots(weigh: Callable[..., Float[Array, "k"]], tables: Tables, *args: Any) -> Int[Array, "k"]:
+    """Weights as whole numbers, at least 1, so that every device draws the same by them."""
+
+    def scaled(*args: Any) -> Array:
+        weights = weigh(*args)
+        return jnp.ceil(weights / weights.max() * (_LOTS // len(tables.values)))
+
+    return jnp.maximum(in_float64(scaled, *args).astype(jnp.int32), 1)
+
+
+def _drawn(key: Key, lots: Int[Array, "N"]) -> Index:
+    """In proportion to the lots. Nowhere, if there are none."""
+    lots = lots.at[-1].set(0)
+    return count(sum_before(lots) <= random.below(key, 0, jnp.maximum(total(lots), 1))) - 1
 
 
 def single_change(key: Key, problem: Any, x: Genes) -> Genes:
     """Inserts an asset or removes one, with equal chances."""
     tables, routes, inserts = problem._tables, problem._routes(x), random.chance(key, 0, 0.5)
     is_eligible = _visitors(tables, routes).any(axis=1) != inserts
-    asset = _drawn(random.derive(key, 0), is_eligible.astype(jnp.float32))
+    asset = _drawn(random.derive(key, 0), is_eligible.astype(jnp.int32))
     longer = _added(random.derive(key, 1), tables, routes, asset, 1, favours_old=False)
     return jnp.where(inserts, longer, closed_up(tables, routes, routes != asset)).ravel()
 
@@ -132,21 +155,23 @@ def _changed(key: Key, problem: Any, x: Genes, tuning: Tuning, size: int | None 
     removals = 1 + random.below(key, 0, size or tuning.most_removed.astype(jnp.int32))
     additions = removals + random.below(key, 1, (size or _MOST_ADDED_BEYOND_REMOVED) + 1)
 
+    # By the number of an asset's visitors.
+    crowds = 1 + jnp.maximum(2 * iota(tables.vehicles + 1) - tables.vehicles, 0)
+    removal_lots = _lots(jnp.power, tables, crowds.astype(jnp.float32), gamma)
+
     def remove(step: Index, routes: Routes) -> Routes:
         visitors = _visitors(tables, routes).sum(axis=1, dtype=jnp.int32)
-        weights = (1 + jnp.maximum(2 * visitors - tables.vehicles, 0)).astype(jnp.float32) ** gamma
-        asset = _drawn(random.derive(key, step), weights * ((visitors > 0) & (step < removals)))
-        return closed_up(tables, routes, routes != asset)
+        lots = take(removal_lots, visitors) * ((visitors > 0) & (step < removals))
+        return closed_up(tables, routes, routes != _drawn(random.derive(key, step), lots))
 
     def add(turn: Index, carry: tuple[Routes, Array]) -> tuple[Routes, Array]:
-        (routes, weights), step = carry, removals + turn
-        asset = _drawn(random.derive(key, 2 * step), weights * (turn < additions))
+        (routes, lots), step = carry, removals + turn
+        asset = _drawn(random.derive(key, 2 * step), lots * (turn < additions))
         longer = _added(random.derive(key, 2 * step + 1), tables, routes, asset, _PATTERNS, favours_old=True)
-        return longer, weights * (iota(len(weights)) != asset)
+        return longer, lots * (iota(len(lots)) != asset)
 
     routes = _repeated(removals, remove, problem._routes(x))
-    weights = (
-        tables.worths.astype(jnp.float32) ** alpha / (1 + tables.fewest_added).astype(jnp.float32) ** beta
-    )
+    worths, fewest = tables.worths.astype(jnp.float32), (1 + tables.fewest_added).astype(jnp.float32)
+    lots = _lots(lambda w, f, a, b: w**a / f**b, tables, worths, fewest, alpha, beta)
     is_open = (tables.worths > 0) & ~_visitors(tables, routes).any(axis=1)
-    return _repeated(additions, add, (routes, weights * is_open))[0].ravel()
+    return _repeated(additions, add, (routes, lots * is_open))[0].ravel()

@@ -7,7 +7,7 @@ import numpy as np
 from jax import export
 from jaxtyping import Float
 
-from jaxperm.kernels import iota, random
+from jaxperm.kernels import iota, quotient, random
 from jaxperm.kernels.types import Flag, Index, Key
 
 _FIRST_WEIGHTS, _FEWEST_REMOVED = np.array([1, 1, 0.5], np.float32), np.float32(3)
@@ -26,7 +26,7 @@ class Tuning(NamedTuple):
     """Grows while the front does not."""
 
     def after(self, key: Key, wins: Index, mutations: Index, advanced: Flag, assets: int) -> "Tuning":
-        counts, rate = mutations > 0, (wins / jnp.maximum(mutations, 1)).astype(jnp.float32)
+        counts, rate = mutations > 0, quotient(wins, jnp.maximum(mutations, 1))
         leads, trials = counts & (rate > self.best_rate), self.trials + counts
         best, ends = jnp.where(leads, self.trial, self.best), trials == _TRIALS
         centre = jnp.where(ends, best, self.centre)

@@ -4,12 +4,13 @@ A trip's length is a term of its first task plus a term of its last. The first t
 have form a window that only slides forward, so a queue keeps its minimum in linear time.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Int
+from jaxtyping import Array, ArrayLike, Bool, Int
 
 from jaxperm.kernels import (
     either,
@@ -29,10 +30,16 @@ from .._shared._size_classes import cut_to
 from ._network import Network
 from ._plans import Tour, encode
 
-# The data-parallel form settles so many tasks in one trip of its loop.
-_BLOCK = 8
-# A way to serve the tasks up to some one: its value, its trips, and minus the start of its last trip.
-_Way = tuple[Array, Array, Array]
+_BLOCK = 16
+
+
+class _Way(NamedTuple):
+    """To serve the tasks before a last trip. Less is better, so the latest start wins a tie."""
+
+    value: Array
+    """The cost of the earlier trips, plus the opening term of the last."""
+    trips: Array
+    minus_start: Array
 
 
 class _Terms(NamedTuple):
@@ -120,53 +127,61 @@ def _best_firsts_by_queue(terms: _Terms, longest: ArrayLike | None = None) -> In
 def _best_firsts(terms: _Terms) -> Int[Array, "n"]:
     """For each task: where the last trip starts, in the cheapest way to serve all tasks up to that one.
 
-    A value is the cost of the earlier trips plus the opening term of the last. The latest wins a tie.
+    It settles a block of tasks at a time, in as many sweeps as that block has trips.
     """
     size, lanes = len(terms.opening), iota(_BLOCK)
     opening, closing, demands, loaded = (jnp.pad(column, (0, -size % _BLOCK)) for column in terms[:4])
     # What a new trip after each task adds to a value, and the least load left of a trip that reaches it.
     steps, least_loaded = closing + jnp.roll(opening, -1), loaded + demands - terms.capacity
-    worst = jnp.iinfo(opening.dtype).max
+    unknown = jnp.iinfo(opening.dtype).max
+    no_way = _Way(jnp.full(_BLOCK, unknown, opening.dtype), lanes, lanes)
 
-    def block_of(column: Array, number: Index) -> Array:
+    def block(column: Array, number: Index) -> Array:
         return lax.dynamic_slice_in_dim(column, number * _BLOCK, _BLOCK)
 
-    def better(one: _Way, other: _Way) -> _Way:
-        return either(precedes(one, other), one, other)  # type: ignore[no-any-return]
+    def settle(number: Index, carry: tuple[_Way, Int[Array, "n"]]) -> tuple[_Way, Int[Array, "n"]]:
+        starts, firsts = carry
 
-    def settle(number: Index, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        values, trips, firsts, value, count = carry
-        least, own_loaded, own_steps = (block_of(column, number) for column in (least_loaded, loaded, steps))
+        def fits(earlier: Index) -> Bool[Array, "last first"]:
+            return block(loaded, earlier)[None] >= block(least_loaded, number)[:, None]
 
         def look_back(state: tuple[Index, _Way]) -> tuple[Index, _Way]:
             earlier, best = state
-            fits = block_of(loaded, earlier)[None] >= least[:, None]
-            ways = block_of(values, earlier), block_of(trips, earlier), -(earlier * _BLOCK + lanes)
-            for at in range(_BLOCK):
-                way: _Way = jax.tree.map(lambda column, at=at: column[at], ways)
-                best = either(fits[:, at], better(way, best), best)
-            return earlier - 1, best
+            own = _Way(*(block(column, earlier) for column in starts))
+            return earlier - 1, _better(_cheapest(own, fits(earlier)), best)
 
         def reaches(state: tuple[Index, _Way]) -> Flag:
-            return (state[0] >= 0) & for_any_row(block_of(loaded, state[0])[-1] >= least[0])
+            return (state[0] >= 0) & for_any_row(fits(state[0])[0, -1])
 
-        nothing = jnp.full(_BLOCK, worst, opening.dtype), lanes, lanes
-        from_before = lax.while_loop(reaches, look_back, (number - 1, nothing))[1]
-        starts, chosen = list[_Way](), []
-        for last in range(_BLOCK):
-            starts.append((value, count, -(number * _BLOCK + last)))
-            best = better(starts[last], jax.tree.map(lambda column, last=last: column[last], from_before))
-            for first in range(last):
-                best = either(own_loaded[first] >= least[last], better(starts[first], best), best)
-            value, count = best[0] + own_steps[last], best[1] + 1
-            chosen.append(-best[2])
-        new = [start[0] for start in starts], [start[1] for start in starts], chosen
-        values, trips, firsts = (
-            lax.dynamic_update_slice_in_dim(whole, jnp.stack(part), number * _BLOCK, 0)
-            for whole, part in zip((values, trips, firsts), new, strict=True)
-        )
-        return values, trips, firsts, value, count
+        from_before = lax.while_loop(reaches, look_back, (number - 1, no_way))[1]
+        within = (fits(number) & (lanes[None] < lanes[:, None])) | (lanes[None] == lanes[:, None])
 
-    zeros = jnp.zeros(len(opening), jnp.int32)
-    start: tuple[Array, ...] = (opening, zeros, zeros, opening[0], jnp.int32(0))
-    return jnp.where(iota(size) < terms.tasks, loop(0, len(opening) // _BLOCK, settle, start)[2][:size], 0)
+        def after(best: _Way) -> _Way:
+            value = jnp.where(best.value == unknown, unknown, best.value + block(steps, number))
+            return _Way(value, best.trips + 1, -(number * _BLOCK + lanes + 1))
+
+        def sweep(state: tuple[_Way, Flag]) -> tuple[_Way, Flag]:
+            pairs = zip(starts, after(state[0]), strict=True)
+            own = _Way(*(jnp.append(load(known, number * _BLOCK), new[:-1]) for known, new in pairs))
+            best = _better(_cheapest(own, within), from_before)
+            return best, (precedes(best, state[0]) & (best.value != unknown)).any()
+
+        best = lax.while_loop(lambda state: for_any_row(state[1]), sweep, (from_before, jnp.bool_(True)))[0]
+        write = partial(lax.dynamic_update_slice_in_dim, axis=0)
+        starts = jax.tree.map(partial(write, start_index=number * _BLOCK + 1), starts, after(best))
+        return starts, write(firsts, -best.minus_start, number * _BLOCK)
+
+    zeros = jnp.zeros(len(opening) + 1, jnp.int32)
+    start = _Way(jnp.pad(opening, (0, 1)), zeros, zeros), zeros
+    return jnp.where(iota(size) < terms.tasks, loop(0, len(opening) // _BLOCK, settle, start)[1][:size], 0)
+
+
+def _better(one: _Way, other: _Way) -> _Way:
+    return _Way(*either(precedes(one, other), one, other))
+
+
+def _cheapest(starts: _Way, fits: Bool[Array, "last first"]) -> _Way:
+    """For each last task of a block, among the starts in a block."""
+    worst = _Way(*(column.dtype.type(jnp.iinfo(column.dtype).max) for column in starts))
+    ways = _Way(*(jnp.where(fits, column[None], most) for column, most in zip(starts, worst, strict=True)))
+    return _Way(*lax.reduce(ways, worst, _better, (1,)))

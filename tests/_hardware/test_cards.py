@@ -1,8 +1,15 @@
 import tempfile
 from contextlib import ExitStack
 
+import jax
+import jax.numpy as jnp
 import pytest
+from jaxperm.problems.assets import _plans
+from jaxperm.problems.carp import _heuristics
+from support import SMALL, Assignment, read_sample, tables
 
+from jaxperm import Stop, solve
+from jaxperm._compiling._options import gpu_options
 from jaxperm._hardware._cards import claimed_card
 from jaxperm._study import _cluster
 
@@ -37,3 +44,38 @@ def test_each_dask_thread_has_a_card_that_it_does_not_preallocate(monkeypatch):
         _cluster._dismiss(study)
     assert [one["CUDA_VISIBLE_DEVICES"] for one in seen] == ["3", "GPU-a/b"] * 2
     assert {one["XLA_PYTHON_CLIENT_PREALLOCATE"] for one in seen} == {"false"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_ours"),
+    [
+        ("", True),
+        ("--xla_gpu_enable_command_buffer_x=1", True),
+        ("--a=1 --xla_gpu_enable_command_buffer=", False),
+    ],
+)
+def test_the_users_own_command_buffers_count(flags, is_ours, monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", flags)
+    assert ("WHILE" in gpu_options().get("xla_gpu_enable_command_buffer", "")) == is_ours
+
+
+def test_a_search_on_the_cores_computes_nothing_on_the_default_device(monkeypatch):
+    """On a machine with a card, that is the card. Here it is a CPU device that the search does not have."""
+    devices = []
+
+    def noting(function):
+        return lambda *args: devices.append(jnp.zeros(()).device) or function(*args)
+
+    monkeypatch.setattr(_heuristics, "_compiled_split", noting(_heuristics._compiled_split))
+    monkeypatch.setattr(_plans, "simulate", noting(_plans.simulate))
+    streets, assets = read_sample("carp"), read_sample("assets")
+    with jax.default_device(jax.devices()[-1]):
+        streets.heuristics["ulusoy"](streets)
+        assets.decode(assets.heuristics["old-routes"](assets))
+        solve(
+            Assignment(tables()),
+            Stop(generations=0),
+            algorithm=SMALL,
+            callback=noting(lambda _: False),
+        )
+    assert devices == [jax.devices()[0]] * 8

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from support import mapped, quick_only
+from support import Assignment, mapped, quick_only, tables
 
 from experiments._own_models import MODELS, Model
-from jaxperm import Memetic, ProblemError, Space
+from jaxperm import Memetic, ProblemError, Space, Stop, solve
 from jaxperm._compiling._program import Program
 from jaxperm._local_search._kinds import Drawer, kinds_for
 from jaxperm._local_search._layout import Layout
@@ -18,7 +18,7 @@ from jaxperm._model._space import defect
 from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
-from jaxperm._structure import _tabulating
+from jaxperm._structure import _candidates, _tabulating
 from jaxperm._structure._discovery import discovered
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._probe import padded
@@ -109,7 +109,9 @@ SUMS = {
 def findings(model):
     problem = Program.of(model, Memetic(), Precision.NARROW).problem
     with precision_for(problem):
-        return problem, *discovered(problem, Hints.of(model), math.inf)[:2]
+        found = discovered(problem, Hints.of(model), math.inf)
+    assert found.error is None
+    return problem, found.structure, found.found
 
 
 def moved(problem, structure, complete):
@@ -284,3 +286,14 @@ def test_a_bad_hint_is_refused(hint, given, message):
     setattr(model, hint, given)
     with pytest.raises(ProblemError, match=message):
         Hints.of(model)
+
+
+def test_an_exception_while_looking_shows_in_the_result_and_warns(monkeypatch):
+    def misread(*args, **options):
+        raise KeyError("num_carry")
+
+    monkeypatch.setattr(_candidates, "tables_in", misread)
+    with pytest.warns(RuntimeWarning, match="went on without any: KeyError: 'num_carry'"):
+        result = solve(Assignment(tables(size=13, seed=77)), Stop(generations=0))
+    assert (result.structure["error"], result.structure["found"]) == ("KeyError: 'num_carry'", {})
+    assert "KeyError" in result.notes[-1]

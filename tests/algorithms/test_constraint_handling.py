@@ -108,7 +108,9 @@ def test_penalties_start_from_the_scores_follow_the_target_and_never_overflow():
 @pytest.mark.parametrize(("share", "seduces"), [(0.2, True), (0.8, False)])
 def test_feasible_parents_get_infeasible_mates_while_they_are_few(share, seduces):
     feasible = np.random.default_rng(0).random(400) < share
-    parents = np.asarray(_segregation.mates(jax.random.key(0), ASCHEA(), jnp.asarray(feasible), 300))
+    parents = np.asarray(
+        _segregation.mates(jax.random.key(0), ASCHEA(), Batching.named("vmap"), jnp.asarray(feasible), 300)
+    )
     assert parents.max() < 300
     assert feasible[parents[:, 0]].any()
     assert feasible[parents].all(axis=1).any() != seduces

@@ -9,13 +9,16 @@ from routing_support import scattered
 from support import quick_only, slow
 
 from experiments._gpu_step import AsOnAccelerator, loops_by_row
-from experiments._workloads import shaped_for
+from experiments._workloads import GENETIC_ALGORITHMS, genetic_algorithm, shaped_for
 from jaxperm import InputError, Memetic, Stop, solve
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._space import gene_dtype
 from jaxperm.algorithms import _memetic
+from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._timing import Timing
+from jaxperm.algorithms._toolkit import suited
+from jaxperm.kernels._native import equations, has_control_flow
 
 CARD = AsOnAccelerator(False, tuple(jax.devices()[:1]))
 WIDE = {"routing": scattered(300), "fire": Firefighter.random(500, values=0), **FORMS}
@@ -25,19 +28,28 @@ def default_on(problem, batching):
     return shaped_for(problem, problem.presets()["default"].algorithm, batching)
 
 
+def sequential_forms(jaxpr):
+    """The long inputs of kernels that were called outside `vmap`, which launch work for each element."""
+    calls = [one for one in equations(jaxpr) if one.primitive.name == "custom_vmap_call"]
+    loops = [one for one in calls if has_control_flow(one.params["call"].jaxpr)]
+    return [name.aval for one in loops for name in one.invars if name.aval.size > 16]
+
+
+def generation(key, search):
+    search = search._replace(problem=Program.of(search.problem, search.algorithm).problem)
+    given = jnp.zeros((1, search.problem.space.max_length), gene_dtype(search.problem.space))
+    state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
+    timing = Timing(jjnp.float32(0), jnp.float32(1), jnp.bool_(False))
+    return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
+
+
 @pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
 def test_the_wide_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
-    def generation(key, search):
-        search = search._replace(problem=Program.of(search.problem, search.algorithm).problem)
-        given = jnp.zeros((1, search.problem.space.max_length), gene_dtype(search.problem.space))
-        state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
-        timing = Timing(jnp.float32(0), jnp.float32(1), jnp.bool_(False))
-        return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
-
     wide, narrow = default_on(WIDE[name], CARD), default_on(WIDE[name], Batching.named("native"))
     assert (wide.algorithm.sweeps, narrow.algorithm.sweeps) == (True, False)
     assert wide.algorithm.population >= 256 > narrow.algorithm.population
-    assert loops_by_row(generation(jax.random.key(0), wide)) == 0
+    step = generation(jax.random.key(0), wide)
+    assert (loops_by_row(step), sequential_forms(step)) == (0, [])
 
 
 @pytest.mark.slow
@@ -63,3 +75,12 @@ def test_sweeps_give_the_same_result_on_either_path(form):
 def test_sweeps_is_a_switch():
     with pytest.raises(InputError, match="sweeps must be true or false, not 3"):
         Memetic(sweeps=3)
+
+
+@pytest.mark.parametrize("author", quick_only(GENETIC_ALGORITHMS, "Lacomme"))
+def test_a_papers_algorithm_at_full_width_has_no_loop_by_row_and_no_approximation(author):
+    problem, algorithm = genetic_algorithm(author, 100_000)
+    step = generation(jax.random.key(0), Search(problem, suited(problem, algorithm), CARD))
+    assert (loops_by_row(step), sequential_forms(step)) == (0, [])
+    narrow = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == np.float32}
+    assert not narrow & {"div", "sqrt", "pow", "exp", "log", "log1p"}

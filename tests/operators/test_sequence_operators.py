@@ -16,7 +16,7 @@ from jaxperm._model._population import Scores
 from jaxperm._model._prefixes import scored_whole
 from jaxperm._model._space import defect
 from jaxperm.kernels import random
-from jaxperm.operators import _catalogue, _positional, _recounting, _substrings
+from jaxperm.operators import _catalogue, _neighbouring, _positional, _recounting, _substrings
 from jaxperm.operators._alignment import ALIGNMENTS, GAP_COST, MISMATCH_COST, Pair
 from jaxperm.operators._bounds import Bounds, fitted
 from jaxperm.operators._edits import edit_distance
@@ -171,7 +171,9 @@ def test_every_positional_crossover_keeps_bounds_and_padding_on_both_paths(align
             assert_inside(space, child, name)
 
 
-def test_every_neighbouring_crossover_keeps_bounds_and_follows_edges_on_both_paths():
+def test_every_neighbouring_crossover_keeps_bounds_and_follows_edges_on_both_paths(monkeypatch):
+    # So that some steps look at a few edges, and others at all.
+    monkeypatch.setattr(_neighbouring, "_USUAL_EDGES", 8)
     spaces, batch = cases()
     native, vectorised = (
         jax.device_get(mapped(functools.partial(all_neighbouring, path == "vmap"), path)(*batch))
@@ -407,7 +409,9 @@ def test_a_guided_construction_takes_the_best_step(name, path):
         )
 
     space, keys = Space.permutation(7), cases()[1][0][:20]
-    build = _catalogue.construction(name, _catalogue.Workshop(space, score=score), 7)
+    build = _catalogue.construction(
+        name, _catalogue.Workshop(space, score=score, in_lockstep=path == "vmap"), 7
+    )
     expected = []
     for first in range(7):
         walk = [first]
