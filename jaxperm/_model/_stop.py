@@ -40,6 +40,10 @@ class Stop:
         )
         return replace(self, generations=generations, evaluations=evaluations)
 
+    def _for_compiling(self) -> "Stop":
+        """Limits under which a search only compiles what it would run under these."""
+        return Stop(seconds=0, generations=1 if self._must_repeat else None)
+
     def __post_init__(self) -> None:
         settings = vars(self)
         require_kind("feasible", self.feasible, bool | None, "true or false")

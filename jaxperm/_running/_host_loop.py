@@ -65,7 +65,7 @@ class HostLoop:
             hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
             notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
         notes += notes_on(run.history.structure)
-        notes += [self._card.note()] if self._card else []
+        notes += self._card.notes() if self._card else []
         tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
         structure, search = run.history.structure, run.history.search

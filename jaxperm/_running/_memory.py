@@ -5,6 +5,7 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -85,7 +86,7 @@ def _free_bytes(search: Search) -> float:
         if not re.fullmatch(r"\d*\.?\d+|inf", chosen):
             raise InputError(f"JAXPERM_MEMORY_GB must be a number such as 7.5, or inf, not {chosen!r}")
         return float(chosen) * 1e9
-    device = next(iter(search.batching.sharding.addressable_devices))
+    device: Any = next(iter(search.batching.sharding.addressable_devices))
     if device.platform != "cpu":
         account = device.memory_stats() or {}
         return float(account.get("bytes_limit", math.inf) - account.get("bytes_in_use", 0))

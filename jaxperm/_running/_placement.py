@@ -23,7 +23,7 @@ from jaxperm.algorithms._sweeping import dealt_evenly, has_wide_form
 _FEWEST_CORES_TO_SPARE_ONE = 5
 _WIDE_FORM_NEEDS_A_CLOCK = (
     "the card was not used, so that this run repeats. It searches beside the cores under a limit on seconds "
-    "alone. With `sweeps` set to true, either may run the wide form"
+    'alone, and by itself if batching is "vmap"'
 )
 
 

@@ -44,12 +44,11 @@ def main() -> None:
 @lru_cache(maxsize=1)
 def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
     """Compiles before the clock starts, or a run's budget would depend on what the process ran before."""
-    from jaxperm._model._stop import Stop
     from jaxperm._running._configuration import solved
 
     configuration = pickle.loads(settings)
     encoded, preset = configuration.applied_to(pickle.loads(problem).opened())
-    solved(encoded, dataclasses.replace(preset, stop=Stop(seconds=0)), configuration)
+    solved(encoded, dataclasses.replace(preset, stop=preset.stop._for_compiling()), configuration)
     return encoded, preset, configuration
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import LIMIT_VARIABLE, entries
-from jaxperm._model._stop import Stop
 from jaxperm._model._validation import validate
 from jaxperm._running._configuration import solved
 from jaxperm._running._plugins import read_problem
@@ -36,7 +35,7 @@ def fill(options: Namespace, folder: Path) -> None:
         start = time.perf_counter()
         validate(instance)
         problem, preset = settings.applied_to(instance)
-        result = solved(problem, dataclasses.replace(preset, stop=Stop(seconds=0)), settings)
+        result = solved(problem, dataclasses.replace(preset, stop=preset.stop._for_compiling()), settings)
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         print(f"{printable(name)}: ready after {time.perf_counter() - start:.1f} s", flush=True)

@@ -9,7 +9,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxperm.kernels._loops import with_sequential_form
@@ -17,10 +16,16 @@ from jaxperm.kernels._loops import with_sequential_form
 
 def in_float64(function: Callable[..., Any], *args: Any) -> Any:
     """Calls the function with its floats widened, and rounds the floats that it returns to float32."""
-    args = jax.tree.map(jnp.asarray, args)
+    args, whole = jax.tree.map(jnp.asarray, args), jnp.result_type(int)
+
+    # Under jit, its constants keep their width when it is traced again in 32 bits.
+    @jax.jit
+    def widened(args: Any) -> Any:
+        results = function(*_retyped(args, {"float32": jnp.float64}))
+        return _retyped(results, {"float64": jnp.float32, "int64": whole})
+
     with jax.enable_x64():
-        # Under jit, its constants keep their width when it is traced again in 32 bits.
-        return jax.jit(lambda own: _with_floats(jnp.float32, function(*_with_floats(jnp.float64, own))))(args)
+        return widened(args)
 
 
 def quotient(dividend: ArrayLike, divisor: ArrayLike) -> Float[Array, "*n"]:
@@ -35,8 +40,5 @@ def quotients(dividends: Float[Array, "*n"], divisors: Float[Array, "*n"]) -> Fl
     return quotient(dividends, divisors) if dividends.dtype == jnp.float32 else dividends / divisors
 
 
-def _with_floats(dtype: Any, tree: Any) -> Any:
-    def converted(array: Array) -> Array:
-        return lax.convert_element_type(array, dtype) if jnp.issubdtype(array.dtype, jnp.floating) else array
-
-    return jax.tree.map(converted, tree)
+def _retyped(tree: Any, changes: dict[str, Any]) -> Any:
+    return jax.tree.map(lambda array: array.astype(changes.get(array.dtype.name, array.dtype)), tree)

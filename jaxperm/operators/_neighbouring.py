@@ -80,12 +80,11 @@ class _Choices(NamedTuple):
     start: Index
     end: Index
     jumps: int
-    is_under_way: Flag
     is_open: Callable[[Index], Flag]
     price: Callable[[Index], tuple[Array, ...]]
 
     def cheapest_in_turn(self) -> Index:
-        targets, start, end, jumps, _, is_open, price = self
+        targets, start, end, jumps, is_open, price = self
         nowhere = len(targets) - 1
 
         def survey(slot: Index, seen: tuple[Index, Flag]) -> tuple[Index, Flag]:
@@ -106,13 +105,12 @@ class _Choices(NamedTuple):
         end = jnp.where(found == nowhere, nowhere, end)
         return loop(start, end, compare, (found, *[jnp.float32(jnp.inf)] * 2))[0]
 
-    def cheapest_at_once(self) -> Index:
-        """Looks at a few edges from the start on, unless some walk stands at a node that has more."""
+    def cheapest_at_once(self, has_many_edges: Flag) -> Index:
+        """Looks at a few edges from the start on, unless some node has more."""
         if self.jumps <= _USUAL_EDGES:
             return self._cheapest_within(self.jumps)
-        has_more = (self.end - self.start > _USUAL_EDGES) & self.is_under_way
         widths = (partial(self._cheapest_within, width) for width in (self.jumps, _USUAL_EDGES))
-        return jnp.asarray(lax.cond(for_any_row(has_more), *widths))
+        return jnp.asarray(lax.cond(has_many_edges, *widths))
 
     def _cheapest_within(self, width: int) -> Index:
         edges, nowhere = self.start + iota(width), len(self.targets) - 1
@@ -149,6 +147,7 @@ def walked(key: Key, bounds: Bounds, rule: Rule, in_lockstep: bool) -> Genes:
     jumps, nowhere = len(edges.targets), len(edges.targets) + bounds.gap
     targets = jnp.concatenate([scatter(edges.targets, groups.slots), iota(bounds.gap), iota(1) + bounds.end])
     twins = None if edges.twins is None else scatter(take(groups.slots, edges.twins), groups.slots)
+    has_many_edges = for_any_row((groups.counts[: edges.lists * bounds.gap] > _USUAL_EDGES).any())
 
     def written(walk: _Walk) -> _Walk:
         is_edge, counts = walk.slot < jumps, bumped(walk.counts, walk.node)
@@ -181,11 +180,10 @@ def walked(key: Key, bounds: Bounds, rule: Rule, in_lockstep: bool) -> Genes:
             start,
             start + load(groups.counts, group),
             jumps,
-            walk.node != bounds.end,
             partial(is_open, walk),
             partial(price, walk),
         )
-        slot = choices.cheapest_at_once() if in_lockstep else choices.cheapest_in_turn()
+        slot = choices.cheapest_at_once(has_many_edges) if in_lockstep else choices.cheapest_in_turn()
         return walk._replace(node=load(walk.targets, slot), slot=slot)
 
     zero, first = jnp.int32(0), edges.sources[0] // edges.lists

@@ -13,6 +13,7 @@ from threading import Event
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
@@ -252,13 +253,13 @@ def _sequences_at(
     groups: list[tuple[Population, Int[np.ndarray, "k"]]], places: list[int]
 ) -> list[list[int]]:
     """The places count the groups' rows one below the other."""
-    found, first = {}, 0
+    found, first = dict[int, Any](), 0
     for group, rows in groups:
         own = [place for place in places if first <= place < first + len(rows)]
         for start in range(0, len(own), _FETCHED_AT_ONCE):
             batch = own[start : start + _FETCHED_AT_ONCE]
             # Always as many, since each shape would be compiled anew.
             wanted = np.resize(rows[np.array(batch) - first], _FETCHED_AT_ONCE).astype(np.int32)
-            found.update(zip(batch, np.asarray(take(group.genes, wanted)), strict=False))
+            found.update(zip(batch, np.asarray(take(group.genes, jnp.asarray(wanted))), strict=False))
         first += len(rows)
     return [found[place][found[place] != PAD].tolist() for place in places]

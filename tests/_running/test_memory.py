@@ -56,7 +56,7 @@ def test_the_estimate_covers_the_compilers_own_account(kind, objectives, path):
     problem = Assignment(tables(objectives, 300), dict.fromkeys("abc"[:objectives], "min"))
     search = search_of(10**6, path, problem, kind)
     run = run_of(search, Stop(generations=1))
-    run._compile_step(run.state_shapes())
+    run.compile_step(run.state_shapes())
     account = run._advance.result().memory_analysis()
     needed = account.temp_size_in_bytes + account.argument_size_in_bytes
     print(kind, objectives, path, needed / 1e6, _memory.bytes_per_individual(search))

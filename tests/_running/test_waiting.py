@@ -87,7 +87,7 @@ def test_compiling_goes_on_for_the_next_search(monkeypatch):
 @pytest.mark.parametrize("is_compiled", [False, True])
 def test_the_first_population_serves_if_the_step_is_late(is_compiled, held, monkeypatch):
     problem = Assignment(tables())
-    first, compile_step = solve(problem, Stop(generations=0), algorithm=SMALL), Run._compile_step
+    first, compile_step = solve(problem, Stop(generations=0), algorithm=SMALL), Run.compile_step
 
     seconds_left = [100]
 
@@ -99,7 +99,7 @@ def test_the_first_population_serves_if_the_step_is_late(is_compiled, held, monk
         compile_step(self, state)
         self._advance = started((lambda: endless) if is_compiled else held.wait)
 
-    monkeypatch.setattr(Run, "_compile_step", late)
+    monkeypatch.setattr(Run, "compile_step", late)
     monkeypatch.setattr(HostLoop, "_seconds_left", lambda self: seconds_left[-1] if is_compiled else 0)
     result = solve(problem, Stop(seconds=100), algorithm=SMALL)
     assert (result.solutions, result.stop_reason) == (first.solutions, "seconds")

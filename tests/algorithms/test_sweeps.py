@@ -39,7 +39,7 @@ def generation(key, search):
     search = search._replace(problem=Program.of(search.problem, search.algorithm).problem)
     given = jnp.zeros((1, search.problem.space.max_length), gene_dtype(search.problem.space))
     state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
-    timing = Timing(jjnp.float32(0), jnp.float32(1), jnp.bool_(False))
+    timing = Timing(jnp.float32(0), jnp.float32(1), jnp.bool_(False))
     return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
 
 
@@ -82,5 +82,5 @@ def test_a_papers_algorithm_at_full_width_has_no_loop_by_row_and_no_approximatio
     problem, algorithm = genetic_algorithm(author, 100_000)
     step = generation(jax.random.key(0), Search(problem, suited(problem, algorithm), CARD))
     assert (loops_by_row(step), sequential_forms(step)) == (0, [])
-    narrow = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == np.float32}
+    narrow = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == jnp.float32}
     assert not narrow & {"div", "sqrt", "pow", "exp", "log", "log1p"}

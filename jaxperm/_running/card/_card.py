@@ -53,12 +53,7 @@ class Card:
 
     def wake(self, cores: Run) -> None:
         """Starts compiling, once the search looks like lasting."""
-        is_timed_only = cores.stop.seconds is not None and cores.stop == Stop(seconds=cores.stop.seconds)
-        if (
-            self._preparing
-            or self._failure
-            or not (is_timed_only or max(cores.pace) >= _SECONDS_BEFORE_WAKING)
-        ):
+        if self._preparing or self._failure or not _is_worth_compiling_for(cores):
             return
         if not has_same_settings():
             self._failure = "JAX's settings were changed by a `with` block, which its thread would not see"
@@ -101,11 +96,11 @@ class Card:
         card = _described(self.batching, self._work) | {"ready_after": self._ready_after}
         return {"cores": _described(cores, self._cores_work), "card": card | {"outcome": self._outcome()}}
 
-    def note(self) -> str:
+    def notes(self) -> list[str]:
         note = f"the card ({self.batching.devices[0].device_kind}) {self._outcome()}"
         if self._failure:
             warn_caller(note)
-        return note
+        return [note] if self._preparing or self._failure else []
 
     def _outcome(self) -> str:
         if self._failure:
@@ -138,6 +133,13 @@ class Card:
             self._failure = described(error)
             return None
         return job.result()
+
+
+def _is_worth_compiling_for(run: Run) -> bool:
+    """A limit of 0 asks to compile. With no limit but the clock, a search surely lasts."""
+    seconds = run.stop.seconds
+    is_sure = seconds == 0 or (seconds is not None and run.stop == Stop(seconds=seconds))
+    return is_sure or max(run.pace) >= _SECONDS_BEFORE_WAKING
 
 
 def _described(batching: Batching, work: Work) -> dict[str, Any]:

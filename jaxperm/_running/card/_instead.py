@@ -57,9 +57,12 @@ class Trial(NamedTuple):
 class CardInstead(Card):
     def __init__(self, batching: Batching) -> None:
         super().__init__(batching)
-        self._trying: Future[Trial] | None = None
+        self._trying: tuple[Future[Any], HostCopy] | None = None
+        """The card's part of a trial, and the state that the cores came to."""
         self._trial: Trial | None = None
         self._moved_at: int | None = None
+        self._is_barred = False
+        """Whether the card is faster, but would keep the run from repeating."""
         self._next_trial = self._next_copy = 0.0
         self._way_back: tuple[Run, HostCopy] | None = None
         """While the card has the search: the cores' run, and a recent state for it."""
@@ -81,7 +84,7 @@ class CardInstead(Card):
 
     def finish(self, run: Run, seconds_left: float) -> None:
         self._answer(self._preparing)
-        self._trial = self._answer(self._trying) or self._trial
+        self._ended_trial()
         if self._way_back:
             rest = jax.device_get(run.state._replace(population=None))  # type: ignore[arg-type]
             run.state = rest._replace(population=run.state.population)
@@ -96,8 +99,9 @@ class CardInstead(Card):
 
     def account(self, cores: Batching) -> dict[str, Any]:
         account = super().account(cores)
-        for side, seconds in zip(account.values(), self._trial or (), strict=False):
-            side["trial_seconds"] = round(seconds, 6)
+        if self._trial:
+            account["cores"]["trial_seconds"] = round(self._trial.cores_seconds, 6)
+            account["card"]["trial_seconds"] = round(self._trial.card_seconds, 6)
         return account
 
     def _preparation(self, cores: Run) -> Callable[[], Run]:
@@ -121,14 +125,10 @@ class CardInstead(Card):
         return prepared
 
     def _try(self, cores: Run, own: Run, chunk: tuple[Any, ...], gives_up: Any) -> None:
-        """The cores make these generations now, and the card makes them again in the background."""
+        """The cores make these generations now, and the card makes them too, in the background."""
         before = HostCopy.of(cores)
-        self._cores_work.advance(cores, *chunk, gives_up)
-        if cores.is_abandoned:
-            return
-        after = HostCopy.of(cores)
 
-        def tried() -> Trial:
+        def tried() -> tuple[HostCopy, str | None]:
             # The first call also loads the kernels.
             for _ in range(2):
                 self._require_search()
@@ -136,20 +136,33 @@ class CardInstead(Card):
                 own.take_over(before.state, before.pace)
                 jax.block_until_ready(own.state)
                 own.advance(*chunk)
-            difference = None if HostCopy.of(own).equals(after) else "it computed other values than the cores"
-            if found := _APPROXIMATION.search(own.compiled_text()):
-                difference = f"it only approximates the operation {found[1]!r}"
-            return Trial(after.pace.seconds_per_generation, own.pace.seconds_per_generation, difference)
+            found = _APPROXIMATION.search(own.compiled_text())
+            return HostCopy.of(own), found and found[1]
 
-        # Generations change as a search goes on, so a card that loses gets another try at twice the time.
-        self._trying, self._next_trial = in_background(tried), 2 * cores.clock()
+        trying = in_background(tried)
+        self._cores_work.advance(cores, *chunk, gives_up)
+        if not cores.is_abandoned:
+            # Generations change as a search goes on, so a card that loses gets another try at twice the time.
+            self._trying, self._next_trial = (trying, HostCopy.of(cores)), 2 * cores.clock()
+
+    def _ended_trial(self) -> Trial | None:
+        """If one has ended since the last call."""
+        if not (self._trying and (answer := self._answer(self._trying[0]))):
+            return None
+        (on_card, approximated), on_cores, self._trying = answer, self._trying[1], None
+        difference = None if on_card.equals(on_cores) else "it computed other values than the cores"
+        if approximated:
+            difference = f"it only approximates the operation {approximated!r}"
+        self._trial = Trial(
+            on_cores.pace.seconds_per_generation, on_card.pace.seconds_per_generation, difference
+        )
+        return self._trial
 
     def _has_won(self, cores: Run) -> bool:
-        if not (trial := self._answer(self._trying)):
+        if not (trial := self._ended_trial()):
             return False
-        self._trying, self._trial = None, trial
         if trial.difference and cores.stop._must_repeat:
-            self._next_trial = np.inf
+            self._next_trial, self._is_barred = np.inf, trial.card_seconds < trial.cores_seconds
             return False
         return bool(trial.card_seconds < trial.cores_seconds)
 
@@ -174,7 +187,7 @@ class CardInstead(Card):
         times = f"{1000 * card:,.1f} ms for a generation against {1000 * cores:,.1f} on the cores"
         if self._moved_at is not None:
             return f"took the search over after generation {self._moved_at:,}, with {times}"
-        if card >= cores or not difference:
+        if not self._is_barred:
             return f"was not used. It took {times}"
         return (
             f"took {times}, but was not used: this run must repeat, and {difference}. "
