@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments._workloads import Assignment, Cities, generated, genetic_algorithm, run_of
-from jaxperm import ASCHEA, Problem, Repair, Result, Stop, hypervolume, solve
+from jaxperm import ASCHEA, Preset, Problem, Repair, Result, Stop, hypervolume, solve
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._validation import precision_for
+from jaxperm._running._placement import placed
 from jaxperm._running._run import Run
 from jaxperm._running.card._instead import HostCopy
 from jaxperm._support._background import finish_all
@@ -58,15 +59,15 @@ class Width(NamedTuple):
         problem, algorithm = genetic_algorithm(self.author, self.population)
         repair = _SOME_CHILDREN if self.author == "Peña" else None
         generations = _GENERATIONS_COMPARED + (_GENERATIONS_TO_BUILD if isinstance(algorithm, ASCHEA) else 0)
-        sides = {"card": Batching.of_card(), "cores": Batching.named("native") if self.has_cores else None}
+        algorithm, stop = suited(problem, algorithm), Stop(seconds=3600)
+        cores = placed(problem, algorithm, Preset(algorithm, stop, repair=repair), "native").search.batching
+        sides = {"card": Batching.of_card(), "cores": cores if self.has_cores else None}
         with precision_for(problem), on_host():
             # These are the programs that `solve` will ask for, and they compile side by side.
             runs = {
-                side: run_of(
-                    Search(problem, suited(problem, algorithm), batching), Stop(seconds=3600), repair
-                )
-                for side, batching in sides.items()
-                if batching
+                side: run_of(Search(problem, algorithm, own), stop, repair)
+                for side, own in sides.items()
+                if own
             }
             start, starts = time.perf_counter(), [run.compile_start(()) for run in runs.values()]
             runs["card"].is_compiled()

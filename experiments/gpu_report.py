@@ -170,7 +170,7 @@ def main() -> int:
             f"Unfinished after {seconds}." if case else f"The report took {seconds}.",
         )
         if case:
-            print(f"{seconds}: {case.task} {case.cells}", flush=True)
+            print(f"{seconds}: {case.task.title}: {case.fault or 'done'}", flush=True)
 
     at_once = _CASES_PER_CORE * usable_cores()
     for first in range(0, len(cases), at_once):

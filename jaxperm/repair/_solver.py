@@ -86,7 +86,7 @@ class Solver:
             return Outcome(False, False)
         _unscale_prices(model, factor)
         keeps_gap = self._name in (*_OPTIONS, *_EXACT) or not is_whole or gap >= _USUAL_GAP
-        is_resolved = overlooked <= max(gap, _ROUNDING) * abs(float(model.objective.value))
+        is_resolved = overlooked <= max(gap, _ROUNDING) * abs(np.asarray(model.objective.value).item())
         return Outcome(True, is_optimal and keeps_gap and is_resolved)
 
 
