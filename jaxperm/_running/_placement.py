@@ -17,7 +17,7 @@ from jaxperm._support._errors import InputError
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._problem import Preset
-from jaxperm.algorithms._sweeping import dealt_evenly, has_wide_form
+from jaxperm.algorithms._sweeping import dealt_evenly, has_wide_form, is_resizable
 
 # The card's compiler, and then the thread that drives it, need a core. With few, that would cost too much.
 _FEWEST_CORES_TO_SPARE_ONE = 5
@@ -74,7 +74,7 @@ def _on_the_cores(
     problem: BaseProblem, algorithm: Algorithm, stop: Stop, card: Batching, spared: int
 ) -> Placement:
     cores, is_beside = Batching.named("native"), has_wide_form(algorithm) and not stop._must_repeat
-    spares = is_beside and algorithm.islands == 1 and len(cores.devices) >= _FEWEST_CORES_TO_SPARE_ONE
+    spares = is_beside and is_resizable(algorithm) and len(cores.devices) >= _FEWEST_CORES_TO_SPARE_ONE
     search = fitted(Search(problem, algorithm, cores.shared_by(algorithm.islands, spared + spares)))
     if has_wide_form(algorithm) and not is_beside:
         return Placement(search, notes=(_WIDE_FORM_NEEDS_A_CLOCK,))

@@ -38,15 +38,17 @@ def suggesting(search: Search, **sizes: int) -> Search:
     return search._replace(algorithm=dataclasses.replace(algorithm, **free))
 
 
+def is_resizable(algorithm: Algorithm) -> bool:
+    """Whether it has one population, and nobody has chosen how many members are at work."""
+    sizes = algorithm.population, algorithm.improve_limit
+    return algorithm.islands == 1 and all(isinstance(size, Suggested) for size in sizes)
+
+
 def dealt_evenly(search: Search) -> Search:
     """Presets have a chain for each core. With a core fewer, one would run two while all others wait."""
     cores = len(search.batching.devices)
     sizes = {name: getattr(search.algorithm, name) for name in ("population", "improve_limit")}
-    even: Any = {
-        name: Suggested(size - size % cores)
-        for name, size in sizes.items()
-        if isinstance(size, Suggested) and size > cores
-    }
+    even: Any = {name: Suggested(size - size % cores) for name, size in sizes.items() if size > cores}
     return search._replace(algorithm=search.algorithm._changed(**even))
 
 

@@ -28,6 +28,7 @@ def in_float64(function: Callable[..., Any], *args: Any) -> Any:
         return widened(args)
 
 
+@jax.jit
 def quotient(dividend: ArrayLike, divisor: ArrayLike) -> Float[Array, "*n"]:
     """In float32, rounded as a CPU rounds it."""
     # LLVM would turn a plain division of two widened numbers back into one in float32.

@@ -7,6 +7,7 @@ Multi-objective Optimization in the Firefighter Problem".
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -52,6 +53,7 @@ class Record(NamedTuple):
         added: Record = in_float64(partial(_added, rule), self, new, memory, learning_rate)
         return added
 
+    @partial(jax.jit, static_argnames="rule")
     def probabilities(self, rule: str, floor: ArrayLike) -> Float[Array, "K"]:
         """Every operator gets `floor`, and the rest goes by merit; evenly while none has any."""
         if len(self.recent.uses) < 2:

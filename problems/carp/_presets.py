@@ -24,7 +24,7 @@ def for_makespan(chains: Preset, tasks: int) -> Preset:
         improve_steps=moves // parts,
         improve_limit=count * parts,
     )
-    return replace(chains, algorithm=algorithm)
+    return replace(chains, algorithm=algorithm.resizable())
 
 
 def paper_presets(tasks: int) -> dict[str, Preset]:
