@@ -48,7 +48,7 @@ class Width(NamedTuple):
     author: str
     population: int
     seconds: float | None = None
-    """If given, `solve` also runs it so long and chooses the devices itself."""
+    """If given, `solve` also runs it so long after its first population, and chooses the devices itself."""
     has_cores: bool = True
 
     @property
@@ -72,8 +72,10 @@ class Width(NamedTuple):
             start, starts = time.perf_counter(), [run.compile_start(()) for run in runs.values()]
             runs["card"].is_compiled()
             yield {"compiling": time.perf_counter() - start}
-            for run, first in zip(runs.values(), starts, strict=True):
+            first_population = {}
+            for (side, run), first in zip(runs.items(), starts, strict=True):
                 run.begin_with(first)
+                first_population[side] = run.pace.seconds_per_generation
                 for _ in range(generations):
                     run.advance(1, math.inf)
             if self.has_cores:
@@ -83,7 +85,8 @@ class Width(NamedTuple):
             for side in list(runs):
                 yield {side: _children_per_second(runs.pop(side))}
         if self.seconds:
-            result = solve(problem, Stop(seconds=self.seconds), algorithm=algorithm, repair=repair or False)
+            stop = Stop(seconds=self.seconds + first_population["cores"])
+            result = solve(problem, stop, algorithm=algorithm, repair=repair or False)
             yield {"generations": result.generations, "repairs": result.repair.get("answers")} | _of_card(
                 result
             )
@@ -126,7 +129,10 @@ def _compile(problem: Problem, path: str) -> None:
 
 
 def _of_card(result: Result) -> Cells:
-    card = result.work.get("card", {"outcome": "failed: it had no part in this search"})
+    cause = (
+        "failed: it had no part" if result.generations else "was not used, since start-up took all the time"
+    )
+    card = result.work.get("card", {"outcome": cause})
     return {"outcome": card["outcome"], "has_failed": card["outcome"].startswith("failed")}
 
 
