@@ -11,7 +11,8 @@ from pathlib import Path
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxperm._files.cache import chosen_folder, fetch, keep, most_bytes
+from jaxperm._files.cache import chosen_folder, fetch, keep, most_bytes, open_to_others
+from jaxperm._support._errors import warn_caller
 
 _SHORTEST_KEPT = "jax_persistent_cache_min_compile_time_secs"
 
@@ -26,6 +27,12 @@ def cache_folder() -> Path | None:
         # Private, since the cache holds code that will be run.
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if not (os.access(folder, os.R_OK | os.X_OK) and folder.is_dir()):
+        return None
+    if exposed := open_to_others(folder):
+        warn_caller(
+            f"the cache is not used, since it holds code and other users can write to {exposed}. "
+            "Take that right from them, or set JAXPERM_CACHE_DIR to a folder of your own"
+        )
         return None
     # With jax 0.12, code for several hosts hangs if it comes from that cache.
     if not jax.config.values["jax_compilation_cache_dir"] and jax.process_count() == 1:

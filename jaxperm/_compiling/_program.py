@@ -13,9 +13,11 @@ from jaxperm._compiling._padding import padded_for
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import sequence_from
+from jaxperm._precision._barriers import softened
 from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._referee import Referee
 from jaxperm._precision._widening import widened
+from jaxperm._structure._read_check import ReadCheck
 from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import Reach, code_hash, is_users
 from jaxperm._tracing._indexable import tolerantly
@@ -39,6 +41,8 @@ class Program:
     moves_freely: bool
     """Whether the search may come to any sequence of the space. If not, no other is ever scored."""
     is_padded: bool = False
+    reads: ReadCheck | None = None
+    """For a user's `evaluate`."""
 
     @classmethod
     def of(
@@ -54,7 +58,21 @@ class Program:
         program = tolerantly(
             partial(_program, problem, algorithm, least, card), problem if padded is None else padded
         )
-        return replace(program, is_padded=padded is not None)
+        reads = None
+        if program.referee:
+            program.referee.evaluation.require_intact_constants()
+            reads = ReadCheck(program.referee.evaluation)
+            if program.moves_freely:
+                reads.require_sound_samples()
+        return replace(program, is_padded=padded is not None, reads=reads)
+
+    def softened(self) -> BaseProblem | None:
+        """A copy to score moves by, with finite costs for what `evaluate` forbids. None if it needs none."""
+        if not (self.referee and (evaluation := softened(self.referee, self.precision))):
+            return None
+        data, functions = _scoring(evaluation, self.precision, may_narrow_data=True)
+        code = Code(code_hash(_declared(data), evaluation.identity, functions["evaluate"].digest), functions)
+        return data._changed(wide=bool(self.precision), _code=code)
 
     def checked_on(self, card: Batching) -> "Program":
         """For a search that goes on there."""
@@ -74,7 +92,7 @@ class Program:
 def _program(
     source: BaseProblem, algorithm: Algorithm, least: Precision, card: Batching | None, problem: BaseProblem
 ) -> Program:
-    roles, functions = _users_functions(problem, algorithm), {}
+    roles, functions = _users_functions(problem, algorithm), dict[str, Snapshot]()
     moves_freely = _moves_freely(problem, algorithm)
     referee, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
     parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
@@ -84,7 +102,7 @@ def _program(
         precision = _sufficient(referee, least, moves_freely)
         # The user's other functions, and those of a built-in problem, must see the data as it is.
         is_alone = not (roles or problem.identified_by or any(map(problem._overrides, _UNTRACED)))
-        problem, functions["evaluate"] = referee.evaluation.thriftily(precision, may_narrow_data=is_alone)
+        problem, functions = _scoring(referee.evaluation, precision, may_narrow_data=is_alone)
         parts += [referee.evaluation.identity, functions["evaluate"].digest]
     declared = {"objectives": dict(problem.objectives), "constraints": tuple(problem.constraints)}
     code = Code(code_hash(*parts), dict(functions))
@@ -94,6 +112,14 @@ def _program(
         parts += [role, functions[role].identity]
     pinned = scoring._changed(_code=Code(code_hash(*parts), functions))
     return Program(source, pinned, precision, referee, moves_freely)
+
+
+def _scoring(
+    evaluation: Evaluation, precision: Precision, may_narrow_data: bool
+) -> tuple[BaseProblem, dict[str, Snapshot]]:
+    """The data, and `evaluate` in two forms: the one to run, and a "plain" one to find structure in."""
+    problem, thrifty = evaluation.thriftily(precision, may_narrow_data)
+    return problem, {"evaluate": thrifty, "plain": evaluation.at(precision)}
 
 
 def _sufficient(referee: Referee, least: Precision, moves_freely: bool) -> Precision:

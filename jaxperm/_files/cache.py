@@ -5,9 +5,12 @@ renews its date, and whoever writes one deletes the oldest beyond the limit. A m
 JAX writes entries of its own here, which count towards the limit.
 """
 
+import grp
 import hashlib
 import os
+import pwd
 import re
+import stat
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -35,6 +38,38 @@ def chosen_folder() -> Path | None:
     with suppress(RuntimeError):
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxperm"
     return None
+
+
+def open_to_others(folder: Path) -> Path | None:
+    """The folder, an entry or a folder above it, if another user could put code there. Root is trusted."""
+    folder = folder.resolve()
+    if os.statvfs(folder).f_flag & os.ST_RDONLY:
+        return None
+    is_private = not folder.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH)
+    reachable = [] if is_private else [entry.path for entry in entries(folder)]
+    for path in (folder, *folder.parents, *reachable):
+        with suppress(FileNotFoundError):
+            facts = path.stat()
+            # Others may add to a folder such as /tmp, but cannot replace what is in it.
+            is_safe_parent = path in folder.parents and facts.st_mode & stat.S_ISVTX
+            if facts.st_uid not in (0, os.geteuid()) or (_others_may_write(facts) and not is_safe_parent):
+                return path
+    return None
+
+
+def _others_may_write(facts: os.stat_result) -> bool:
+    if facts.st_mode & stat.S_IWGRP and not _is_own_group(facts.st_gid):
+        return True
+    return bool(facts.st_mode & stat.S_IWOTH)
+
+
+def _is_own_group(number: int) -> bool:
+    """Many systems give each user a group of their own, and let that write to all their files."""
+    try:
+        group, user = grp.getgrgid(number), pwd.getpwuid(os.geteuid()).pw_name
+    except KeyError:
+        return False
+    return group.gr_name == user and set(group.gr_mem) <= {user}
 
 
 def most_bytes() -> float:

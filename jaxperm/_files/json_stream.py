@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from jaxperm._files.documents import require_shallow, with_distinct_keys
+from jaxperm._files.inputs import remember_input
 from jaxperm._files.text import error_at, text_pieces
 from jaxperm._support._errors import InputError
 
@@ -35,6 +36,7 @@ def occurrences(mark: str, text: str) -> int:
 
 class JsonStream:
     def __init__(self, path: Path) -> None:
+        remember_input(path)
         self.path, self._pieces = path, text_pieces(path, _MOST_BYTES)
         self._decoder = json.JSONDecoder(object_pairs_hook=with_distinct_keys)
         self._text, self._at, self._is_last = "", 0, False

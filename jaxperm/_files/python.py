@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from jaxperm._files.inputs import remember_input, remembering_opened_files
 from jaxperm._support import _errors
 from jaxperm._support._errors import InputError, ProblemError, described, located, require_choice
 
@@ -28,6 +29,7 @@ def _imported(path: Path) -> ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    remember_input(path)
     name = _errors.USERS_MODULES + hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:12]
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
@@ -35,7 +37,8 @@ def _imported(path: Path) -> ModuleType:
         # As for a script, it can import the modules beside it.
         sys.path.append(str(path.resolve().parent))
         try:
-            exec(compile(source, path, "exec"), vars(module))
+            with remembering_opened_files():
+                exec(compile(source, path, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             del sys.modules[name]
             raise ProblemError(f"{path} cannot be imported: {described(error)}") from error

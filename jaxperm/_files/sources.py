@@ -10,6 +10,7 @@ from typing import Any, Self
 from jaxperm._files.cells import frame_rows, is_frame
 from jaxperm._files.delimited import delimited_rows
 from jaxperm._files.ignored import report_ignored
+from jaxperm._files.inputs import remember_input
 from jaxperm._files.tables import LONGEST_TITLE, Table, known_headings, squared
 from jaxperm._files.text import content_lines, ending_of, plain_name, read_text
 from jaxperm._files.workbooks import is_workbook, read_sheets
@@ -29,6 +30,7 @@ class Source:
         self.path = Path() if self._frame is not None else Path(given)
         self.name = f"the data frame of {role}" if self._frame is not None else str(self.path)
         self.ending = ending_of(self.path)
+        remember_input(self.path)
         # The workbooks that are open, and the sheets taken from them, are shared with the other tables.
         self._books: dict[Path, dict[str, Table | InputError]] = within._books if within else {}
         self._taken: set[tuple[Path, str]] = within._taken if within else set()

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxperm._files.inputs import remember_input
 from jaxperm._files.text import read_text
 from jaxperm._support._errors import InputError, require_choice, require_kind
 
@@ -15,6 +16,7 @@ _DEEPEST = 16
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    remember_input(path)
     text = read_text(path)
     try:
         stored = tomllib.loads(text)

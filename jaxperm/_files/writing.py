@@ -1,11 +1,13 @@
 """Writes that never leave half a file."""
 
 import os
+import shutil
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from jaxperm._files.inputs import is_input
 from jaxperm._support._errors import InputError
 
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -17,6 +19,8 @@ def unwritable(path: Path, cause: OSError | str) -> InputError:
 
 def require_writable(path: Path, in_place: bool = True) -> None:
     """Fails before a long search, rather than after it. A file that is to be replaced needs its folder."""
+    if is_input(path):
+        raise InputError(f"{path}: this would overwrite an input. Choose another name")
     try:
         if path.is_dir():
             raise unwritable(path, "it is a folder")
@@ -48,8 +52,24 @@ def _draft_for(target: Path, label: str) -> Iterator[Path]:
 def replacing(target: Path, label: str) -> Iterator[Path]:
     """Gives the path of a draft, which takes the target's place unless the block fails."""
     with _draft_for(target, label) as draft:
+        if target.exists():
+            # The target may be private.
+            draft.touch(mode=0o600)
         yield draft
+        if target.exists():
+            _copy_permissions(target, draft)
         draft.replace(target)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    facts = old.stat()
+    # Only root may give a file away, and others only to a group of their own.
+    for owner, group in ((-1, facts.st_gid), (facts.st_uid, -1)):
+        with suppress(OSError):
+            os.chown(new, owner, group)
+    with suppress(OSError):
+        shutil.copystat(old, new)
+    new.touch()
 
 
 def _write(path: Path, pieces: Iterable[bytes]) -> None:

@@ -108,7 +108,7 @@ class LearningMove(Move):
         layout = Layout.of(problem.space, x, structure.neighbours is not None)
         scoring, size = structure.scoring(problem), layout.size(problem.space)
         evaluated, trail, _ = scoring(x, scoring.blank(), jnp.int32(0), jnp.int32(0))
-        known = [sums.value(x, size) if sums and sums.is_exact else None for sums in structure.sums]
+        known = [sums.value(x, size) if sums and sums.is_trusted else None for sums in structure.sums]
         point = Point(layout, self._joined(evaluated, known), self._turnings(x), trail)
         tally, zero = Tally.empty(len(learning.draws)), jnp.float32(0)
         return Walk(

@@ -1,7 +1,7 @@
 """Individuals as rows of padded arrays."""
 
 from functools import partial
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,8 @@ from jaxperm.kernels.types import Flag, Genes, Index
 Digest: TypeAlias = UInt32[Array, "*P 2"]
 Table = TypeVar("Table")
 VIOLATION_RANGE = 1e-37, 1e37
+# Sums stop at the end of 64 bits, so a whole number as large as this stands for infinity.
+ENDLESS_WHOLE = 2**62
 
 
 class Scores(NamedTuple):
@@ -33,14 +35,14 @@ class Scores(NamedTuple):
         # Adding column by column fixes the order, and so the rounding, on every path.
         for column in range(self.violations.shape[-1]):
             total = total + self.violations[..., column]
-        usable = jnp.isfinite(self.objectives).all(axis=-1) & jnp.isfinite(total)
+        usable = are_finite(self.objectives).all(axis=-1) & jnp.isfinite(total)
         return jnp.where(usable, total, jnp.inf)
 
     def penalty_on_host(self) -> Float[np.ndarray, "*P"]:
         """As `penalty`, without compiling anything for each new number of rows."""
         total = np.asarray(self.violations).sum(axis=-1)
         return np.where(
-            np.isfinite(np.asarray(self.objectives)).all(axis=-1) & np.isfinite(total), total, np.inf
+            are_finite(np.asarray(self.objectives)).all(axis=-1) & np.isfinite(total), total, np.inf
         )
 
     def penalised(self, weights: Float[Array, "C"]) -> Float[Array, "*P"]:
@@ -48,6 +50,13 @@ class Scores(NamedTuple):
         objectives = jnp.moveaxis(as_float(self.objectives), -1, 0)
         terms = [*objectives, *(self.violations[..., at] * weight for at, weight in enumerate(weights))]
         return jnp.where(jnp.isinf(self.penalty), jnp.inf, sum(terms))
+
+
+def are_finite(scores: Any) -> Any:
+    """Serves JAX and NumPy alike."""
+    if scores.dtype == np.int64:
+        return (scores < ENDLESS_WHOLE) & (scores > -ENDLESS_WHOLE)
+    return scores.__array_namespace__().isfinite(scores)
 
 
 def as_float(objectives: Shaped[Array, "*n"]) -> Float[Array, "*n"]:

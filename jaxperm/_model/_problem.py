@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from jaxtyping import Int
 
+from jaxperm._files.documents import to_json
+from jaxperm._model._own_methods import allow_calls_outside_a_search
 from jaxperm._model._prefixes import Prefixes
 from jaxperm._model._proof import Proof
-from jaxperm._model._space import Space, encoded
+from jaxperm._model._space import Space, defect, encoded
 from jaxperm._model._teamwork import Breeding, Division
 from jaxperm._model._verdict import Verdict
 from jaxperm._support._errors import InputError, ProblemError, require_choice
@@ -50,6 +52,10 @@ class BaseProblem(Pytree):
     _code: Code = Code()
     _searched: tuple[str, ...] = ()
     _has_only_defaults = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        allow_calls_outside_a_search(cls)
 
     def evaluate(self, sequence: Genes) -> Any:
         """Scores one sequence in JAX: each objective, then how far each constraint is exceeded.
@@ -134,6 +140,18 @@ class BaseProblem(Pytree):
     def prior_proof(self) -> Proof:
         """What is known before any search."""
         return Proof()
+
+    def _sequence_of(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
+        """The reverse of `decode`, as far as that is known."""
+        sequence = encoded(self.space, plan)
+        if self._overrides("decode") and not defect(self.space, sequence):
+            own, usual = self.decode(sequence), self.space.decode(sequence)
+            if any(to_json(own[key]) != to_json(usual[key]) for key in usual if key in own):
+                raise InputError(
+                    f"{type(self).__name__}.decode numbers the nodes in its own way, which cannot be undone. "
+                    "Give the `Solution` or its result file, or give the space labels"
+                )
+        return sequence
 
     def _suffers_from_hoisting(self) -> bool:
         """Whether XLA would copy arrays in every move of `improve`, if it moved code out of loops."""

@@ -10,8 +10,8 @@ from jaxtyping import Int
 
 from jaxperm._model._labels import numbers_of
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._result import Solution
-from jaxperm._model._space import Space, defect, encoded, gene_dtype
+from jaxperm._model._result import Result, Solution
+from jaxperm._model._space import Space, defect, gene_dtype
 from jaxperm._support._errors import InputError, ProblemError, located, require_kind
 from jaxperm.kernels import PAD
 from jaxperm.kernels._pytree import is_static
@@ -56,16 +56,22 @@ def _validate_leaf(place: str, leaf: Any) -> None:
         )
 
 
-def listed_initial(space: Space, initial: Iterable[Any]) -> list[Int[np.ndarray, "length"]]:
+def listed_initial(problem: BaseProblem, initial: Any) -> list[Int[np.ndarray, "length"]]:
+    """Also takes a result, or one solution or plan."""
+    if isinstance(initial, Result | Solution | Mapping):
+        initial = initial.solutions if isinstance(initial, Result) else [initial]
     require_kind("initial", initial, Iterable, "a list of sequences, or a result's `solutions`")
-    return [given_sequence(f"initial[{row}]", space, item) for row, item in enumerate(initial)]
+    return [given_sequence(f"initial[{row}]", problem, item) for row, item in enumerate(initial)]
 
 
-def given_sequence(what: str, space: Space, given: Any) -> Int[np.ndarray, "length"]:
-    """From a solution, a plan as the space writes it, a list of labels, or the nodes' numbers."""
+def given_sequence(what: str, problem: BaseProblem, given: Any) -> Int[np.ndarray, "length"]:
+    """From a solution, a plan, a list of labels, or the nodes' numbers."""
+    space = problem.space
     with located(f"{what} is not a sequence of this problem"):
-        if isinstance(given, Solution | Mapping):
-            readings = [_numbers(given.sequence) if isinstance(given, Solution) else encoded(space, given)]
+        if isinstance(given, Solution):
+            readings = [_of_solution(problem, given)]
+        elif isinstance(given, Mapping):
+            readings = [problem._sequence_of(given)]
         else:
             readings = _readings(space, list(given) if isinstance(given, Iterator) else given)
         valid = [one for one in readings if not defect(space, one)]
@@ -77,6 +83,17 @@ def given_sequence(what: str, space: Space, given: Any) -> Int[np.ndarray, "leng
             'Give labels as a plan, {"sequence": [...]}, and numbers as the `Solution` that they come from'
         )
     return valid[0]
+
+
+def _of_solution(problem: BaseProblem, solution: Solution) -> Int[np.ndarray, "length"]:
+    """Its plan counts. Under another preset, or once the data is reordered, its numbers mean another."""
+    numbers = _numbers(solution.sequence)
+    can_be_undone = problem._overrides("_sequence_of") or not problem._overrides("decode")
+    if solution.sequence and not (solution.plan and can_be_undone):
+        return numbers
+    if not defect(problem.space, numbers) and solution.sequence and problem.decode(numbers) == solution.plan:
+        return numbers
+    return problem._sequence_of(solution.plan)
 
 
 def _readings(space: Space, given: Any) -> list[Int[np.ndarray, "length"]]:

@@ -117,6 +117,9 @@ class Ranges:
     def __init__(self, program: Any, inputs: Sequence[Range]) -> None:
         self.large: set[Any] = set()
         """The results of each equation with a whole number that may not fit its type, or 32 bits."""
+        self.huge: set[Any] = set()
+        self.unbounded: set[Any] = set()
+        """Those among them that have a bound beyond 64 bits, and those that have none."""
         self.has_large_constant = False
         self.results = self._followed(program, inputs)
 
@@ -137,6 +140,9 @@ class Ranges:
         results = list(map(_within_type, self._results(equation, operands), outputs))
         if not all(map(fits, (*operands, *results), (*inputs, *outputs))):
             self.large.update(equation.outvars)
+            for name, result in zip(equation.outvars, results, strict=True):
+                if result.magnitude >= 2**63:
+                    (self.unbounded if math.isinf(result.magnitude) else self.huge).add(name)
         return results
 
     def _results(self, equation: JaxprEqn, operands: list[Range]) -> list[Range]:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxperm._hardware._batching import Batching
+from jaxperm._model._population import are_finite
 from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._samples import Nodes, near_sample, random_sample
 from jaxperm._tracing._snapshot import Code
@@ -51,6 +52,14 @@ class Referee:
         with jax.enable_x64(bool(precision)):
             values = _measured(code, batching, self._data(bool(precision), batching), genes)
             return {name: np.asarray(value)[()] for name, value in values.items()}
+
+    def reported(self, precision: Precision, sequence: Nodes) -> dict[str, Any]:
+        """At the precision of the data, if that is finer. A sum that has outgrown 64 bits is infinite."""
+        values = self.values(max(precision, Precision.AS_GIVEN), sequence)
+        return {
+            name: value if value.dtype != np.int64 or are_finite(np.asarray(value)) else value * np.inf
+            for name, value in values.items()
+        }
 
     def can_mislead(self, precision: Precision) -> bool:
         finest = self.evaluation.is_float32 and precision is Precision.AS_GIVEN

@@ -1,7 +1,7 @@
 """Runs a traced function again with its numbers in 64 bits, whatever types its author chose."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,9 @@ _ARITHMETIC = frozenset(
     reduce_window_max reduce_window_min reduce_window_sum rem round rsqrt select_n shift_left
     shift_right_arithmetic sign sin sinh sort sqrt square stack stop_gradient sub tan tanh top_k""".split()  # noqa: SIM905
 )
+_GROWING = frozenset(
+    "add cumprod cumsum dot_general integer_pow mul reduce_prod reduce_sum scatter-add square sub".split()  # noqa: SIM905
+)
 _SCATTERS: dict[str, Any] = {
     "scatter": lax.scatter,
     "scatter-add": lax.scatter_add,
@@ -36,15 +39,22 @@ _SCATTERS: dict[str, Any] = {
 
 
 def widened(
-    snapshot: Snapshot, args: tuple[Any, ...], *, integers: bool, floats: bool, large: set[Any] | None = None
+    snapshot: Snapshot,
+    args: tuple[Any, ...],
+    *,
+    integers: bool,
+    floats: bool,
+    large: set[Any] | None = None,
+    huge: Collection[Any] = (),
 ) -> Snapshot:
     """Unsigned numbers stay as they are. The arguments may be narrower than those of the snapshot.
 
     With `large` from the snapshot's `Ranges`, all other arithmetic on whole numbers is done in 32 bits.
+    Results that are `huge` stop at the ends of 64 bits, and do not wrap round.
     """
 
     def run(*args: Any) -> Any:
-        results = _Widener(integers, floats, large).whole(snapshot.program, jax.tree.leaves(args))
+        results = _Widener(integers, floats, large, huge).whole(snapshot.program, jax.tree.leaves(args))
         return snapshot.arranged(results)
 
     return Snapshot(run, *args, wide=True)
@@ -52,6 +62,10 @@ def widened(
 
 def _cast(value: Any, dtype: Any) -> Any:
     return value if jax.typeof(value).dtype == dtype else lax.convert_element_type(value, dtype)
+
+
+def _is_signed(name: Any) -> bool:
+    return jax.dtypes.issubdtype(name.aval.dtype, np.signedinteger)
 
 
 def _only_rearranges(equation: JaxprEqn) -> bool:
@@ -69,8 +83,16 @@ def _long_sum(terms: Any, axes: tuple[int, ...]) -> Any:
 
 
 class _Widener:
-    def __init__(self, integers: bool, floats: bool, large: set[Any] | None, bits: int = 64) -> None:
-        self._integers, self._floats, self._large, self._bits = integers, floats, large, bits
+    def __init__(
+        self, integers: bool, floats: bool, large: set[Any] | None, huge: Collection[Any], bits: int = 64
+    ) -> None:
+        self._integers, self._floats, self._large, self._huge, self._bits = (
+            integers,
+            floats,
+            large,
+            huge,
+            bits,
+        )
 
     def whole(self, program: Any, inputs: Sequence[Any]) -> list[Any]:
         results = interpreted(program, inputs, lambda value, aval: value, self._applied)
@@ -88,9 +110,11 @@ class _Widener:
         name, params = equation.primitive.name, equation.params
         if name in ("scan", "while", "cond"):
             return self._controlled(equation, operands)
+        if name in _GROWING and equation.outvars[0] in self._huge and _is_signed(equation.outvars[0]):
+            return [self._saturated(equation, operands)]
         is_small = self._large is not None and self._large.isdisjoint(equation.outvars)
         if is_small and (name in _ARITHMETIC or name in _SCATTERS or _only_rearranges(equation)):
-            return _Widener(self._integers, self._floats, None, 32)._applied(equation, operands)
+            return _Widener(self._integers, self._floats, None, (), 32)._applied(equation, operands)
         if name == "reduce_sum" and self._large and jax.typeof(operands[0]).dtype == np.int32:
             return [_long_sum(operands[0], params["axes"])]
         # A table stays narrow, and so in the cache, until entries are picked from it.
@@ -108,6 +132,20 @@ class _Widener:
         if name in ("pure_callback", "io_callback"):
             return called_back(equation, operands, [self._type(one.dtype) for one in params["result_avals"]])
         return bound(equation, operands)
+
+    def _saturated(self, equation: JaxprEqn, operands: list[Any]) -> Any:
+        """The same operation on floats shows where whole numbers have wrapped round."""
+        (exact,) = _Widener(self._integers, self._floats, None, ())._applied(equation, operands)
+        params, reals = equation.params, [_cast(one, np.float64) for one in operands]
+        if scatter := _SCATTERS.get(equation.primitive.name):
+            estimate = scatter(
+                reals[0], operands[1], reals[2], params["dimension_numbers"], mode=params["mode"]
+            )
+        else:
+            types = {key: np.dtype(np.float64) for key in _TYPE_PARAMETERS if params.get(key) is not None}
+            (estimate,) = bound(equation, reals, **types)
+        most = np.iinfo(np.int64).max
+        return jnp.where(abs(estimate) < 0.999 * most, exact, jnp.where(estimate > 0, most, -most))
 
     def _controlled(self, equation: JaxprEqn, operands: list[Any]) -> Sequence[Any]:
         params = equation.params

@@ -84,7 +84,7 @@ class AskTell:
         alone = Batching(batching.native, batching.devices[:1])
         self._search = fitted(Search(program.problem, algorithm, alone))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._given = padded_sequences(space, listed_initial(space, initial), first_size(algorithm, space))
+        self._given = padded_sequences(space, listed_initial(problem, initial), first_size(algorithm, space))
         self._history, self._started = History(program, self._search, data_hash(problem)), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None

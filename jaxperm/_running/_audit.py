@@ -1,13 +1,15 @@
-"""Holds the scores of a running search against the referee's."""
+"""Holds the scores of a running search against the referee's, and its short cuts against those scores."""
 
 import jax
 import numpy as np
 
 from jaxperm._compiling._program import Program
 from jaxperm._model._population import Population
-from jaxperm._model._space import bounds_of, defect
+from jaxperm._model._space import defect
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import Nodes
+from jaxperm._structure._auditing import refuted
+from jaxperm.algorithms._parameters import Algorithm, Memetic, structure_of
 from jaxperm.kernels import PAD
 
 _MOST_MEMBERS = 12
@@ -38,6 +40,20 @@ def is_misled(program: Program, *groups: Population) -> bool:
     return bool(sequences) and program.referee.misleads(program.precision, sequences, program.moves_freely)
 
 
+def has_short_cuts(algorithm: Algorithm) -> bool:
+    return isinstance(algorithm, Memetic) and bool(algorithm._findings and algorithm._findings.trusted)
+
+
+def refuted_short_cuts(algorithm: Algorithm, *groups: Population) -> set[int]:
+    """The scores, counted as in `Values`, that a few members of each group show to need `evaluate`."""
+    spaced = (_spaced(group, _MOST_MEMBERS) for group in groups)
+    return {
+        at
+        for group in spaced
+        for at in refuted(structure_of(algorithm), group.genes.astype(np.int32), group.scores)
+    }
+
+
 def reproduces(program: Program, precision: Precision, group: Population, most: int, error: float) -> bool:
     """Whether `evaluate` now gives the scores that the group holds. Whole objectives must be equal."""
     assert program.referee is not None
@@ -61,7 +77,7 @@ def doubts(program: Program, front: Population) -> list[str]:
     """What the user should know about the best front of a search that has ended."""
     if program.referee is None:
         return []
-    found = program.referee.evaluation.caveats()
+    found = []
     if program.precision is Precision.FINEST and program.referee.evaluation.is_float32:
         found.append(
             "the data comes as float32, whose rounding hides differences between sequences. The search "
@@ -73,25 +89,7 @@ def doubts(program: Program, front: Population) -> list[str]:
             "`evaluate` gives other values each time, so the search kept the luckiest draws. The result has "
             "one more draw for each solution"
         )
-    if _counts_padding_as_a_node(program, _unpadded(front)[0]):
-        found.append(
-            f"the best sequence is shorter than {program.problem.space.max_length}, and `evaluate` takes its "
-            "padding of -1 for the last node. Mask the padding, or give the space a `min_length`"
-        )
     return found
-
-
-def _counts_padding_as_a_node(program: Program, best: Nodes) -> bool:
-    space, referee = program.problem.space, program.referee
-    missing, last = space.max_length - len(best), space.nodes - 1
-    is_once_only = last and not space.lists and bounds_of(space)[1][last] == 1
-    if not (referee and missing and is_once_only and program.moves_freely):
-        return False
-    filled = (np.append(best, [node] * missing) for node in (PAD, last, 0))
-    padded, as_last, as_first = (referee.values(program.precision, one) for one in filled)
-    unpadded = referee.values(program.precision, best[best != last]) if last in best else None
-    # A last node that costs nothing is meant to stand for the padding.
-    return bool(padded == as_last != as_first and padded != unpadded)
 
 
 def _spaced(group: Population, most: int) -> Population:

@@ -31,7 +31,7 @@ class Configuration:
     batching: str = "auto"
     objectives: list[str] | None = None
     algorithm: dict[str, Any] = field(default_factory=dict)
-    """Changes to the preset's parameters."""
+    """Changes to the preset's parameters, or the `name` of another algorithm and changes to its defaults."""
     stop: dict[str, Any] = field(default_factory=dict)
     """If there are any limits here, the preset's do not apply."""
     repair: dict[str, Any] | bool = True
@@ -50,13 +50,17 @@ class Configuration:
         merged = {"algorithm": self.algorithm | algorithm, "stop": self.stop | stop, "origins": origins}
         return dataclasses.replace(self, **settings, **merged)  # type: ignore[arg-type]
 
-    def applied_to(self, problem: Problem) -> tuple[Problem, Preset]:
+    def preset_of(self, problem: Problem) -> tuple[Problem, Preset]:
+        """Before any changes."""
         with located(self.origins.get("objectives")):
             problem = problem if self.objectives is None else problem.optimising(*self.objectives)
         presets = problem.presets()
         with located(self.origins.get("preset")):
             require_choice("preset", self.preset, presets)
-        preset = presets[self.preset]
+        return problem, presets[self.preset]
+
+    def applied_to(self, problem: Problem) -> tuple[Problem, Preset]:
+        problem, preset = self.preset_of(problem)
         problem = preset.encoding() if preset.encoding else problem
         with located(self.origins.get("algorithm")):
             algorithm = suited(problem, _changed(preset.algorithm, **self.algorithm))
@@ -76,14 +80,14 @@ def _names(*kinds: Any) -> list[str]:
 
 
 def _changed(algorithm: Algorithm, name: str | None = None, **changes: Any) -> Algorithm:
-    """Another algorithm takes over the parameters that both have."""
+    """Another algorithm starts from its own defaults."""
     name = algorithm.name if name is None else name
     require_choice("algorithm", name, ALGORITHMS)
     known = _names(ALGORITHMS[name])
     for setting in changes:
         require_choice(f"setting of {name}", setting, known)
-    return ALGORITHMS[name](
-        **{key: value for key, value in vars(algorithm).items() if key in known} | changes
+    return (
+        dataclasses.replace(algorithm, **changes) if name == algorithm.name else ALGORITHMS[name](**changes)
     )
 
 

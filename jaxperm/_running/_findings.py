@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from jaxperm._hardware import _hosts
+from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
 from jaxperm._running._history import History
 from jaxperm._structure._discovery import Findings, discovered
@@ -26,17 +27,23 @@ _known: OrderedDict[Any, Findings] = OrderedDict()
 _lock = Lock()
 
 
-def examined(history: History, stop: Stop) -> Findings | None:
+def examined(history: History, stop: Stop, distrusted: frozenset[int] = frozenset()) -> Findings | None:
     """None if the search has no use for structure. Also notes in the history what was found."""
     start, (problem, algorithm, batching) = time.perf_counter(), history.search
     if not (history.program.referee and takes_structure(problem, algorithm)) or teamwork_of(
         problem, algorithm
     ):
         return None
+    softened = history.program.softened()
     seconds = max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
     # Hosts must all find the same.
-    deadline = math.inf if _hosts.spans_hosts(batching) else start + seconds
-    findings = _findings(history, deadline if getattr(algorithm, "structure", False) else None)
+    deadline = math.inf if _hosts.spans_hosts(batching) else time.perf_counter() + seconds
+    findings = _findings(
+        history, softened, deadline if getattr(algorithm, "structure", False) else None, distrusted
+    )
+    history.forbids = softened is not None
+    if softened is not None and findings.structure.unexplained:
+        findings = findings._replace(structure=findings.structure._changed(softened=softened))
     history.structure = {
         "found": dict(findings.found),
         "seconds": round(time.perf_counter() - start, 3),
@@ -66,13 +73,15 @@ def notes_on(structure: dict[str, Any]) -> list[str]:
     return []
 
 
-def _findings(history: History, deadline: float | None) -> Findings:
+def _findings(
+    history: History, softened: BaseProblem | None, deadline: float | None, distrusted: frozenset[int]
+) -> Findings:
     problem, looks = history.program.problem, deadline is not None
     hints = Hints.of(history.program.source) if looks else Hints([], None)
-    key = problem._code.identity, history.data_hash, code_hash(*hints), looks
+    key = problem._code.identity, history.data_hash, code_hash(*hints), looks, distrusted
     with _lock:
         findings = _known.get(key)
-    findings = findings or discovered(problem, hints, deadline)
+    findings = findings or discovered(problem if softened is None else softened, hints, deadline, distrusted)
     is_small = sum(one.nbytes for one in jax.tree.leaves(findings.structure)) < _LARGEST_KEPT_BYTES
     # With `identified_by`, the hash does not cover all the data.
     if findings.is_complete and is_small and not problem.identified_by:

@@ -30,6 +30,8 @@ class History:
     earlier_seconds: float = 0.0
     """What the run had taken before it was resumed."""
     structure: dict[str, Any] = field(default_factory=dict)
+    forbids: bool = False
+    """Whether the problem has infinite costs on purpose."""
     _kept: list[Progress] = field(default_factory=list)
 
     @property

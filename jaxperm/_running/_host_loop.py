@@ -45,6 +45,8 @@ class HostLoop:
         self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
         self._seconds_to_start, self.is_misled, self._is_compiled = 0.0, False, False
+        self.refuted: set[int] = set()
+        """The scores whose short cuts have differed from `evaluate`."""
 
     def result(self, reason: str, seed: int, remarks: list[str]) -> Result:
         run, dispatcher = self.run, self._dispatcher
@@ -56,6 +58,11 @@ class HostLoop:
             notes.append(
                 "32 bits misled the search, and it ended before it could go on in 64. The values are right, "
                 "but better solutions may have been missed. Set `wide = True` on the class, and search again"
+            )
+        if self.refuted:
+            notes.append(
+                "a short cut differed from `evaluate`, and the search ended before it could go on without. "
+                "The values are right, but better solutions may have been missed. Search for longer"
             )
         for note in notes:
             warn_caller(note)
@@ -78,7 +85,7 @@ class HostLoop:
         )
 
     def search(self, callback: Callback | None, show: Show) -> str | None:
-        """Returns why the search ended, or None if it should go on at a finer precision."""
+        """Returns why the search ended, or None if it must go on in more bits or without a short cut."""
         try:
             while True:
                 try:
@@ -98,20 +105,33 @@ class HostLoop:
             return None
         self._hold_audit()
         is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
-        if self.is_misled and not is_spent and self._can_start_again():
+        if self._is_astray and not is_spent and self._can_start_again():
             return None
         if self._checkpointer:
             self._checkpointer.save(self.run, self._dispatcher)
         return reason
 
+    @property
+    def _is_astray(self) -> bool:
+        return self.is_misled or bool(self.refuted)
+
+    @property
+    def _is_audited(self) -> bool:
+        return _audit.is_audited(self.run.program) or _audit.has_short_cuts(self.run.search.algorithm)
+
     def _hold_audit(self) -> None:
         run = self.run
-        if self.is_misled or not _audit.is_audited(run.program):
+        if self._is_astray or not self._is_audited:
             return
         groups = [jax.device_get(run.archive).front]
-        if not run.program.moves_freely and not run.is_abandoned:
+        has_short_cuts = _audit.has_short_cuts(run.search.algorithm)
+        if (has_short_cuts or not run.program.moves_freely) and not run.is_abandoned:
             groups = list(members_of(*fetched(run.batching, (run.state.archive, run.state.population))))
-        if (seen := [group.hashes.tobytes() for group in groups]) != self._audited:
+        if has_short_cuts:
+            self.refuted = _audit.refuted_short_cuts(run.search.algorithm, *groups)
+        groups = groups[:1] if run.program.moves_freely else groups
+        seen = [group.hashes.tobytes() for group in groups]
+        if _audit.is_audited(run.program) and seen != self._audited:
             self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
 
     def _can_start_again(self) -> bool:
@@ -130,7 +150,7 @@ class HostLoop:
                 self._card.wake(run)
             if run.history.generation.bit_count() == 1:
                 self._hold_audit()
-                if self.is_misled and not run.limit_reached() and self._can_start_again():
+                if self._is_astray and not run.limit_reached() and self._can_start_again():
                     return None
             show(now := run.history.latest)
             wish = callback and self._asks_to_stop(callback, now)
@@ -156,7 +176,7 @@ class HostLoop:
             affordable = int(seconds / per_generation) if chunk else 1
             chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
             ahead = _audit.generations_until_audit(run.history.generation)
-            generations = min(chunk, ahead) if _audit.is_audited(run.program) else chunk
+            generations = min(chunk, ahead) if self._is_audited else chunk
             may_be_long, is_first = is_first or per_generation > _LONG_GENERATION, False
             # A checkpoint needs the whole state, and hosts cannot leave one another waiting.
             may_leave = may_be_long and not checkpointer and not spans_hosts(run.batching)

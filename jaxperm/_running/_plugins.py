@@ -10,6 +10,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxperm._files.inputs import remembering_opened_files
 from jaxperm._files.python import users_object
 from jaxperm._files.text import ending_of, text_pieces
 from jaxperm._support._errors import InputError, ProblemError, require_choice
@@ -91,7 +92,8 @@ def read_problem(
             f"{plugin.summary} must make a problem from a file, as `read({call})`: {error}"
         ) from error
     try:
-        return ((only_checks and plugin.read_checker) or plugin.read)(path, **options)
+        with remembering_opened_files():
+            return ((only_checks and plugin.read_checker) or plugin.read)(path, **options)
     except InputError as error:
         raise InputError(f"{error}{hint_at_other(plugin, path)}") from error
 

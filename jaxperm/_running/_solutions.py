@@ -17,11 +17,11 @@ from jaxperm._model._space import defect
 from jaxperm._model._stop import Stop
 from jaxperm._model._user_code import measure
 from jaxperm._model._validation import padded_sequences
-from jaxperm._precision._evaluation import Precision
 from jaxperm._running._history import History
 from jaxperm._support._errors import ProblemError, warn_caller
 from jaxperm._support._version import __version__
-from jaxperm.algorithms._parameters import Operator, operator_name, settings_of
+from jaxperm.algorithms._memetic import settings_that_ran
+from jaxperm.algorithms._parameters import Operator, operator_name
 from jaxperm.kernels import PAD
 from jaxperm.operators._adaptation import Tally
 from jaxperm.pareto._archive import Archive
@@ -39,7 +39,7 @@ def solutions_in(
 
     def measured(genes: Int[np.ndarray, "L"]) -> dict[str, Any]:
         if referee:
-            return referee.values(max(program.precision, Precision.AS_GIVEN), genes)
+            return referee.reported(program.precision, genes)
         return jax.device_get(measured_once(program.problem, genes))
 
     def solution(row: int) -> Solution:
@@ -54,9 +54,12 @@ def solutions_in(
 
     padded, _ = padded_sequences(program.problem.space, late, 0)
     others = (_solution(problem, genes, partial(measured, genes)) for genes in padded)
-    return _non_dominated(
+    solutions = _non_dominated(
         problem, [*map(solution, rows), *(one for one in others if one.feasible or not rows)]
     )
+    if program.reads:
+        program.reads.require_sound([np.array(one.sequence, int) for one in solutions])
+    return solutions
 
 
 def _solution(
@@ -131,7 +134,8 @@ def result_of(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
             "those sequences were ranked last"
         )
-        warn_caller(notes[-1])
+        if not history.forbids:
+            warn_caller(notes[-1])
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
         problem=type(problem).__name__.lower(),
@@ -147,7 +151,7 @@ def result_of(
             "crossovers": _achievements(algorithm.crossovers, tallies and tallies[0]),
             "mutations": _achievements(algorithm.mutations, tallies and tallies[1]),
         },
-        configuration={"algorithm": settings_of(algorithm), "stop": limits},
+        configuration={"algorithm": settings_that_ran(history.search), "stop": limits},
         instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
         versions={
             "jaxperm": __version__,

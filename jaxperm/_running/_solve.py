@@ -55,7 +55,7 @@ def solve(
     Args:
         stop: Defaults to the preset's limits.
         algorithm: Parameters, or the name of one of the problem's presets.
-        initial: Sequences, or an earlier result's solutions, that join the first population.
+        initial: Plans, sequences or an earlier result's solutions, which join the first population.
         callback: Gets a `Progress` after every generation, and ends the search by returning True.
         progress: Whether to show progress on standard error.
         batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto", which
@@ -75,7 +75,7 @@ def solve(
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
-    given = listed_initial(encoded.space, initial)
+    given = listed_initial(encoded, initial)
     checkpointer = Checkpointer(checkpoint, seed, _origin(encoded, planned.algorithm)) if checkpoint else None
     cache_folder()
 
@@ -95,10 +95,11 @@ def solve(
         # Hashed now, as large data would take the search past its deadline.
         history, earlier = History(program, planned, data_hash(encoded)), None
         gives_up = _start.impatience(preset.stop, lambda: preset.stop._deadline - clock(), interrupted, show)
+        distrusted: frozenset[int] = frozenset()
         while True:
             with precision_for(history.program.problem):
                 history.search = planned._replace(problem=history.program.problem)
-                findings = examined(history, preset.stop)
+                findings = examined(history, preset.stop, distrusted)
                 history.search, limits, card = placement.shaped(
                     history.program.problem, findings, preset.stop
                 )
@@ -123,11 +124,15 @@ def solve(
                     run.pace._asdict(),
                     run.late,
                 )
-            history.program = Program.of(
-                encoded, planned.algorithm, Precision.FINEST, pads, placement.own_card
-            )
-            history.stalled = 0
-            remarks += [f"32 bits misled the search up to generation {history.generation}; it went on in 64"]
+            history.stalled, when = 0, f"up to generation {history.generation}"
+            if loop.is_misled:
+                history.program = Program.of(
+                    encoded, planned.algorithm, Precision.FINEST, pads, placement.own_card
+                )
+                remarks += [f"32 bits misled the search {when}; it went on in 64"]
+            else:
+                distrusted |= loop.refuted
+                remarks += [f"a short cut misled the search {when}; it went on with `evaluate`"]
         result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)

@@ -57,7 +57,7 @@ def is_resumed(run: Run, checkpointer: Checkpointer | None, dispatcher: Dispatch
 def with_heuristics(run: Run, initial: list[Any]) -> list[Any]:
     source = run.program.source
     built = [source.heuristics[name](source) for name in run.history.search.algorithm.heuristics]
-    return [*initial, *listed_initial(source.space, built)]
+    return [*initial, *listed_initial(source, built)]
 
 
 def has_begun(run: Run, given: list[Any], gives_up: Callable[[], bool]) -> bool:
@@ -97,4 +97,4 @@ def first_result(run: Run, given: list[Any], reason: str, seed: int) -> Result:
 
 def _first_heuristic(program: Program) -> list[Any]:
     source = program.source
-    return listed_initial(source.space, [build(source) for build in list(source.heuristics.values())[:1]])
+    return listed_initial(source, [build(source) for build in list(source.heuristics.values())[:1]])

@@ -48,7 +48,7 @@ def shop_in(
     )
     is_ordered = is_job.any() or problem.space.is_permutation
     shop = Shop(resources.astype(np.int32), durations, ~is_job, int(resources.max()) + 1)
-    if not (is_ordered and (durations >= 0).all() and np.ptp(values - _makespans(shop, rows)) <= error):
+    if not (is_ordered and (durations >= 0).all() and np.ptp(values - makespans(shop, rows)) <= error):
         return None
     shop.durations = durations.astype(np.promote_types(dtype, np.int32) if dtype.kind == "i" else dtype)
     return shop
@@ -90,7 +90,7 @@ def _watched(problem: BaseProblem, number: int, clocks: list[int], rows: Rows) -
     )
 
 
-def _makespans(shop: Shop, rows: Rows) -> Float[np.ndarray, "rows"]:
+def makespans(shop: Shop, rows: Rows) -> Float[np.ndarray, "rows"]:
     free, everyone = np.zeros((len(rows), shop.count)), np.arange(len(rows))[None]
     for operations in np.argsort(np.argsort(rows, axis=1, kind="stable"), axis=1).T:
         needed = everyone, shop.resources[:, operations]

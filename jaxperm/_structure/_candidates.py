@@ -1,29 +1,19 @@
-"""Guesses at what a score might be a sum of, from the arrays of a traced function and from its operations."""
+"""Guesses at what a score might be a sum of, from the arrays of a traced function."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._elements import Elements, Indices, OpaqueError
-from jaxperm._structure._graph import Graph, Node, eagerly
-from jaxperm._structure._probe import HostFunction, Rows
-from jaxperm._tracing._jaxprs import opened
-from jaxperm._tracing._snapshot import Code, digest_of
+from jaxperm._structure._expressions import LinkExpression
+from jaxperm._structure._graph import Graph
+from jaxperm._structure._probe import Rows
 from jaxperm.kernels import PAD
 
-# A link is looked for at this position, and in vectors that are at most so much longer or shorter.
-_POSITION, _LEEWAY = 3, 3
-_MOST_EXAMINED, _MOST_CANDIDATES, _MOST_LAYERS = 400, 12, 6
-_LINKS_AT_ONCE = 2**15
+_MOST_CANDIDATES, _MOST_LAYERS = 12, 6
 _LARGEST_COMPUTED_TABLE = 2**21
 
 
@@ -37,6 +27,10 @@ def is_gene(space: Space) -> np.ndarray:
     return (bounds_of(space)[1][nodes] > 0) & (modes < np.take(space.modes or [1], nodes, mode="clip"))
 
 
+def has_one_length(space: Space) -> bool:
+    return bool(max(bounds_of(space)[0].sum(), space.min_length) == space.max_length)
+
+
 class LinkTable(NamedTuple):
     table: np.ndarray
     rows: np.ndarray
@@ -46,17 +40,6 @@ class LinkTable(NamedTuple):
         a, b, size = self.rows[tail], self.rows[head], len(self.table)
         costs = self.table[np.minimum(a, size - 1), np.minimum(b, size - 1)].astype(float)
         return costs if self.rows.max() < size else np.where((a < size) & (b < size), costs, 0)
-
-
-class LinkExpression(NamedTuple):
-    """An element of the function that depends on two neighbouring positions and on no other."""
-
-    source: "Expressions"
-    number: int
-
-    def __call__(self, tail: Any, head: Any) -> Float[np.ndarray, "..."]:
-        tail, head = np.broadcast_arrays(tail, head)
-        return self.source.values(tail.ravel(), head.ravel())[:, self.number].reshape(tail.shape)
 
 
 class Product(NamedTuple):
@@ -153,99 +136,3 @@ def pair_sums(tables: Sequence[np.ndarray], space: Space) -> list[Candidate]:
     costs = [np.asarray(one, float) for one in tables if one.shape == (genes, genes)]
     places = [Places(one) for one in turned if one.shape == (length, genes)]
     return [*places, *(Product(one, other) for other in costs for one in weights)]
-
-
-class Expressions:
-    """Reads the function's operations for links, which need not come from any table."""
-
-    def __init__(self, problem: BaseProblem) -> None:
-        self._problem, self._last = problem, (np.zeros(0), np.zeros(0), np.zeros(0))
-        self._found: list[tuple[int, int, Indices, bool]] = []
-        jax.eval_shape(self._search, np.int32(0), np.int32(0))
-        self._found = self._found[::-1][:_MOST_CANDIDATES]
-        self.links: list[Link] = [LinkExpression(self, at) for at in range(len(self._found))]
-
-    def values(self, tails: np.ndarray, heads: np.ndarray) -> Float[np.ndarray, "links expressions"]:
-        if not (np.array_equal(tails, self._last[0]) and np.array_equal(heads, self._last[1])):
-            self._last = tails, heads, self._on_host(tails.astype(np.int32), heads.astype(np.int32))
-        return self._last[2]
-
-    def combined(self, numbers: Sequence[int], factors: Sequence[float]) -> tuple[Code, list[Any]]:
-        """A function `link(data, tail, head)` for the weighted sum of some, and its data."""
-
-        def weighted(tail: Any, head: Any) -> Any:
-            values = self._traced(numbers, tail, head)
-            return [sum(factor * value for factor, value in zip(factors, values, strict=True))]
-
-        identity, function, data = _closed(weighted)
-        return Code(identity, {"link": lambda *args: function(*args)[0]}), data
-
-    @cached_property
-    def _on_host(self) -> HostFunction:
-        return HostFunction(
-            *_closed(lambda *link: self._traced(range(len(self._found)), *link)), _LINKS_AT_ONCE
-        )
-
-    def _opened(self, even: Any, odd: Any) -> tuple[Graph, Elements]:
-        """Two neighbouring positions are told apart by their parity."""
-        problem, length = self._problem, self._problem.space.max_length
-        program = problem._code.functions["evaluate"].program
-        graph = Graph(program, [*jax.tree.leaves(problem), np.arange(length)], eagerly)
-        elements = Elements(graph, lambda at: jnp.where(np.asarray(at) % 2, odd, even), most_reads=2)
-        scans = [
-            one for one in graph.steps if one.equation.primitive.name == "scan" and one.outputs[0].varies
-        ]
-        hidden = list[int]()
-        for scan in (one for one in scans if abs(one.equation.params["length"] - length) <= _LEEWAY):
-            with suppress(OpaqueError):
-                start = len(graph.steps)
-                elements.trip(scan, _POSITION - 1)
-                hidden += range(start, len(graph.steps))
-                elements.trip(scan, _POSITION)
-        self._hidden = set(hidden)
-        return graph, elements
-
-    def _search(self, even: Any, odd: Any) -> None:
-        graph, elements = self._opened(even, odd)
-        steps = (one for one in enumerate(graph.steps) if one[0] not in self._hidden and one[1].outputs)
-        for number, step in [one for one in steps if one[1].outputs[0].varies][:_MOST_EXAMINED]:
-            for output, node in enumerate(step.outputs):
-                for indices in _sample_indices(node, self._problem.space.max_length):
-                    with suppress(OpaqueError):
-                        reads = elements.of(node, indices).reads
-                        if reads in ({_POSITION - 1, _POSITION}, {_POSITION, _POSITION + 1}):
-                            self._found.append((number, output, indices, min(reads) % 2 == 0))
-
-    def _traced(self, numbers: Sequence[int], tail: Any, head: Any) -> list[Any]:
-        chosen = [self._found[at] for at in numbers]
-        views = {
-            way: self._opened(*(tail, head)[:: 1 if way else -1])
-            for way in sorted({one[3] for one in chosen})
-        }
-        return [
-            views[way][1].of(views[way][0].steps[number].outputs[output], indices).value
-            for number, output, indices, way in chosen
-        ]
-
-
-def _sample_indices(node: Node, length: int) -> list[Indices]:
-    """One position along the sequence, with every index of any other, short axes."""
-    along = [abs(size - length) <= _LEEWAY for size in node.shape]
-    others = [1 if is_along else size for is_along, size in zip(along, node.shape, strict=True)]
-    if (
-        sum(along) > 1
-        or math.prod(others) > _MOST_LAYERS
-        or getattr(node.dtype, "kind", "") not in tuple("biuf")
-    ):
-        return []
-    return [tuple(np.where(along, _POSITION, index).astype(int).tolist()) for index in np.ndindex(*others)]
-
-
-def _closed(function: Callable[..., Any]) -> tuple[str, Callable[..., Any], list[Any]]:
-    """Takes the arrays out of a function of two genes, so that another instance has the same identity."""
-    jaxpr, data = opened(jax.make_jaxpr(function)(np.int32(0), np.int32(0)))
-
-    def run(data: Sequence[Any], *genes: Any) -> Any:
-        return jax.core.eval_jaxpr(jaxpr, data, *(gene.astype(jnp.int32) for gene in genes))
-
-    return digest_of(jaxpr), run, list(map(np.asarray, data))

@@ -1,6 +1,6 @@
 """Looks for structure in a user's `evaluate`, from the cheapest guess on, until the time for that is up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,15 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import bounds_of
 from jaxperm._structure import _candidates, _fitting, _tabulating
+from jaxperm._structure._bends import may_hide_something
 from jaxperm._structure._candidates import Candidate, Link, Places, Product
 from jaxperm._structure._elements import OpaqueError
+from jaxperm._structure._expressions import links_in
 from jaxperm._structure._fitting import FEWEST_SAMPLES, Column, Explanation
 from jaxperm._structure._guidance import Guidance
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._pair_searches import choose_search
 from jaxperm._structure._probe import Rows
+from jaxperm._structure._proving import proven
 from jaxperm._structure._scans import Scans
 from jaxperm._structure._scoring import value_dtype
 from jaxperm._structure._structure import Structure
@@ -27,7 +29,7 @@ from jaxperm.kernels._native import fits_one_call
 
 # Shorter sequences are evaluated as fast as a move is scored, and no guess should cost them their optimum.
 SHORTEST = 13
-_MOST_PRODUCTS = 2**23
+_MOST_PRODUCTS, _CHECKED = 2**23, 8
 # A user's function may hold any operation. One that we misread must cost them no more than the structure.
 _UNREADABLE = ArithmeticError, AttributeError, LookupError, RuntimeError, OpaqueError, TypeError, ValueError
 
@@ -42,10 +44,15 @@ class Findings(NamedTuple):
     """What went wrong while looking, if anything did."""
 
 
-def discovered(problem: BaseProblem, hints: Hints, deadline: float | None) -> Findings:
-    """Without a deadline, which is a time of `perf_counter`, it only measures the scale of each score."""
+def discovered(
+    problem: BaseProblem, hints: Hints, deadline: float | None, distrusted: Collection[int] = ()
+) -> Findings:
+    """Without a deadline, which is a time of `perf_counter`, it only measures the scale of each score.
+
+    Nothing will stand in for `evaluate` in the `distrusted` scores.
+    """
     with np.errstate(all="ignore"):
-        discovery = _Discovery(problem, hints, deadline)
+        discovery = _Discovery(Trials(problem, deadline, distrusted), hints, deadline)
         try:
             findings = discovery.findings()
         except _UNREADABLE as error:
@@ -65,16 +72,27 @@ def _is_native(problem: BaseProblem, structure: Structure) -> bool:
 
 
 class _Discovery:
-    def __init__(self, problem: BaseProblem, hints: Hints, deadline: float | None) -> None:
+    def __init__(self, trials: Trials, hints: Hints, deadline: float | None) -> None:
+        problem = trials.problem
         self._problem, self._space, self._hints, self._deadline = problem, problem.space, hints, deadline
-        self._trials, self._names = Trials(problem, deadline), [*problem.searched, *problem.constraints]
+        self._trials, self._names = trials, [*problem.searched, *problem.constraints]
         self._links: list[tuple[Link, Column]] = []
 
     def unstructured(self) -> Structure:
         dtypes = [str(value_dtype(score.whole.node.dtype)) for score in self._trials.probe.scores]
         changes = zip(self._trials.near.values, self._trials.probe(self._trials.before), dtypes, strict=True)
         scales = [_small_change(new[:, 0], old[:, 0], np.dtype(dtype)) for new, old, dtype in changes]
-        return Structure(np.array(scales, np.float32), dtypes, self._trials.probe.work)
+        tolerances = np.array(list(map(self._tolerance, range(len(dtypes)))), np.float32)
+        return Structure(np.array(scales, np.float32), tolerances, dtypes, self._trials.probe.work)
+
+    def _tolerance(self, at: int) -> float:
+        graph, node = self._trials.probe.graph, self._trials.probe.scores[at].whole.node
+        sizes = np.minimum(abs(self._trials.near.values[at]).sum(axis=1), 1e30)
+        if node.dtype.kind == "f":
+            return 4 * _fitting.tolerance(sizes, node.dtype, self._space.max_length)
+        # A float that lies just between two whole numbers may be rounded either way.
+        rounds = any(getattr(step.outputs[0].dtype, "kind", "") == "f" for step in graph.steps_before(node))
+        return max(2.25 if rounds else 0.25, _fitting.tolerance(sizes, node.dtype, self._space.max_length))
 
     def findings(self) -> Findings:
         structure, calls_back = self.unstructured(), self._problem._code.functions["evaluate"].calls_back
@@ -87,7 +105,11 @@ class _Discovery:
             else None
             for one, dtype in zip(explanations, structure.dtypes, strict=True)
         ]
-        found = {name: _in_words(one) for name, one in zip(self._names, explanations, strict=True) if one}
+        found = {
+            name: _in_words(one, sums.is_trusted)
+            for name, one, sums in zip(self._names, explanations, structure.sums, strict=True)
+            if one and sums
+        }
         guidance = Guidance(self._trials, self._hints, self._links).added_to(structure, explanations)
         for at, words in (*guidance, *Scans(self._trials).added_to(structure)):
             name = self._names[at]
@@ -97,13 +119,14 @@ class _Discovery:
 
     def _guesses(self) -> Iterator[list[Candidate]]:
         space, graph = self._space, self._trials.probe.graph
-        has_one_length = max(bounds_of(space)[0].sum(), space.min_length) == space.max_length
-        has_pairs = has_one_length and FEWEST_SAMPLES * space.max_length**2 <= 4 * _MOST_PRODUCTS
+        has_pairs = (
+            _candidates.has_one_length(space) and FEWEST_SAMPLES * space.max_length**2 <= 4 * _MOST_PRODUCTS
+        )
         tables = _candidates.tables_in(graph, space, computed=False)
         yield [*_candidates.table_links([*self._hints.tables, *tables], space)]
         if has_pairs:
             yield _candidates.pair_sums(tables, space)
-        yield [*_candidates.Expressions(self._problem).links]
+        yield [*links_in(self._problem)]
         more = _candidates.tables_in(graph, space, computed=True) if self._trials.has_time() else []
         if len(more) > len(tables):
             pairs = _candidates.pair_sums(more, space) if has_pairs else []
@@ -111,10 +134,12 @@ class _Discovery:
 
     def _explanations(self) -> list[Explanation | None]:
         """A score that is found only in part gets the next guesses too."""
-        found: list[Explanation | None] = [None] * len(self._names)
+        found = list(map(self._proven, range(len(self._names))))
+        if all(found):
+            return found
         candidates, guesses = list[Candidate](), self._guesses()
         columns = np.zeros((len(self._trials.alike.rows), 0))
-        while not all(one and one.is_exact for one in found) and self._trials.has_time():
+        while not all(one and one.is_trusted for one in found) and self._trials.has_time():
             if (more := next(guesses, None)) is None:
                 break
             if not more and candidates:
@@ -125,10 +150,21 @@ class _Discovery:
             candidates, size = [*candidates, *more], min(len(columns), len(sums))
             columns = np.hstack([columns[:size], sums[:size]])
             found = [
-                one if one and one.is_exact else self._explained(at, candidates, columns, one)
+                one if one and one.is_trusted else self._explained(at, candidates, columns, one)
                 for at, one in enumerate(found)
             ]
         return found
+
+    def _proven(self, at: int) -> Explanation | None:
+        """A proof must also hold on the samples, as 32 bits may not compute what the function says."""
+        if at in self._trials.distrusted:
+            return None
+        graph, scores = self._trials.plain
+        if not (found := proven(graph, *scores[at].whole, self._space)):
+            return None
+        rows, values = self._trials.near.rows[:_CHECKED], self._trials.near.values[at][:_CHECKED, 0]
+        misfits = abs(found.inner(rows) + found.outer(rows) - values)[np.isfinite(values)]
+        return found if (misfits <= self._tolerance(at)).all() else None
 
     def _rows_for(self, candidates: Sequence[Candidate]) -> int | None:
         tables = len({id(one.costs) for one in candidates if isinstance(one, Product)})
@@ -150,12 +186,7 @@ class _Discovery:
             return None if factors is None else (Explanation.of(parts, self._space), error)
 
         chosen, summands = [0], range(1, len(score.columns))
-        is_idle = any(not varied[:, one].any() for one in summands)
-        is_sure = (
-            not is_idle
-            and all(term.is_a_sum for term in score.summands)
-            and score.is_covered_by(varied[:, -1])
-        )
+        is_sure = at not in self._trials.distrusted and all(varied[:, one].any() for one in summands)
         if not (fitted := fit(chosen)):
             chosen, is_sure = [one for one in summands if fit([one])], False
             fitted = fit(chosen) if chosen else None
@@ -173,8 +204,13 @@ class _Discovery:
         samples = self._trials.varied.rows[some], varied[some][:, chosen].sum(axis=1)
         measuring = measure if self._trials.has_time() and is_cheap else None
         whole = _fitting.completed(inner, self._space, *samples, error, measuring)
-        whole = replace(whole, is_exact=whole.is_exact and is_sure)
+        whole = replace(whole, is_trusted=whole.is_trusted and is_sure and not self._may_hide(at, whole))
         return whole if whole.parts or whole.nodes.any() else None
+
+    def _may_hide(self, at: int, found: Explanation) -> bool:
+        graph, scores = self._trials.plain
+        tables = [one for _, part in found.parts for one in part if isinstance(one, np.ndarray)]
+        return may_hide_something(graph, scores[at].whole.node, self._space, tables)
 
 
 def _small_change(new: Column, old: Column, dtype: np.dtype[Any]) -> float:
@@ -185,11 +221,14 @@ def _small_change(new: Column, old: Column, dtype: np.dtype[Any]) -> float:
     return float(np.clip(np.quantile(changes, 0.25, method="lower"), 1e-30, 1e30)) if changes.size else 1.0
 
 
-def _in_words(found: Explanation) -> str:
+def _in_words(found: Explanation, is_trusted: bool) -> str:
     kinds = {"links": bool(found.links), "nodes": found.nodes.any()}
     kinds |= {
         name: any(isinstance(one, kind) for _, one in found.parts)
         for name, kind in (("places", Places), ("pairs", Product))
     }
+    # What a node adds with itself counts among the pairs.
+    kinds["places"] &= not kinds["pairs"]
     summed = " and ".join(name for name, holds in kinds.items() if holds)
-    return f"{'' if found.is_exact else 'in part '}a sum over {summed}"
+    certainty = "in part " if not is_trusted else "" if found.is_proven else "apparently "
+    return f"{certainty}a sum over {summed or 'nodes'}"

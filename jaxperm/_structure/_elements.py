@@ -15,24 +15,30 @@ from jaxperm._tracing._jaxprs import bound, scan_parts
 
 # An array of indices for each axis. They broadcast together, and are in NumPy wherever they are known.
 Indices = tuple[Any, ...]
-_ELEMENTWISE = frozenset(
+ELEMENTWISE = frozenset(
     """abs acos add and asin atan atan2 cbrt ceil clamp convert_element_type copy cos cosh div eq erf exp exp2
     expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min mul ne neg not or pow rem round
     rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sin sinh sqrt square
     stop_gradient sub tan tanh xor""".split()  # noqa: SIM905
 )
-# What indices are usually computed with. JAX would compile each of these.
+# JAX would compile each of these.
 _IN_NUMPY: dict[str, Callable[..., Any]] = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "rem": np.fmod, "and": np.bitwise_and,
     "lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal,
     "ne": np.not_equal, "max": np.maximum, "min": np.minimum, "convert_element_type": np.asarray,
-    "select_n": lambda which, *cases: np.choose(which.astype(int), cases),
+    "select_n": lambda which, *cases: (
+        np.where(which, *cases[::-1]) if len(cases) == 2 else np.choose(which, cases)
+    ),
+    "or": np.bitwise_or, "not": np.invert, "neg": np.negative, "abs": np.abs, "sign": np.sign,
+    "sqrt": np.sqrt, "square": np.square, "floor": np.floor, "ceil": np.ceil, "exp": np.exp, "log": np.log,
+    "sin": np.sin, "cos": np.cos, "asin": np.arcsin, "atan2": np.arctan2,
 }  # fmt: skip
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "reduce_sum": jnp.sum, "reduce_prod": jnp.prod, "reduce_max": jnp.max, "reduce_min": jnp.min,
-    "reduce_and": jnp.all, "reduce_or": jnp.any,
+REDUCTIONS = {
+    "reduce_sum": "sum", "reduce_prod": "prod", "reduce_max": "max", "reduce_min": "min",
+    "reduce_and": "all", "reduce_or": "any",
 }  # fmt: skip
-_MOST_ELEMENTS, _DEEPEST, _LAST_TRIP = 2**16, 100, 5
+_MOST_TRACED, MOST_ON_THE_HOST, _DEEPEST, _LAST_TRIP = 2**16, 2**22, 100, 5
+_MOST_COMPARED = 2**8
 
 
 class OpaqueError(Exception):
@@ -46,8 +52,14 @@ class Element(NamedTuple):
 
 
 class Elements:
-    def __init__(self, graph: Graph, gene_at: Callable[[Any], Any], most_reads: float = math.inf) -> None:
-        """With a limit on the positions that an element reads, they must not depend on the sequence."""
+    def __init__(
+        self, graph: Graph, gene_at: Any, most_reads: float = math.inf, gene_axes: int | None = None
+    ) -> None:
+        """With a limit on the positions that an element reads, they must not depend on the sequence.
+
+        With `gene_axes`, `gene_at` gives NumPy arrays of many genes, along so many last axes.
+        """
+        self.gene_axes, self._most = gene_axes or 0, _MOST_TRACED if gene_axes is None else MOST_ON_THE_HOST
         self._graph, self._gene_at, self._most_reads = graph, gene_at, most_reads
         self._known: dict[Any, tuple[Element | None, Indices]] = {}
         self._trips: dict[Step, list[list[Node]]] = {}
@@ -57,15 +69,17 @@ class Elements:
         key = (
             node,
             *(
-                id(one) if _is_traced(one) else (np.shape(one), np.asarray(one, int).tobytes())
+                id(one)
+                if _is_traced(one) or np.size(one) > _MOST_COMPARED
+                else (np.shape(one), np.asarray(one, int).tobytes())
                 for one in indices
             ),
         )
         if key not in self._known:
-            # The indices are kept, so that no other tracer gets their ids.
+            # The indices are kept, so that no others get their ids.
             self._known[key], self._depth = (None, indices), self._depth + 1
             try:
-                if self._depth < _DEEPEST and math.prod(_shape_of(indices)) <= _MOST_ELEMENTS:
+                if self._depth < _DEEPEST and math.prod(_shape_of(indices)) <= self._most:
                     with jax.numpy_rank_promotion("allow"):
                         self._known[key] = self._computed(node, indices), indices
             finally:
@@ -103,11 +117,23 @@ class Elements:
             raise OpaqueError
         if rule and (node.varies or not (is_traced or node.value is not None or node.name == "scan")):
             assert node.step is not None
-            return rule(self, node, indices, node.step.equation.params)
+            try:
+                return rule(self, node, indices, node.step.equation.params)
+            except OpaqueError:
+                if node.varies:
+                    raise
         whole = self._graph.whole(node)
         if not (is_traced or _is_traced(whole)):
             return Element(whole[indices])
         return Element(jnp.asarray(whole).at[indices].get(mode="clip", wrap_negative_indices=False))
+
+
+def on_the_host(graph: Graph, constant: Node) -> np.ndarray:
+    """All of an array that does not depend on the sequence, mostly without compiling anything."""
+    if constant.value is not None or math.prod(constant.shape) > MOST_ON_THE_HOST:
+        return np.asarray(graph.whole(constant))
+    value = Elements(graph, None, gene_axes=0).of(constant, np.indices(constant.shape, sparse=True)).value
+    return np.broadcast_to(value, constant.shape)
 
 
 def _is_traced(*values: Any) -> bool:
@@ -137,41 +163,48 @@ def _elementwise(elements: Elements, node: Node, indices: Indices, params: Any) 
     values = [part.value for part in parts]
     if _is_traced(*values):
         return _joined(bound(node.step.equation, jnp.broadcast_arrays(*values))[0], parts)
-    if node.name in _IN_NUMPY:
+    function = _IN_NUMPY.get(node.name)
+    if node.dtype.kind == "f" and node.name in ("div", "integer_pow"):
+        function = np.divide if node.name == "div" else lambda base: base ** params["y"]
+    if function:
         with np.errstate(all="ignore"):
-            return _joined(np.asarray(_IN_NUMPY[node.name](*values)).astype(node.dtype), parts)
+            return _joined(np.asarray(function(*values)).astype(node.dtype, copy=False), parts)
     return _joined(eagerly(node.step.equation, np.broadcast_arrays(*values))[0], parts)
 
 
-def _with_leading_axes(sizes: Sequence[int], indices: Indices) -> list[Any]:
-    behind = (1,) * len(_shape_of(indices))
+def _with_leading_axes(elements: Elements, sizes: Sequence[int], indices: Indices) -> list[Any]:
+    behind = (1,) * max(len(_shape_of(indices)), elements.gene_axes)
     return [axis.reshape(axis.shape + behind) for axis in np.indices(sizes, sparse=True)]
+
+
+def _folded(method: str, value: Any, leading: Sequence[Any], indices: Indices, dtype: Any) -> Any:
+    whole = _namespace(value).broadcast_to(value, _shape_of([value, *leading, *indices]))
+    return getattr(whole, method)(tuple(range(len(leading)))).astype(dtype)
 
 
 def _reduced(elements: Elements, node: Node, indices: Indices, params: Any) -> Element:
     (operand,), axes = node.operands, sorted(params["axes"])
     sizes = [operand.shape[axis] for axis in axes]
-    gone, kept = iter(_with_leading_axes(sizes, indices)), iter(indices)
+    leading = _with_leading_axes(elements, sizes, indices)
+    gone, kept = iter(leading), iter(indices)
     part = elements.of(
         operand, tuple(next(gone if axis in axes else kept) for axis in range(len(operand.shape)))
     )
-    values = jnp.broadcast_to(part.value, (*sizes, *_shape_of(indices)))
-    return part._replace(value=_REDUCTIONS[node.name](values, tuple(range(len(axes)))).astype(node.dtype))
+    return part._replace(value=_folded(REDUCTIONS[node.name], part.value, leading, indices, node.dtype))
 
 
 def _contracted(elements: Elements, node: Node, indices: Indices, params: Any) -> Element:
     summed, shared = params["dimension_numbers"]
     sizes = [node.operands[0].shape[axis] for axis in summed[0]]
-    inner, free, parts = _with_leading_axes(sizes, indices), iter(indices[len(shared[0]) :]), []
+    inner, free, parts = _with_leading_axes(elements, sizes, indices), iter(indices[len(shared[0]) :]), []
     for operand, own, batch in zip(node.operands, summed, shared, strict=True):
         given = dict(zip(own, inner, strict=True)) | dict(zip(batch, indices, strict=False))
         axes = range(len(operand.shape))
         parts.append(
             elements.of(operand, tuple(given[axis] if axis in given else next(free) for axis in axes))
         )
-    product = jnp.multiply(*(jnp.asarray(part.value, node.dtype) for part in parts))
-    values = jnp.broadcast_to(product, (*sizes, *_shape_of(indices)))
-    return _joined(values.sum(tuple(range(len(sizes))), node.dtype), parts)
+    one, other = (_namespace(part.value).asarray(part.value, node.dtype) for part in parts)
+    return _joined(_folded("sum", one * other, inner, indices, node.dtype), parts)
 
 
 def _clipped(start: Any, most: int) -> Any:
@@ -309,8 +342,8 @@ def _rearranged(elements: Elements, node: Node, indices: Indices, params: Any) -
 
 
 _RULES: dict[str, Callable[[Elements, Node, Indices, Any], Element]] = {
-    **dict.fromkeys(_ELEMENTWISE, _elementwise),
-    **dict.fromkeys(_REDUCTIONS, _reduced),
+    **dict.fromkeys(ELEMENTWISE, _elementwise),
+    **dict.fromkeys(REDUCTIONS, _reduced),
     **dict.fromkeys(_REARRANGEMENTS, _rearranged),
     "concatenate": _concatenated,
     "dot_general": _contracted,

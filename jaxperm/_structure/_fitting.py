@@ -32,7 +32,10 @@ class Explanation:
     nodes: Float[np.ndarray, "G+1"]
     constant: float = 0.0
     is_cyclic: bool = False
-    is_exact: bool = False
+    is_trusted: bool = False
+    """Whether it scores moves in place of `evaluate`."""
+    is_proven: bool = False
+    """Whether it follows from the traced function, and not from samples."""
 
     @classmethod
     def of(cls, parts: Sequence[tuple[float, Candidate]], space: Space) -> "Explanation":
@@ -119,7 +122,7 @@ def completed(
     error: float,
     measure: Callable[[Rows], Column] | None,
 ) -> Explanation:
-    """Adds what the two ends and the nodes themselves contribute. It is exact if the samples agree."""
+    """Adds what the two ends and the nodes themselves contribute. It is trusted if the samples agree."""
     usable = np.isfinite(values)
     rows, values = rows[usable], values[usable]
     if len(rows) < FEWEST_SAMPLES:
@@ -139,7 +142,7 @@ def completed(
         fitting = (_levelled(_measured(one, space, measure), rows, rest) for one in measured)
         best = next((one for one in fitting if misfit(one) <= 4 * error), best)
         error *= 4 if error > 0.25 else 1
-    return replace(best, is_exact=True) if misfit(best) <= error else inner
+    return replace(best, is_trusted=True) if misfit(best) <= error else inner
 
 
 def _closures(inner: Explanation, space: Space) -> list[Explanation]:

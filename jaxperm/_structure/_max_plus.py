@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Shaped
+from jaxtyping import Array, Float, Shaped
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._structure._graph import Graph
@@ -54,17 +54,21 @@ def line_in(
     delays[rows[0], size, :size] = np.where(seen[1:, size] > -far / 2, seen[1:, size], -np.inf)
     delays[:, size, size] = 0
     ends = np.array([np.append(seen[0, 0], 0), np.append(np.zeros(size), -np.inf)])
-    clocks = np.tile(ends[0], (len(rows), 1))
-    for genes in rows.T:
-        clocks = (clocks[:, :, None] + delays[genes]).max(axis=1)
-    if not np.ptp(values - clocks[:, :size].max(axis=1)) <= 4 * error * (dtype.kind == "f"):
-        return None
 
     def padded(table: Any) -> Any:
         widths = [(0, 0)] * (table.ndim - 1) + [(0, -(size + 1) % _LANES)]
         return np.pad(np.maximum(table, -far), widths, constant_values=-far).astype(dtype)
 
-    return Line(padded(np.stack([delays, delays.swapaxes(1, 2)])), padded(ends))
+    line = Line(padded(np.stack([delays, delays.swapaxes(1, 2)])), padded(ends))
+    return line if np.ptp(values - last_clocks(line, rows)) <= 4 * error * (dtype.kind == "f") else None
+
+
+def last_clocks(line: Line, rows: Rows) -> Float[np.ndarray, "rows"]:
+    delays, (start, end) = np.asarray(line.delays[0], float), np.asarray(line.ends, float)
+    clocks = np.tile(start, (len(rows), 1))
+    for genes in rows.T:
+        clocks = (clocks[:, : delays.shape[1], None] + delays[genes]).max(axis=1)
+    return (clocks + end[None]).max(axis=1)
 
 
 def _tried(problem: BaseProblem, number: int, rows: Rows, trials: Any) -> np.ndarray:

@@ -14,7 +14,7 @@ _MOST_NEUTRAL = 0.2
 def choose_search(trials: Trials, structure: Structure) -> None:
     space, (sums, *others) = trials.problem.space, structure.sums
     is_alone = not others and space.is_permutation and space.ends == (None, None)
-    if is_alone and sums and sums.is_exact and sums.pairs and not sums.links:
+    if is_alone and sums and sums.is_trusted and sums.pairs and not sums.links:
         structure.margins = _margins(sums.pairs)
         structure.swaps = not structure.margins and space.max_length <= _LONGEST and _suits_swaps(trials)
 

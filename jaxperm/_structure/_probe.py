@@ -1,6 +1,5 @@
 """Tries `evaluate` out on sample sequences, and shows the terms that each score is the sum of."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,28 +24,11 @@ Rows = Int[np.ndarray, "rows L"]
 _MOST_TERMS = 8
 _GENES_AT_ONCE, _WORK_AT_ONCE = 2**16, 2**24
 _MULTISETS = 32
-_SUMMING = frozenset({"cumsum", "dot_general", "reduce_sum", "scan"})
-_MOST_CONDITIONS = 15
 
 
 class Term(NamedTuple):
     node: Node
     sign: int
-
-    @property
-    def is_a_sum(self) -> bool:
-        """Anything else, such as a sum that is capped, may take another course where no sample goes."""
-        pending = [self.node]
-        while pending:
-            node = pending.pop()
-            varying = [one for one in node.operands if one.varies]
-            if node.name in ("add", "concatenate", "convert_element_type", "div", "neg", "stack", "sub"):
-                pending += varying
-            elif node.name in REARRANGING or (node.name == "mul" and len(varying) == 1):
-                pending += [one for one in varying if node.name == "mul" or one is node.operands[0]]
-            elif node.name not in _SUMMING and node.step and not _reads_few(node):
-                return False
-        return True
 
     @property
     def is_an_end(self) -> bool:
@@ -55,43 +37,6 @@ class Term(NamedTuple):
         while node.name in (*REARRANGING, "convert_element_type", "reduce_max"):
             node = node.operands[0]
         return node.name == "scan"
-
-
-def _reads_few(node: Node) -> bool:
-    """Whether it is computed from single genes, as the way back to a depot is."""
-    pending, seen = [node], {node}
-    while pending and len(seen) < 2**8:
-        if (node := pending.pop()).name in _SUMMING and math.prod(node.operands[-1].shape) > _MOST_TERMS:
-            return False
-        pending += [one for one in node.operands if one.varies and one not in seen]
-        seen.update(pending)
-    return not pending
-
-
-def _conditions(graph: Graph, score: Node) -> list[Node]:
-    """The truth values that a score depends on, but for those that only tell padding and negative indices."""
-    steps, masks, found = graph.steps_before(score), set[Node](), []
-    for step in (
-        one for one in graph.steps if one in steps and one.equation.primitive.name not in REARRANGING
-    ):
-        if (node := step.outputs[0]).varies and node.dtype == bool:
-            varying = [one for one in step.operands if one.varies]
-            bounds = [
-                one.value for one in step.operands if one.value is not None and not one.step and not one.shape
-            ]
-            is_sign = any(one.name == "sign" for one in varying) or (
-                varying[0].dtype.kind == "i"
-                and any(isinstance(one, np.ndarray) and one <= 0 for one in bounds)
-            )
-            is_mask = is_sign or all(_source(one) in masks for one in varying)
-            masks.add(node) if is_mask else found.append(node)
-    return found
-
-
-def _source(node: Node) -> Node:
-    while node.name in REARRANGING:
-        node = node.operands[0]
-    return node
 
 
 def _summands(score: Node, sign: int) -> list[Term]:
@@ -127,31 +72,18 @@ def _unclipped(node: Node) -> Node:
 class Score(NamedTuple):
     whole: Term
     summands: list[Term]
-    conditions: list[Node]
 
     @property
     def columns(self) -> list[Term]:
         """The whole, and then its summands if they are few."""
         return [self.whole, *self.summands * (1 < len(self.summands) <= _MOST_TERMS)]
 
-    def outcomes(self, graph: Graph) -> Any:
-        """Two bits for each condition: whether it is true anywhere, and whether it is false anywhere."""
-        flags = (jnp.asarray(graph.whole(one)) for one in self.conditions[:_MOST_CONDITIONS])
-        return sum(
-            ((one.any() + 2 * ~one.all()).astype(jnp.int32) << 2 * at for at, one in enumerate(flags)),
-            jnp.int32(0),
-        )
-
-    def is_covered_by(self, outcomes: Float[np.ndarray, "rows"]) -> bool:
-        """Whether the samples took every condition both ways. Otherwise one may hide a rare bonus."""
-        return bool(np.bitwise_or.reduce(outcomes.astype(int)) == 4 ** len(self.conditions) - 1)
-
 
 def scores_in(problem: BaseProblem, graph: Graph) -> list[Score]:
     scores = []
     for at, (node, sign) in enumerate(score_nodes(problem, graph)):
         whole = _unclipped(node) if at >= len(problem.searched) else node
-        scores.append(Score(Term(whole, sign), _summands(whole, sign), _conditions(graph, whole)))
+        scores.append(Score(Term(whole, sign), _summands(whole, sign)))
     return scores
 
 
@@ -190,17 +122,14 @@ class Probe:
         def terms(data: list[Any], x: Any) -> list[Any]:
             graph = Graph(program, [*data, x], bound)
             scores = scores_in(jax.tree.unflatten(layout, data), graph)
-            columns = (
-                [*(graph.whole(term.node) for term in one.columns), one.outcomes(graph)] for one in scores
-            )
-            return [jnp.asarray(column) for own in columns for column in own]
+            return [jnp.asarray(graph.whole(term.node)) for one in scores for term in one.columns]
 
         block = int(np.clip(min(_GENES_AT_ONCE // length, _WORK_AT_ONCE // self.work), 1, 256))
         self._terms = HostFunction(f"terms {problem._code.identity}", terms, leaves, block)
 
     def __call__(self, rows: Rows) -> list[Float[np.ndarray, "rows columns"]]:
-        """For each score, the signed values of its columns, and last its outcomes."""
-        signs = [[*(term.sign for term in score.columns), 1] for score in self.scores]
+        """For each score, the signed values of its columns."""
+        signs = [[term.sign for term in score.columns] for score in self.scores]
         return np.split(
             self._terms(rows) * np.concatenate(signs)[None], np.cumsum(list(map(len, signs)))[:-1], axis=1
         )

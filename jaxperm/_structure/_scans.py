@@ -9,6 +9,8 @@ import numpy as np
 
 from jaxperm._model._space import bounds_of
 from jaxperm._structure import _fitting
+from jaxperm._structure._auditing import predictions
+from jaxperm._structure._bends import WAITING, may_hide_something
 from jaxperm._structure._bookings import shop_in
 from jaxperm._structure._fitting import FEWEST_SAMPLES
 from jaxperm._structure._max_plus import line_in
@@ -55,25 +57,24 @@ class Scans:
         """In words, if the only score is one."""
         space, score, (rows, (values, *_)) = self._space, self._trials.probe.scores[0], self._trials.varied
         is_plain = np.array_equal(*bounds_of(space)) and space.ends == (None, None) and not space.modes
-        is_sure = (
-            score.is_covered_by(values[:, -1]) and len(score.summands) == 1 and score.summands[0].is_an_end
-        )
-        if not (
-            is_plain
-            and is_sure
-            and len(structure.sums) == 1
-            and trips == space.max_length
-            and np.isfinite(values).all()
-        ):
+        is_an_end = len(score.summands) == 1 and score.summands[0].is_an_end
+        is_alone = len(structure.sums) == 1 and trips == space.max_length and not self._trials.distrusted
+        if not (is_plain and is_an_end and is_alone and np.isfinite(values).all()):
+            return None
+        graph, (plain,) = self._trials.plain
+        if may_hide_something(graph, plain.whole.node, space, None, WAITING):
             return None
         error = _fitting.tolerance(values[:, 0], score.whole.node.dtype, trips)
         size = _MAKESPAN_GENES // trips + FEWEST_SAMPLES
         samples = self._problem, self._trials.probe.graph, scan, rows[:size], values[:size, 0], error
-        if self._trials.has_time() and (shop := shop_in(*samples)):
-            structure.shop = shop
-            return "the longest path through operations that share resources"
-        structure.line = line_in(*samples) if self._trials.has_time() else None
-        return "a scan along the sequence that only waits and adds" if structure.line else None
+        structure.shop = shop_in(*samples) if self._trials.has_time() else None
+        structure.line = line_in(*samples) if self._trials.has_time() and not structure.shop else None
+        if not (structure.shop or structure.line):
+            return None
+        structure.offset = values[0, 0] - predictions(structure, 0, rows[:1])[0]
+        if structure.shop:
+            return "apparently the longest path through operations that share resources"
+        return "apparently a scan along the sequence that only waits and adds"
 
     def _is_along(self, step: Any) -> bool:
         params = step.equation.params

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxperm._model._problem import BaseProblem
@@ -16,9 +17,13 @@ from jaxperm.kernels import Pytree
 class Structure(Pytree):
     """Scores are counted as in `Values`: the searched objectives, and then the constraints."""
 
-    def __init__(self, scales: Any, dtypes: Sequence[str], work: int) -> None:
+    def __init__(self, scales: Any, tolerances: Any, dtypes: Sequence[str], work: int) -> None:
         self.scales: Float[Array, "M+C"] = scales
         """How much a small move changes each score."""
+        self.tolerances: Float[Array, "M+C"] = tolerances
+        """By how much rounding can make a short cut differ from `evaluate`."""
+        self.softened: BaseProblem | None = None
+        """A copy with finite costs for what the problem forbids, if it forbids anything. It scores moves."""
         self.dtypes, self.work = tuple(dtypes), work
         self.sums: list[Sums | None] = [None] * len(dtypes)
         self.scan: int | None = None
@@ -27,7 +32,8 @@ class Structure(Pytree):
         """Whether a CPU can compute the rest in a native loop."""
         self.shop: Shop | None = None
         self.line: Line | None = None
-        """With either, the only score is its makespan."""
+        self.offset = np.float64(0)
+        """With either, the only score is its makespan and this much more."""
         self.swaps = False
         """Whether the only score is a sum over pairs that is best searched by swaps alone."""
         self.margins: Margins | None = None
@@ -59,7 +65,18 @@ class Structure(Pytree):
 
     @property
     def unexplained(self) -> list[int]:
-        return [at for at, one in enumerate(self.sums) if not (one and one.is_exact)]
+        return [at for at, one in enumerate(self.sums) if not (one and one.is_trusted)]
+
+    @property
+    def trusted(self) -> list[int]:
+        """The scores for which the search does without `evaluate`."""
+        return (
+            [0]
+            if self.shop or self.line
+            else [at for at, one in enumerate(self.sums) if one and one.is_trusted]
+        )
 
     def scoring(self, problem: BaseProblem) -> Scoring:
-        return Scoring(problem, self.unexplained, self.scan, self.streamlines)
+        return Scoring(
+            problem if self.softened is None else self.softened, self.unexplained, self.scan, self.streamlines
+        )

@@ -171,12 +171,12 @@ class Margins(NamedTuple):
 
 
 class Sums(Pytree):
-    """What is known of one score. If it is not exact, an unknown rest comes on top."""
+    """What is known of one score. Unless it is trusted, an unknown rest comes on top."""
 
     def __init__(
-        self, constant: Any, links: Links | None, nodes: Any, pairs: Pairs | None, is_exact: bool
+        self, constant: Any, links: Links | None, nodes: Any, pairs: Pairs | None, is_trusted: bool
     ) -> None:
-        self.constant, self.links, self.pairs, self.is_exact = constant, links, pairs, is_exact
+        self.constant, self.links, self.pairs, self.is_trusted = constant, links, pairs, is_trusted
         self.nodes: Shaped[Array, "G+1"] | None = nodes
         """What each gene adds wherever it stands. The last, for `PAD`, is 0."""
 

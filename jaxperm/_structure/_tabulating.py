@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._candidates import LinkExpression, Places, Product, gene_count, is_gene
+from jaxperm._precision._barriers import ENDLESS
+from jaxperm._structure._candidates import Places, Product, gene_count, is_gene
+from jaxperm._structure._expressions import LinkExpression, combined
 from jaxperm._structure._fitting import Explanation
 from jaxperm._structure._sums import Formula, Links, Pairs, Sums
 
@@ -40,27 +42,31 @@ def _as(dtype: np.dtype[Any], values: Any) -> Any:
 
 
 def _sums(found: Explanation, space: Space, dtype: np.dtype[Any]) -> Sums:
-    links, nodes, is_exact = None, found.nodes, found.is_exact
+    links, nodes, is_trusted = None, found.nodes, found.is_trusted
     if found.links:
         links, nodes, is_finite = _links(found, space, dtype)
-        is_exact &= is_finite
+        is_trusted &= is_finite
     has_pairs = len(found.links) < len(found.parts)
     pairs = _pairs(found, space, dtype) if has_pairs else None
     return Sums(
-        _as(dtype, found.constant), links, _as(dtype, nodes) if nodes.any() else None, pairs, is_exact
+        _as(dtype, found.constant), links, _as(dtype, nodes) if nodes.any() else None, pairs, is_trusted
     )
 
 
 def _links(found: Explanation, space: Space, dtype: np.dtype[Any]) -> tuple[Links, Any, bool]:
     """Also gives what each node then adds, and whether every link has a finite cost."""
     genes = np.arange(gene_count(space))
-    expressions = [one for _, one in found.links if isinstance(one, LinkExpression)]
-    if len(genes) > _LONGEST_TABLE and len(expressions) == len(found.links):
+    computed = [(factor, one) for factor, one in found.links if isinstance(one, LinkExpression)]
+    is_computed = len(computed) == len(found.links)
+    if (
+        len(genes) > _LONGEST_TABLE
+        and is_computed
+        and all(4 * one.largest_table < len(genes) ** 2 for _, one in computed)
+    ):
         a, b = np.random.default_rng(0).integers(len(genes), size=(2, 2**15))
         there, back = found.link(a, b), found.link(b, a)
         _as(dtype, there)
-        factors = [_as(dtype, factor).item() for factor, _ in found.links]
-        code, data = expressions[0].source.combined([one.number for one in expressions], factors)
+        code, data = combined([(_as(dtype, factor).item(), one) for factor, one in computed])
         formula = Formula(code, data, _as(dtype, found.first), _as(dtype, found.last))
         is_directed = not np.allclose(there, back, rtol=1e-5, atol=0)
         return Links(formula, is_directed, found.is_cyclic), found.nodes, bool(np.isfinite(there).all())
@@ -82,16 +88,17 @@ def _blocks(size: int, width: int) -> list[slice]:
 
 
 def _table(found: Explanation, space: Space, dtype: np.dtype[Any]) -> tuple[Any, bool]:
+    """A link that no sequence can have may cost anything, such as infinity on the diagonal."""
     genes, usable, is_finite = np.arange(gene_count(space)), is_gene(space), True
     repeats = bounds_of(space)[1][genes % space.nodes] > 1
     table = np.zeros((len(genes) + 1,) * 2, dtype)
     for rows in _blocks(len(genes), len(genes)):
         costs = found.link(genes[rows, None], genes[None])
-        if not np.isfinite(costs).all():
+        if not (is_ordinary := abs(costs) < ENDLESS).all():
             occurs = usable[rows, None] & usable[None] & ((genes[rows, None] != genes[None]) | repeats[None])
-            is_finite &= bool(np.isfinite(costs[occurs]).all())
-            barred = 4 * abs(costs[np.isfinite(costs)]).max(initial=1) * occurs
-            costs = np.where(np.isfinite(costs), costs, barred)
+            is_finite &= bool(is_ordinary[occurs].all())
+            barred = 4 * abs(costs[is_ordinary]).max(initial=1) * occurs
+            costs = np.where(is_ordinary, costs, barred)
         table[rows, :-1] = _as(dtype, costs)
     return table, is_finite
 

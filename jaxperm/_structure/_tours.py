@@ -21,7 +21,7 @@ def is_a_tour(problem: BaseProblem, structure: Structure) -> bool:
     is_ordering = bool(
         core and core.is_permutation and core.nodes >= _FEWEST_NODES and not problem.space.modes
     )
-    return is_ordering and bool(sums and sums.is_exact and sums.links and not sums.pairs and not others)
+    return is_ordering and bool(sums and sums.is_trusted and sums.links and not sums.pairs and not others)
 
 
 class Tours:

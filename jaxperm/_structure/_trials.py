@@ -1,16 +1,19 @@
 """The samples on which `evaluate` is tried, and the time that is left for that."""
 
 import time
+from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._structure import _probe
 from jaxperm._structure._fitting import FEWEST_SAMPLES
-from jaxperm._structure._graph import eagerly
-from jaxperm._structure._probe import Probe, Rows
+from jaxperm._structure._graph import Graph, eagerly
+from jaxperm._structure._parallel_scans import with_parallel_scans
+from jaxperm._structure._probe import Probe, Rows, Score, scores_in
 
 # The genes and the array elements that a set of samples may have and compute.
 _GENES, WORK = 2**18, 2**27
@@ -22,7 +25,9 @@ class Samples(NamedTuple):
 
 
 class Trials:
-    def __init__(self, problem: BaseProblem, deadline: float | None) -> None:
+    def __init__(self, problem: BaseProblem, deadline: float | None, distrusted: Collection[int]) -> None:
+        self.distrusted = distrusted
+        """The scores whose short cut has failed in a search."""
         self.problem, self._space, self._deadline = problem, problem.space, deadline
         self.probe, self._rng, self.is_complete = Probe(problem, eagerly), np.random.default_rng(0), True
         self.before, after = _probe.with_neighbours(self._space, self._affordable(32), self._rng)
@@ -38,6 +43,13 @@ class Trials:
 
     def _tried(self, rows: Rows) -> Samples:
         return Samples(rows, self.probe(rows))
+
+    @cached_property
+    def plain(self) -> tuple[Graph, list[Score]]:
+        """The function as the user wrote it, for reading it rather than running it."""
+        program = with_parallel_scans(self.problem._code.functions["plain"].program)
+        graph = Graph(program, [*jax.tree.leaves(self.problem), np.arange(self._space.max_length)], eagerly)
+        return graph, scores_in(self.problem, graph)
 
     @cached_property
     def alike(self) -> Samples:

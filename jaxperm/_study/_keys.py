@@ -26,11 +26,21 @@ def instance_key(problem: Problem) -> str:
     return OWN_CODE * is_own + key
 
 
-def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int) -> str:
-    """Settings count as written, so a release with other defaults leaves the stored runs valid."""
+def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int, usual_algorithm: str) -> str:
+    """Settings count as written, so a release with other defaults leaves the stored runs valid.
+
+    `usual_algorithm` is the name of the preset's.
+    """
     changes = {name: value for name, value in settings.items() if (name, value) not in _USUAL.items()}
+    if _was_misread(settings.get("algorithm", {}), usual_algorithm):
+        changes["algorithm as named"] = True
     is_own = instance.startswith(OWN_CODE) or _holds_code(changes)
     return OWN_CODE * is_own + digest(instance, changes, seed, cores)
+
+
+def _was_misread(algorithm: Mapping[str, Any], usual: str) -> bool:
+    """Whether a stored run under these settings may be one of another algorithm than they ask for."""
+    return algorithm.get("name", usual) != usual or (usual == "memetic" and "crossover_rate" in algorithm)
 
 
 def _plain(value: Any) -> Any:

@@ -48,6 +48,8 @@ class Entry:
     best_known: dict[str, float] = field(default_factory=dict)
     reference_point: dict[str, float] = field(default_factory=dict)
     shapes: dict[str, Hashable] = field(default_factory=dict)
+    algorithms: dict[Hashable, str] = field(default_factory=dict)
+    """The name of the algorithm of each preset that a configuration starts from."""
     errors: dict[str, str] = field(default_factory=dict)
     """Why a configuration cannot run on it."""
     sample: Problem | None = None
@@ -56,7 +58,7 @@ class Entry:
     def job(self, variant: Variant, seed: int, cores: int) -> Job:
         facts = {"problem": self.problem, "instance": self.facts}
         return Job(
-            run_key(self.key, variant.settings, seed, cores),
+            run_key(self.key, variant.settings, seed, cores, self.algorithms.get(_preset_key(variant), "")),
             f"{self.name}, {variant.name}, seed {seed}",
             self.shapes.get(variant.name, (self.key, variant.name)),
             self.parked,
@@ -102,12 +104,19 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
             entry.errors[variant.name] = f"{error} (with the instance {instance.name!r})"
         else:
             entry.shapes[variant.name] = _shape(encoded, preset)
+            if _preset_key(variant) not in entry.algorithms:
+                usual = variant.configuration.preset_of(problem)[1].algorithm
+                entry.algorithms[_preset_key(variant)] = usual.name
             searched |= set(encoded.searched)
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
     entry.reference_point = _reference_point(instance, problem, entry.objectives)
     _park(_pickled(problem, f"the instance {instance.name!r}", Parcel.of), parked)
     return entry
+
+
+def _preset_key(variant: Variant) -> Hashable:
+    return variant.configuration.preset, str(variant.configuration.objectives)
 
 
 def _reference_point(instance: Instance, problem: Problem, objectives: Iterable[str]) -> dict[str, float]:

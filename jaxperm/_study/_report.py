@@ -27,6 +27,7 @@ def write_report(study: StoredStudy, analysis: Analysis | None) -> None:
         own, figures, fault = [], {}, error
     summary = _summary.summary_table(study)
     shown = [_summary.overview_table(summary), summary, *rank_tables(study), _summary.corners_table(study)]
+    shown.append(_summary.settings_table(study))
     for table in (_summary.runs_table(study), _summary.fronts_table(study), *shown):
         write_text(study.folder / f"{_file_name(table.title)}.csv", csv_text(table))
     for table in own:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxperm._files.toml import Keys, nested, table_of
+from jaxperm._model._stop import Stop
 from jaxperm._support._errors import InputError, located, real_number
-from jaxperm.algorithms._parameters import ASCHEA, StochasticRanking
 from jaxperm.algorithms._problem import Preset
 
 _SECTIONS = ("algorithm", "repair")
+_RATES = ("crossover_rate", "mutation_rate", "target_share", "select_share", "objective_chance")
 _FORMS = "{ low = 0.0, high = 1.0 }, { choices = [...] } or { subset = [...] }"
 
 
@@ -64,10 +65,6 @@ def space_in(tune: dict[str, Any], origin: str, start: Preset) -> Space:
                     space[section, name] = _parameter(
                         form, is_share=isinstance(_now(start, section, name), float)
                     )
-    if not (space := space or _usual_space(start)):
-        raise InputError(
-            f"{origin}: this algorithm has no rate to tune. List parameters under [tune.algorithm]"
-        )
     return space
 
 
@@ -93,19 +90,23 @@ def _parameter(form: Any, is_share: bool) -> Range | Choices | Subset:
     raise InputError(f"expected {_FORMS}, not {form!r:.60}")
 
 
-def _usual_space(start: Preset) -> Space:
-    """More work in a generation always wins unless there is a clock. Each whole number compiles anew."""
-    algorithm, space = start.algorithm, dict[str, Range | Choices | Subset]()
-    rates = ["crossover_rate"] * bool(algorithm.crossovers) + ["mutation_rate"] * bool(algorithm.mutations)
-    rates += ["target_share", "select_share"] * isinstance(algorithm, ASCHEA)
-    rates += ["objective_chance"] * isinstance(algorithm, StochasticRanking)
-    space |= dict.fromkeys(rates, Range(0.0, 1.0))
-    if start.stop.seconds is not None or start.stop.evaluations is not None:
-        size = algorithm.population
+def usual_space(ran: dict[str, Any], stop: Stop, origin: str) -> Space:
+    """Around the settings that really ran. More work in a generation always wins unless there is a clock."""
+    idle = {f"{kind}_rate" for kind in ("crossover", "mutation") if ran.get(f"{kind}s") == []}
+    rates = [name for name in _RATES if name in ran and name not in idle]
+    space: dict[str, Range | Choices | Subset] = dict.fromkeys(rates, Range(0.0, 1.0))
+    # Each whole number compiles anew, so there are few of them.
+    if stop.seconds is not None or stop.evaluations is not None:
+        size = ran["population"]
         space["population"] = Choices(
             [size // 2, size, 2 * size] if size >= 4 else [size, 2 * size, 4 * size]
         )
-    if start.stop.seconds is not None and (steps := algorithm.improve_steps):
+    if stop.seconds is not None and (steps := ran.get("improve_steps")):
         space["improve_steps"] = Choices([max(1, steps // 4), steps, min(4 * steps, 2**30)])
-        space["improve_rate"] = Range(0.05, 1.0)
+        if "improve_rate" in ran:
+            space["improve_rate"] = Range(0.05, 1.0)
+    if not space:
+        raise InputError(
+            f"{origin}: this algorithm has no rate to tune. List parameters under [tune.algorithm]"
+        )
     return {("algorithm", name): parameter for name, parameter in space.items()}

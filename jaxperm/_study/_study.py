@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxperm._files.inputs import own_inputs
 from jaxperm._files.python import users_object
 from jaxperm._study._bench import bench_for
 from jaxperm._study._definition import Definition, defined
@@ -26,6 +27,7 @@ class StudyResult(StoredStudy):
         return summary_table(self).records()
 
 
+@own_inputs()
 def run_study(
     study: AnyPath | Mapping[str, Any],
     out: AnyPath | None = None,

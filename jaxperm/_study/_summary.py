@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+from jaxperm._files.toml import leaves
 from jaxperm._study._measures import HYPERVOLUME, Measures, gap
 from jaxperm._study._results import StoredStudy, StudyRun
 from jaxperm._study._tables import Table
 
 _KEYS = ("instance", "configuration", "seed")
+_SETTINGS = ("algorithm", "stop", "repair")
 _EFFORT = ("generations", "evaluations", "seconds", "stop_reason", "optimal")
 
 
@@ -100,6 +102,25 @@ def corners_table(study: StoredStudy) -> Table:
     ]
     note = "All hypervolumes on an instance share its point."
     return Table("Reference points", ["instance", "objective", "value"], rows, note)
+
+
+def settings_table(study: StoredStudy) -> Table:
+    """Sizes that nobody chose can differ from one instance to the next."""
+    values: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for run in study.runs:
+        ran = run._brief.configuration if run._brief else {}
+        for keys, value in leaves({part: ran[part] for part in _SETTINGS if part in ran}).items():
+            shown = "+".join(map(str, value)) or "none" if isinstance(value, list) else str(value)
+            values[".".join(keys).removeprefix("algorithm."), run.configuration][shown] = None
+    configurations = list(dict.fromkeys(run.configuration for run in study.runs))
+    rows = [
+        [setting, *(", ".join(values.get((setting, name), ())) or None for name in configurations)]
+        for setting in dict.fromkeys(setting for setting, _ in values)
+    ]
+    note = (
+        "What really ran. Several values mean that the runs differ, and none that the setting has no effect."
+    )
+    return Table("Settings", ["setting", *configurations], rows, note)
 
 
 def failures_table(study: StoredStudy) -> Table:

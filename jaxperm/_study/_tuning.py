@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxperm._files.inputs import own_inputs
 from jaxperm._files.toml import nested, toml_text
 from jaxperm._files.writing import require_writable, write_text
 from jaxperm._running._configuration import FORMAT
@@ -36,6 +37,7 @@ class Tuned:
     verdict: str
 
 
+@own_inputs()
 def tune(
     study: AnyPath | Mapping[str, Any],
     out: AnyPath,
@@ -61,13 +63,13 @@ def tune(
     trials = whole_number("trials", settings.get("trials", _TRIALS) if trials is None else trials, 1, 10**6)
     start = next(one for one in definition.variants if definition.baseline in (None, one.name))
     require_writable(out)
-    if not isinstance(study, Mapping) and out.exists() and out.samefile(study):
-        raise InputError(f"{out}: --out would overwrite the study")
     toml_text(start.settings)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.TPESampler(seed=whole_number("seed", seed, 0, 2**32 - 1), constant_liar=True)
     definition = dataclasses.replace(definition, variants=[start])
     with bench_for(definition, opened_folder(study, runs), workers, scheduler, progress) as bench:
+        # By now the instances have been read too.
+        require_writable(out)
         tuner = _Tuner(definition, bench, settings, optuna.create_study(sampler=sampler), seed)
         for done in range(0, trials, at_once):
             tuner.try_more(min(at_once, trials - done))
@@ -97,6 +99,12 @@ class _Tuner:
         self._blocks = _shuffled(bench.entries, list(seeds), seed)
         (self._losses,) = self._race.losses([self._start], self._blocks, strictly=True)
         self._first_mean, self._tried = statistics.fmean(self._losses), 0
+        if not self._space:
+            entry, first_seed = self._blocks[0]
+            ran = bench.result(entry.job(self._start, first_seed, definition.cores)).configuration[
+                "algorithm"
+            ]
+            self._space = _search_space.usual_space(ran, preset.stop, definition.origin)
 
     def _candidate(self, name: str, changes: dict[str, Any]) -> Variant:
         candidate = self._start.changed(name, changes, self._place)

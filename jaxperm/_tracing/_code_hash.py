@@ -26,6 +26,12 @@ _WRAPPERS = {
 }
 
 
+class Transparent:
+    """A wrapper of jaxperm's round a user's function, which must not change that function's hash."""
+
+    __wrapped__: Any
+
+
 def array_pieces(array: Any) -> Iterator[Any]:
     if isinstance(array, jax.Array) and jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
         array = jax.random.key_data(array)
@@ -54,6 +60,7 @@ class Reach:
         self.modules: dict[str, types.ModuleType] = {}
         """Those of the user's that were reached."""
         self.arrays: list[Any] = []
+        self.floats: list[float] = []
         self._hash, self._names = hashlib.sha256(), set(members)
         self._seen: dict[int, tuple[int, Any]] = {}
         self._scopes: list[tuple[Mapping[str, Any], set[str]]] = []
@@ -87,8 +94,11 @@ class Reach:
             self._hash.update(ascii(piece).encode() if not isinstance(piece, memoryview) else piece)
 
     def _visit(self, value: Any) -> None:
+        value = value.__wrapped__ if isinstance(value, Transparent) else value
         if value is None or isinstance(value, int | float | complex | str | bytes | PurePath | range):
             self._add(value)
+            if isinstance(value, float):
+                self.floats.append(value)
         elif isinstance(value, jax.core.Tracer):
             self._add(str(jax.typeof(value)))
         elif isinstance(value, np.ndarray | np.generic | jax.Array):

@@ -55,6 +55,7 @@ def interpreted(
     inputs: Sequence[Any],
     constant: Callable[[Any, Any], Any],
     apply: Callable[[JaxprEqn, list[Any]], Sequence[Any]],
+    opens_calls: bool = True,
 ) -> list[Any]:
     """Runs a program on other kinds of value. `constant(value, aval)` makes one; `apply` an equation's."""
     jaxpr, constants = opened(program)
@@ -66,7 +67,7 @@ def interpreted(
 
     for equation in jaxpr.eqns:
         operands = read(equation.invars)
-        if (body := CALLS.get(equation.primitive.name)) in equation.params:
+        if opens_calls and (body := CALLS.get(equation.primitive.name)) in equation.params:
             results: Sequence[Any] = interpreted(equation.params[body], operands, constant, apply)
         else:
             results = apply(equation, operands)

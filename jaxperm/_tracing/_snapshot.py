@@ -44,7 +44,16 @@ class Snapshot:
             warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
             trace: Any = jax.make_jaxpr(flat, return_shape=True)
             program, self.outputs = trace(*map(_shape_of, leaves))
-        self.program = _with_own_constants(program)
+        # JAX only refers to the user's arrays, which may yet be changed in place.
+        self.program = _with_constants(
+            program, lambda one: one if isinstance(one, jax.Array) else np.array(one)
+        )
+
+    def with_constants(self, change: Callable[[Any], Any]) -> "Snapshot":
+        """Each keeps its shape and its type."""
+        changed = object.__new__(Snapshot)
+        changed.outputs, changed.program = self.outputs, _with_constants(self.program, change, change)
+        return changed
 
     def __call__(self, *args: Any) -> Any:
         jaxpr, constants = opened(self.program)
@@ -85,6 +94,10 @@ class Snapshot:
         )
 
 
+def is_taking_a_snapshot() -> bool:
+    return _moment.value is not None
+
+
 def in_either_width(function: Callable[..., Any], problem: Any, *args: Any) -> Snapshot:
     """In the problem's own width, or if only the other can be traced, in that."""
     wide = bool(problem.wide or jax.config.values["jax_enable_x64"])
@@ -118,20 +131,30 @@ def _shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(np.shape(leaf), dtype, weak_type=is_weak)
 
 
-def _with_own_constants(value: Any) -> Any:
-    """JAX only refers to the user's arrays, which may yet be changed in place."""
+def _with_constants(
+    value: Any, change: Callable[[Any], Any], literal: Callable[[Any], Any] | None = None
+) -> Any:
     if isinstance(value, tuple) and any(map(is_program, value)):
-        return tuple(map(_with_own_constants, value))
-    if not is_program(value) or not any(len(opened(one)[1]) for one in programs(value)):
+        return tuple(_with_constants(one, change, literal) for one in value)
+    if not is_program(value) or not (literal or any(len(opened(one)[1]) for one in programs(value))):
         return value
+
+    def operand(name: Any) -> Any:
+        if not (literal and isinstance(name, Literal)):
+            return name
+        given = np.asarray(name.val, name.aval.dtype)
+        return name if (changed := literal(given)) is given else Literal(changed, name.aval)
+
     jaxpr, constants = opened(value)
     renewed = [
-        equation.replace(params={name: _with_own_constants(one) for name, one in equation.params.items()})
+        equation.replace(
+            params={name: _with_constants(one, change, literal) for name, one in equation.params.items()},
+            invars=list(map(operand, equation.invars)),
+        )
         for equation in jaxpr.eqns
     ]
     jaxpr = jaxpr.replace(eqns=renewed)
-    copies = [one if isinstance(one, jax.Array) else np.array(one) for one in constants]
-    return ClosedJaxpr(jaxpr, copies) if isinstance(value, ClosedJaxpr) else jaxpr
+    return ClosedJaxpr(jaxpr, list(map(change, constants))) if isinstance(value, ClosedJaxpr) else jaxpr
 
 
 def _pieces(value: Any) -> Iterator[Any]:

@@ -24,7 +24,6 @@ from jaxperm.kernels import count, iota, random, sort_order, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key
 from jaxperm.operators._catalogue import Workshop, crossover
 
-_CROSSED_WITH_LINKS = 0.5
 # For what two sequences have in common: the crossover that keeps it in permutations, and in other sequences.
 _CROSSOVERS = {"links": ("ox", "ox"), "places": ("uniform-pmx", "pbx"), "order": ("obx", "nbx")}
 _HALFWAY = "mean positions"
@@ -76,7 +75,7 @@ def offspring_of(key: Key, search: Search, x: Genes, y: Genes, is_fresh: Flag, i
     problem, structure = search.problem, structure_of(search.algorithm)
     name = crossover_name(problem, structure)
     cross: Callable[..., Any] = _halfway if name == _HALFWAY else crossover(name, Workshop(problem.space))
-    crosses = ~is_fresh & random.chance(key, 0, _CROSSED_WITH_LINKS if structure.links else 1)
+    crosses = ~is_fresh & random.chance(key, 0, search.algorithm.crossover_rate)
     x = lax.cond(crosses, lambda: cross(random.derive(key, 0), problem, x, y).astype(jnp.int32), lambda: x)
     if not (links := structure.links):
         return x

@@ -1,5 +1,7 @@
 """Parameters that suit a problem and the hardware, when nobody has chosen any."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from jaxperm._model._user_code import score
 from jaxperm._support._errors import Suggested
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import in_either_width
-from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Annealing, Memetic
+from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Annealing, Memetic, SuggestedRate
 from jaxperm.kernels._native import work
 from jaxperm.operators._bounds import has_fixed_counts
 from jaxperm.operators._frame import Frame
@@ -26,8 +28,11 @@ _CROSSOVER_RATE = 0.05
 def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
     space, reordering = Frame(problem.space).core, ("displacement", "insertion", "inversion", "transpose")
     moves = (*reordering, *["change-mode"] * bool(problem.space.modes))
-    if space is None or space.is_permutation or not problem.takes_general_operators:
-        return {"crossovers": ("ox", "pmx", "cx"), "mutations": moves}
+    usual = {"crossovers": ("ox", "pmx", "cx"), "mutations": moves}
+    if not problem.takes_general_operators:
+        return {kind: _own_among(getattr(problem, kind), names) for kind, names in usual.items()}
+    if space is None or space.is_permutation:
+        return usual
     recounting: tuple[str, ...] = () if has_fixed_counts(space) else ("insert", "remove")
     if recounting and space.min_length:
         # At one length, "remove" would be "replace" again.
@@ -35,8 +40,13 @@ def automatic_operators(problem: BaseProblem) -> dict[str, tuple[str, ...]]:
     return {"crossovers": ("nbx", "obx", "ulx"), "mutations": (*moves, *recounting, "exchange-n-ids")}
 
 
+def _own_among(own: Collection[str], usual: tuple[str, ...]) -> tuple[str, ...]:
+    """A problem without any gets the usual names, and then an error that says why they cannot serve."""
+    return usual if set(usual) <= set(own) else tuple(own) or usual
+
+
 def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
-    """Its operators and sizes serve if the user changes it into another algorithm or plain annealing."""
+    """Its operators and sizes serve where it acts as plain annealing."""
     length, until_stagnant = problem.space.max_length, Stop(stagnation=500, seconds=60)
     if problem.teamwork(False):
         plain = Annealing.on_each_core(Annealing.improve_steps)
@@ -56,15 +66,20 @@ def memetic(problem: BaseProblem) -> tuple[NSGA2, Stop]:
         return Memetic(population=Suggested(256), improve_steps=steps, improve_limit=limit, **automatic), stop
     sizes = max(4, chains.population), chains.improve_steps, chains.improve_limit
     population, steps, limit = map(Suggested, sizes)
-    crossing: Any = {
-        "crossovers": automatic_operators(problem)["crossovers"][:1],
-        "crossover_rate": _CROSSOVER_RATE,
-    }
-    return Memetic(population=population, improve_steps=steps, improve_limit=limit, **crossing), stop
+    return Memetic(population=population, improve_steps=steps, improve_limit=limit), stop
+
+
+def with_rare_crossover(problem: BaseProblem, algorithm: Algorithm) -> Algorithm:
+    """For plain chains, of which nobody chose the operators."""
+    if algorithm.crossovers or algorithm.mutations:
+        return algorithm
+    rate = (
+        _CROSSOVER_RATE if isinstance(algorithm.crossover_rate, SuggestedRate) else algorithm.crossover_rate
+    )
+    return replace(algorithm, crossovers=automatic_operators(problem)["crossovers"][:1], crossover_rate=rate)
 
 
 def has_usual_operators(problem: BaseProblem, algorithm: Algorithm) -> bool:
-    """None, the automatic ones, or those of the default."""
+    """None, or the automatic ones."""
     crossovers, mutations = automatic_operators(problem).values()
-    usual = (), crossovers, crossovers[: algorithm.crossover_rate == _CROSSOVER_RATE]
-    return tuple(algorithm.crossovers) in usual and tuple(algorithm.mutations) in ((), mutations)
+    return tuple(algorithm.crossovers) in ((), crossovers) and tuple(algorithm.mutations) in ((), mutations)

@@ -1,5 +1,7 @@
 """Chooses the form of the memetic algorithm that suits a problem. Other algorithms pass through."""
 
+from typing import Any
+
 import jax.numpy as jnp
 
 from jaxperm._model._teamwork import Division
@@ -7,7 +9,7 @@ from jaxperm._structure._tours import is_a_tour
 from jaxperm.algorithms import _annealed_population, _front_search, _generation, _teams, _tour_population
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._generation import Info, Search, State
-from jaxperm.algorithms._parameters import Memetic
+from jaxperm.algorithms._parameters import Annealing, Memetic, settings_of
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels.types import Batch, Index, Key
 
@@ -17,6 +19,24 @@ _STEPS = {
     "front": _front_search.step,
     "parts": _teams.divided_step,
     "brood": _teams.bred_step,
+}
+_READ_BY_ALL = (
+    "name",
+    "population",
+    "islands",
+    "migrants",
+    "migration_interval",
+    "construction",
+    "heuristics",
+    "sweeps",
+)
+_EFFORT, _STRUCTURE = ("improve_steps", "improve_limit"), ("structure", "crossover_rate")
+_ALSO_READ = {
+    "tour": _STRUCTURE,
+    "chains": (*_EFFORT, *_STRUCTURE),
+    "front": (*_EFFORT, *_STRUCTURE, "archive"),
+    "parts": _EFFORT,
+    "brood": _EFFORT,
 }
 
 
@@ -30,6 +50,17 @@ def form_of(search: Search) -> str | None:
     if len(problem.searched) > 1:
         return "front"
     return "tour" if is_a_tour(problem, algorithm._findings) else "chains"
+
+
+def settings_that_ran(search: Search) -> dict[str, Any]:
+    """Without those that this form does not read. Where no form applies, `Memetic` is plain annealing."""
+    settings = settings_of(search.algorithm)
+    if form := form_of(search):
+        return {name: value for name, value in settings.items() if name in (*_READ_BY_ALL, *_ALSO_READ[form])}
+    if isinstance(search.algorithm, Memetic):
+        del settings["structure"]
+        settings["name"] = Annealing.name
+    return settings
 
 
 def children_in_a_generation(search: Search) -> int:

@@ -33,6 +33,10 @@ _MANY_STEPS = 1024
 _REAL_RANGES = {"penalty_factor": (1, 100)}
 
 
+class SuggestedRate(float):
+    """A rate that nobody chose, so that a search may put a better one in its place."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(Pytree):
     """What every algorithm has: how it starts, and how it makes children."""
@@ -89,7 +93,7 @@ class Algorithm(Pytree):
             name, value = field.name, settings[field.name]
             if field.type is int:
                 settings[name] = whole_number(name, value, *_WHOLE_RANGES[name])
-            elif field.type is float:
+            elif field.type is float and not isinstance(value, SuggestedRate):
                 settings[name] = real_number(name, value, *_REAL_RANGES.get(name, (0, 1)))
             elif field.type is bool and not isinstance(value, bool):
                 raise InputError(f"{name} must be true or false, not {value!r}")
@@ -162,8 +166,8 @@ class Annealing(NSGA2):
 class Memetic(Annealing):
     """Looks for structure in `evaluate`, and breeds and improves a population in the way that suits it.
 
-    It chooses `population`, `improve_steps`, `improve_limit` and `archive` for the problem, unless they are
-    given. With operators, a local search or a temperature of the user's choice, it is plain `Annealing`.
+    It chooses `population`, `improve_steps`, `improve_limit`, `archive` and `crossover_rate`, unless they
+    are given. With operators, a local search or a temperature of the user's choice, it is plain `Annealing`.
     A problem with a local search of its own can put the population to work through its `teamwork`.
     """
 
@@ -172,6 +176,8 @@ class Memetic(Annealing):
     improve_steps: int = Suggested(2**14)
     improve_limit: int = Suggested(2**24)
     archive: int = Suggested(256)
+    crossover_rate: float = SuggestedRate(0.5)
+    """The share of cycles that start from a crossover, or of a tour's members that mate in a generation."""
     structure: bool = True
     """If false, every move is scored by a whole call of `evaluate`."""
     _findings = None

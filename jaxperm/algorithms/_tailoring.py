@@ -16,10 +16,10 @@ from jaxperm._structure._structure import Structure
 from jaxperm._structure._tours import is_a_tour
 from jaxperm._support._errors import Suggested
 from jaxperm.algorithms._annealed_population import chain_count, crossover_name
-from jaxperm.algorithms._defaults import has_usual_operators
+from jaxperm.algorithms._defaults import has_usual_operators, with_rare_crossover
 from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import Algorithm, Memetic, structure_of
+from jaxperm.algorithms._parameters import Algorithm, Memetic, SuggestedRate, structure_of
 from jaxperm.algorithms._sweeping import in_sweeps, suggesting
 
 # Array elements that a chain computes in one generation: about a tenth of a second on a CPU core.
@@ -27,6 +27,8 @@ _WORK_PER_GENERATION = 2**27
 _WORK_PER_INSERTION, _WORK_PER_OPERATION, _WORK_PER_SWAP, _WORK_PER_GAP = 2**14, 64, 2, 16
 _MOST_STEPS, _MOST_SWEEPS = 2**15, 2**9
 _ELITE = 12
+# The other cycles start from ruin and recreate.
+_CROSSED_WITH_LINKS = 0.5
 # A tour's population by its length, between which it is interpolated.
 _TOUR_LENGTHS, _TOUR_POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
 _ARCHIVES = {2: 4096, 3: 2048}
@@ -49,7 +51,7 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
     # Whole arrays on a CPU are slow to compile and to run, and only neighbour lists make up for that.
     is_slow = not in_sweeps(algorithm) and not structure.is_native
     if is_slow and structure.neighbours is None:
-        return search, stop
+        return search._replace(algorithm=with_rare_crossover(problem, algorithm)), stop
     if in_sweeps(algorithm):
         # These searches follow each sequence in loops of its own.
         structure = structure._changed(shop=None, line=None, margins=None)
@@ -71,7 +73,10 @@ def tailored(search: Search, structure: Structure, stop: Stop) -> tuple[Search, 
         population=4 * round(members / 4) if is_tour and not in_sweeps(algorithm) else max(_ELITE, chains),
         archive=_ARCHIVES.get(len(problem.searched), _LEAST_ARCHIVE),
     )
-    fitted = dataclasses.replace(sized.algorithm, crossovers=(), mutations=())
+    rate = algorithm.crossover_rate
+    if isinstance(rate, SuggestedRate):
+        rate = _CROSSED_WITH_LINKS if structure.links and not is_tour else 1.0
+    fitted = dataclasses.replace(sized.algorithm, crossovers=(), mutations=(), crossover_rate=rate)
     fitted = fitted._changed(_findings=structure)
     if isinstance(stop.stagnation, Suggested):
         cycles = _IDLE_CYCLES * len(problem.searched) ** 3 / min(chain_count(fitted), 8)

@@ -121,6 +121,8 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, metavar="K", help="default: 0")
     _add_algorithm_options(solve)
+    what = "a result, or one plan in any format that `check` reads, to start from. It may be repeated"
+    add("--initial", type=Path, metavar="PLAN", action="append", default=[], help=what)
     what = "where to write the result, or by the ending .csv or .geojson its best plan. It may be repeated"
     add("--out", type=Path, metavar="RESULT.json", dest="outs", action="append", default=[], help=what)
     add = solve.add_argument_group("long runs").add_argument

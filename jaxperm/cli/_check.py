@@ -3,17 +3,15 @@
 import math
 from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from jaxperm._files.documents import read_json, require_format
 from jaxperm._files.writing import write_text
-from jaxperm._model._result import FORMAT, Solution
 from jaxperm._model._verdict import Verdict
-from jaxperm._running._plugins import plan_format, read_problem
+from jaxperm._running._plugins import read_problem
 from jaxperm._support._errors import InputError, located, whole_number
 from jaxperm._support._text import Printed, named_numbers, number, printable
 from jaxperm.cli import _outputs
+from jaxperm.cli._plan_files import as_solution, plans_in
 
 _SHOWN_FAULTS = 20
 
@@ -25,10 +23,7 @@ def run(options: Namespace) -> int:
         raise InputError(f"{out}: give --out the ending of a plan, such as .csv")
     problem = read_problem(options.plugin, options.file, options.own, only_checks=True)
     _outputs.require_fit(options, problem)
-    kind = plan_format(options.plugin, options.solution)
-    solutions = (
-        [kind.read(options.solution, problem)] if kind else _solutions(options.solution, options.problem)
-    )
+    solutions = plans_in(options, options.solution, problem)
     chosen, all_sound = whole_number("--solution", options.chosen, 1, len(solutions)), True
     for at, solution in enumerate(solutions, 1):
         with located(f"{options.solution}, solution {at}"):
@@ -46,31 +41,10 @@ def run(options: Namespace) -> int:
         for out in options.outs if at == chosen else ():
             if not verdict.feasible:
                 raise InputError(f"{out}: solution {at} is not feasible, so it is not written")
-            checked = Solution(
-                True, dict(verdict.objectives), solution["plan"], (), solution.get("sequence", ())
-            )
+            checked = as_solution(solution, dict(verdict.objectives))
             write_text(out, _outputs.plan_text(options, out, checked, problem))
             print(f"  written to {printable(out)}")
     return 0 if all_sound else 1
-
-
-def _solutions(path: Path, problem: str) -> list[dict[str, Any]]:
-    """Takes a result, one of its solutions, or a bare plan."""
-    stored = read_json(path)
-    if not isinstance(stored, dict):
-        raise InputError(f"{path}: expected a JSON object, either a result or a plan")
-    require_format(path, stored.get("format", FORMAT), FORMAT)
-    if stored.get("problem", problem) != problem:
-        raise InputError(f"{path}: this is a result of the problem {stored['problem']!r}, not of {problem!r}")
-    solutions = stored.get("solutions", [stored if "plan" in stored else {"plan": stored}])
-    if not isinstance(solutions, list) or not solutions:
-        raise InputError(f"{path}: `solutions` must be a list with at least one entry")
-    for at, solution in enumerate(solutions, 1):
-        if not isinstance(solution, dict) or "plan" not in solution:
-            raise InputError(f"{path}, solution {at}: there is no `plan`")
-        if not isinstance(solution.get("objectives", {}), dict):
-            raise InputError(f"{path}, solution {at}: `objectives` must give values by name")
-    return solutions
 
 
 def _false_claims(claims: dict[str, Any], verdict: Verdict) -> Iterator[str]:

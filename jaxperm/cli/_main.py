@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from jaxperm._files.inputs import own_inputs
 from jaxperm._support._errors import HostLostError, InputError, Note, ProblemError, described, users_line
 from jaxperm._support._text import printable
 from jaxperm.cli._arguments import parse
@@ -40,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str], started: float) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), own_inputs():
             warnings.showwarning = lambda message, kind, *_: _say(
                 "note" if kind is Note else "warning", message
             )

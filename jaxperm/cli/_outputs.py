@@ -4,11 +4,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from jaxperm._files.csv_writing import csv_of
+from jaxperm._files.inputs import remember_input
 from jaxperm._files.text import ending_of
 from jaxperm._files.writing import require_writable
 from jaxperm._running._plugins import plan_format
 from jaxperm._support._errors import InputError, located
+from jaxperm.cli import _own_table
 
 
 def holds_one_plan(options: Namespace, out: Path) -> bool:
@@ -16,12 +17,12 @@ def holds_one_plan(options: Namespace, out: Path) -> bool:
 
 
 def require_fresh(options: Namespace, *further_inputs: Path | None) -> None:
-    given = (options.file, *further_inputs, *options.own.values())
-    inputs = [path for path in given if isinstance(path, Path) and path.exists()]
+    """Before the instance is read, which may take long."""
+    for given in (options.file, *further_inputs, *options.own.values()):
+        if isinstance(given, Path):
+            remember_input(given)
     for out in options.outs:
         require_writable(out)
-        if out.exists() and any(path.samefile(out) for path in inputs):
-            raise InputError(f"{out}: --out would overwrite an input")
         if ending_of(out) in (".geojson", ".xlsx") and not holds_one_plan(options, out):
             raise InputError(
                 f"{out}: plans of this problem cannot be written as {ending_of(out)}. Give a .csv file"
@@ -29,7 +30,9 @@ def require_fresh(options: Namespace, *further_inputs: Path | None) -> None:
 
 
 def require_fit(options: Namespace, problem: Any) -> None:
+    """Once all inputs are known."""
     for out in options.outs:
+        require_writable(out)
         if (kind := plan_format(options.plugin, out)) and kind.require:
             with located(str(out)):
                 kind.require(problem)
@@ -38,10 +41,4 @@ def require_fit(options: Namespace, problem: Any) -> None:
 def plan_text(options: Namespace, out: Path, solution: Any, problem: Any) -> str:
     if kind := plan_format(options.plugin, out):
         return kind.write(solution, problem)
-    nodes = solution.plan.get("sequence", solution.sequence)
-    return csv_of(
-        [
-            ("position", "node"),
-            *((at, str(node) if isinstance(node, tuple | list) else node) for at, node in enumerate(nodes)),
-        ]
-    )
+    return _own_table.table_text(solution, problem)

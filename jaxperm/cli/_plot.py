@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxperm import plot
 from jaxperm._compiling._identity import data_hash
+from jaxperm._files.inputs import remember_input
 from jaxperm._files.writing import require_writable
 from jaxperm._model._result import Result
 from jaxperm._running._plugins import OwnCode, Plugin, load_plugin, plugin_names, read_problem
@@ -26,6 +27,8 @@ def run(options: Namespace) -> int:
     results = {one.stem if are_distinct else str(one): Result.load(one) for one in options.results}
     out = options.out or path.with_suffix(".png")
     require_choice("ending for a picture", out.suffix.lower(), ENDINGS)
+    for one in options.results:
+        remember_input(one)
     require_writable(out)
     with located(str(path)):
         drawings = _drawings(results, options)

@@ -10,14 +10,15 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from signal import SIGINT, SIGTERM
+from typing import Any
 
 import jax
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import fetch, keep
 from jaxperm._files.writing import write_text
-from jaxperm._model._result import Result, result_text
-from jaxperm._model._validation import validate
+from jaxperm._model._result import Result, Solution, result_text
+from jaxperm._model._validation import given_sequence, validate
 from jaxperm._running._configuration import Configuration, read_configuration, solved
 from jaxperm._running._plugins import read_problem
 from jaxperm._running._start import FILL_THE_CACHE
@@ -29,6 +30,7 @@ from jaxperm._support._text import comma_list, counted, named_numbers, number, p
 from jaxperm.algorithms._problem import Problem
 from jaxperm.cli import _outputs
 from jaxperm.cli._cluster import joined
+from jaxperm.cli._plan_files import as_solution, plans_in
 
 _SHOWN_SOLUTIONS = 10
 _SECONDS_TO_EXIT = 0.1
@@ -37,7 +39,7 @@ _SECONDS_TO_EXIT = 0.1
 def run(options: Namespace) -> int:
     checkpoint = _checkpoint(options)
     if not options.host:
-        _outputs.require_fresh(options, options.config)
+        _outputs.require_fresh(options, options.config, *options.initial)
     with joined(options):
         return _solve(options, settings_from(options), checkpoint)
 
@@ -51,8 +53,10 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
         for warning in caught:
             warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     validate(problem)
-    _outputs.require_fit(options, problem)
+    if not options.host:
+        _outputs.require_fit(options, problem)
     problem, preset = settings.applied_to(problem)
+    initial = list(_initial(options, problem))
     stop = preset.stop
     instance = {"file": options.file.name, "path": str(options.file), "options": options.own}
     instance["sha256"] = _file_hash(options.file)
@@ -61,7 +65,9 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
     left = stop.seconds and max(1e-9, stop.seconds - reading - _SECONDS_TO_EXIT)
     with deferred_signals(SIGTERM):
         shortened = dataclasses.replace(preset, stop=dataclasses.replace(stop, seconds=left))
-        result = solved(problem, shortened, settings, progress=not options.host, checkpoint=checkpoint)
+        result = solved(
+            problem, shortened, settings, initial=initial, progress=not options.host, checkpoint=checkpoint
+        )
         limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
         # Someone who presses Ctrl-C just as the search ends still gets the result.
         with deferred_signals(SIGINT):
@@ -79,6 +85,14 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
     if any(FILL_THE_CACHE in note for note in result.notes) and not options.hosts:
         _catch_up(f"{options.problem} {settings.preset}")
     return 0 if result.feasible else 1
+
+
+def _initial(options: Namespace, problem: Problem) -> Iterator[Solution]:
+    for path in options.initial:
+        for at, stored in enumerate(plans_in(options, path, problem), 1):
+            solution = as_solution(stored, {})
+            given_sequence(f"{path}, solution {at}", problem, solution)
+            yield solution
 
 
 def _catch_up(search: str) -> None:
@@ -158,6 +172,13 @@ def _whereabouts(result: Result, options: Namespace) -> Iterator[str]:
         yield f"that is the first of {len(result.solutions):,} plans; add --out RESULT.json to keep them all"
 
 
+def _in_brief(settings: dict[str, Any]) -> str:
+    parts = [settings["name"], f"population {settings['population']:,}"]
+    if steps := settings.get("improve_steps"):
+        parts.append(f"{counted(steps, 'step')} of local search")
+    return ", ".join(parts)
+
+
 def _summary(result: Result, said: Collection[str]) -> str:
     found = counted(len(result.solutions), "feasible plan") if result.feasible else "nothing feasible"
     effort = f"{counted(result.generations, 'generation')}, {counted(result.evaluations, 'evaluation')}"
@@ -175,6 +196,7 @@ def _summary(result: Result, said: Collection[str]) -> str:
     if account := result.repair:
         calls, gains = counted(account["calls"], "call"), counted(account["improvements"], "improvement")
         lines.append(f"repair: {calls} in {account['seconds']:.1f} s, {gains}")
+    lines.append(f"algorithm: {_in_brief(result.configuration['algorithm'])}")
     lines += [
         f"structure: {printable(name)} is {words}"
         for name, words in result.structure.get("found", {}).items()

@@ -5,6 +5,10 @@ from copy import copy
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
+from jaxtyping import Int
+from numpy.typing import ArrayLike
+
 from jaxperm import InputError, Problem, Repair, Verdict
 
 from ._deferred import deferred
@@ -31,6 +35,8 @@ class BuiltIn(Problem):
     _instance: Any
     _check_plan: ClassVar[Callable[..., Verdict]]
     _parts_that_pad: ClassVar[tuple[str, ...]] = ()
+    _holds_faulty_plans: ClassVar[bool] = False
+    """Whether its sequences can stand for plans that exceed a limit."""
 
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return type(self)._check_plan(self._instance, plan)
@@ -41,6 +47,21 @@ class BuiltIn(Problem):
     def save_plan(self, plan: Mapping[str, Any], path: AnyPath) -> None:
         """Writes a table if the path ends in .csv, or routes on the globe if it ends in .geojson."""
         self._beside_the_instance("._plan_files", "FILES.save")(self, plan, path)
+
+    def _sequence_of(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
+        if "sequence" in plan:
+            return super()._sequence_of(plan)
+        faults = self.check(plan).faults
+        if faults and not self._holds_faulty_plans:
+            raise InputError(faults[0])
+        try:
+            return np.asarray(self._encoded(plan), np.int64)
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError([*faults, str(error)][0]) from error
+
+    def _encoded(self, plan: Mapping[str, Any]) -> ArrayLike:
+        """Takes a plan of the right form. Raises ValueError or LookupError if no sequence stands for it."""
+        raise NotImplementedError
 
     def _beside_the_instance(self, module: str, name: str) -> Callable[..., Any]:
         return deferred(type(self._instance).__module__.rpartition(".")[0], module, name)

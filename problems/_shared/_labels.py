@@ -38,6 +38,11 @@ class Labels:
             return None
         return self._numbers.get(label, self._numbers.get(_spelling(label)))
 
+    def number(self, label: Any) -> int:
+        if (at := self.find(label)) is None:
+            raise KeyError(label)
+        return at
+
 
 def _spelling(label: Hashable) -> str:
     """One file may have an accent as a character of its own, and another as part of its letter."""

@@ -1,6 +1,5 @@
 """Places with coordinates, in a plane or on the globe."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -52,7 +51,7 @@ def maps_of(records: Sequence[Record]) -> list[Map]:
     if all(one.has("lon") and one.has("lat") for one in records):
         degrees = [[one.number("lon", -180, 360), one.number("lat", -90, 90)] for one in records]
         maps.append(Map(np.array([[lon - 360 * (lon > 180), lat] for lon, lat in degrees]), True))
-        _warn_if_not_found(records, maps[-1].points)
+        _require_found(records, maps[-1].points)
     if not maps:
         is_globe = records[0].has("lat") or records[0].has("lon")
         for record in records if any(map(records[0].has, ("x", "y", "lat", "lon"))) else ():
@@ -64,12 +63,13 @@ def maps_of(records: Sequence[Record]) -> list[Map]:
     return maps
 
 
-def _warn_if_not_found(records: Sequence[Record], points: Points) -> None:
+def _require_found(records: Sequence[Record], points: Points) -> None:
     """Geocoders give 0, 0 for an address that they cannot find."""
     remoteness = np.abs(points).max(axis=1)
     if not remoteness.all() and remoteness.any() and remoteness[remoteness > 0].min() > _FAR_OFF:
-        doubt = "a latitude and a longitude of 0 lie in the sea, far from all other places. Are they missing?"
-        warnings.warn(f"{records[remoteness.argmin()].place}: {doubt}", stacklevel=2)
+        raise records[remoteness.argmin()].error(
+            "a latitude and a longitude of 0 lie in the sea, far from all other places. Give the true ones"
+        )
 
 
 def looks_like_degrees(points: Points) -> bool:
@@ -79,9 +79,10 @@ def looks_like_degrees(points: Points) -> bool:
     return bool(is_in_range and 0 < extent < min(12, remoteness.max() / 4) and (points % 1 != 0).mean() > 0.5)
 
 
-def warn_if_degrees(source: str, measured: Map) -> None:
-    if not measured.is_globe and looks_like_degrees(measured.points):
-        doubt = (
-            "`x` and `y` look like degrees, but are read as lengths. For degrees, call them `lon` and `lat`"
+def require_lengths(first: Record, measured: Map) -> None:
+    """Takes the first of the records that the map was made from."""
+    if not measured.is_globe and "x" not in first.with_units and looks_like_degrees(measured.points):
+        raise first.error(
+            "`x` and `y` look like degrees. If they are, call them `lon` and `lat`. "
+            "If they are lengths, name their unit, as in `x (km)`"
         )
-        warnings.warn(f"{source}: {doubt}", stacklevel=2)

@@ -14,10 +14,19 @@ from ._labels import plain_id
 from ._quantities import HOURS, UNITS, Unit, clock_hours, name_and_unit, unit_named_in
 from ._records import Cell, Measure, Record
 
-CLOSED = ("closed", "inf")
+CLOSED = ("closed", "inf", "+inf", "infinity", "∞")
+_PLACE_WORDS = "id node node_id place location location_id site stop point name"
+
+
+def _end_of_a_pair(*names: str) -> Field:
+    """As in `origin` or `from_node`."""
+    longer = (f"{name}_{word}" for word in _PLACE_WORDS.split() for name in names)
+    return Field(" ".join([*names, *longer]))
+
+
 FROM_AND_TO = {
-    "from": Field("origin source from_id origin_id"),
-    "to": Field("destination target to_id destination_id"),
+    "from": _end_of_a_pair("from", "origin", "source", "start"),
+    "to": _end_of_a_pair("to", "destination", "dest", "target", "end"),
 }
 _NAMES = {
     "time": ("hours", "minutes", "time", "travel", "travel_time", "duration"),
@@ -55,19 +64,19 @@ class PairTable:
         self._ends = [found[name] for name in ends if name in found] or [0]
         others = [at for at in range(len(header.cells)) if at not in self._ends]
         self._columns = [at for at in others if not _holds_remarks(self._rows, at)]
-        if self._is_long:
+        if self.is_long:
             self._columns = [
                 self._likeliest([at for at in self._columns if header.cells[at]], ends, dimension)
             ]
             ignored = (header.cells[at] for at in others if header.cells[at] and at not in self._columns)
             report_ignored(table.place(header), "column", ignored)
-        for at in () if self._is_long else sorted({*others} - {*self._columns}):
+        for at in () if self.is_long else sorted({*others} - {*self._columns}):
             table.warn(header, f"the column {header.cells[at]!r} holds no numbers, and is left out")
-        self.heading = header.cells[(self._columns if self._is_long else self._ends)[0]]
+        self.heading = header.cells[(self._columns if self.is_long else self._ends)[0]]
         self.unit = _unit_of(self.heading)
 
     @property
-    def _is_long(self) -> bool:
+    def is_long(self) -> bool:
         return len(self._ends) == 2
 
     def _likeliest(self, columns: list[int], ends: dict[str, Field], dimension: str) -> int:
@@ -96,13 +105,13 @@ class PairTable:
         texts = [*(" ".join(row.cells) for row in table.titles), Path(table.source).name.replace(".", " ")]
         for text in () if self.unit else texts:
             if (named := unit_named_in(text)) and named != wanted and named.dimension == wanted.dimension:
-                where = "the heading of that column" if self._is_long else "the corner of the matrix"
-                table.warn(
+                where = "the heading of that column" if self.is_long else "the corner of the matrix"
+                raise table.error(
                     header,
-                    f"the numbers are read as {wanted.name}, although {text.strip()[:60]!r} speaks of "
-                    f"{named.name}. To have them converted, put the unit into {where}",
+                    f"numbers without a unit are {wanted.name}, but {text.strip()[:60]!r} speaks of "
+                    f"{named.name}. Put the right unit into {where}",
                 )
-        if self._is_long and _dimension_of(self.heading) is None and plain_name(self.heading) != "travel":
+        if self.is_long and _dimension_of(self.heading) is None and plain_name(self.heading) != "travel":
             table.note(header, f"the column {self.heading[:60]!r} is read as {wanted.name}")
         return Measure(self.unit or wanted, wanted)
 

@@ -86,12 +86,6 @@ def known_id(record: Record, name: str, labels: Labels) -> Any:
     return next((labels.ids[at] for at in found if at is not None), text)
 
 
-def number_of(labels: Labels, label: Any) -> int:
-    if (at := labels.find(label)) is None:
-        raise KeyError(label)
-    return at
-
-
 def in_order(records: list[Record], owner: Callable[[Record], Any]) -> dict[Any, list[Record]]:
     """The rows of each route by their `stop`, so that sorting the table does no harm."""
     routes = defaultdict(list)

@@ -12,7 +12,7 @@ from jaxperm._files.documents import parse_json
 from jaxperm._files.ignored import report_ignored
 from jaxperm._files.sources import Source
 from jaxperm._files.tables import Row, Table, flag_in
-from jaxperm._files.text import plain_name
+from jaxperm._files.text import plain_name, plain_words
 from jaxperm._support._errors import located, real_number
 
 from ._headings import Field, Fields, Headings, names_of
@@ -20,6 +20,7 @@ from ._labels import Labels, plain_id
 from ._quantities import HOURS, Unit, clock_hours
 
 _SUMS = ("total", "totals", "sum")
+_OTHER_IDS = r".+_id", r"node|location|site|place|.+_name"
 
 
 class Measure(NamedTuple):
@@ -43,6 +44,8 @@ class Record:
     fields: dict[str, Any]
     """JSON values or cells. An empty cell and a null are None."""
     measures: dict[str, Measure] = field(default_factory=dict)
+    with_units: Collection[str] = ()
+    """The fields whose heading names a unit."""
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -134,7 +137,12 @@ class _Layout:
         }
 
     def record(self, place: str, values: Sequence[Any]) -> Record:
-        return Record(place, {name: values[at] for name, at in self.headings.columns.items()}, self.measures)
+        return Record(
+            place,
+            {name: values[at] for name, at in self.headings.columns.items()},
+            self.measures,
+            self.headings.units,
+        )
 
 
 def _report(place: str, noun: str, layouts: Collection[_Layout]) -> None:
@@ -213,6 +221,8 @@ def table_records(source: Source, kind: Kind) -> Records:
     # So a data frame writes its index.
     if "id" not in columns and not header.cells[0]:
         columns["id"] = 0
+    if "id" not in columns:
+        columns |= _other_id(table, header, columns.values())
     needed = [name for name, own in kind.with_id.items() if own.is_required]
     for name in layout.headings.missing(kind.with_id):
         raise table.error(header, f"there is no column `{name}`. Each {kind.name} has: {', '.join(needed)}")
@@ -226,6 +236,19 @@ def table_records(source: Source, kind: Kind) -> Records:
     return Records(
         [layout.record(table.place(row), own) for row, own in zip(rows, cells, strict=True)], layout.headings
     )
+
+
+def _other_id(table: Table, header: Row, used: Collection[int]) -> dict[str, int]:
+    """The only column with a name such as `node_id`, or else such as `node` or `site_name`."""
+    names = {at: plain_words(text) for at, text in enumerate(header.cells) if at not in used}
+    for pattern in _OTHER_IDS:
+        found = [at for at, name in names.items() if re.fullmatch(pattern, name)]
+        if len(found) > 1:
+            choices = " or ".join(repr(header.cells[at]) for at in found)
+            raise table.error(header, f"the ids could be those of {choices}. Call the right column `id`")
+        if found:
+            return {"id": found[0]}
+    return {}
 
 
 def report_unnamed(table: Table, used: Collection[int], has_header: bool = True) -> None:

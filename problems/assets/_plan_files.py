@@ -17,10 +17,10 @@ from ._instance import Instance
 def _visits(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
     assets, vehicles, midnight = instance.assets, instance.vehicles, instance.midnight
     routes = {
-        files.number_of(vehicles, name): [files.number_of(assets, stop) for stop in stops]
+        vehicles.number(name): [assets.number(stop) for stop in stops]
         for name, stops in plan["routes"].items()
     }
-    starts = {files.number_of(assets, name): start for name, start in plan["starts"].items()}
+    starts = {assets.number(name): start for name, start in plan["starts"].items()}
     safe, clock = protected(instance, routes, starts), ["start_time"] * bool(midnight)
     yield (
         *("vehicle", "stop", "asset", "arrival", "start", "end", *clock, "protected", "new"),
@@ -72,7 +72,7 @@ def _features(instance: Instance, plan: Any) -> Iterator[files.Feature]:
     assert instance.map
     visits = files.named_rows(_visits(instance, plan))
     for name, rows in groupby(visits, itemgetter("vehicle")):
-        route, depot = list(rows), instance.depots[files.number_of(instance.vehicles, name)]
+        route, depot = list(rows), instance.depots[instance.vehicles.number(name)]
         line = [instance.map.points[depot], *([visit["lon"], visit["lat"]] for visit in route)]
         yield files.feature(line, {"vehicle": name, "stops": [visit["asset"] for visit in route]})
     for visit in visits:

@@ -1,5 +1,6 @@
 """Asset protection as the engine sees it. A sequence is every available vehicle's route, padded alike."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from .._shared._deferred import deferred
 from .._shared._size_classes import cut_to, enlarged, roomy_space
 from . import _paper_operators
 from ._annealing import annealed
-from ._checker import check_plan
+from ._checker import check_plan, protected
 from ._instance import Instance
 from ._plans import driven, padded_width, plan_of, sequence_of
 from ._reader import read_instance
@@ -146,6 +147,17 @@ class Assets(BuiltIn):
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, self._tables, *driven(self._padded, self._width, sequence))
+
+    def _encoded(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "V*R"]:
+        """Only visits that protect are kept. `decode` gives the others back to their old vehicles."""
+        instance, number = self._instance, self._instance.assets.number
+        routes = {
+            instance.vehicles.number(own): list(map(number, stops)) for own, stops in plan["routes"].items()
+        }
+        kept = protected(instance, routes, {number(asset): start for asset, start in plan["starts"].items()})
+        crew = np.flatnonzero(instance.is_available).tolist()
+        stops = ([asset for asset in routes.get(vehicle, ()) if asset in kept] for vehicle in crew)
+        return sequence_of(self._tables, self._width, stops)
 
     def presets(self) -> dict[str, Preset]:
         size = self._tables.nowhere

@@ -16,7 +16,7 @@ from jaxperm._files.sources import Source
 from .._shared import _records
 from .._shared._headings import OPTIONAL, Field
 from .._shared._labels import Labels, plain_id
-from .._shared._maps import EARTH_RADIUS, Map, coordinate_fields, great_circle, maps_of, warn_if_degrees
+from .._shared._maps import EARTH_RADIUS, Map, coordinate_fields, great_circle, maps_of, require_lengths
 from .._shared._pairs import CLOSED, FROM_AND_TO, Link, nested_links, table_links
 from .._shared._quantities import HOURS, KILOMETRES, UNITS
 from .._shared._records import Cell, Kind, Record, labels_of, listed, table_records
@@ -87,7 +87,7 @@ def instance_of(
     opens, closes, departure, midnight = windows_of(assets, start)
     if not (maps := maps_of(places)):
         raise assets[0].error("places need `x` and `y`, or `lat` and `lon`")
-    warn_if_degrees(assets[0].place, maps[0])
+    require_lengths(assets[0], maps[0])
     requirements, capabilities = _resources(assets, vehicles)
     speeds, paces = np.unique(_column(vehicles, "speed", 1e-6, _LARGEST), return_inverse=True)
     if len(speeds) * len(places) ** 2 > _MOST_TRAVEL_TIMES:

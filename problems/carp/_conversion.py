@@ -18,6 +18,7 @@ from .._shared._maps import EARTH_RADIUS, great_circle
 from .._shared._units import LARGEST
 from ._directions import BACKWARD, BOTH, repeated_rows, ways_of
 from ._instance import Instance, depot_in
+from ._reverse_costs import passages_of
 from ._streets import Streets
 
 # In metres, from the nearest junction.
@@ -25,13 +26,14 @@ _FARTHEST_DEPOT = 2000
 
 
 def instance_of(streets: Streets, capacity: float | None, depot: Any) -> Instance:
-    table, rows, headings = streets[:3]
+    table, headings = streets.table, streets.headings
     if capacity is None or (depot is None and streets.depot is None):
         raise InputError(f"{table.source}: a list of streets needs --capacity and --depot")
-    ways, costs = ways_of(streets), _amounts(streets, "cost", None)
-    # On a map, a street without the property has no demand. In a table, an empty cell may be a slip.
-    demands = _amounts(streets, "demand", None if table.noun == "row" else np.zeros(len(rows)))
-    serving = _amounts(streets, "service_cost", costs, headings.factor("service_cost", like="cost"))
+    if "reverse_cost" in headings.columns:
+        streets, ways, costs, demands = _with_reverse_costs(streets)
+    else:
+        ways, costs, demands = ways_of(streets), _amounts(streets, "cost", None), _demands(streets)
+    rows, serving = streets.rows, _service_costs(streets, costs)
     demands[repeated_rows(streets, ways == BOTH, costs, demands, serving)] = 0
     _report_ignored(streets)
     is_reversed, required = ways == BACKWARD, np.flatnonzero(demands)
@@ -54,13 +56,52 @@ def instance_of(streets: Streets, capacity: float | None, depot: Any) -> Instanc
     )
 
 
-def _amounts(streets: Streets, name: str, otherwise: Any, factor: float = 1) -> Float[np.ndarray, "m"]:
+def _demands(streets: Streets) -> Float[np.ndarray, "m"]:
+    """On a map, a street without the property has no demand. In a table, an empty cell may be a slip."""
+    return _amounts(streets, "demand", None if streets.table.noun == "row" else np.zeros(len(streets.rows)))
+
+
+def _service_costs(streets: Streets, otherwise: Float[np.ndarray, "m"]) -> Float[np.ndarray, "m"]:
+    return _amounts(streets, "service_cost", otherwise, streets.headings.factor("service_cost", like="cost"))
+
+
+def _with_reverse_costs(streets: Streets) -> tuple[Streets, Any, Any, Any]:
+    """Also gives the ways, costs and demands. A street that is cheaper one way gets a further arc."""
+    columns, factor = streets.headings.columns, streets.headings.factor("reverse_cost", like="cost")
+    forward = _amounts(streets, "cost", None, least=-LARGEST)
+    backward = _amounts(streets, "reverse_cost", forward, factor, least=-LARGEST)
+    ways, costs, cheaper_ways, cheaper_costs = passages_of(ways_of(streets), forward, backward)
+    demands = np.nan_to_num(costs) if columns["demand"] == columns["cost"] else _demands(streets)
+    is_open, differs = ~np.isnan(costs), ~np.isnan(cheaper_costs)
+    for at in np.flatnonzero(~is_open & (demands > 0))[:1]:
+        raise streets.table.error(streets.rows[at], "this street has a demand, but is closed both ways")
+    for at in np.flatnonzero(differs & (demands > 0) & np.isnan(_service_costs(streets, costs * np.nan)))[:1]:
+        cause = "serving a street must cost the same both ways, and its reverse cost differs"
+        raise streets.table.error(streets.rows[at], f"{cause}. Give it a `service_cost`")
+    sources = np.append(np.flatnonzero(is_open), np.flatnonzero(differs))
+    arcs = streets._replace(
+        rows=[streets.rows[at] for at in sources],
+        ends=streets.ends[sources],
+        shapes=streets.shapes and [streets.shapes[at] for at in sources],
+        shares=np.broadcast_to(streets.shares, len(costs))[sources],
+    )
+    return (
+        arcs,
+        np.append(ways[is_open], cheaper_ways[differs]),
+        np.append(costs[is_open], cheaper_costs[differs]),
+        np.append(demands[is_open], np.zeros(differs.sum())),
+    )
+
+
+def _amounts(
+    streets: Streets, name: str, otherwise: Any, factor: float = 1, least: float = 0
+) -> Float[np.ndarray, "m"]:
     """`otherwise` stands in for empty cells. Without it they are refused."""
     if (column := streets.headings.columns.get(name)) is None:
         return np.asarray(otherwise)
     what, number = f"the {name.replace('_', ' ')}", streets.table.number
     given = [
-        number(row, column, what, 0, LARGEST) if row.cells[column] or otherwise is None else np.nan
+        number(row, column, what, least, LARGEST) if row.cells[column] or otherwise is None else np.nan
         for row in streets.rows
     ]
     amounts = np.array(given) * streets.shares * factor
@@ -77,7 +118,7 @@ def _report_ignored(streets: Streets) -> None:
         and name not in ("key", "reversed")
         and all(flag_in(row.cells[at] or "no") is not None for row in streets.rows)
     ]
-    for name in flags if headings.columns.keys().isdisjoint(("one_way", "direction")) else ():
+    for name in flags if headings.columns.keys().isdisjoint(("one_way", "direction", "reverse_cost")) else ():
         ignored.remove(name)
         doubt = f"the column {name!r} is left out. If it marks one-way streets, call it one_way"
         streets.table.warn(streets.table.rows[0], doubt)

@@ -15,11 +15,11 @@ BACKWARD, BOTH, FORWARD = -1, 0, 1
 _WORDS = {
     FORWARD: "forward forwards ft from_to one_way oneway",
     BACKWARD: "_1 _1.0 backward backwards reverse reversed tf to_from",
-    BOTH: "both b two_way twoway bidirectional both_ways",
+    BOTH: "both b two_way twoway bidirectional both_ways reversible alternating",
 }
 _WAYS = {word: way for way, words in _WORDS.items() for word in words.split()}
 _EXPECTED = {
-    "one_way": "one_way must be yes, no, true, false, 1, 0, -1 or empty",
+    "one_way": "one_way must be yes, no, true, false, 1, 0, -1, reversible or empty",
     "direction": "direction must be forward, backward, both or empty",
 }
 
@@ -48,8 +48,9 @@ def _way_of(streets: Streets, row: Row) -> int:
         raise streets.table.error(row, f"{_EXPECTED[name]}, not {cells[name][:60]!r}")
     if len(set(ways.values())) > 1 and not (ways["one_way"] == FORWARD and ways["direction"] == BACKWARD):
         raise streets.table.error(row, "its one_way and its direction contradict each other")
-    # OpenStreetMap leaves it unsaid that a roundabout is one-way.
-    usual = FORWARD if cells.get("junction") in ("roundabout", "circular") else BOTH
+    # OpenStreetMap leaves it unsaid that these are one-way.
+    is_implied = cells.get("junction") in ("roundabout", "circular") or cells.get("highway") == "motorway"
+    usual = FORWARD if is_implied else BOTH
     return ways.get("direction", ways.get("one_way", usual)) or BOTH
 
 

@@ -1,6 +1,5 @@
 """Takes streets from a NetworkX graph, such as OSMnx makes."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -11,28 +10,28 @@ from jaxperm._files.cells import property_table
 from .._shared._headings import Field
 from .._shared._labels import Labels, portable
 from .._shared._maps import Map
-from ._streets import FIELDS, Shape, Streets, headings_of, is_on_globe
+from ._coordinate_systems import is_in_degrees
+from ._streets import FIELDS, Shape, Streets, headings_of, is_on_globe, shape_in
 
 _FIELDS = FIELDS | {"cost": Field(f"{FIELDS['cost'].others} weight")}
-_SOURCE = "the graph"
 
 
 def is_graph(thing: Any) -> bool:
     return hasattr(thing, "is_directed") and hasattr(thing, "nodes")
 
 
-def streets_in_graph(graph: Any, demand: str | None) -> Streets:
+def streets_in_graph(graph: Any, demand: str | None, source: str = "the graph") -> Streets:
     """An arc is a one-way street, unless its `oneway` is false."""
     numbers = {node: at for at, node in enumerate(graph.nodes)}
     labels, edges = (
         Labels(list(map(portable, numbers))),
-        [_oriented(graph, *one) for one in graph.edges(data=True)],
+        [_oriented(source, graph, *one) for one in graph.edges(data=True)],
     )
     if len(set(labels.ids)) < len(labels):
         raise InputError("two vertices print alike, so a plan could not tell them apart: relabel them")
     if not edges:
-        raise InputError("there are no streets")
-    table = property_table(_SOURCE, dict(enumerate(_attributes(graph, data) for *_, data in edges)), "edge")
+        raise InputError(f"{source}: there are no streets")
+    table = property_table(source, dict(enumerate(_attributes(graph, data) for *_, data in edges)), "edge")
     ends, places = np.array([(numbers[u], numbers[v]) for u, v, _ in edges]), _map_of(graph)
     shapes = places and [
         _shape(data, places.points[end]) for (*_, data), end in zip(edges, ends, strict=True)
@@ -47,7 +46,9 @@ def _marks_of(data: dict[Any, Any]) -> list[Any]:
     ]
 
 
-def _oriented(graph: Any, u: Any, v: Any, data: dict[Any, Any]) -> tuple[Any, Any, dict[Any, Any]]:
+def _oriented(
+    source: str, graph: Any, u: Any, v: Any, data: dict[Any, Any]
+) -> tuple[Any, Any, dict[Any, Any]]:
     """An undirected graph forgets which end came first. OSMnx keeps that in `from` and `to`."""
     if graph.is_directed():
         return u, v, data
@@ -55,7 +56,7 @@ def _oriented(graph: Any, u: Any, v: Any, data: dict[Any, Any]) -> tuple[Any, An
         return *ends, data
     if any(mark and str(mark).lower() not in ("no", "false", "both", "0", "nan") for mark in _marks_of(data)):
         raise InputError(
-            f"{_SOURCE}: the edge ({u!r}, {v!r}) is one-way, but an undirected graph does not say which way. "
+            f"{source}: the edge ({u!r}, {v!r}) is one-way, but an undirected graph does not say which way. "
             "Pass a directed one"
         )
     return u, v, data
@@ -76,15 +77,16 @@ def _map_of(graph: Any) -> Map | None:
         except (KeyError, TypeError, ValueError):
             continue
         if np.isfinite(points).all():
-            is_degrees = names[0] == "lon" or bool(re.search(r"4326|CRS:?84", system, re.I))
+            is_degrees = names[0] == "lon" or is_in_degrees(system)
             return Map(points, is_degrees and is_on_globe(points))
     return None
 
 
 def _shape(data: dict[Any, Any], ends: Shape) -> Shape | None:
     """From the edge's first end. In another system than the junctions, it is of no use."""
-    if not hasattr(data.get("geometry"), "coords"):
+    line = data.get("geometry")
+    points = np.array(line.coords, float)[:, :2] if line and hasattr(line, "coords") else shape_in(str(line))
+    if points is None:
         return None
-    points = np.array(data["geometry"].coords, float)[:, :2]
     ways = (way for way in (points, points[::-1]) if np.allclose(way[[0, -1]], ends, rtol=0, atol=1e-5))
     return next(ways, None)

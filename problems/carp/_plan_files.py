@@ -23,7 +23,7 @@ def _services(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
     for number, trip in enumerate(plan["trips"], 1):
         here, load, cost = instance.depot, 0.0, 0
         for stop, (*ends, task) in enumerate(trip, 1):
-            (start, end), edge = (files.number_of(labels, one) for one in ends), instance.required[task]
+            (start, end), edge = (labels.number(one) for one in ends), instance.required[task]
             cost += int(instance.distances[stops[here], stops[start]] + instance.whole_service_costs[edge])
             here, load = end, load + instance.demands[edge]
             if stop == len(trip):
@@ -70,7 +70,7 @@ def _features(instance: Instance, plan: Any) -> Iterator[files.Feature]:
     for number, rows in groupby(files.named_rows(_services(instance, plan)), itemgetter("trip")):
         here, pieces = depot, []
         for row in rows:
-            start, end = (files.number_of(instance.labels, row[name]) for name in ("from", "to"))
+            start, end = (instance.labels.number(row[name]) for name in ("from", "to"))
             pieces += [*courses.between(here, start), courses.along(instance.required[row["edge"]], start)]
             served.append(files.feature(pieces[-1], {"type": "service", **row}))
             here = end

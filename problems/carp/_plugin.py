@@ -7,7 +7,7 @@ from ..routing._options import VEHICLES
 
 PLUGIN = Plugin(
     summary="Serve streets by trips of least cost and makespan",
-    files="a CARP or MCARP benchmark file, or streets in CSV, xlsx or GeoJSON",
+    files="a CARP or MCARP benchmark file, or streets in CSV, xlsx, GeoJSON or GraphML",
     presets=("default", "paper", "mo1", "mo2", "mo3", "mo4", "mo5", "mo6"),
     recognises=r"(?im)^[ \t]*+(aristas_req|edges_req|req_edges|required edges|arestas.req\w*)\s*+:"
     r"|\bcost\b.{0,80}\bdemand\b|LineString",
@@ -19,6 +19,7 @@ PLUGIN = Plugin(
         Option("demand", "the column of demands, such as length to serve every street", str, "COLUMN"),
         Option("dumping_cost", "what each trip costs besides its streets (default: the file's)", float, "C"),
         VEHICLES,
+        Option("tolerance", "on a map, line ends join across so many metres (default: 1)", float, "M"),
     ),
     plan_formats=plan_formats(__package__, has_map=True),
     generate=deferred(__package__, "._generator", "write_random"),

@@ -1,6 +1,6 @@
 """Arc routing as the engine sees it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxperm.kernels.types import Genes, Key
 from .._shared._built_in import PathOrFrame
 from ..routing._limits import require_room
 from ..routing._network import Tasks
-from ..routing._plans import Tour, trips_of
+from ..routing._plans import Tour, Trips, trips_of
 from ..routing._problem import Routing
 from ..routing._split import split
 from ._balancing import anneal_under_limit, random_limit
@@ -72,9 +72,14 @@ class CARP(Routing):
         demand: str | None = None,
         dumping_cost: float | None = None,
         vehicles: int | None = None,
+        tolerance: float | None = None,
     ) -> Self:
-        """Reads a benchmark file, or streets as a table or GeoJSON, which need `capacity` and `depot`."""
-        return cls.__new__(cls)._load(read_instance(path, capacity, depot, demand, dumping_cost, vehicles))
+        """Reads a benchmark file, or streets in a table, GeoJSON or GraphML, with `capacity` and `depot`.
+
+        In GeoJSON, the ends of lines join across `tolerance` metres, by default one.
+        """
+        instance = read_instance(path, capacity, depot, demand, dumping_cost, vehicles, tolerance)
+        return cls.__new__(cls)._load(instance)
 
     def _load(self, instance: Instance) -> Self:
         require_room(len(instance.stops), instance.source)
@@ -113,6 +118,18 @@ class CARP(Routing):
         ids, ends = self._instance.labels.ids, self._instance.ends[self._instance.required].ravel().tolist()
         trips = trips_of(np.asarray(sequence))
         return {"trips": [[[ids[ends[arc]], ids[ends[arc ^ 1]], arc >> 1] for arc in trip] for trip in trips]}
+
+    def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
+        instance = self._instance
+
+        def arc(start: Any, end: Any, task: int) -> int:
+            edge, way = instance.required[task], [instance.labels.number(one) for one in (start, end)]
+            is_turned = way != instance.ends[edge].tolist()
+            if is_turned and (instance.one_way[edge] or way[::-1] != instance.ends[edge].tolist()):
+                raise ValueError(f"edge {task} cannot be served that way")
+            return 2 * task + is_turned
+
+        return [[arc(*service) for service in trip] for trip in plan["trips"]]
 
     def presets(self) -> dict[str, Preset]:
         chains = super().presets()["default"]

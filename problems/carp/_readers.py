@@ -19,7 +19,8 @@ from ..routing._families import naming_other_families
 from ..routing._limits import amount_if_any, fleet_of
 from ._benchmark_format import is_benchmark, read_benchmark
 from ._conversion import instance_of
-from ._geojson import streets_on_map
+from ._geojson import USUAL_TOLERANCE, streets_on_map
+from ._graphml import graph_in, is_graphml
 from ._graphs import is_graph, streets_in_graph
 from ._instance import Instance, depot_in
 from ._street_table import streets_in_table
@@ -32,15 +33,19 @@ def read_instance(
     demand: str | None = None,
     dumping_cost: float | None = None,
     vehicles: int | None = None,
+    tolerance: float | None = None,
 ) -> Instance:
     capacity = amount_if_any("the capacity", capacity)
+    tolerance = USUAL_TOLERANCE if tolerance is None else real_number("the tolerance", tolerance, 0, 100)
     if is_graph(path):
         return _with_rules(
             instance_of(streets_in_graph(path, demand), capacity, depot), dumping_cost, vehicles
         )
     with Source(path, "streets") as source, naming_other_families(source):
         if source.ending in (".geojson", ".json") or re.match(r"\s*\{\s*\"", source.text or ""):
-            instance = instance_of(streets_on_map(source, demand), capacity, depot)
+            instance = instance_of(streets_on_map(source, demand, tolerance), capacity, depot)
+        elif is_graphml(source):
+            instance = instance_of(streets_in_graph(graph_in(source), demand, source.name), capacity, depot)
         elif source.lines and (
             source.ending == ".dat" or (source.ending != ".csv" and is_benchmark(source.lines))
         ):

@@ -1,9 +1,6 @@
 """Reads streets from a table with a row for each."""
 
-import re
 from dataclasses import replace
-
-import numpy as np
 
 from jaxperm._files.cells import HEADER
 from jaxperm._files.sources import Source
@@ -14,7 +11,7 @@ from .._shared._headings import names_of
 from .._shared._labels import labelled_edges
 from .._shared._maps import Map
 from .._shared._records import report_unnamed
-from ._streets import ENDS, FIELDS, Shape, Streets, headings_of, is_on_globe, junctions_of
+from ._streets import ENDS, FIELDS, Streets, headings_of, is_on_globe, junctions_of, shape_in
 
 _FIELDS = {**ENDS, **FIELDS}
 _UNNAMED_COLUMNS = 5
@@ -38,20 +35,9 @@ def streets_in_table(source: Source, demand: str | None) -> Streets:
     streets = Streets(table, rows, headings, labels, ends, "osmid" in names or names >= {"u", "v", "key"})
     if "geometry" not in headings.columns:
         return streets
-    shapes = [_shape(row.cells[headings.columns["geometry"]]) for row in rows]
+    shapes = [shape_in(row.cells[headings.columns["geometry"]]) for row in rows]
     if not (lines := [shape for shape in shapes if shape is not None]) or len(lines) < len(shapes):
         del headings.columns["geometry"]
         return streets
     places = Map(junctions_of(len(labels), ends, lines), all(map(is_on_globe, lines)))
     return streets._replace(map=places, shapes=lines)
-
-
-def _shape(text: str) -> Shape | None:
-    """From well-known text, as GeoPandas writes it."""
-    if not (line := re.fullmatch(r"LINESTRING ?Z? ?\(([^()]*)\)", text, re.I)):
-        return None
-    try:
-        points = np.array([point.split()[:2] for point in line[1].split(",")], float)
-    except ValueError:
-        return None
-    return points if points.shape[1] == 2 and np.isfinite(points).all() else None

@@ -1,5 +1,6 @@
 """A table of streets, whether it is a file's own or was made from a map or a graph."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ FIELDS = {
     "name": Field("id street street_id street_name", is_required=False),
     "geometry": Field("wkt", is_required=False),
     "junction": OPTIONAL,
+    "highway": OPTIONAL,
+    "reverse_cost": Field("rcost cost_reverse reverse_length", is_required=False),
 }
 
 
@@ -74,3 +77,14 @@ def junctions_of(
 
 def is_on_globe(points: Float[np.ndarray, "k 2"]) -> bool:
     return bool((np.abs(points) <= [180, 90]).all())
+
+
+def shape_in(text: str) -> Shape | None:
+    """From well-known text, as GeoPandas writes it."""
+    if not (line := re.fullmatch(r"LINESTRING ?Z? ?\(([^()]*)\)", text, re.I)):
+        return None
+    try:
+        points = np.array([point.split()[:2] for point in line[1].split(",")], float)
+    except ValueError:
+        return None
+    return points if points.shape[1] == 2 and np.isfinite(points).all() else None

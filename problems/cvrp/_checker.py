@@ -17,6 +17,9 @@ def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
     ways = [instance.distances(nodes[:-1], nodes[1:]).tolist() for nodes in routes]
     legs = [leg for way in ways for leg in way]
     for number, (nodes, way) in enumerate(zip(routes, ways, strict=True), 1):
+        for at in (at for at, leg in enumerate(way) if math.isinf(leg)):
+            start, goal = (instance.ids[node] for node in nodes[at : at + 2])
+            faults.append(f"route {number} takes the closed road from {start} to {goal}")
         stays = [] if instance.services is None else instance.services[nodes].tolist()
         if instance.longest is not None and (length := math.fsum(way + stays)) > instance.longest * (
             1 + LEEWAY

@@ -74,10 +74,8 @@ def read_cvrplib(
         )
         instance = _on_the_globe(file, instance, coordinates) if kind == "GEO" else instance
         if "EDGE_WEIGHT_SECTION" in file.sections:
-            doubt = (
-                f"distances come from {kind}, and EDGE_WEIGHT_SECTION is ignored. For that, write EXPLICIT"
-            )
-            warnings.warn(f"{file.place('EDGE_WEIGHT_TYPE')}: {doubt}", stacklevel=3)
+            cause = f"distances could come from {kind} or from EDGE_WEIGHT_SECTION"
+            raise file.error("EDGE_WEIGHT_TYPE", f"{cause}. Write EXPLICIT here, or delete that section")
         if rounding is None and (distortion := doubt_about_rounding(instance)):
             warnings.warn(f"{file.place('EDGE_WEIGHT_TYPE')}: {distortion}", stacklevel=3)
     if vehicles is None and "VEHICLES" in file.settings:

@@ -34,7 +34,7 @@ class Instance:
     depot: int
     geometry: Float[np.ndarray, "N 2"] | Float[np.ndarray, "N N"]
     rounding: str | None
-    """How distances come from coordinates, or None if `geometry` is a matrix of them."""
+    """How distances come from coordinates, or None for a matrix of them, in which infinity closes a road."""
     radius: float | None = field(default=None, metadata=ONLY_IF_SET)
     """Of the globe, if the coordinates are longitudes and latitudes."""
     fleet: int | None = field(default=None, metadata=ONLY_IF_SET)
@@ -70,8 +70,8 @@ def instance_from(distances: Any, demands: Any, capacity: float, depot: int) -> 
     capacity = real_number("the capacity", capacity, 0, LARGEST)
     depot = whole_number("depot", depot, 0, len(amounts) - 1)
     np.fill_diagonal(matrix, 0)
-    amounts[depot] = 0
-    for name, values, most in (("distances", matrix, LARGEST), ("demands", amounts, capacity)):
+    amounts[depot], matrix[matrix > LARGEST] = 0, np.inf
+    for name, values, most in (("distances", matrix, np.inf), ("demands", amounts, capacity)):
         for place in np.argwhere(~((values >= 0) & (values <= most))):
             raise InputError(
                 f"{name}{place.tolist()} is {values[tuple(place)]:g}; it must be from 0 to {most:g}"

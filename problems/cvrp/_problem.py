@@ -1,32 +1,35 @@
 """Vehicle routing as the engine sees it."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 from numpy.typing import ArrayLike
 
-from jaxperm.kernels import total
+from jaxperm.kernels import count, total
 from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import PathOrFrame
 from .._shared._units import decimal_scale, rounded_up
-from ..routing._customers import customer_tasks, depot_first
+from ..routing._closed_roads import with_barriers_lowered
+from ..routing._customers import customer_tasks, customer_trips, depot_first
 from ..routing._limits import require_room
 from ..routing._network import Tasks
-from ..routing._plans import Tour, trips_of
+from ..routing._plans import Tour, Trips, trips_of
 from ..routing._problem import Routing
 from ._checker import check_plan
 from ._instance import Instance, instance_from, services_from
 from ._reader import read_instance
-from ._rules import with_fleet, with_longest
+from ._rules import require_open_ways, with_fleet, with_longest
 
 
 class CVRP(Routing):
     """Visits every customer once, by routes from a depot. Plans name nodes by their index.
 
     Args:
-        distances: A square matrix, from row to column. It need not be symmetric.
+        distances: A square matrix, from row to column. It need not be symmetric, and infinity closes a road.
         demands: One for each node.
         capacity: The most demand that one route can serve.
         depot: The node at which routes start and end.
@@ -39,6 +42,7 @@ class CVRP(Routing):
     host_only = ("_instance", "_nodes")
     _instance: Instance
     _check_plan = check_plan
+    _closed: np.int64 | None = None
 
     def __init__(
         self,
@@ -77,17 +81,32 @@ class CVRP(Routing):
         require_room(size, instance.source, has_points=instance.plane is not None)
         self._instance = instance
         self._nodes = depot_first(instance.depot, np.delete(np.arange(size), instance.depot), instance.plane)
+        closed = None
+        if instance.rounding is None:
+            require_open_ways(instance)
+            distances, closed = with_barriers_lowered(instance.geometry)
+            instance = replace(instance, geometry=distances)
         scale, longest = _scale_and_longest(instance, self._nodes)
         tasks = customer_tasks(instance, self._nodes, scale, longest, instance.longest is not None)
         self._set_up(
             tasks if instance.longest is None else _timed(tasks, instance, self._nodes, scale), scale
         )
+        if closed is not None:
+            self._closed, self.wide = np.int64(closed * scale), True
         return self
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        network = self._network
-        length = total(Tour.of(network, sequence).lengths(network))
-        return self._scores(sequence, length if network.longest is None else length - total(network.service))
+        network, tour = self._network, Tour.of(self._network, sequence)
+        length = total(tour.lengths(network))
+        length = length if network.longest is None else length - total(network.service)
+        distance, overload, defects, *others = self._scores(sequence, length)
+        if self._closed is not None:
+            defects += count(network.distance(tour.origins, tour.starts) >= self._closed)
+            defects += count(tour.closes & (network.distance(tour.ends, 0) >= self._closed))
+        return distance, overload, defects, *others
+
+    def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
+        return customer_trips(self._instance, self._nodes, plan["routes"])
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
         depot, *customers = (self._instance.ids[node] for node in self._nodes)

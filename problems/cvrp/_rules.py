@@ -33,12 +33,20 @@ def with_longest(
     alone = instance.distances(home, nodes) + instance.distances(nodes, home) + stays
     if instance.rounding is None and alone.max() > longest:
         alone = _by_any_way(instance) + stays
-    for node in np.flatnonzero(alone > longest * (1 + LEEWAY)).tolist():
+    for node in np.flatnonzero(np.isfinite(alone) & (alone > longest * (1 + LEEWAY))).tolist():
         raise InputError(
             f"{place_of(node)}: the way to customer {instance.ids[node]!r} and back is {alone[node]:.9g} long"
             f"{' with its service' * bool(stays[node])}, and a route may be at most {longest:.9g}"
         )
     return replace(instance, longest=longest, services=stays if stays.any() else None)
+
+
+def require_open_ways(instance: Instance) -> None:
+    if np.isinf(instance.geometry).any():
+        for node in np.flatnonzero(np.isinf(_by_any_way(instance)))[:1]:
+            raise InputError(
+                f"{instance.source}: closed roads leave no way to customer {instance.ids[node]!r} and back"
+            )
 
 
 def _by_any_way(instance: Instance) -> Float[np.ndarray, "N"]:

@@ -15,7 +15,7 @@ def _assignments(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
     """With the minutes at which the vehicles arrive, and at which the municipality is clear."""
     fleets, towns = instance.fleets, instance.municipalities
     entries = [
-        (files.number_of(fleets, one["fleet"]), files.number_of(towns, one["municipality"]), one["vehicles"])
+        (fleets.number(one["fleet"]), towns.number(one["municipality"]), one["vehicles"])
         for one in plan["assignments"]
     ]
     convoys = defaultdict(list)

@@ -1,6 +1,7 @@
 """Evacuation as the engine sees it. A sequence has the municipality of each vehicle, fleet by fleet."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -131,6 +132,13 @@ class Evacuation(BuiltIn):
                 for fleet, town in np.argwhere(counts)
             ]
         }
+
+    def _encoded(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "W"]:
+        fleets, towns = self._instance.fleets, self._instance.municipalities
+        counts = np.zeros_like(self._instance.travel)
+        for one in plan["assignments"]:
+            counts[fleets.number(one["fleet"]), towns.number(one["municipality"])] += int(one["vehicles"])
+        return self._sequence(counts)
 
     def presets(self) -> dict[str, Preset]:
         annealing = Annealing.on_each_core(min(_MOVES_PER_VEHICLE * self.space.max_length, _MOST_MOVES))

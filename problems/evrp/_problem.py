@@ -1,7 +1,7 @@
 """Electric vehicle routing as the engine sees it. Sequences hold customers; the stops follow from them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -16,9 +16,9 @@ from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import PathOrFrame
 from ..routing._charging_cost import ChargingCost
-from ..routing._customers import customer_tasks, depot_first
+from ..routing._customers import customer_tasks, customer_trips, depot_first
 from ..routing._limits import require_room
-from ..routing._plans import Tour, trips_of
+from ..routing._plans import Tour, Trips, trips_of
 from ..routing._problem import Routing
 from ._charging import chargers_of, longest_leg
 from ._checker import check_plan
@@ -114,6 +114,9 @@ class EVRP(Routing):
             # A stop at the depot to charge must not count as another vehicle.
             return {"routes": [route_of(self._instance, walk) for walk in walks]}
         return plan_of(self._instance, (node for walk in walks for node in walk))
+
+    def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
+        return customer_trips(self._instance, self._nodes, plan["routes"])
 
     def presets(self) -> dict[str, Preset]:
         walk = partial(ElectricWalk, self._instance)

@@ -4,12 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxperm import InputError
 from jaxperm._files.sources import Source
 
 from .._shared._maps import EARTH_RADIUS
 from .._shared._units import LARGEST
+from ..routing._closed_roads import with_barriers_lowered
 from ..routing._families import naming_other_families
 from ..routing._limits import amount_if_any, require_room
 from ..routing._site_table import Sites, holds_sites, read_sites, require_no_table_options
@@ -53,9 +55,16 @@ def _instance_of(source: str, sites: Sites, battery: float, consumption: float) 
         *(source, sites.ids, points, sites.demands, sites.depot, sites.chargers),
         *(sites.capacity, battery, consumption),
         radius=EARTH_RADIUS if is_globe else None,
-        roads=sites.roads,
+        roads=None if sites.roads is None else _within_bounds(sites.roads, battery / consumption),
         map=sites.maps[-1] if sites.maps else None,
     )
     if fault := instance.stranded():
         raise sites.records[fault[0]].error(fault[1])
     return instance
+
+
+def _within_bounds(roads: Float[np.ndarray, "N N"], reach: float) -> Float[np.ndarray, "N N"]:
+    """A closed or endless road becomes one that is merely too long for any battery."""
+    lowered = with_barriers_lowered(roads).distances
+    is_barred = (lowered != roads) & (roads > reach)
+    return np.where(is_barred, 2 * max(reach, roads[~is_barred].max()), roads)

@@ -1,7 +1,9 @@
 """Pažout's encoding, penalties and tuned parameters: one walk through depots, customers and stations."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +17,7 @@ from jaxperm.kernels.types import Genes, Index
 
 from .._shared._built_in import BuiltIn
 from .._shared._deferred import deferred
+from .._shared._labels import Labels
 from .._shared._units import whole_loads
 from ..routing._limits import require_room
 from ._checker import check_plan
@@ -137,6 +140,7 @@ class ElectricWalk(BuiltIn):
 
     objectives = {"distance": "min"}
     constraints = ("ends", "unserved", "uncharged")
+    _holds_faulty_plans = True
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
@@ -182,6 +186,15 @@ class ElectricWalk(BuiltIn):
 
     def decode(self, sequence: Int[np.ndarray, "length"]) -> dict[str, Any]:
         return plan_of(self._instance, np.asarray(sequence).tolist())
+
+    def _encoded(self, plan: Mapping[str, Any]) -> list[int]:
+        """Vehicles that the plan has no use for stay at the depot."""
+        labels, depot = Labels(self._instance.ids), self._instance.depot
+        stops = [depot, *(labels.number(label) for route in plan["routes"] for label in route), depot]
+        walk = [node for node, _ in groupby(stops)]
+        if (spare := np.take(self.space.lower, depot) - walk.count(depot)) < 0:
+            raise ValueError("it has more routes than the fixed fleet of this preset")
+        return walk + [depot] * spare
 
 
 def _room(instance: Instance, fleet: int) -> int:

@@ -1,6 +1,5 @@
 """Reads the benchmark graphs (.in, .gin, .sin)."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +41,6 @@ def read_benchmark(path: Path, lines: list[tuple[int, str]]) -> Instance:
     edges = [numbers(line, "the two vertex numbers of an edge", 2, size) for line in lines[6:]]
     # Published files understate this count, so only a shortfall is suspect.
     if len(edges) < declared:
-        doubt = f"{declared} edges are announced but {len(edges)} follow. Is the file cut short?"
-        warnings.warn(f"{path}, line {lines[2][0]}: {doubt}", stacklevel=4)
+        cause = f"{declared} edges are announced but {len(edges)} follow"
+        raise error_at(path, lines[2][0], f"{cause}. The file is cut short, or this count is wrong")
     return Instance(Labels(range(size)), np.array(edges, np.int64).reshape(-1, 2), distinct(np.array(fires)))

@@ -49,14 +49,17 @@ def write_random(path: Path, seed: int, **options: Any) -> list[Path]:
     instance = random_instance(seed=seed, **options)
     fires = " ".join(map(str, instance.fires))
     head = [seed, instance.size, len(instance.edges), "gilbert", len(instance.fires), fires]
-    write_text(
-        path, "".join(f"{line}\n" for line in [*head, *(f"{u} {v}" for u, v in instance.edges.tolist())])
-    )
+    graph = "".join(f"{line}\n" for line in [*head, *(f"{u} {v}" for u, v in instance.edges.tolist())])
     if not instance.values:
+        write_text(path, graph)
         return [path]
     table = path.with_suffix(".values.csv")
     rows = np.column_stack([np.arange(instance.size), *instance.values.values()]).astype(int).tolist()
-    write_text(
-        table, "".join(",".join(map(str, row)) + "\n" for row in [["vertex", *instance.values], *rows])
-    )
+    values = "".join(",".join(map(str, row)) + "\n" for row in [["vertex", *instance.values], *rows])
+    if table.is_file() and table.read_bytes() != values.encode():
+        raise InputError(
+            f"{table}: the values would go here, and replace this file. Delete it, or give --out another name"
+        )
+    write_text(path, graph)
+    write_text(table, values)
     return [path, table]

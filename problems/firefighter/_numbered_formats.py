@@ -32,9 +32,9 @@ def read_dimacs(path: Path, lines: Lines) -> Instance:
     edges = [_entry(path, line, text, size, "an edge like 'e 1 2'") for line, text in entries]
     # Published files count an edge once or twice, whether they list it once or twice.
     if (announced := int(sizes[2])) not in (len(edges), 2 * len(edges), len(edges) / 2):
-        doubt = f"{announced} edges are announced but {len(edges)} follow" + ". Is the file cut short?" * (
-            len(edges) < announced
-        )
+        doubt = f"{announced} edges are announced but {len(edges)} follow"
+        if len(edges) < announced:
+            raise error_at(path, start, f"{doubt}. The file is cut short, or this count is wrong")
         warnings.warn(str(error_at(path, start, doubt)), stacklevel=2)
     _note_weights(path, [weight for *_, weight in edges])
     return _instance(size, [(u, v) for u, v, _ in edges])

@@ -13,7 +13,7 @@ def _defences(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
     labels = instance.labels
     yield "step", "vertex"
     for step, vertices in enumerate(plan["defended"], 1):
-        yield from ((step, labels.ids[files.number_of(labels, vertex)]) for vertex in vertices)
+        yield from ((step, labels.ids[labels.number(vertex)]) for vertex in vertices)
 
 
 def _plan_from(instance: Instance, records: list[Record]) -> dict[str, Any]:

@@ -156,6 +156,10 @@ class Firefighter(BuiltIn):
     def decode(self, sequence: Vertices) -> dict[str, Any]:
         return {"defended": defended_by_step(self._instance, self._firefighters, np.asarray(sequence))}
 
+    def _encoded(self, plan: Mapping[str, Any]) -> list[int]:
+        defended = [self._instance.labels.number(label) for step in plan["defended"] for label in step]
+        return list(dict.fromkeys([*defended, *range(self._instance.size)]))
+
     def check(self, plan: Mapping[str, Any]) -> Verdict:
         return check_plan(self._instance, self._firefighters, plan)
 

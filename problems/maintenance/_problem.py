@@ -1,5 +1,6 @@
 """Grid maintenance as the engine sees it. A sequence has the start of each intervention."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -21,7 +22,7 @@ from ._padding import padded
 from ._reader import read_instance
 from ._schedule import allowed, scores
 from ._tables import tables_of
-from ._thesis import ALGORITHM, GMS_CO, STOP, FilledSequence, plan_of
+from ._thesis import ALGORITHM, GMS_CO, STOP, FilledSequence, plan_of, starts_in
 
 # About half a second on a CPU core, with few scenarios.
 _MOVES = 2**19
@@ -35,6 +36,7 @@ class Maintenance(BuiltIn):
     constraints = FilledSequence.constraints
     heuristics = {"least-risk": lambda problem: problem._guide.by_mean[:: problem._tables.periods]}
     _parts_that_pad = ("construct", "sample", "improve")
+    _holds_faulty_plans = True
     _instance: Instance
     _check_plan = check_plan
 
@@ -80,6 +82,9 @@ class Maintenance(BuiltIn):
         return plan_of(
             self._instance, self._tables, np.pad(sequence, (0, self.space.max_length - len(sequence)))
         )
+
+    def _encoded(self, plan: Mapping[str, Any]) -> list[int]:
+        return starts_in(self._instance, plan)
 
     def presets(self) -> dict[str, Preset]:
         size = self.space.max_length

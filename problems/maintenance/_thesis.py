@@ -1,5 +1,6 @@
 """Pažout's encoding and tuned parameters: the interventions in a row, with a filler for each new period."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from jaxperm.kernels.types import Genes, Index
 from .._shared._built_in import BuiltIn
 from .._shared._deferred import deferred
 from ._checker import check_plan
-from ._instance import Instance
+from ._instance import Instance, allowed_starts
 from ._schedule import Starts, allowed, scores
 from ._tables import NEAREST_ALLOWED, Tables
 
@@ -62,6 +63,14 @@ def plan_of(instance: Instance, tables: Tables, starts: Int[np.ndarray, "I"]) ->
     return {"starts": {one.name: period for one, period in zip(instance.interventions, periods, strict=True)}}
 
 
+def starts_in(instance: Instance, plan: Mapping[str, Any]) -> list[int]:
+    starts = [plan["starts"][one.name] - 1 for one in instance.interventions]
+    for start, one in zip(starts, instance.interventions, strict=True):
+        if start not in np.flatnonzero(allowed_starts(one, instance.periods)):
+            raise ValueError(f"{one.name!r} cannot start then")
+    return list(map(int, starts))
+
+
 def _fillers_before_in_turn(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
     def note(i: Index, carry: tuple[Starts, Index]) -> tuple[Starts, Index]:
         return store(carry[0], load(nodes, i), carry[1]), carry[1] + (load(nodes, i) == len(zeros) - 2)
@@ -78,6 +87,7 @@ def _fillers_before(nodes: Genes, zeros: Int[Array, "I+2"]) -> Starts:
 class FilledSequence(BuiltIn):
     objectives = {"risk": "min"}
     constraints = ("underuse", "overuse", "exclusions")
+    _holds_faulty_plans = True
     _instance: Instance
     _check_plan, _draw_plan = check_plan, deferred(__package__, "._picture", "draw_plan")
 
@@ -97,3 +107,10 @@ class FilledSequence(BuiltIn):
         is_filler = np.asarray(sequence) == self._tables.interventions
         starts = np.cumsum(is_filler)[~is_filler][np.argsort(np.asarray(sequence)[~is_filler])]
         return plan_of(self._instance, self._tables, starts)
+
+    def _encoded(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
+        starts = np.array(starts_in(self._instance, plan))
+        order, filler = np.argsort(starts, kind="stable"), self._tables.interventions
+        sequence = np.full(len(starts) + starts.max(), filler)
+        sequence[starts[order] + np.arange(len(starts))] = order
+        return sequence

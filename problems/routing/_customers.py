@@ -1,15 +1,17 @@
 """Tasks that are visits to single places."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.spatial import KDTree
 
+from .._shared._labels import Labels
 from .._shared._units import rounded_up
 from ._network import Tasks
 from ._plane import Plane
+from ._plans import Trips
 
 # Up to here a table takes at most 64 MB, and spares the search 64-bit arithmetic.
 FEW_PLACES = 4096
@@ -22,6 +24,20 @@ def depot_first(
     """The node at each place. Neighbours get close numbers, so that their distances share cache lines."""
     order = customers if points is None else KDTree(points, leafsize=4).indices
     return np.append(depot, order[np.isin(order, customers)])
+
+
+def customer_trips(instance: Any, nodes: Int[np.ndarray, "n+1"], routes: Iterable[Iterable[Any]]) -> Trips:
+    """Without any stops to charge. Unless the fleet is limited, a vehicle that passes the depot reloads."""
+    labels, tasks = Labels(instance.ids), {node: task for task, node in enumerate(nodes[1:].tolist())}
+    trips: list[list[int]] = []
+    for route in routes:
+        trips.append([])
+        for node in map(labels.number, route):
+            if node in tasks:
+                trips[-1].append(2 * tasks[node])
+            elif node == instance.depot and instance.fleet is None:
+                trips.append([])
+    return trips
 
 
 def _table(

@@ -21,7 +21,7 @@ from ._network import Tasks, network_of, padded_network
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._parts import division
 from ._plane import Plane
-from ._plans import GENES_PER_TASK, Tour, encode, genes_of, trips_of
+from ._plans import GENES_PER_TASK, Tour, Trips, encode, genes_of, trips_of
 from ._savings import merged, single_trips, trip_length
 from ._split import split
 from ._sweeps import sweeping
@@ -41,6 +41,7 @@ class Routing(BuiltIn):
     mutations = TOUR_MUTATIONS
     heuristics: ClassVar[Mapping[str, Callable[..., Any]]] = {"savings": lambda problem: problem._savings}
     takes_general_operators = False
+    _holds_faulty_plans = True
     _parts_that_pad = ("construct", "improve", "under-limit")
 
     def _set_up(self, tasks: Tasks, scale: int) -> None:
@@ -90,6 +91,15 @@ class Routing(BuiltIn):
             surplus = jnp.maximum(tour.trip_count(network) - network.fleet, 0).astype(jnp.float32)
             excesses.append(surplus * (jnp.float32(network.capacity) + 1))
         return *scaled, *excesses
+
+    def _encoded(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "n"]:
+        trips = self._trips_in(plan)
+        if sorted(arc >> 1 for trip in trips for arc in trip) != list(range(self._network.size)):
+            raise ValueError("each task must be served once")
+        return genes_of(trips)
+
+    def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
+        raise NotImplementedError
 
     def _charging_cost(self) -> ChargingCost | None:
         return None

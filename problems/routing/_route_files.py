@@ -18,7 +18,7 @@ def _stops(instance: Any, plan: Any) -> Iterator[Sequence[Any]]:
     kinds = dict.fromkeys(getattr(instance, "stations", ()), "charger") | {instance.depot: "depot"}
     yield "route", "stop", "id", "type", "demand", "load", "distance", *files.coordinate_headings(places)
     for number, route in enumerate(plan["routes"], 1):
-        nodes = np.array([files.number_of(labels, label) for label in route], np.int64)
+        nodes = np.array([labels.number(label) for label in route], np.int64)
         legs = instance.distances(np.append(nodes[:1], nodes[:-1]), nodes)
         so_far = zip(nodes.tolist(), instance.demands[nodes].cumsum(), legs.cumsum(), strict=True)
         for stop, (node, load, distance) in enumerate(so_far):

@@ -16,7 +16,7 @@ from jaxperm._support._errors import Note
 
 from .._shared._headings import Field, Fields, Headings
 from .._shared._labels import Labels, as_given
-from .._shared._maps import Map, coordinate_fields, maps_of, warn_if_degrees
+from .._shared._maps import Map, coordinate_fields, maps_of, require_lengths
 from .._shared._quantities import KILOMETRES, Unit
 from .._shared._records import Kind, Record, labels_of, table_records
 from .._shared._units import LARGEST
@@ -97,7 +97,7 @@ def read_sites(
         )
     else:
         unit = KILOMETRES if maps[0].is_globe else headings.units.get("x")
-        warn_if_degrees(source.name, maps[0])
+        require_lengths(records[0], maps[0])
     ids, stops = list(labels.ids), np.flatnonzero(is_charger)
     return Sites(records, headings, ids, demands, capacity, start, stops, maps, roads, unit)
 

@@ -262,8 +262,9 @@ def test_what_no_precision_can_mend_is_said():
     stubborn = model(
         lambda _, x: lax.scan(lambda c, one: (c + one, c), jnp.float32(0), jnp.asarray(due)[x])[0], None
     )
-    assert "can only be traced in 32 bits" in doubts_of(stubborn)
-    assert "can only be traced in 32 bits" in doubts_of(model(summed_in_int32, None))
+    for problem in (stubborn, model(summed_in_int32, None)):
+        with pytest.raises(ProblemError, match="can only be traced in 32 bits, which cannot hold"):
+            Program.of(problem, ALGORITHM)
     state = types.SimpleNamespace(rng=np.random.default_rng(0))
     shape = jax.ShapeDtypeStruct((), np.float32)
     noisy = model(

@@ -18,7 +18,7 @@ from jaxperm._model._space import defect
 from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
-from jaxperm._structure import _candidates, _tabulating
+from jaxperm._structure import _discovery, _tabulating
 from jaxperm._structure._discovery import discovered
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._probe import padded
@@ -103,6 +103,12 @@ SUMS = {
     "directed pairs": (Model(ORDERS, pairs, TABLE, OTHER), PAIRS),
     **{name: (MODELS[name](N), LINKS) for name in MODELS if name.startswith("tour")},
     **{name: (MODELS[name](N), PAIRS) for name in MODELS if name.startswith(("assignment", "linear_ord"))},
+}
+# No proof follows a one-hot matrix or an inverse.
+SUMS |= {
+    name: (model, f"apparently {words}")
+    for name, (model, words) in SUMS.items()
+    if name.endswith(("one_hot", "inverse"))
 }
 
 
@@ -239,11 +245,29 @@ def bonus(x):
     return (x[0] == 3) & (x[1] == 9) & (x[2] == 4) & (x[3] == 7) & (x[4] == 1)
 
 
+def flow_shop_with_a_bonus(x, times):
+    def add(ends, job):
+        row = times[job[0]] - 50 * (
+            (job[0] == 3) & (job[1] == 9) & (job[2] == 4) & (job[3] == 7) & (job[4] == 1)
+        )
+        return lax.cummax(ends - jnp.cumsum(row) + row) + jnp.cumsum(row), None
+
+    return lax.scan(add, 0 * times[0], [jnp.roll(x, at) for at in range(5)])[0][-1]
+
+
+RARE = np.zeros((N,) * 5, np.int8)
+RARE[3, 9, 4, 7, 1] = -100
 LOOKALIKES = {
     "a rare bonus": lambda x, t: tour(x, t) - 500 * bonus(x),
     "a rare bonus within the sum": lambda x, t: (t[x, jnp.roll(x, -1)] - 50 * bonus(x)).sum(),
     "a cost that depends on the position": lambda x, t: (t[x, jnp.roll(x, -1)] * (20 + jnp.arange(N))).sum(),
     "a target that no sample reaches": lambda x, t: abs(tour(x, t) - 250),
+    "a bend in each day": lambda x, t: abs(t[x, jnp.roll(x, -1)].reshape(2, -1).sum(axis=1) - 60).sum(),
+    "a bend by its sign": lambda x, t: (excess := tour(x, t) - 250) * (1 - 2 * (excess < 0)),
+    "a table of rare terms": lambda x, t: (
+        t[x, jnp.roll(x, -1)] + jnp.asarray(RARE)[x[0], x[3], x[5], x[7], x[9]]
+    ).sum(),
+    "a bonus within a makespan's scan": flow_shop_with_a_bonus,
     "a makespan with a rare bonus": lambda x, t: flow_shop(x, t) - 500 * bonus(x),
 }
 
@@ -292,7 +316,7 @@ def test_an_exception_while_looking_shows_in_the_result_and_warns(monkeypatch):
     def misread(*args, **options):
         raise KeyError("num_carry")
 
-    monkeypatch.setattr(_candidates, "tables_in", misread)
+    monkeypatch.setattr(_discovery, "proven", misread)
     with pytest.warns(RuntimeWarning, match="went on without any: KeyError: 'num_carry'"):
         result = solve(Assignment(tables(size=13, seed=77)), Stop(generations=0))
     assert (result.structure["error"], result.structure["found"]) == ("KeyError: 'num_carry'", {})
