@@ -50,7 +50,7 @@ def refuted_short_cuts(algorithm: Algorithm, *groups: Population) -> set[int]:
     return {
         at
         for group in spaced
-        for at in refuted(structure_of(algorithm), group.genes.astype(np.int32), group.scores)
+        for at in refuted(structure_of(algorithm), np.asarray(group.genes, np.int32), group.scores)
     }
 
 

@@ -116,7 +116,7 @@ def _only_wraps(test: Node, steps: Sequence[Step]) -> bool:
 
 
 def _only_selects(test: Node, has_data: bool, space: Space) -> bool:
-    """Whether it makes a one-hot row, or tells padding, separators or a loop's end. All samples meet those."""
+    """Whether it makes a one-hot row, or tells padding, separators or a loop's end. Samples meet those."""
     if test.operands[0].dtype == bool:
         return True
     fixed = next((one for one in test.operands if not one.varies), None)

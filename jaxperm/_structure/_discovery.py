@@ -222,7 +222,7 @@ def _small_change(new: Column, old: Column, dtype: np.dtype[Any]) -> float:
 
 
 def _in_words(found: Explanation, is_trusted: bool) -> str:
-    kinds = {"links": bool(found.links), "nodes": found.nodes.any()}
+    kinds = {"links": bool(found.links), "nodes": bool(found.nodes.any())}
     kinds |= {
         name: any(isinstance(one, kind) for _, one in found.parts)
         for name, kind in (("places", Places), ("pairs", Product))

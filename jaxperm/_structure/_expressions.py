@@ -37,8 +37,8 @@ class LinkExpression(NamedTuple):
         values = np.empty(np.broadcast_shapes(tail.shape, head.shape))
         rows = max(1, _LINKS_AT_ONCE * len(values) // max(values.size, 1))
         for start in range(0, len(values), rows):
-            block = (one[start : start + rows] if len(one) > 1 else one for one in (tail, head))
-            values[start : start + rows] = self._value(*block, gene_axes=values.ndim)
+            tails, heads = (one[start : start + rows] if len(one) > 1 else one for one in (tail, head))
+            values[start : start + rows] = self._value(tails, heads, values.ndim)
         return values.reshape(shape)
 
     def _value(self, tail: Any, head: Any, gene_axes: int | None = None) -> Any:

@@ -108,8 +108,8 @@ class _Proof:
             genes, other = np.flatnonzero(is_gene(self._space)), replace(found, parts=closing)
             _require(found.links and len(genes) <= _MOST_GENES_COMPARED)
             for tails in np.array_split(genes[:, None], len(genes) // 64 + 1):
-                costs = (one.link(tails, genes[None]) for one in (found, other))
-                _require(np.allclose(*costs, rtol=1e-6, atol=0, equal_nan=True))
+                inner, outer = (one.link(tails, genes[None]) for one in (found, other))
+                _require(np.allclose(inner, outer, rtol=1e-6, atol=0, equal_nan=True))
         return bool(closing)
 
     def _products(self, chosen: Bool[np.ndarray, "terms"]) -> Parts:
@@ -151,7 +151,8 @@ class _Proof:
         if (weights[:, 1:-1] == inner[:, None]).all():
             return [], inner @ values, (weights[:, 0] - inner) @ values, (weights[:, -1] - inner) @ values
         _require(has_one_length(self._space) and self._length * len(genes) <= MOST_ON_THE_HOST)
-        return [(1.0, Places(weights.T @ values[:, :-1]))], *np.zeros((3, len(genes)))
+        nothing = np.zeros(len(genes))
+        return [(1.0, Places(weights.T @ values[:, :-1]))], nothing, nothing, nothing
 
     def _without_padding(self, found: Explanation, closing: Parts) -> Explanation:
         """So far the terms are those of all positions. Those of the padding go to the nodes and the ends."""

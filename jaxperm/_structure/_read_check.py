@@ -60,9 +60,9 @@ class ReadCheck:
 
     def _require_sound(self, rows: Rows) -> None:
         usual = self._scores(rows, Stray.PADDING, 0)
-        is_feasible = (usual[:, [self._names.index(name) for name in self._problem.constraints]] <= 0).all(
-            axis=1
-        )
+        is_feasible: Any = (
+            usual[:, [self._names.index(name) for name in self._problem.constraints]] <= 0
+        ).all(axis=1)
         for kind in Stray:
             differs = _differences(self._scores(rows, kind, _ALL_READS), usual)
             # A table by the hour need not reach beyond the deadline.

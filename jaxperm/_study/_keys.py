@@ -26,7 +26,7 @@ def instance_key(problem: Problem) -> str:
     return OWN_CODE * is_own + key
 
 
-def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int, usual_algorithm: str) -> str:
+def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int, usual_algorithm: str = "") -> str:
     """Settings count as written, so a release with other defaults leaves the stored runs valid.
 
     `usual_algorithm` is the name of the preset's.

@@ -142,7 +142,7 @@ def _with_constants(
     def operand(name: Any) -> Any:
         if not (literal and isinstance(name, Literal)):
             return name
-        given = np.asarray(name.val, name.aval.dtype)
+        given = np.asarray(name.val, getattr(name.aval, "dtype", None))
         return name if (changed := literal(given)) is given else Literal(changed, name.aval)
 
     jaxpr, constants = opened(value)

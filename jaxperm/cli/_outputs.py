@@ -9,7 +9,6 @@ from jaxperm._files.text import ending_of
 from jaxperm._files.writing import require_writable
 from jaxperm._running._plugins import plan_format
 from jaxperm._support._errors import InputError, located
-from jaxperm.cli import _own_table
 
 
 def holds_one_plan(options: Namespace, out: Path) -> bool:
@@ -41,4 +40,7 @@ def require_fit(options: Namespace, problem: Any) -> None:
 def plan_text(options: Namespace, out: Path, solution: Any, problem: Any) -> str:
     if kind := plan_format(options.plugin, out):
         return kind.write(solution, problem)
-    return _own_table.table_text(solution, problem)
+    # It needs JAX, which checking a built-in problem does without.
+    from jaxperm.cli._own_table import table_text
+
+    return table_text(solution, problem)

@@ -9,7 +9,6 @@ from jaxperm._files.text import ending_of
 from jaxperm._model._result import FORMAT, Solution
 from jaxperm._running._plugins import plan_format
 from jaxperm._support._errors import InputError
-from jaxperm.cli import _own_table
 
 
 def plans_in(options: Namespace, path: Path, problem: Any) -> list[dict[str, Any]]:
@@ -17,7 +16,10 @@ def plans_in(options: Namespace, path: Path, problem: Any) -> list[dict[str, Any
     if kind := plan_format(options.plugin, path):
         return [kind.read(path, problem)]
     if ending_of(path) == ".csv":
-        return [_own_table.read_table(path, problem)]
+        # It needs JAX, which checking a built-in problem does without.
+        from jaxperm.cli._own_table import read_table
+
+        return [read_table(path, problem)]
     return _solutions(path, options.problem)
 
 

@@ -78,7 +78,7 @@ def _with_reverse_costs(streets: Streets) -> tuple[Streets, Any, Any, Any]:
     for at in np.flatnonzero(differs & (demands > 0) & np.isnan(_service_costs(streets, costs * np.nan)))[:1]:
         cause = "serving a street must cost the same both ways, and its reverse cost differs"
         raise streets.table.error(streets.rows[at], f"{cause}. Give it a `service_cost`")
-    sources = np.append(np.flatnonzero(is_open), np.flatnonzero(differs))
+    sources = np.append(np.flatnonzero(is_open), np.flatnonzero(differs)).tolist()
     arcs = streets._replace(
         rows=[streets.rows[at] for at in sources],
         ends=streets.ends[sources],

@@ -172,11 +172,9 @@ def test_units_that_cannot_be_converted_are_refused(travel, towns, message, tmp_
         region(tmp_path, travel, *towns)
 
 
-def test_a_unit_in_a_title_is_warned_of(tmp_path):
-    assert (
-        "read as minutes, although 'Times in hours' speaks"
-        in said(region, tmp_path, "Times in hours\nfleet,M\nF,2")[1][0]
-    )
+def test_a_unit_in_a_title_alone_is_refused(tmp_path):
+    with pytest.raises(InputError, match="are minutes, but 'Times in hours' speaks"):
+        region(tmp_path, "Times in hours\nfleet,M\nF,2")
 
 
 def test_a_column_of_times_whose_heading_tells_nothing_gets_a_note(tmp_path):
@@ -203,10 +201,10 @@ def test_assets_in_degrees():
         "lat,lon,service,open,close\n-33.5,151.25,1,0,9", "id,Latitude,Longitude\nD,-34.5,151.25"
     )
     assert (instance.from_depots()[0, 0], silence) == (pytest.approx(6371.0088 * np.pi / 180 / 60), [])
-    assert (
-        "look like degrees"
-        in fire("y,x,service,open,close\n-33.5,151.25,1,0,9", "id,y,x\nD,-34.5,151.25")[1][0]
-    )
+    with pytest.raises(InputError, match="look like degrees"):
+        fire("y,x,service,open,close\n-33.5,151.25,1,0,9", "id,y,x\nD,-34.5,151.25")
+    in_km, _ = fire("y (km),x (km),service,open,close\n-33.5,151.25,1,0,9", "id,y,x\nD,-34.5,151.25")
+    assert in_km.from_depots()[0, 0] == pytest.approx(1 / 60)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 from support import mapped, slow
 
 import jaxperm
-from jaxperm import ASCHEA, NSGA2, InputError, Space, StochasticRanking, Stop, solve
+from jaxperm import ASCHEA, NSGA2, InputError, ProblemError, Space, StochasticRanking, Stop, solve
 from jaxperm._local_search._neighbourhood import neighbour
 from jaxperm._model._population import Scores
 from jaxperm._model._space import defect
@@ -181,11 +181,11 @@ class Pick(jaxperm.Problem):
         return self.costs[x, jnp.arange(2)].sum()
 
 
-def test_exactly_two_of_four_and_a_warning_for_at_most_two():
+def test_exactly_two_of_four_and_an_error_for_at_most_two():
     options = {"algorithm": NSGA2(population=16, crossovers=[], mutations=["insert", "remove"])}
     best = solve(Pick(Space.subset(list("abcd"), 2)), Stop(generations=20), **options).best
     assert (best.sequence, best.plan, best.objectives) == ((3, 0), {"sequence": ["d", "a"]}, {"cost": 6})
-    with pytest.warns(RuntimeWarning, match="padding of -1 for the last node.*min_length"):
+    with pytest.raises(ProblemError, match="at the padding of -1"):
         solve(Pick(Space.bounded([0] * 4, [1] * 4, 2)), Stop(generations=20), **options)
 
 

@@ -11,7 +11,7 @@ from jax import lax
 from stored.assignments import ALGORITHM, Large
 
 import jaxperm
-from jaxperm import ASCHEA, Checkpoint, Space, Stop, score, solve
+from jaxperm import ASCHEA, Checkpoint, ProblemError, Space, Stop, score, solve
 from jaxperm._compiling._program import Program
 from jaxperm._model._population import Population, Scores
 from jaxperm._model._user_code import measure

@@ -1,6 +1,5 @@
 """ASCHEA and stochastic ranking."""
 
-import dataclasses
 import functools
 import math
 
@@ -218,10 +217,7 @@ def test_a_configuration_can_choose_another_algorithm(tmp_path):
     _, preset = read_configuration(path).applied_to(Packing())
     algorithm, stop = preset.algorithm, preset.stop
     assert (algorithm.name, algorithm.niching, stop) == ("aschea", True, Stop(feasible=True))
-    assert (
-        dataclasses.asdict(algorithm)["improve_steps"]
-        == Packing().presets()["default"].algorithm.improve_steps
-    )
+    assert algorithm.improve_steps == 0
     path.write_text("[algorithm]\nniching = true\n")
     with pytest.raises(InputError, match=r"c.toml, \[algorithm\]: unknown setting of memetic 'niching'"):
         read_configuration(path).applied_to(Packing())

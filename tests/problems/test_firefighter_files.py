@@ -84,9 +84,9 @@ def test_likely_slips_warn(edges, values, doubt, tmp_path):
         read(tmp_path, "g.csv", edges, values, ["B"])
 
 
-def test_a_wrong_edge_count_is_read_past_but_a_shortfall_warns(tmp_path):
+def test_a_wrong_edge_count_is_read_past_but_a_shortfall_is_refused(tmp_path):
     assert len(read(tmp_path, "g.gin", GRAPH + "\n0 3")[0]) == 4
-    with pytest.warns(UserWarning, match="3 edges are announced but 2 follow"):
+    with pytest.raises(InputError, match="3 edges are announced but 2 follow"):
         read(tmp_path, "g.in", GRAPH[:-4])
 
 

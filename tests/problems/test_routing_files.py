@@ -172,10 +172,11 @@ def test_service_times_are_brought_into_the_unit_of_the_matrix(tmp_path):
         (SHOPS.replace("demand", "amount"), {}, "no column `demand`"),
         ("id,type,x,y,demand\nA,depot,0,0,0\nB,Depot,1,1,0", {}, "line 3: this is a second depot"),
         ("id,x (km),y (m),demand\ndepot,0,0,0\nB,1,1,1", {}, "must be in the same unit"),
+        ("id,lat,lon,demand\ndepot,50,14,0\nA,0,0,1", {}, "line 3: a latitude and a longitude of 0"),
         (
             SHOPS,
             {"distances": "from,to,km\ndepot,A,1\nA,b,1"},
-            "no distance between 'depot' and 'B'. It has 'b'",
+            "no distance for 'B'. It has 'b'",
         ),
     ],
 )
@@ -190,7 +191,6 @@ def test_faults_in_a_table_of_customers(text, options, message, tmp_path):
     [
         ("B,50,15,1,pickup", "UserWarning: .*line 1: the type 'pickup' is ignored"),
         ("B,50,15,1,bakery", "Note: .*line 1: the type 'bakery' is ignored"),
-        ("B,0,0,1,", "UserWarning: .*line 4: a latitude and a longitude of 0"),
     ],
 )
 def test_a_doubtful_customer_is_named(row, remark, tmp_path):
@@ -262,7 +262,7 @@ def on_map(folder, *features, **options):
 
 
 def test_lines_meet_wherever_they_share_a_point(tmp_path):
-    features = line([[0, 0], [1, 0], [3, 0]], demand=6), line([[1, 0, 55], [1, 1, 60]], highway="path")
+    features = line([[0, 0], [1, 0], [3, 0]], demand=6), line([[1, 0, 55], [1, 1, 60]], surface="sand")
     instance, [note] = on_map(tmp_path, *features)
     lengths = [pytest.approx(1000 * DEGREE * degrees, abs=0.1) for degrees in (1, 2)]
     assert streets(instance) == [
@@ -270,7 +270,7 @@ def test_lines_meet_wherever_they_share_a_point(tmp_path):
         ("1.0,0.0", "3.0,0.0", lengths[1], pytest.approx(4), False),
         ("1.0,0.0", "1.0,1.0", lengths[0], 0, False),
     ]
-    assert "the attribute 'highway' is ignored" in note
+    assert "the attribute 'surface' is ignored" in note
     assert len(on_map(tmp_path, *features, demand="length")[0].required) == 3
     assert "is 111 m from the nearest junction" in on_map(tmp_path, *features, depot=(0.001, 0))[1][-1]
 
@@ -296,7 +296,7 @@ def test_lines_whose_properties_name_their_ends_are_not_cut(tmp_path):
         (line([[0, 0], [1, 0]]), {}, "give --demand length"),
         (line([[0, 0], [1, 0]], demand="much"), {}, "feature 1: the demand must be a number"),
         (line([[0, 0], [1, 0]], demand=1), {"depot": "0,1"}, "Give its longitude first"),
-        (line([[0, 0], [1, 0]], demand=1, oneway="reversible"), {}, "feature 1: one_way must be"),
+        (line([[0, 0], [1, 0]], demand=1, oneway="sometimes"), {}, "feature 1: one_way must be"),
     ],
 )
 def test_faults_on_a_map(feature, options, message, tmp_path):
