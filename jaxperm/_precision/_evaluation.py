@@ -22,6 +22,7 @@ from jaxperm._tracing._snapshot import Snapshot
 _COARSE = 2**24
 # A number beyond this only stands for a very large one.
 _MERELY_LARGE = 1e13
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 class Precision(IntEnum):
@@ -124,6 +125,8 @@ class Evaluation:
     def cannot_overflow(self) -> bool:
         """Whether 32 bits surely hold the data, every whole number on the way, and differences of scores."""
         if self._narrow is None or not all(map(fits, self.inputs, jax.tree.leaves(self.problem))):
+            return False
+        if any(_LARGEST_FLOAT32 < one.magnitude < np.inf for one in self.inputs):
             return False
         narrow = Ranges(self._narrow.program, self.inputs)
         results = zip(narrow.results, jax.tree.leaves(self._narrow.outputs), strict=True)

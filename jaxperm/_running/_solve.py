@@ -107,7 +107,7 @@ def solve(
                 if earlier:
                     run.restart(*earlier)
                 elif not _start.is_resumed(run, checkpointer, dispatcher, seed):
-                    given = _start.with_heuristics(run, given)
+                    given = _start.with_heuristics(run, [*given, *(findings.starts if findings else ())])
                     if not _start.has_begun(run, given, gives_up):
                         cause = "interrupted" if interrupted.is_set() else "seconds"
                         result = _start.first_result(run, given, cause, seed)

@@ -34,7 +34,11 @@ def may_hide_something(
     steps = list(_steps_before(graph, [score]))
     # The operands come first, so each step finds those among them that stem from the data.
     from_data = {one for one in graph.constants if not one.varies and math.prod(one.shape) > 1}
-    arrays = [one.value for one in from_data if any(one in step.operands for step in steps)]
+    arrays = [
+        one.value
+        for one in from_data
+        if isinstance(one.value, np.ndarray) and any(one in step.operands for step in steps)
+    ]
     for step in steps:
         if any(
             one in from_data or (one.varies and not one.step and one is not graph.sequence)
@@ -44,7 +48,9 @@ def may_hide_something(
     bends = (step for step in steps if step.outputs[0].varies and step.outputs[0].name not in allowed)
     if not all(_is_smooth(step, step.outputs[0] in from_data, steps, space) for step in bends):
         return True
-    return tables is not None and any(_is_rare(one) and not _is_among(one, tables) for one in arrays)
+    return tables is not None and any(
+        usual_entry(one) is not None and not _is_among(one, tables) for one in arrays
+    )
 
 
 def _steps_before(graph: Graph, nodes: Sequence[Node]) -> Iterator[Step]:
@@ -139,13 +145,12 @@ def _literal(node: Node) -> Any:
     )
 
 
-def _is_rare(array: np.ndarray) -> bool:
-    """Whether most entries are the same, but not all."""
+def usual_entry(array: np.ndarray) -> Any:
+    """The value that most entries have, but not all. None if there is none."""
     values = np.ravel(array)
-    if values.dtype.kind not in "biuf":
-        return True
     some = np.sort(values[:: max(1, len(values) // 1001)])
-    return bool(0.5 < np.mean(values == some[len(some) // 2]) < 1)
+    middle = some[len(some) // 2]
+    return middle if 0.5 < np.mean(values == middle) < 1 else None
 
 
 def _is_among(array: np.ndarray, tables: Sequence[Any]) -> bool:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._model._problem import BaseProblem
+from jaxperm._precision._samples import Nodes
 from jaxperm._structure import _candidates, _fitting, _tabulating
 from jaxperm._structure._bends import may_hide_something
 from jaxperm._structure._candidates import Candidate, Link, Places, Product
@@ -20,6 +21,7 @@ from jaxperm._structure._hints import Hints
 from jaxperm._structure._pair_searches import choose_search
 from jaxperm._structure._probe import Rows
 from jaxperm._structure._proving import proven
+from jaxperm._structure._rare_terms import meeting_rare_terms
 from jaxperm._structure._scans import Scans
 from jaxperm._structure._scoring import value_dtype
 from jaxperm._structure._structure import Structure
@@ -42,6 +44,8 @@ class Findings(NamedTuple):
     """False if the time was up before the last guess."""
     error: str | None = None
     """What went wrong while looking, if anything did."""
+    starts: Sequence[Nodes] = ()
+    """Sequences that should join the first population."""
 
 
 def discovered(
@@ -115,7 +119,14 @@ class _Discovery:
             name = self._names[at]
             found[name] = f"{found[name]}, and {words}" if name in found else words
         choose_search(self._trials, structure)
-        return Findings(structure, found, self._trials.is_complete)
+        objectives = [at for at in structure.unexplained if at < len(self._problem.searched)]
+        starts = [
+            one
+            for at in objectives
+            if self._trials.has_time()
+            for one in meeting_rare_terms(self._trials, at)
+        ]
+        return Findings(structure, found, self._trials.is_complete, starts=starts)
 
     def _guesses(self) -> Iterator[list[Candidate]]:
         space, graph = self._space, self._trials.probe.graph

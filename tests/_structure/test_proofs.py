@@ -15,6 +15,7 @@ from jaxperm._compiling._program import Program
 from jaxperm._precision._samples import random_sample
 from jaxperm._structure import _discovery
 from jaxperm._structure._auditing import predictions
+from jaxperm._structure._hints import Hints
 from jaxperm._structure._probe import padded
 from jaxperm._structure._proving import proven
 from jaxperm._structure._trials import Trials
@@ -142,3 +143,24 @@ def test_a_short_cut_that_differs_on_the_plans_of_a_search_is_dropped(monkeypatc
     assert result.best.objectives == {"cost": 0}
     assert any("a short cut misled the search up to generation 1" in note for note in result.notes)
     assert result.structure["found"] == {"cost": "in part a sum over links"}
+
+
+BONUSES = np.zeros((40, 40, 40), int)
+BONUSES[30, 21, 12] = BONUSES[5, 6, 7] = -5000
+BONUSES[1, 2, 3] = 9000
+
+
+@pytest.mark.parametrize(
+    ("bonus", "worth"),
+    [
+        (lambda x: jnp.asarray(BONUSES)[x, jnp.roll(x, -1), jnp.roll(x, -2)].sum(), -10_000),
+        (lambda x: -5000 * ((x[:-2] == 3) & (x[1:-1] == 30) & (x[2:] == 11)).sum(), -5000),
+        (lambda x: -5000 * (x[0] == 3) * (x[9] == 30) * (x[-1] == 11), -5000),
+    ],
+)
+def test_a_search_starts_with_a_sequence_that_meets_the_rare_terms(bonus, worth):
+    km = np.random.default_rng(0).integers(1, 99, (40, 40))
+    model = Model(Space.permutation(40), lambda x, t: legs(x, t).sum() + bonus(x), km)
+    problem = Program.of(model, Memetic()).problem
+    (start,) = _discovery.discovered(problem, Hints.of(model), np.inf).starts
+    assert bonus(start) == worth
