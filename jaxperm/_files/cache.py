@@ -5,10 +5,8 @@ renews its date, and whoever writes one deletes the oldest beyond the limit. A m
 JAX writes entries of its own here, which count towards the limit.
 """
 
-import grp
 import hashlib
 import os
-import pwd
 import re
 import stat
 import tempfile
@@ -43,7 +41,7 @@ def chosen_folder() -> Path | None:
 def open_to_others(folder: Path) -> Path | None:
     """The folder, an entry or a folder above it, if another user could put code there. Root is trusted."""
     folder = folder.resolve()
-    if os.statvfs(folder).f_flag & os.ST_RDONLY:
+    if os.name != "posix" or os.statvfs(folder).f_flag & os.ST_RDONLY:
         return None
     is_private = not folder.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH)
     reachable = [] if is_private else [entry.path for entry in entries(folder)]
@@ -58,18 +56,9 @@ def open_to_others(folder: Path) -> Path | None:
 
 
 def _others_may_write(facts: os.stat_result) -> bool:
-    if facts.st_mode & stat.S_IWGRP and not _is_own_group(facts.st_gid):
-        return True
-    return bool(facts.st_mode & stat.S_IWOTH)
-
-
-def _is_own_group(number: int) -> bool:
-    """Many systems give each user a group of their own, and let that write to all their files."""
-    try:
-        group, user = grp.getgrgid(number), pwd.getpwuid(os.geteuid()).pw_name
-    except KeyError:
-        return False
-    return group.gr_name == user and set(group.gr_mem) <= {user}
+    """Many systems give each user a group of the same number, and let that write to all their files."""
+    is_own_group = facts.st_gid == os.getegid() == os.geteuid()
+    return bool(facts.st_mode & stat.S_IWOTH or (facts.st_mode & stat.S_IWGRP and not is_own_group))
 
 
 def most_bytes() -> float:

@@ -65,7 +65,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
     facts = old.stat()
     # Only root may give a file away, and others only to a group of their own.
     for owner, group in ((-1, facts.st_gid), (facts.st_uid, -1)):
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):
             os.chown(new, owner, group)
     with suppress(OSError):
         shutil.copystat(old, new)

@@ -116,6 +116,12 @@ class Result:
         return result
 
 
+def settings_in_use(result: Result) -> dict[str, Any]:
+    """Those of its algorithm that the search read."""
+    settings, unused = result.configuration.get("algorithm", {}), result.configuration.get("unused", ())
+    return {name: value for name, value in settings.items() if name not in unused}
+
+
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}

@@ -151,7 +151,7 @@ def result_of(
             "crossovers": _achievements(algorithm.crossovers, tallies and tallies[0]),
             "mutations": _achievements(algorithm.mutations, tallies and tallies[1]),
         },
-        configuration={"algorithm": settings_that_ran(history.search), "stop": limits},
+        configuration=settings_that_ran(history.search) | {"stop": limits},
         instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
         versions={
             "jaxperm": __version__,

@@ -1,6 +1,7 @@
 """Tells whether a score that fits all samples could still take another course where no sample goes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,13 +12,14 @@ from jaxperm._structure._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import REARRANGING, scan_parts, while_parts
 
 _SMOOTH = REARRANGING | frozenset(
-    """acos add and argmax asin atan concatenate cond cos cumsum dot_general dynamic_update_slice exp
+    """acos add and asin atan concatenate cond cos cumsum dot_general dynamic_update_slice exp
     integer_pow log mul neg not or pad reduce_sum scan scatter scatter-add select_n sin sqrt square stack sub
     while""".split()  # noqa: SIM905
 )
 WAITING = frozenset({"cummax", "max", "reduce_max", "scatter-max"})
 _COMPARISONS = ("eq", "ge", "gt", "le", "lt", "ne")
-_ON_POSITIONS = ("div", "max", "min", "rem", "sign", "sort")
+# These are bends only where they work on the data.
+_ON_POSITIONS = ("argmax", "div", "max", "min", "rem", "sign", "sort")
 
 
 def may_hide_something(
@@ -32,25 +34,35 @@ def may_hide_something(
     With None for those, any array may be read. The `allowed` operations do not count as bends.
     """
     steps = list(_steps_before(graph, [score]))
-    # The operands come first, so each step finds those among them that stem from the data.
-    from_data = {one for one in graph.constants if not one.varies and math.prod(one.shape) > 1}
-    arrays = [
-        one.value
-        for one in from_data
-        if isinstance(one.value, np.ndarray) and any(one in step.operands for step in steps)
-    ]
+    users: dict[Node, list[Step]] = defaultdict(list)
     for step in steps:
-        if any(
-            one in from_data or (one.varies and not one.step and one is not graph.sequence)
-            for one in step.operands
+        for operand in step.operands:
+            users[operand].append(step)
+    arrays = [one for one in graph.constants if one in users and not one.varies and math.prod(one.shape) > 1]
+    from_data = _from_data(graph, arrays, steps)
+    for node in (step.outputs[0] for step in steps):
+        if (
+            node.varies
+            and node.name not in allowed
+            and not _is_smooth(node, node in from_data, users[node], space)
         ):
-            from_data.update(step.outputs)
-    bends = (step for step in steps if step.outputs[0].varies and step.outputs[0].name not in allowed)
-    if not all(_is_smooth(step, step.outputs[0] in from_data, steps, space) for step in bends):
-        return True
-    return tables is not None and any(
-        usual_entry(one) is not None and not _is_among(one, tables) for one in arrays
+            return True
+    if tables is None:
+        return False
+    others = (
+        one.value for one in arrays if isinstance(one.value, np.ndarray) and not _is_among(one.value, tables)
     )
+    return any(usual_entry(one) is not None for one in others)
+
+
+def _from_data(graph: Graph, arrays: Sequence[Node], steps: Sequence[Step]) -> set[Node]:
+    """As against what is computed from positions and genes alone. What a loop carries could be either."""
+    found = set(arrays)
+    for step in steps:
+        is_carried = (one.varies and not one.step and one is not graph.sequence for one in step.operands)
+        if any(is_carried) or not found.isdisjoint(step.operands):
+            found.update(step.outputs)
+    return found
 
 
 def _steps_before(graph: Graph, nodes: Sequence[Node]) -> Iterator[Step]:
@@ -69,56 +81,42 @@ def _steps_before(graph: Graph, nodes: Sequence[Node]) -> Iterator[Step]:
         elif name == "while":
             tested, fixed, carry = while_parts(step.equation, step.operands)
             results = _within(graph, params["body_jaxpr"], fixed, carry, [])
-            yield from _steps_before(
-                graph, [*results, *_within(graph, params["cond_jaxpr"], tested, results, [])]
-            )
+            goes_on = graph.extended(params["cond_jaxpr"], [*tested, *results])
+            yield from _steps_before(graph, [*results, *goes_on])
 
 
 def _within(
     graph: Graph, program: Any, fixed: Sequence[Node], carry: Sequence[Node], rows: Sequence[Node]
 ) -> list[Node]:
     """Adds a body to the graph. What it carries depends on the sequence if it does so on any trip."""
-    own_rows, varies = (
-        [Node(one.shape[1:], one.dtype, one.varies) for one in rows],
-        [one.varies for one in carry],
-    )
+    own_rows = [Node(one.shape[1:], one.dtype, one.varies) for one in rows]
+    carried = [Node(one.shape, one.dtype, one.varies) for one in carry]
     while True:
-        carried = [Node(one.shape, one.dtype, flag) for one, flag in zip(carry, varies, strict=True)]
         results = graph.extended(program, [*fixed, *carried, *own_rows])
-        later = [flag or one.varies for flag, one in zip(varies, results, strict=False)] + varies[
-            len(results) :
-        ]
-        if later == varies:
+        late = [old for old, new in zip(carried, results, strict=False) if new.varies and not old.varies]
+        if not late:
             return results
-        varies = later
+        for node in late:
+            node.varies = True
 
 
-def _is_smooth(step: Step, has_data: bool, steps: Sequence[Step], space: Space) -> bool:
-    node, operands = step.outputs[0], step.operands
+def _is_smooth(node: Node, has_data: bool, users: Sequence[Step], space: Space) -> bool:
     if node.name == "convert_element_type":
-        return bool(
-            node.dtype.kind == "f" or (operands[0].dtype.kind != "f" and node.dtype != bool) or not has_data
-        )
+        rounds = node.dtype == bool or node.operands[0].dtype.kind == "f" != node.dtype.kind
+        return not (rounds and has_data)
     if node.name in _COMPARISONS:
-        return _only_wraps(node, steps) or _only_selects(node, has_data, space)
+        return all(_wraps(step, node) for step in users) or _only_selects(node, has_data, space)
     is_real_quotient = node.name == "div" and node.dtype.kind == "f"
     return node.name in _SMOOTH or is_real_quotient or (node.name in _ON_POSITIONS and not has_data)
 
 
-def _only_wraps(test: Node, steps: Sequence[Step]) -> bool:
+def _wraps(step: Step, test: Node) -> bool:
     """JAX adds the size of an axis to a negative index."""
-    index, users = test.operands[0], [step for step in steps if test in step.operands]
-    return (
-        test.name == "lt"
-        and _literal(test.operands[1]) == 0
-        and all(
-            step.outputs[0].name == "select_n"
-            and step.operands[1] is index
-            and step.operands[2].name == "add"
-            and index in step.operands[2].operands
-            for step in users
-        )
-    )
+    index, bound = test.operands
+    if test.name != "lt" or _literal(bound) != 0 or step.outputs[0].name != "select_n":
+        return False
+    _, as_it_is, wrapped, *_ = step.operands
+    return as_it_is is index and wrapped.name == "add" and index in wrapped.operands
 
 
 def _only_selects(test: Node, has_data: bool, space: Space) -> bool:

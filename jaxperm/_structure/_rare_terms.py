@@ -1,4 +1,4 @@
-"""Builds sequences that meet the rare terms of a score, such as a bonus that a search would never come across."""
+"""Builds sequences that meet the rare terms of a score, such as a bonus that a search would never find."""
 
 import math
 from collections.abc import Iterator

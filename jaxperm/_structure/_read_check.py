@@ -21,7 +21,7 @@ from jaxperm._tracing._jaxprs import opened
 from jaxperm._tracing._snapshot import Snapshot
 from jaxperm.kernels import PAD
 
-_SAMPLES, _ALL_READS = 8, 2**30
+_SAMPLES, _MOST_SEQUENCES, _ALL_READS = 8, 64, 2**30
 
 
 class ReadCheck:
@@ -41,8 +41,9 @@ class ReadCheck:
             self.require_sound([one for one in samples if len(one)])
 
     def require_sound(self, sequences: Sequence[Nodes]) -> None:
-        """They may be padded."""
-        rows = [row for row in padded(self._space, list(sequences)) if row.tobytes() not in self._sound]
+        """They may be padded. Of very many, some evenly spaced ones are looked at."""
+        chosen = list(sequences[:: len(sequences) // _MOST_SEQUENCES + 1])
+        rows = [row for row in padded(self._space, chosen) if row.tobytes() not in self._sound]
         if not (rows and self._is_needed):
             return
         with jax.enable_x64(self._evaluation.is_traced_wide):

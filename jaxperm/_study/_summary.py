@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from jaxperm._files.toml import leaves
+from jaxperm._model._result import settings_in_use
 from jaxperm._study._measures import HYPERVOLUME, Measures, gap
 from jaxperm._study._results import StoredStudy, StudyRun
 from jaxperm._study._tables import Table
@@ -108,7 +109,7 @@ def settings_table(study: StoredStudy) -> Table:
     """Sizes that nobody chose can differ from one instance to the next."""
     values: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for run in study.runs:
-        ran = run._brief.configuration if run._brief else {}
+        ran = run._brief.configuration | {"algorithm": settings_in_use(run._brief)} if run._brief else {}
         for keys, value in leaves({part: ran[part] for part in _SETTINGS if part in ran}).items():
             shown = "+".join(map(str, value)) or "none" if isinstance(value, list) else str(value)
             values[".".join(keys).removeprefix("algorithm."), run.configuration][shown] = None

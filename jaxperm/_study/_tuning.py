@@ -12,6 +12,7 @@ import numpy as np
 from jaxperm._files.inputs import own_inputs
 from jaxperm._files.toml import nested, toml_text
 from jaxperm._files.writing import require_writable, write_text
+from jaxperm._model._result import settings_in_use
 from jaxperm._running._configuration import FORMAT
 from jaxperm._study import _search_space
 from jaxperm._study._bench import Bench, bench_for
@@ -101,9 +102,7 @@ class _Tuner:
         self._first_mean, self._tried = statistics.fmean(self._losses), 0
         if not self._space:
             entry, first_seed = self._blocks[0]
-            ran = bench.result(entry.job(self._start, first_seed, definition.cores)).configuration[
-                "algorithm"
-            ]
+            ran = settings_in_use(bench.result(entry.job(self._start, first_seed, definition.cores)))
             self._space = _search_space.usual_space(ran, preset.stop, definition.origin)
 
     def _candidate(self, name: str, changes: dict[str, Any]) -> Variant:

@@ -53,14 +53,15 @@ def form_of(search: Search) -> str | None:
 
 
 def settings_that_ran(search: Search) -> dict[str, Any]:
-    """Without those that this form does not read. Where no form applies, `Memetic` is plain annealing."""
+    """The `algorithm`, and any of its settings that are `unused`. Without a form, `Memetic` is annealing."""
     settings = settings_of(search.algorithm)
     if form := form_of(search):
-        return {name: value for name, value in settings.items() if name in (*_READ_BY_ALL, *_ALSO_READ[form])}
+        read = (*_READ_BY_ALL, *_ALSO_READ[form])
+        return {"algorithm": settings, "unused": [name for name in settings if name not in read]}
     if isinstance(search.algorithm, Memetic):
         del settings["structure"]
         settings["name"] = Annealing.name
-    return settings
+    return {"algorithm": settings}
 
 
 def children_in_a_generation(search: Search) -> int:

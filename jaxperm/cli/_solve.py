@@ -17,7 +17,7 @@ import jax
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import fetch, keep
 from jaxperm._files.writing import write_text
-from jaxperm._model._result import Result, Solution, result_text
+from jaxperm._model._result import Result, Solution, result_text, settings_in_use
 from jaxperm._model._validation import given_sequence, validate
 from jaxperm._running._configuration import Configuration, read_configuration, solved
 from jaxperm._running._plugins import read_problem
@@ -196,7 +196,7 @@ def _summary(result: Result, said: Collection[str]) -> str:
     if account := result.repair:
         calls, gains = counted(account["calls"], "call"), counted(account["improvements"], "improvement")
         lines.append(f"repair: {calls} in {account['seconds']:.1f} s, {gains}")
-    lines.append(f"algorithm: {_in_brief(result.configuration['algorithm'])}")
+    lines.append(f"algorithm: {_in_brief(settings_in_use(result))}")
     lines += [
         f"structure: {printable(name)} is {words}"
         for name, words in result.structure.get("found", {}).items()

@@ -183,7 +183,9 @@ def _cut_at_junctions(lines: list[_Line]) -> Iterator[_Line]:
         return kept if len(kept) > 1 else shape[:2]
 
     shapes = [without_repeats(line.shape) for line in lines]
-    uses = Counter(point for shape in shapes for point in map(tuple, shape.tolist()))
+    # A street that has a line for each direction does not meet itself at every bend.
+    courses = {min(shape.tobytes(), shape[::-1].tobytes()): shape for shape in shapes}
+    uses = Counter(point for shape in courses.values() for point in map(tuple, shape.tolist()))
     for line, shape in zip(lines, shapes, strict=True):
         shared = [at for at, point in enumerate(shape[1:-1].tolist(), 1) if uses[tuple(point)] > 1]
         yield from (_Line(line.feature, shape[a : b + 1]) for a, b in pairwise([0, *shared, len(shape) - 1]))

@@ -45,10 +45,8 @@ def joined(shapes: list[Shape], in_metres: Points, tolerance: float) -> Joined:
     # The other line is led through the loose end.
     before = [start + 1 for start in sorted(meetings) for _ in meetings[start]]
     inserted = [end for start in sorted(meetings) for _, end in sorted(meetings[start])]
-    points, owners = (
-        np.insert(points, before, points[inserted], axis=0),
-        np.insert(owners, before, owners[before]),
-    )
+    points = np.insert(points, before, points[inserted], axis=0)
+    owners = np.insert(owners, before, owners[before])
     return Joined(np.split(points, np.flatnonzero(np.diff(owners)) + 1), moved + len(inserted), near_misses)
 
 
@@ -60,11 +58,18 @@ def _junctions(
         points[ends], axis=0, return_index=True, return_inverse=True, return_counts=True
     )
     pairs = KDTree(in_metres[ends[firsts]]).query_pairs(tolerance, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(firsts),) * 2)
-    groups = connected_components(links, directed=False)[1]
+    # Junctions that a very short street connects are apart on purpose.
+    spans = np.linalg.norm(in_metres[ends[::2]] - in_metres[ends[1::2]], axis=1)
+    connected = _groups(places.reshape(-1, 2)[spans <= tolerance], len(firsts))
+    groups = _groups(pairs[connected[pairs[:, 0]] != connected[pairs[:, 1]]], len(firsts))
     order = np.lexsort((firsts, -uses, groups))
     leaders = order[np.unique(groups[order], return_index=True)[1]]
     return ends[firsts[leaders[groups[places]]]]
+
+
+def _groups(pairs: Int[np.ndarray, "k 2"], size: int) -> Int[np.ndarray, "size"]:
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
 def _nearest_segments(

@@ -139,6 +139,7 @@ SEARCHES = {
 
 
 @pytest.mark.parametrize("name", quick_only(SEARCHES, "all operators"))
+@pytest.mark.delicate
 def test_both_paths_give_the_same_run(name):
     problem, algorithm = SEARCHES[name]()
     native, vectorised = (

@@ -29,6 +29,7 @@ def test_a_neighbour_stays_inside_the_space(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_scoring_neighbours_side_by_side_changes_no_result_and_a_descent_worsens_nothing():
     problem, rng = Packing(), np.random.default_rng(0)
     xs = np.array([random_member(rng, problem.space) for _ in range(20)])

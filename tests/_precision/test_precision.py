@@ -205,6 +205,7 @@ def test_deadlines_in_unix_time_are_kept():
 @pytest.mark.parametrize(
     "algorithm", ["default", ASCHEA(population=32, crossovers=[], mutations=["insertion"])]
 )
+@pytest.mark.delicate
 def test_each_search_sees_small_changes_of_a_large_objective(algorithm):
     problem = model(lambda t, x: t[PLACES, x].sum(), 1e10 + REALS)
     result = solve(problem, Stop(generations=50), algorithm=algorithm)

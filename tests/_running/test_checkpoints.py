@@ -20,6 +20,7 @@ from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.firefighter import Firefighter
 from jaxperm.problems.maintenance import Maintenance
 from repair.test_repair import Knapsack
+from stored import own_models
 from support import (
     ROOT,
     SAMPLE_FILES,
@@ -235,17 +236,17 @@ def test_format_1_resumes(tmp_path):
     assert len(history) == 6
 
 
-FORMAT_1 = {
+COMMANDS = {
     **{name: [name] for name in SAMPLE_FILES},
     "firefighter": ["firefighter", "--firefighters", "2"],
     "maintenance-paper": ["maintenance", "--preset", "paper"],
 }
 
 
-def resumed_from_format_1(name, folder, *flags):
+def resumed(name, version, folder, *flags):
     """The stored history, and the result of the command that made the checkpoint, with more generations."""
-    stored = ROOT / "tests" / "stored" / "checkpoints-format-1" / f"{name}.ckpt"
-    (problem, *own), path = FORMAT_1[name], shutil.copy(stored, folder)
+    stored = ROOT / "tests" / "stored" / f"checkpoints-format-{version}" / f"{name}.ckpt"
+    (problem, *own), path = COMMANDS[name], shutil.copy(stored, folder)
     files = [
         str(sample(problem, SAMPLE_FILES[problem])),
         "--checkpoint",
@@ -267,12 +268,21 @@ def assert_goes_on(entries, result):
         assert min(sign * one.objectives[name] for one in result.solutions) <= sign * before + 1e-4 * before
 
 
-@pytest.mark.parametrize("name", quick_only(FORMAT_1, "firefighter"))
-def test_each_problem_resumes_from_format_1_with_the_same_command(name, tmp_path):
-    entries, result = resumed_from_format_1(name, tmp_path)
+@pytest.mark.parametrize("name", quick_only(COMMANDS, "firefighter"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_problem_resumes_from_each_format_with_the_same_command(name, version, tmp_path):
+    entries, result = resumed(name, version, tmp_path)
     assert_goes_on(entries, result)
     default = "memetic" if name.endswith("vrp") else "annealing"
     assert result.configuration["algorithm"]["name"] == ("aschea" if "paper" in name else default)
+
+
+@pytest.mark.parametrize("name", quick_only(["Tour", "Rounds", "Front"], "Tour"))
+def test_a_users_own_problem_resumes_from_format_2(name, tmp_path):
+    stored = ROOT / "tests" / "stored" / "checkpoints-format-2" / f"own-{name.lower()}.ckpt"
+    checkpoint = Checkpoint(shutil.copy(stored, tmp_path), resume=True)
+    result = solve(getattr(own_models, name)(), Stop(generations=4), checkpoint=checkpoint)
+    assert_goes_on(read_checkpoint(stored).facts["history"]["entries"], result)
 
 
 def test_a_default_that_has_become_another_algorithm_keeps_history_and_plans(tmp_path, monkeypatch):
@@ -282,8 +292,8 @@ def test_a_default_that_has_become_another_algorithm_keeps_history_and_plans(tmp
         )
 
     default_is(ASCHEA(population=5, crossovers=[], mutations=["transpose"], construction="sample"))
-    assert not resumed_from_format_1("firefighter", tmp_path, "--population", "6")[1]
-    entries, result = resumed_from_format_1("firefighter", tmp_path)
+    assert not resumed("firefighter", 1, tmp_path, "--population", "6")[1]
+    entries, result = resumed("firefighter", 1, tmp_path)
     assert_goes_on(entries, result)
     assert "algorithm was 'nsga2' before the checkpoint, and is 'aschea'" in result.notes
     # From format 2 on, a checkpoint says which preset it was made with.
@@ -302,6 +312,7 @@ def wait_for_a_new(path, process):
 
 
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_a_command_that_is_terminated_and_killed_ends_as_an_undisturbed_one(tmp_path):
     path, out = tmp_path / "c", tmp_path / "r.json"
     flags = [*WOODS, "--checkpoint", str(path), "--resume", "--checkpoint-seconds", "0", "--out", str(out)]
@@ -327,6 +338,7 @@ def test_sigterm_takes_its_course_in_a_script_once_the_search_is_saved(tmp_path,
 
 
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_twenty_kills_at_random_moments_lose_nothing(tmp_path):
     path, rng, drafts = tmp_path / "c", np.random.default_rng(0), 0
     (config := tmp_path / "large.toml").write_text(

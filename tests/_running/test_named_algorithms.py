@@ -8,6 +8,7 @@ import pytest
 from support import read_sample
 
 from jaxperm import Problem, Space, Stop, solve
+from jaxperm._model._result import settings_in_use
 from jaxperm._running._configuration import Configuration
 from jaxperm._study._keys import digest, run_key
 from jaxperm._study._search_space import usual_space
@@ -58,6 +59,6 @@ def test_the_default_keeps_its_search_at_another_rate_and_reports_what_it_reads(
     )
     assert [one.configuration["algorithm"]["crossover_rate"] for one in (usual, rare)] == [1, 0.06]
     assert rare.evaluations < usual.evaluations
-    tuned = usual_space(usual.configuration["algorithm"], Stop(seconds=1), "")
+    tuned = usual_space(settings_in_use(usual), Stop(seconds=1), "")
     assert [name for _, name in tuned] == ["crossover_rate", "population"]
     assert usual.configuration["algorithm"]["population"] in tuned["algorithm", "population"].values

@@ -18,6 +18,7 @@ from jaxperm._model._space import defect
 from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
+from jaxperm._running import _findings
 from jaxperm._structure import _discovery, _tabulating
 from jaxperm._structure._discovery import discovered
 from jaxperm._structure._hints import Hints
@@ -310,6 +311,18 @@ def test_a_bad_hint_is_refused(hint, given, message):
     setattr(model, hint, given)
     with pytest.raises(ProblemError, match=message):
         Hints.of(model)
+
+
+def test_an_examination_that_runs_out_of_time_says_so_and_keeps_what_is_proven(monkeypatch):
+    class Late(Model):
+        constraints = ["late"]
+
+    monkeypatch.setattr(_findings, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(_findings, "_SHARE_OF_THE_TIME", 1e-12)
+    model = Late(ORDERS, lambda x, t: (tour(x, t), waiting(x, t, VALUES[:N] + 0 * t[0]) - 10**6), TABLE)
+    result = solve(model, Stop(generations=0, seconds=600))
+    assert (result.structure["is_complete"], result.structure["found"]) == (False, {"cost": LINKS})
+    assert any("the time to look for structure in `evaluate` ran out" in note for note in result.notes)
 
 
 def test_an_exception_while_looking_shows_in_the_result_and_warns(monkeypatch):

@@ -109,6 +109,7 @@ def hosts():
 
 
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_when_a_host_dies_the_other_stops_and_any_number_of_hosts_resumes(hosts, tmp_path):
     path, out = tmp_path / "c", tmp_path / "r.json"
     (config := tmp_path / "light.toml").write_text(

@@ -164,6 +164,7 @@ def test_edit_distance_is_levenshtein_s():
 
 
 @pytest.mark.parametrize("alignment", slow_only(ALIGNMENTS, "greedy-uniform"))
+@pytest.mark.delicate
 def test_every_positional_crossover_keeps_bounds_and_padding_on_both_paths(alignment):
     np.testing.assert_equal(children(alignment), children(alignment, "vmap"))
     for name, rows in children(alignment).items():
@@ -357,6 +358,7 @@ def outcomes(name, x, space):
 
 
 @pytest.mark.parametrize("seed", quick_only(range(4), 0, 1))
+@pytest.mark.delicate
 def test_every_mutation_and_construction_keeps_bounds_and_padding_on_both_paths(seed):
     rng = np.random.default_rng(seed)
     lower = rng.integers(0, 3, NODES) * (seed > 0) * (np.arange(NODES) > 0)

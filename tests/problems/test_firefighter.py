@@ -90,6 +90,7 @@ def test_kernel_and_checker_agree_with_a_plain_simulation(path, kept, seed):
 
 @given(seed=st.integers(0, 2**32))
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_annealing_never_worsens_a_plan_and_agrees_on_both_paths(seed):
     graph, fires, firefighters, _, sequences = random_case(seed)
     problem = Firefighter(graph, fires, firefighters)

@@ -88,7 +88,7 @@ def test_a_solution_counts_by_its_plan_when_the_nodes_have_other_numbers():
     np.testing.assert_array_equal(given_sequence("it", Named(), yesterday), [2, 0, 1])
 
 
-def test_the_command_starts_from_a_plan_file_in_any_format(tmp_path, capsys):
+def test_the_command_names_the_file_and_the_fault_of_a_plan_to_start_from(tmp_path, capsys):
     instance, problem = str(sample("cvrp", "square.vrp")), read_sample("cvrp")
     routes = first_plan(problem)["routes"]
     problem.save_plan({"routes": routes[1:]}, short := tmp_path / "short.csv")

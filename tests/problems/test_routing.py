@@ -164,6 +164,7 @@ def descend(problem, genes):
 
 @given(seed=seeds)
 @pytest.mark.slow
+@pytest.mark.delicate
 def test_a_descent_lowers_the_cost_equally_on_both_paths(seed):
     town = Town(seed)
     starts = [town.random_trips() for _ in range(3)]

@@ -1,5 +1,6 @@
 """Streets as pgRouting, OSMnx and a GIS export them."""
 
+import itertools
 import json
 
 import networkx as nx
@@ -59,6 +60,12 @@ def test_a_side_street_joins_the_middle_of_another(miss, tmp_path):
     assert (len(instance.labels), len(instance.ends), instance.demands.sum()) == (6, 6, pytest.approx(5))
 
 
+def test_very_short_streets_stay_as_they_are(tmp_path):
+    points = [[4 - at * 0.4 * DEGREES_PER_METRE, 52] for at in range(9)]
+    instance, notes = on_map(tmp_path, [*SIDES, *itertools.pairwise(points)])
+    assert (instance.costs[4:].tolist(), notes) == ([0.4] * 8, [])
+
+
 def test_lines_that_only_cross_do_not_join(tmp_path):
     bridge = [[4, 52], [4.003, 52.0005]]
     assert len(on_map(tmp_path, [*SIDES, bridge])[0].ends) == 5
@@ -105,7 +112,8 @@ def test_openstreetmaps_directions(tmp_path):
 
 
 def test_osmnx_has_two_lines_for_one_street(tmp_path):
-    lines = [way for side in SIDES for way in (side, side[::-1])]
+    bent = (np.insert(side, 1, side.mean(axis=0), axis=0) for side in SIDES)
+    lines = [way for side in bent for way in (side, side[::-1])]
     instance, _ = on_map(tmp_path, lines, [{"osmid": at // 2, "oneway": False} for at in range(8)])
     assert instance.costs[instance.required].tolist() == METRES
 
