@@ -19,7 +19,7 @@ from jaxperm._support._background import finish_all
 from jaxperm._support._errors import described
 from jaxperm._support._worker_process import parent_pipes
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._plan import genetic
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels import on_host
 
@@ -60,12 +60,12 @@ class Width(NamedTuple):
         repair = _SOME_CHILDREN if self.author == "Peña" else None
         generations = _GENERATIONS_COMPARED + (_GENERATIONS_TO_BUILD if isinstance(algorithm, ASCHEA) else 0)
         algorithm, stop = suited(problem, algorithm), Stop(seconds=3600)
-        cores = placed(problem, algorithm, Preset(algorithm, stop, repair=repair), "native").search.batching
+        cores = placed(problem, algorithm, Preset(algorithm, stop, repair=repair), "native").batching
         sides = {"card": Batching.of_card(), "cores": cores if self.has_cores else None}
         with precision_for(problem), on_host():
             # These are the programs that `solve` will ask for, and they compile side by side.
             runs = {
-                side: run_of(Search(problem, algorithm, own), stop, repair)
+                side: run_of(genetic(problem, algorithm, own), stop, repair)
                 for side, own in sides.items()
                 if own
             }

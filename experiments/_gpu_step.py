@@ -18,9 +18,10 @@ from jaxperm import Problem, Stop
 from jaxperm._compiling._options import gpu_options
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._validation import precision_for
-from jaxperm.algorithms import _chunks, _memetic
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms import _chunks
 from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._plan import genetic
+from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._timing import Timing
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels._native import equations
@@ -73,7 +74,7 @@ class AsOnAccelerator(Batching):
 def estimated(problem: Problem, algorithm: Algorithm) -> Estimate:
     """For an algorithm that is the same on both paths. Needs the `cuda` extra, and JAX_PLATFORMS=cpu."""
     with precision_for(problem):
-        cores = Search(problem, suited(problem, algorithm), Batching.named("native"))
+        cores = genetic(problem, suited(problem, algorithm), Batching.named("native"))
         run = run_of(cores, Stop(generations=_GENERATIONS_BEFORE))
         run.begin(())
         while not run.limit_reached():
@@ -81,7 +82,7 @@ def estimated(problem: Problem, algorithm: Algorithm) -> Estimate:
         state, key = jax.device_get(run.state), _chunks.generation_key(_chunks.seed_words(0), 0)
         timing = Timing(jnp.float32(0.5), jnp.float32(0.51), jnp.bool_(False))
         search = run.search._replace(batching=AsOnAccelerator(False, tuple(jax.devices()[:1])))
-        counted = frequencies(_memetic.step, key, search, state, timing, None)
+        counted = frequencies(search.method.step, key, search, state, timing, None)
         on_card = search._replace(batching=Batching(False, (_card(),)))
         compiled, jaxpr, launches = _compiled(on_card, key, state, timing)
     memory = compiled.memory_analysis()
@@ -118,7 +119,7 @@ def _card() -> Any:
 
 def _compiled(search: Search, *args: Any) -> tuple[Any, Any, str]:
     def step(key: Any, state: Any, timing: Timing, search: Search) -> Any:
-        return _memetic.step(key, search, state, timing, None)[:2]
+        return search.method.step(key, search, state, timing, None)[:2]
 
     sharding, shapes = search.batching.sharding, jax.eval_shape(lambda *same: same, *args, search)
     traced = jax.jit(step, in_shardings=sharding, out_shardings=sharding, donate_argnums=1).trace(*shapes)

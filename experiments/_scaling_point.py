@@ -20,10 +20,11 @@ from jaxperm._model._population import concatenate
 from jaxperm._model._validation import precision_for
 from jaxperm._running._memory import bytes_per_individual, fitted
 from jaxperm._running._solutions import solutions_in
-from jaxperm.algorithms import _chunks, _generation
+from jaxperm.algorithms import _chunks, _genetic
 from jaxperm.algorithms._breeding import Breeder
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._survival import best_first
+from jaxperm.algorithms._competition import scored
+from jaxperm.algorithms._nsga2 import best_first
+from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.kernels._native import COMPILER_OPTIONS
 
@@ -85,7 +86,7 @@ def kernels(search: Search) -> dict[str, float]:
     def breeder(search: Search, matings: Any) -> Breeder:
         return Breeder(key, Toolkit(search.problem, search.algorithm), search.batching, matings)
 
-    matings = timed("selection", lambda search, state: _generation.select(key, search, state), state)
+    matings = timed("selection", lambda search, state: _genetic.select(key, search, state), state)
     genes = state.population.genes
     genes = timed(
         "crossover", lambda search, own, genes: breeder(search, own).cross(genes, None), matings, genes
@@ -98,7 +99,7 @@ def kernels(search: Search) -> dict[str, float]:
             matings,
             genes,
         )
-    children = timed("evaluation", _generation.scored, genes)
+    children = timed("evaluation", scored, genes)
     rivals = concatenate(children, state.population)
     timed(
         "ranking",
@@ -109,7 +110,7 @@ def kernels(search: Search) -> dict[str, float]:
         "archive",
         lambda search, archive, new: archive.offer(new, search.batching),
         state.archive,
-        _generation.contenders(search.algorithm, state.archive, state.population, children),
+        search.method.survival.contenders(search, state, children),
     )
     return timings
 

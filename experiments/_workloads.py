@@ -16,12 +16,13 @@ from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import precision_for
-from jaxperm._running._findings import examined, shaped
+from jaxperm._running._findings import examined
 from jaxperm._running._history import History
 from jaxperm._running._plugins import load_plugin
 from jaxperm._running._run import Run
-from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._plan import planned
+from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import suited
 
 # For each objective, which table of costs it sums and with which sign.
@@ -118,12 +119,13 @@ def run_of(search: Search, stop: Stop, repair: Repair | None = None) -> Run:
 
 def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Search:
     """With the form and the sizes that `solve` would give it on those devices."""
-    algorithm = suited(problem, algorithm)
-    program = Program.of(problem, algorithm)
-    search = Search(program.problem, algorithm, batching)
+    request, stop = suited(problem, algorithm), Stop(generations=1)
+    program = Program.of(problem, request)
     with precision_for(program.problem):
-        stop = Stop(generations=1)
-        search, _ = shaped(search, examined(History(program, search, data_hash(problem)), stop), stop)
+        examination = examined(program, data_hash(problem), request, batching, stop)
+        search = planned(
+            program.problem, request, batching, stop, examination.evaluator if examination else None
+        )
     return search._replace(problem=problem)
 
 
@@ -134,7 +136,9 @@ def search_for(
     is_built_in = workload not in SHAPES_OF_FRONTS
     problem = generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
     algorithm = problem.presets()["default"].algorithm if is_built_in else NSGA2()
-    algorithm = dataclasses.replace(
-        algorithm, population=(population or algorithm.population) // islands, islands=islands
+    batching = Batching.named(path).shared_by(islands)
+    search = planned(problem, suited(problem, algorithm), batching, Stop(generations=1), None)
+    members = (population or search.algorithm.population) // islands
+    return search._replace(
+        algorithm=dataclasses.replace(search.algorithm, population=members, islands=islands)
     )
-    return Search(problem, suited(problem, algorithm), Batching.named(path).shared_by(islands))

@@ -24,12 +24,12 @@ from jaxperm._local_search._chains import Chain
 from jaxperm._local_search._learning import Learning
 from jaxperm._model._population import Population, Scores
 from jaxperm._support._background import started
-from jaxperm.algorithms._annealed_population import Cycles
 from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.algorithms._bred_population import Births
 from jaxperm.algorithms._chunks import Chunk, Summary
-from jaxperm.algorithms._generation import Info, Search, State
+from jaxperm.algorithms._cycles import Cycles
 from jaxperm.algorithms._population_sizing import Sizing
-from jaxperm.algorithms._teams import Brood
+from jaxperm.algorithms._search import Info, Search, State
 from jaxperm.algorithms._tour_population import Generations
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._policy_gradient import Policy
@@ -44,7 +44,7 @@ _STATE = (
     Sizing,
     State,
     Tally,
-    Brood,
+    Births,
     Chain,
     Cycles,
     Generations,
@@ -97,7 +97,8 @@ class Compiler:
             if known := _compiled.get(signature):
                 _compiled.move_to_end(signature)
                 return known
-        jit = partial(self._jit, len(jax.tree.leaves(args[0])) * isinstance(args[0], State), len(leaves))
+        of_state = len(jax.tree.leaves(args[0])) if isinstance(args[0], State) else 0
+        jit = partial(self._jit, of_state, len(leaves))
         program = jit(lambda *flat: function(*jax.tree.unflatten(structure, flat)))
         path = self._entry(function.__name__, shapes)
         stored = fetch(path) if path else None

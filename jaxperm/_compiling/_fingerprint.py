@@ -9,7 +9,7 @@ from pathlib import Path
 import jax
 import jaxlib
 
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._search import Search
 
 
 def fingerprint(search: Search) -> str | None:
@@ -17,7 +17,7 @@ def fingerprint(search: Search) -> str | None:
 
     None for a search that was not made from a `Program`, as nothing is known of its code.
     """
-    problem, _, batching = search
+    problem, batching = search.problem, search.batching
     if not problem._code.identity:
         return None
     layout = re.sub(r" at 0x[0-9a-f]+", "", str(jax.tree.structure(search)))

@@ -5,10 +5,9 @@ from typing import Any
 
 import jax
 
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import has_local_search, is_mostly_local_search
-from jaxperm.algorithms._sweeping import in_sweeps
+from jaxperm.algorithms._parameters import has_local_search, in_sweeps, is_mostly_local_search
+from jaxperm.algorithms._search import Search
+from jaxperm.algorithms._toolkit import Toolkit
 from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR
 
 # Cores wait for each other once a generation. By default XLA aborts the process after 40 s of that.
@@ -38,15 +37,17 @@ def gpu_options() -> dict[str, Any]:
 
 
 def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:
-    problem, algorithm, batching = search
+    problem, algorithm, batching, method = search
     if not batching.is_on_cpu:
         return gpu_options() if batching.devices[0].platform == "gpu" else None
-    # A user's functions may need every optimisation. A tour's search calls them once for each child.
-    is_ours = form_of(search) == "tour" or (is_mostly_local_search(algorithm) and not problem._code.functions)
-    options = _CPU_OPTIONS | (
-        _LEAN_OPTIONS if is_ours and batching.native and not in_sweeps(algorithm) else {}
-    )
-    if batching.native and has_local_search(algorithm) and problem._suffers_from_hoisting():
+    options, users_functions = dict(_CPU_OPTIONS), problem._code.functions
+    # A user's functions may need every optimisation.
+    is_in_our_loops = method.seldom_evaluates or (is_mostly_local_search(algorithm) and not users_functions)
+    if batching.native and is_in_our_loops and not in_sweeps(algorithm):
+        options |= _LEAN_OPTIONS
+    # The built-in local searches write to arrays in place, and hoisting makes XLA copy those in every move.
+    is_built_in = Toolkit(problem, algorithm).has_own_local_search and "local search" not in users_functions
+    if batching.native and has_local_search(algorithm) and is_built_in and not method.has_chains:
         options |= _NO_HOISTING
     is_quick = not optimise or jax.config.values.get("jax_disable_most_optimizations")
     return options | (_QUICK_OPTIONS if is_quick else {})

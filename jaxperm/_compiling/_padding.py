@@ -4,9 +4,8 @@ import numpy as np
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._support._errors import ProblemError
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._parameters import Algorithm, has_local_search
+from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import Toolkit
 
 
@@ -16,11 +15,11 @@ def padded_for(problem: BaseProblem, algorithm: Algorithm) -> BaseProblem | None
     parts = [algorithm.construction, *algorithm.crossovers, *algorithm.mutations]
     if not all(part in own for part in parts):
         return None
-    if algorithm.improve_steps and not Toolkit(problem, algorithm).has_own_local_search:
-        return None
-    padded = problem.in_size_class(
-        [*map(str, parts), *[algorithm.local_search] * bool(algorithm.improve_steps)]
-    )
+    if has_local_search(algorithm):
+        if not Toolkit(problem, algorithm).has_own_local_search:
+            return None
+        parts.append(algorithm.local_search)
+    padded = problem.in_size_class(list(map(str, parts)))
     if padded is not None and not (
         isinstance(padded, BaseProblem) and padded.space.max_length >= problem.space.max_length
     ):
@@ -32,7 +31,8 @@ def padded_for(problem: BaseProblem, algorithm: Algorithm) -> BaseProblem | None
 
 def with_effort_as_data(search: Search) -> Search:
     """Presets fit these numbers to the instance. No shape depends on them."""
-    names = ["improve_steps"] * bool(search.algorithm.improve_steps)
-    names += ["improve_limit"] * (form_of(search) is None)
+    names = ["improve_steps"] if has_local_search(search.algorithm) else []
+    if not search.method.has_chains:
+        names.append("improve_limit")
     efforts = {name: np.int32(getattr(search.algorithm, name)) for name in names}
     return search._replace(algorithm=search.algorithm._changed(**efforts))

@@ -15,14 +15,23 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import sequence_from
 from jaxperm._precision._barriers import softened
 from jaxperm._precision._evaluation import Evaluation, Precision
-from jaxperm._precision._referee import Referee
+from jaxperm._precision._precision_check import PrecisionCheck
 from jaxperm._precision._widening import widened
 from jaxperm._structure._read_check import ReadCheck
 from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import Reach, code_hash, is_users
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import Code, Snapshot, in_either_width
-from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._parameters import (
+    Algorithm,
+    Annealing,
+    Resizable,
+    completed,
+    has_local_search,
+    in_sweeps,
+    may_take_either_form,
+)
+from jaxperm.algorithms._sizes import steps_in_sweeps
 from jaxperm.algorithms._toolkit import Toolkit
 
 # These only guide operators, so their Python code may stand for what they compute.
@@ -36,7 +45,7 @@ class Program:
     problem: BaseProblem
     """A copy with the snapshots, for compiled code."""
     precision: Precision
-    referee: Referee | None
+    precision_check: PrecisionCheck | None
     """None where `evaluate` is jaxperm's, whose problems choose their own types."""
     moves_freely: bool
     """Whether the search may come to any sequence of the space. If not, no other is ever scored."""
@@ -52,23 +61,29 @@ class Program:
         least: Precision = Precision.NARROW,
         pads: bool = False,
         card: Batching | None = None,
+        may_widen: bool = False,
     ) -> "Program":
-        """Takes the least precision that will do, on the card if the search is to run there."""
+        """Takes the least precision that will do, on the card if the search is to run there.
+
+        With `may_widen`, it also serves the algorithm's wide form.
+        """
+        if may_widen and may_take_either_form(algorithm):
+            algorithm = algorithm._changed(sweeps=True)
         padded = padded_for(problem, algorithm) if pads else None
         program = tolerantly(
             partial(_program, problem, algorithm, least, card), problem if padded is None else padded
         )
         reads = None
-        if program.referee:
-            program.referee.evaluation.require_intact_constants()
-            reads = ReadCheck(program.referee.evaluation)
+        if program.precision_check:
+            program.precision_check.evaluation.require_intact_constants()
+            reads = ReadCheck(program.precision_check.evaluation)
             if program.moves_freely:
                 reads.require_sound_samples()
         return replace(program, is_padded=padded is not None, reads=reads)
 
     def softened(self) -> BaseProblem | None:
         """A copy to score moves by, with finite costs for what `evaluate` forbids. None if it needs none."""
-        if not (self.referee and (evaluation := softened(self.referee, self.precision))):
+        if not (self.precision_check and (evaluation := softened(self.precision_check, self.precision))):
             return None
         data, functions = _scoring(evaluation, self.precision, may_narrow_data=True)
         code = Code(code_hash(_declared(data), evaluation.identity, functions["evaluate"].digest), functions)
@@ -76,7 +91,10 @@ class Program:
 
     def checked_on(self, card: Batching) -> "Program":
         """For a search that goes on there."""
-        return replace(self, referee=self.referee and Referee(self.referee.evaluation, card))
+        return replace(
+            self,
+            precision_check=self.precision_check and PrecisionCheck(self.precision_check.evaluation, card),
+        )
 
     @property
     def calls_users_python(self) -> bool:
@@ -86,7 +104,7 @@ class Program:
 
     @property
     def scoring_identity(self) -> str | None:
-        return scoring_identity(self.referee.evaluation) if self.referee else None
+        return scoring_identity(self.precision_check.evaluation) if self.precision_check else None
 
 
 def _program(
@@ -94,16 +112,16 @@ def _program(
 ) -> Program:
     roles, functions = _users_functions(problem, algorithm), dict[str, Snapshot]()
     moves_freely = _moves_freely(problem, algorithm)
-    referee, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
+    precision_check, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
     parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
     if is_users(problem.evaluate):
-        referee = Referee(Evaluation(problem), card)
+        precision_check = PrecisionCheck(Evaluation(problem), card)
         least = max(least, precision, Precision(jax.config.values["jax_enable_x64"]))
-        precision = _sufficient(referee, least, moves_freely)
+        precision = _sufficient(precision_check, least, moves_freely)
         # The user's other functions, and those of a built-in problem, must see the data as it is.
         is_alone = not (roles or problem.identified_by or any(map(problem._overrides, _UNTRACED)))
-        problem, functions = _scoring(referee.evaluation, precision, may_narrow_data=is_alone)
-        parts += [referee.evaluation.identity, functions["evaluate"].digest]
+        problem, functions = _scoring(precision_check.evaluation, precision, may_narrow_data=is_alone)
+        parts += [precision_check.evaluation.identity, functions["evaluate"].digest]
     declared = {"objectives": dict(problem.objectives), "constraints": tuple(problem.constraints)}
     code = Code(code_hash(*parts), dict(functions))
     scoring = problem._changed(**declared, wide=bool(precision), _code=code)
@@ -111,7 +129,7 @@ def _program(
         functions[role] = _snapshot(call, scoring, problem, args)
         parts += [role, functions[role].identity]
     pinned = scoring._changed(_code=Code(code_hash(*parts), functions))
-    return Program(source, pinned, precision, referee, moves_freely)
+    return Program(source, pinned, precision, precision_check, moves_freely)
 
 
 def _scoring(
@@ -122,10 +140,12 @@ def _scoring(
     return problem, {"evaluate": thrifty, "plain": evaluation.at(precision)}
 
 
-def _sufficient(referee: Referee, least: Precision, moves_freely: bool) -> Precision:
-    if least is Precision.NARROW and not referee.evaluation.cannot_overflow():
+def _sufficient(precision_check: PrecisionCheck, least: Precision, moves_freely: bool) -> Precision:
+    if least is Precision.NARROW and not precision_check.evaluation.cannot_overflow():
         least = Precision.AS_GIVEN
-    is_misled = moves_freely and referee.can_mislead(least) and referee.misleads_on_samples(least)
+    is_misled = (
+        moves_freely and precision_check.can_mislead(least) and precision_check.misleads_on_samples(least)
+    )
     return Precision.FINEST if is_misled else least
 
 
@@ -147,8 +167,8 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
     def operate(function: Callable[..., Any], own: BaseProblem, key: Any, *parents: Any) -> Any:
         return sequence_from(own, function, key, own, *parents)
 
-    def search_locally(own: BaseProblem, *args: Any) -> Any:
-        return Toolkit(own, algorithm).local_search()(*args)
+    def search_locally(settings: Algorithm, own: BaseProblem, *args: Any) -> Any:
+        return Toolkit(own, settings).local_search()(*args)
 
     for kind, parents in (("crossover", (x, x)), ("mutation", (x,))):
         for at, operator in enumerate(getattr(algorithm, f"{kind}s")):
@@ -158,9 +178,14 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
     if _has_own_start(problem, algorithm):
         roles["construction"] = lambda own, key: Toolkit(own, algorithm).construction(1)(key), key
     search = {**problem.local_searches, "improve": problem.improve}.get(algorithm.local_search)
-    if algorithm.improve_steps and search and is_users(search):
-        roles["local search"] = search_locally, key, x, np.float32(0)
-    elif algorithm.improve_steps and (schedule := algorithm.temperature):
+    if has_local_search(algorithm) and search and is_users(search):
+        # A snapshot holds its number of steps, and the wide form may have fewer.
+        narrow = completed(algorithm, improve_steps=Resizable(Annealing.improve_steps))
+        roles["local search"] = partial(search_locally, narrow), key, x, np.float32(0)
+        if in_sweeps(narrow) and (steps := steps_in_sweeps(problem, narrow)) != narrow.improve_steps:
+            wide = narrow._changed(improve_steps=steps)
+            roles["local search in sweeps"] = partial(search_locally, wide), key, x, np.float32(0)
+    elif has_local_search(algorithm) and (schedule := algorithm.temperature):
         roles["temperature"] = lambda own, step: schedule(step), np.int32(0)
     return roles
 
@@ -184,7 +209,7 @@ def _moves_freely(problem: BaseProblem, algorithm: Algorithm) -> bool:
         for name in getattr(algorithm, kind)
         if isinstance(name, str)
     ]
-    anneals = algorithm.improve_steps and not Toolkit(problem, algorithm).has_own_local_search
+    anneals = has_local_search(algorithm) and not Toolkit(problem, algorithm).has_own_local_search
     return problem.takes_general_operators and bool(any(general) or anneals)
 
 

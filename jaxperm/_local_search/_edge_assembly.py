@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperm._structure._tours import Tour, Tours
+from jaxperm._evaluators._tours import Tour, Tours
 from jaxperm.kernels import compact, count, iota, load, loop, random, store, take, total
 from jaxperm.kernels.types import Flag, Index, Key, Word
 

@@ -5,20 +5,24 @@ Methods for the Flow Shop Sequencing Problem".
 """
 
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, Shaped
 
+from jaxperm._evaluators._forms import Line
+from jaxperm._local_search._chains import BLOCK, Chain, Improver
 from jaxperm._local_search._learning import UNIT, Course, Learning, Tally
-from jaxperm._structure._max_plus import Line
+from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import Move, Terms, iota, load, loop, random, store, take
+from jaxperm.kernels._annealing import run_chain
 from jaxperm.kernels._loops import element
-from jaxperm.kernels.types import Flag, Genes, Index, Word
+from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 
 _GAPS = 48
+_DRAWS_PER_INSERTION, _WORK_PER_INSERTION = 8, 2**14
 # Adding these to the scores, and taking the least, draws a gap by its Boltzmann weight.
 _GUMBEL = np.log(-np.log((np.arange(256, dtype=np.float32) + 0.5) / 256))
 # A move tries many gaps, so it goes uphill more often than a single draw would.
@@ -42,6 +46,14 @@ class GapMove(Move):
     """Its states have `x`, `score`, `learning` and `tally`, and each that it proposes is accepted."""
 
     course: Course
+
+    def started(self, word: Word, x: Genes, learning: Learning) -> Any:
+        raise NotImplementedError
+
+    def annealed(self, key: Key, chain: Chain, steps: Any) -> tuple[Chain, Genes]:
+        first = self.started(random.bits(key, -1), chain.x, chain.learning)
+        state, best, *_ = run_chain(key, self, first, steps, lambda done: 1, BLOCK, 0, None)[0]
+        return chain._replace(x=state.x, learning=state.learning), best
 
     def _drawn(self, word: Word, rises: Float[Array, "gaps"], learning: Learning) -> Index:
         luck = take(jnp.asarray(_GUMBEL), random.remix(word, iota(len(rises))) >> 24)
@@ -70,7 +82,22 @@ class GapMove(Move):
         return state.x
 
 
-class Insertion(GapMove):
+class LineInsertion(Improver):
+    description = "insertion scored at many gaps at once"
+
+    def step(
+        self, key: Key, problem: BaseProblem, chain: Chain, course: Course, steps: Any
+    ) -> tuple[Chain, Genes]:
+        return _Insertion(cast(Line, self.evaluator.form), course).annealed(key, chain, steps)
+
+    def work_in_a_step(self, problem: BaseProblem) -> float:
+        return _WORK_PER_INSERTION
+
+    def draws_in_a_step(self) -> int:
+        return _DRAWS_PER_INSERTION
+
+
+class _Insertion(GapMove):
     def __init__(self, line: Line, course: Course) -> None:
         self.line, self.course = line, course
 

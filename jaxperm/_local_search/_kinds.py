@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
+from jaxperm._evaluators._exchange import Exchange
 from jaxperm._local_search._layout import Layout, nodes_of, separators
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._exchange import Exchange
 from jaxperm.kernels import PAD
 from jaxperm.kernels._loops import element
 from jaxperm.kernels.random import remix

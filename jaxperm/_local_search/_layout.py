@@ -7,9 +7,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
+from jaxperm._evaluators._exchange import Exchange
+from jaxperm._evaluators._streamlining import running
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._exchange import Exchange
-from jaxperm._structure._streamlining import running
 from jaxperm.kernels import PAD, count, iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Genes, Index
 from jaxperm.operators._bounds import Bounds, has_fixed_counts, length_of

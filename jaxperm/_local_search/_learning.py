@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxperm._local_search._harvest import Points
+from jaxperm._local_search._new_points import Points
 from jaxperm.kernels import iota, pairwise_sum, total
 from jaxperm.kernels.types import Flag, Index, Share
 

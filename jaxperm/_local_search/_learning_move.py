@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm._local_search._harvest import Harvest, is_covered
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._exchange import Exchange
+from jaxperm._evaluators._scoring import Trail, Values
 from jaxperm._local_search._kinds import Drawer, Kind, kinds_for
 from jaxperm._local_search._layout import Layout
 from jaxperm._local_search._learning import SLOTS, UNIT, Course, Learning, Scalar, Tally
+from jaxperm._local_search._new_points import NewPoints, is_covered
 from jaxperm._model._problem import BaseProblem
-from jaxperm._structure._exchange import Exchange
-from jaxperm._structure._scoring import Trail, Values
-from jaxperm._structure._structure import Structure
 from jaxperm.kernels import Move, Terms, iota, load, random, with_sequential_form
 from jaxperm.kernels._arrays import rounding_error
 from jaxperm.kernels.types import Flag, Genes, Index, Word
@@ -49,7 +49,7 @@ class Walk(NamedTuple):
     relief: Scalar
     """The same within this block."""
     draws: Index
-    harvest: Harvest | None
+    new_points: NewPoints | None
 
 
 class _Draw(NamedTuple):
@@ -77,49 +77,49 @@ class _Change(NamedTuple):
     is_new: Flag
 
 
-def kinds_of(problem: BaseProblem, structure: Structure) -> list[Kind]:
-    return kinds_for(problem.space, structure.neighbours is not None)
+def kinds_of(problem: BaseProblem, evaluator: Evaluator) -> list[Kind]:
+    return kinds_for(problem.space, evaluator.neighbours is not None)
 
 
-def costs_of(problem: BaseProblem, structure: Structure) -> tuple[list[float], float]:
+def costs_of(problem: BaseProblem, evaluator: Evaluator) -> tuple[list[float], float]:
     """In array elements: a draw of each kind, and a whole evaluation."""
-    length, known = problem.space.max_length, [one for one in structure.sums if one]
+    length, known = problem.space.max_length, [one for one in evaluator.sums if one]
     products = sum(len(one.pairs.products) for one in known if one.pairs)
-    evaluation = _PASSING + 4 * length + structure.work
+    evaluation = _PASSING + 4 * length + evaluator.work
     # Or else a kind that is seldom possible would seem so cheap that it took all the draws.
     plain = _DRAW + _LINKS * sum(bool(one.links) for one in known) + evaluation / (128 if known else 8)
-    for_each_gene = structure.has_pairs * (40 + 5 * products * length)
-    draws = [plain + for_each_gene * kind.span(length) for kind in kinds_of(problem, structure)]
+    for_each_gene = evaluator.has_pairs * (40 + 5 * products * length)
+    draws = [plain + for_each_gene * kind.span(length) for kind in kinds_of(problem, evaluator)]
     return draws, evaluation
 
 
 class LearningMove(Move):
     """One move is a few draws, up to the first that the known part of the scores cannot reject."""
 
-    def __init__(self, problem: BaseProblem, structure: Structure, course: Course) -> None:
-        self.problem, self.structure, self.course = problem, structure, course
+    def __init__(self, problem: BaseProblem, evaluator: Evaluator, course: Course) -> None:
+        self.problem, self.evaluator, self.course = problem, evaluator, course
 
     @property
     def side_by_side(self) -> int:  # type: ignore[override]
-        return 4 if any(self.structure.sums) else 32
+        return 4 if any(self.evaluator.sums) else 32
 
-    def started(self, x: Genes, learning: Learning, harvest: Harvest | None) -> Walk:
-        problem, structure = self.problem, self.structure
-        layout = Layout.of(problem.space, x, structure.neighbours is not None)
-        scoring, size = structure.scoring(problem), layout.size(problem.space)
+    def started(self, x: Genes, learning: Learning, new_points: NewPoints | None) -> Walk:
+        problem, evaluator = self.problem, self.evaluator
+        layout = Layout.of(problem.space, x, evaluator.neighbours is not None)
+        scoring, size = evaluator.scoring(problem), layout.size(problem.space)
         evaluated, trail, _ = scoring(x, scoring.blank(), jnp.int32(0), jnp.int32(0))
-        known = [sums.value(x, size) if sums and sums.is_trusted else None for sums in structure.sums]
+        known = [sums.value(x, size) if sums and sums.is_trusted else None for sums in evaluator.sums]
         point = Point(layout, self._joined(evaluated, known), self._turnings(x), trail)
         tally, zero = Tally.empty(len(learning.draws)), jnp.float32(0)
         return Walk(
-            point, learning, learning.slots(jnp.float32(0.5)), tally, zero, zero, jnp.int32(0), harvest
+            point, learning, learning.slots(jnp.float32(0.5)), tally, zero, zero, jnp.int32(0), new_points
         )
 
     def propose(self, state: Walk, word: Word, terms: Terms) -> tuple[_Change, Array]:
         """Each draw has a threshold of its own, so the verdict is given here."""
         screened = jax.jit(lambda move, *args: move._screened(*args))
-        view = state._replace(point=state.point._replace(trail=None), harvest=None)
-        most = _SCREENED_DRAWS if any(self.structure.sums) else _PLAIN_DRAWS
+        view = state._replace(point=state.point._replace(trail=None), new_points=None)
+        most = _SCREENED_DRAWS if any(self.evaluator.sums) else _PLAIN_DRAWS
         in_turn, at_once = (partial(form, screened, most) for form in (_first_in_turn, _first_at_once))
         draws, draw = with_sequential_form(in_turn)(at_once)(self, view, terms.penalties, word)
         change = partial(self._completed, state, terms.penalties, draws, draw)
@@ -151,18 +151,18 @@ class LearningMove(Move):
                 layout.after(self.problem.space, move, y), change.values, self._turnings(y), change.trail
             )
 
-        harvest = state.harvest
-        if harvest is not None:
-            harvest = harvest.with_find(
+        new_points = state.new_points
+        if new_points is not None:
+            new_points = new_points.with_find(
                 is_accepted & change.is_new, change.y, self._objectives(change.values)
             )
         return state._replace(
-            point=lax.cond(is_accepted & change.moves, moved, lambda: state.point), harvest=harvest
+            point=lax.cond(is_accepted & change.moves, moved, lambda: state.point), new_points=new_points
         )
 
     def reviewed(self, state: Walk, terms: Terms) -> Walk:
-        draw_costs, evaluation = costs_of(self.problem, self.structure)
-        length, kinds = self.problem.space.max_length, kinds_of(self.problem, self.structure)
+        draw_costs, evaluation = costs_of(self.problem, self.evaluator)
+        length, kinds = self.problem.space.max_length, kinds_of(self.problem, self.evaluator)
         worths = jnp.array([kind.worth(length) for kind in kinds], jnp.int32)
         learning = state.learning.taught(
             state.tally, state.slots, worths, jnp.array(draw_costs, jnp.float32), evaluation
@@ -171,7 +171,7 @@ class LearningMove(Move):
         word = random.remix(state.draws.astype(jnp.uint32), state.tally.draws)
         offset = (word >> 8).astype(jnp.float32) * 2.0**-24
         slack, draws = jnp.maximum(state.relief, 0.5 * state.slack), state.draws + state.tally.draws
-        fresh = Tally.empty(len(draw_costs)), slack, jnp.float32(0), draws, state.harvest
+        fresh = Tally.empty(len(draw_costs)), slack, jnp.float32(0), draws, state.new_points
         return Walk(state.point, learning, learning.slots(offset), *fresh)
 
     def standing(self, state: Walk) -> tuple[Array, ...]:
@@ -199,29 +199,29 @@ class LearningMove(Move):
         )
 
     def _turnings(self, x: Genes) -> list[Array | None]:
-        return [sums.turning(x) if sums else None for sums in self.structure.sums]
+        return [sums.turning(x) if sums else None for sums in self.evaluator.sums]
 
     def _joined(self, evaluated: Values, known: list[Any]) -> Values:
-        others = dict(zip(self.structure.unexplained, evaluated, strict=True))
-        pairs = enumerate(zip(known, self.structure.dtypes, strict=True))
+        others = dict(zip(self.evaluator.unexplained, evaluated, strict=True))
+        pairs = enumerate(zip(known, self.evaluator.dtypes, strict=True))
         return tuple(others[at] if at in others else _as(dtype, value) for at, (value, dtype) in pairs)
 
     def _screened(self, state: Walk, prices: Any, word: Word) -> _Draw:
         """Rejects a move whose rise exceeds its threshold even if all that is unknown turns out well."""
-        (layout, values, turnings, _), space, structure = state.point, self.problem.space, self.structure
+        (layout, values, turnings, _), space, evaluator = state.point, self.problem.space, self.evaluator
         kind, objectives = load(state.slots, word % SLOTS), len(self.course.weights)
-        move, is_move = Drawer(space, kinds_of(self.problem, structure), self.course.neighbours)(
+        move, is_move = Drawer(space, kinds_of(self.problem, evaluator), self.course.neighbours)(
             word, kind, layout
         )
         # Scoring takes as long as the span is.
-        move = move._replace(end=jnp.where(is_move, move.end, move.start)) if structure.has_pairs else move
+        move = move._replace(end=jnp.where(is_move, move.end, move.start)) if evaluator.has_pairs else move
         changes: list[Any] = [
             sums and sums.change(layout.x, layout.size(space), turning, move)
-            for sums, turning in zip(structure.sums, turnings, strict=True)
+            for sums, turning in zip(evaluator.sums, turnings, strict=True)
         ]
-        allowance, unknown = state.learning.temperature * random.exponential(word), structure.unexplained
+        allowance, unknown = state.learning.temperature * random.exponential(word), evaluator.unexplained
         parts = move[: 6 if move.replaces is False else None]
-        if not any(structure.sums):
+        if not any(evaluator.sums):
             return _Draw(parts, kind, allowance, changes, is_move, is_move.astype(jnp.int32))
         excesses = [
             jnp.zeros_like(value) if at in unknown else value + _as(value.dtype, change)
@@ -250,8 +250,8 @@ class LearningMove(Move):
         )
 
     def _completed(self, state: Walk, prices: Any, draws: Index, draw: _Draw, passed: bool) -> _Change:
-        (layout, old, _, trail), structure, move = state.point, self.structure, Exchange(*draw.parts)
-        builds = structure.unexplained or state.harvest is not None
+        (layout, old, _, trail), evaluator, move = state.point, self.evaluator, Exchange(*draw.parts)
+        builds = evaluator.unexplained or state.new_points is not None
         no = jnp.bool_(False)
         zero = jnp.float32(0)
         if not passed:
@@ -261,27 +261,27 @@ class LearningMove(Move):
         # Under vmap this also runs for a draw that is no move, on which `evaluate` might never end.
         y: Any = jnp.where(draw.passes, move.applied(layout.x), layout.x) if builds else None
         evaluated, effort = old[:0], jnp.int32(UNIT)
-        if structure.unexplained:
+        if evaluator.unexplained:
             last = jnp.where(move.growth == 0, move.end, len(layout.x))
-            evaluated, trail, trips = structure.scoring(self.problem)(y, trail, move.start, last)
-            effort = UNIT // 8 + trips * UNIT // structure.trips if trail else effort
+            evaluated, trail, trips = evaluator.scoring(self.problem)(y, trail, move.start, last)
+            effort = UNIT // 8 + trips * UNIT // evaluator.trips if trail else effort
         known = [
             None if one is None else value + _as(value.dtype, one)
             for value, one in zip(old, draw.changes, strict=True)
         ]
         new = self._joined(evaluated, known)
         changes = [
-            draw.changes[at] if at not in structure.unexplained else _difference(new[at], old[at])
+            draw.changes[at] if at not in evaluator.unexplained else _difference(new[at], old[at])
             for at in range(len(new))
         ]
         rise = self._known_rise(changes)
         relief, rise = self._known_rise(draw.changes) - rise, rise + self._repriced(prices, new, old)
         is_usable, was_usable = _are_usable(new), _are_usable(old)
         moves, is_new = ((rise <= draw.allowance) & is_usable) | ~was_usable, no
-        if (harvest := state.harvest) is not None and self.course.front is not None:
+        if (new_points := state.new_points) is not None and self.course.front is not None:
             point, is_feasible = self._objectives(new), sum(self._violations(new), zero) == 0
             is_new = is_usable & is_feasible & ~is_covered(*self.course.front, point)
-            is_new = lax.cond(is_new, lambda: ~harvest.covers(point), lambda: no)
+            is_new = lax.cond(is_new, lambda: ~new_points.covers(point), lambda: no)
             moves &= ~jnp.asarray(self.course.explores)
         rise, relief = (jnp.where(is_usable & was_usable, one, 0) for one in (rise, relief))
         return _Change(draws, draw, y, new, trail, effort, rise, relief, moves, is_new)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from jaxperm._structure._exchange import Exchange
-from jaxperm._structure._tours import Tour, Tours
+from jaxperm._evaluators._exchange import Exchange
+from jaxperm._evaluators._tours import Tour, Tours
 from jaxperm.kernels import compact, either, for_any_row, invert, iota, load, loop, random, store, take
 from jaxperm.kernels.types import Index, Key
 

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import lax
 
+from jaxperm._evaluators._sums import Links
 from jaxperm._local_search._layout import nodes_of
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._sums import Links
 from jaxperm.kernels import PAD, compact, count, for_any_row, iota, load, random, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Mask
 

@@ -3,13 +3,16 @@
 After Taillard, "Robust Taboo Search for the Quadratic Assignment Problem".
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm._structure._sums import Number, Pairs
+from jaxperm._evaluators._sums import Number, Pairs
+from jaxperm._local_search._chains import Chain, Improver
+from jaxperm._local_search._learning import Course
+from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import gather, iota, least, load, loop, random, store
 from jaxperm.kernels._loops import element
 from jaxperm.kernels.types import Genes, Index, Key
@@ -19,6 +22,26 @@ _BARRED = 2**31 - 1
 _LEAST_TENURE = 3
 # A swap of two like genes changes nothing but by rounding, and is never made.
 _NOISE = 1e-5
+_SWAPS_PER_GENE, _WORK_PER_SWAP = 20, 2
+
+
+class SwapTabuSearch(Improver):
+    description = "tabu search that scores every swap"
+    has_wide_form = True
+
+    def step(
+        self, key: Key, problem: BaseProblem, chain: Chain, course: Course, steps: Any
+    ) -> tuple[Chain, Genes]:
+        sums = self.evaluator.sums[0]
+        assert sums is not None and sums.pairs is not None
+        last, best = swap_searched(key, sums.pairs, self.evaluator.scales[0], chain.x, steps)
+        return chain._replace(x=last), best
+
+    def work_in_a_step(self, problem: BaseProblem) -> float:
+        return _WORK_PER_SWAP * problem.space.max_length**2
+
+    def draws_in_a_cycle(self, problem: BaseProblem) -> float:
+        return _SWAPS_PER_GENE * problem.space.max_length
 
 
 class _Tables(NamedTuple):

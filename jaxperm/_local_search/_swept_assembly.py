@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxperm._evaluators._tours import Tour, Tours, adjacent
 from jaxperm._local_search._edge_assembly import Mates, Scalar, crowding_steps, paired_ports
-from jaxperm._structure._tours import Tour, Tours, adjacent
 from jaxperm.kernels import compact, count, count_before, invert, iota, load, loop, pairwise_sum, random, take
 from jaxperm.kernels.types import Flag, Index, Key
 

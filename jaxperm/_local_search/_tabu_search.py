@@ -4,13 +4,16 @@ After Balas and Vazacopoulos, "Guided Local Search with Shifting Bottleneck for 
 reads the same in both directions, so each table has a row for forwards, 0, and one for backwards, 1.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm._structure._bookings import Shop
+from jaxperm._evaluators._forms import Shop
+from jaxperm._local_search._chains import Chain, Improver
+from jaxperm._local_search._learning import Course
+from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import either, invert, iota, loop, random, sort_order, store, take
 from jaxperm.kernels._loops import element
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
@@ -18,6 +21,23 @@ from jaxperm.kernels.types import Flag, Genes, Index, Key, Word
 _TABU_BITS = 13
 _LEAST_TENURE, _TENURES = 6, 8
 _LONGEST_JUMP = 24
+_STEPS_PER_OPERATION, _WORK_PER_OPERATION = 100, 64
+
+
+class CriticalPathTabuSearch(Improver):
+    description = "tabu search on critical paths"
+
+    def step(
+        self, key: Key, problem: BaseProblem, chain: Chain, course: Course, steps: Any
+    ) -> tuple[Chain, Genes]:
+        last, best = tabu_searched(key, cast(Shop, self.evaluator.form), chain.x, steps)
+        return chain._replace(x=last), best
+
+    def work_in_a_step(self, problem: BaseProblem) -> float:
+        return _WORK_PER_OPERATION * problem.space.max_length
+
+    def draws_in_a_cycle(self, problem: BaseProblem) -> float:
+        return _STEPS_PER_OPERATION * problem.space.max_length
 
 
 class _Schedule(NamedTuple):
@@ -70,7 +90,8 @@ def _arc(way: Index, one: Index, other: Index) -> Word:
 class _Search:
     def __init__(self, shop: Shop) -> None:
         self._shop, self._durations = shop, jnp.pad(shop.durations, (0, 1))
-        self._kinds, self._none = shop.resources.shape
+        self._kinds: int = len(shop.resources)
+        self._none: int = len(shop.durations)
 
     def linked(self, order: Int[Array, "L"]) -> _Schedule:
         def link(turn: Index, now: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -153,10 +153,6 @@ class BaseProblem(Pytree):
                 )
         return sequence
 
-    def _suffers_from_hoisting(self) -> bool:
-        """Whether XLA would copy arrays in every move of `improve`, if it moved code out of loops."""
-        return False
-
     def _overrides(self, method: str) -> bool:
         owner = next(kind for kind in type(self).__mro__ if method in vars(kind))
         return "_has_only_defaults" not in vars(owner)

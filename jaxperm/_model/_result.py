@@ -68,6 +68,8 @@ class Result:
     """The calls, their seconds and what came of them. Empty without repair."""
     operators: dict[str, Any] = field(default_factory=dict, repr=False)
     """Under "crossovers" and "mutations", the `children`, `improvements` and `work` of each."""
+    search: str = field(default="", repr=False)
+    """The parts of the search that ran, as `jaxperm.describe` gives them."""
     structure: dict[str, Any] = field(default_factory=dict, repr=False)
     """What was `found` in `evaluate`, what the search `used`, the `seconds` of looking, and the `moves`."""
     work: dict[str, Any] = field(default_factory=dict, repr=False)
@@ -125,7 +127,7 @@ def settings_in_use(result: Result) -> dict[str, Any]:
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}
-    for name in ("structure", "work"):
+    for name in ("search", "structure", "work"):
         if not fields[name]:
             del fields[name]
     tables = {name: fields.pop(name) for name in ("solutions", "history")}

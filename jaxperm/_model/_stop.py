@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from jaxperm._support._errors import InputError, Suggested, real_number, require_kind, whole_number
+from jaxperm._support._errors import InputError, real_number, require_kind, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,15 +30,15 @@ class Stop:
     @property
     def _must_repeat(self) -> bool:
         """Whether a seed must fix the result. Not so under a clock, unless the user has set a count."""
-        counts = [count for count in (self.generations, self.evaluations) if count is not None]
-        return self.seconds is None or not all(isinstance(count, Suggested) for count in counts)
+        return self.seconds is None or self._is_counted
+
+    @property
+    def _is_counted(self) -> bool:
+        return self.generations is not None or self.evaluations is not None
 
     def _as_default(self) -> "Stop":
         """For a preset's limits, which apply because the user has set none."""
-        generations, evaluations = (
-            count and Suggested(count) for count in (self.generations, self.evaluations)
-        )
-        return replace(self, generations=generations, evaluations=evaluations)
+        return _PresetCounts(**vars(self)) if self._is_counted else self
 
     def _for_compiling(self) -> "Stop":
         """Limits under which a search only compiles what it would run under these."""
@@ -65,3 +65,13 @@ class Stop:
             }
         elif self.target is not None:
             settings["target"] = real_number("target", self.target)
+
+
+class _PresetCounts(Stop):
+    @property
+    def _must_repeat(self) -> bool:
+        return self.seconds is None
+
+
+class UntilSettled(Stop):
+    """Also ends a search once its method has nothing more to gain. The plan chooses the `stagnation`."""

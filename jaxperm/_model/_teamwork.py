@@ -30,4 +30,5 @@ class Breeding(NamedTuple):
     moves: Index | int
     """That a child needs."""
     in_a_hurry: Division | None = None
-    """Takes the place of breeding, unless the search has a long limit on seconds and none on its counts."""
+    """Takes the place of breeding, unless the search has `least_seconds` and no limit on its counts."""
+    least_seconds: float = 35

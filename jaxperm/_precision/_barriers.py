@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxperm._precision._evaluation import Evaluation, Precision
-from jaxperm._precision._referee import Referee
+from jaxperm._precision._precision_check import PrecisionCheck
 from jaxperm._precision._samples import random_sample
 
 ENDLESS = 2.0**53
@@ -13,15 +13,15 @@ ENDLESS = 2.0**53
 _SAMPLES, _MOST_SENTINELS, _MOST_RAISED = 16, 2, 1000
 
 
-def softened(referee: Referee, precision: Precision) -> Evaluation | None:
+def softened(precision_check: PrecisionCheck, precision: Precision) -> Evaluation | None:
     """None if nothing is forbidden by infinity, NaN or a huge number, or if the function tests for those."""
-    evaluation = referee.evaluation
+    evaluation = precision_check.evaluation
     barred = [one for one in evaluation.arrays() if _barriers(one).any()]
     if not barred:
         return None
     space, rng = evaluation.problem.space, np.random.default_rng(0)
     samples = [random_sample(space, rng) for _ in range(_SAMPLES)]
-    true = referee.columns(precision, samples)
+    true = precision_check.columns(precision, samples)
     is_ordinary = abs(true) < ENDLESS
     # A lone infinity is more often the start of a minimum, or the mark of no limit.
     largest = None if is_ordinary.all() else max(map(_largest_ordinary, evaluation.arrays()))
@@ -31,7 +31,7 @@ def softened(referee: Referee, precision: Precision) -> Evaluation | None:
 
     def tried(factor: float) -> tuple[Evaluation, np.ndarray]:
         own = evaluation.with_data(lambda array: _lowered(array, factor, largest, worse))
-        return own, Referee(own).columns(precision, samples)
+        return own, PrecisionCheck(own).columns(precision, samples)
 
     factor = 2 * space.max_length
     candidate, values = tried(factor)

@@ -25,12 +25,13 @@ from jaxperm._running._solutions import result_of
 from jaxperm._support._backend import require_own_process
 from jaxperm._support._errors import InputError, require_kind, warn_caller, whole_number
 from jaxperm._support._numbers import real_array
-from jaxperm.algorithms import _chunks, _generation
+from jaxperm.algorithms import _chunks, _genetic
 from jaxperm.algorithms._breeding import Matings
-from jaxperm.algorithms._generation import Search, State
+from jaxperm.algorithms._first_population import first_genes, first_size, first_state
 from jaxperm.algorithms._parameters import NSGA2, Algorithm
-from jaxperm.algorithms._population_sizing import first_size
+from jaxperm.algorithms._plan import genetic
 from jaxperm.algorithms._problem import Problem
+from jaxperm.algorithms._search import Search, State
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels import iota
 from jaxperm.kernels._native import COMPILER_OPTIONS
@@ -82,9 +83,9 @@ class AskTell:
         batching = Batching.named("auto")
         program = Program.of(problem, algorithm)
         alone = Batching(batching.native, batching.devices[:1])
-        self._search = fitted(Search(program.problem, algorithm, alone))
+        self._search = fitted(genetic(program.problem, algorithm, alone))
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
-        self._given = padded_sequences(space, listed_initial(problem, initial), first_size(algorithm, space))
+        self._given = padded_sequences(space, listed_initial(problem, initial), first_size(self._search))
         self._history, self._started = History(program, self._search, data_hash(problem)), time.perf_counter()
         self._state: State | None = None
         self._asked: tuple[Batch, Matings | None] | None = None
@@ -155,7 +156,7 @@ class AskTell:
         """The best front so far. The search can go on afterwards."""
         if self._state is None:
             raise InputError("there is no result before the first tell()")
-        state, notes = self._state, [_NOISE] * self._is_noisy
+        state, notes = self._state, [_NOISE] if self._is_noisy else []
         for note in notes:
             warn_caller(note)
         options: Any = {"stop": None, "reason": "asked", "seed": self._seed, "notes": notes}
@@ -175,16 +176,14 @@ def _table(what: str, given: Told, rows: int, names: Sequence[str]) -> Float[np.
 
 @_compiled
 def _first(search: Search, seed: _chunks.Seed, given: Batch, given_rows: Index) -> Batch:
-    return _generation.first_genes(
-        _chunks.generation_key(seed, 0), search, given, given_rows, iota(len(given))
-    )
+    return first_genes(_chunks.generation_key(seed, 0), search, given, given_rows, iota(len(given)))
 
 
 @_compiled
 def _children(search: Search, seed: _chunks.Seed, generation: Index, state: State) -> tuple[Batch, Matings]:
     key = _chunks.generation_key(seed, generation)
-    matings = _generation.select(key, search, state)
-    return _generation.offspring(key, search, state, matings, jnp.float32(1))[1], matings
+    matings = _genetic.select(key, search, state)
+    return _genetic.offspring(key, search, state, matings, jnp.float32(1))[1], matings
 
 
 @_compiled
@@ -199,7 +198,7 @@ def _absorb(
 ) -> tuple[State, _chunks.Summary]:
     key, children = _chunks.generation_key(seed, generation), jax.vmap(Population.of)(genes, Scores(*scores))
     if state is None:
-        state, info = _generation.settle(key, search, children)
+        state, info = first_state(key, search, children)
     else:
-        state, info = _generation.absorb(key, search, state, matings, children, None)
+        state, info = _genetic.absorb(key, search, state, matings, children, None)
     return state, _chunks.summarise(search, state, info)

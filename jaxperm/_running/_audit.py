@@ -1,15 +1,15 @@
-"""Holds the scores of a running search against the referee's, and its short cuts against those scores."""
+"""Holds the scores of a running search against exact ones, and its short cuts against those scores."""
 
 import jax
 import numpy as np
 
 from jaxperm._compiling._program import Program
+from jaxperm._evaluators._auditing import refuted
 from jaxperm._model._population import Population
 from jaxperm._model._space import defect
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import Nodes
-from jaxperm._structure._auditing import refuted
-from jaxperm.algorithms._parameters import Algorithm, Memetic, structure_of
+from jaxperm.algorithms._search import Search
 from jaxperm.kernels import PAD
 
 _MOST_MEMBERS = 12
@@ -17,7 +17,7 @@ _TOLERANCE = 1e-3
 
 
 def is_audited(program: Program) -> bool:
-    return bool(program.referee and program.referee.can_mislead(program.precision))
+    return bool(program.precision_check and program.precision_check.can_mislead(program.precision))
 
 
 def generations_until_audit(generation: int) -> int:
@@ -26,9 +26,9 @@ def generations_until_audit(generation: int) -> int:
 
 
 def is_misled_on_samples(program: Program) -> bool:
-    if not (program.referee and is_audited(program) and program.moves_freely):
+    if not (program.precision_check and is_audited(program) and program.moves_freely):
         return False
-    return program.referee.misleads_on_samples(program.precision)
+    return program.precision_check.misleads_on_samples(program.precision)
 
 
 def is_misled(program: Program, *groups: Population) -> bool:
@@ -36,31 +36,30 @@ def is_misled(program: Program, *groups: Population) -> bool:
     sequences = [one for group in groups for one in _unpadded(_spaced(group, _MOST_MEMBERS))]
     # A fault of the user's operators gets its own message when the result is made.
     sequences = [one for one in sequences if not defect(program.problem.space, one)]
-    assert program.referee is not None
-    return bool(sequences) and program.referee.misleads(program.precision, sequences, program.moves_freely)
+    assert program.precision_check is not None
+    return bool(sequences) and program.precision_check.misleads(
+        program.precision, sequences, program.moves_freely
+    )
 
 
-def has_short_cuts(algorithm: Algorithm) -> bool:
-    return isinstance(algorithm, Memetic) and bool(algorithm._findings and algorithm._findings.trusted)
+def has_short_cuts(search: Search) -> bool:
+    return bool(search.method.evaluator and search.method.evaluator.trusted)
 
 
-def refuted_short_cuts(algorithm: Algorithm, *groups: Population) -> set[int]:
+def refuted_short_cuts(search: Search, *groups: Population) -> set[int]:
     """The scores, counted as in `Values`, that a few members of each group show to need `evaluate`."""
-    spaced = (_spaced(group, _MOST_MEMBERS) for group in groups)
-    return {
-        at
-        for group in spaced
-        for at in refuted(structure_of(algorithm), np.asarray(group.genes, np.int32), group.scores)
-    }
+    evaluator, spaced = search.method.evaluator, (_spaced(group, _MOST_MEMBERS) for group in groups)
+    assert evaluator is not None
+    return {at for one in spaced for at in refuted(evaluator, np.asarray(one.genes, np.int32), one.scores)}
 
 
 def reproduces(program: Program, precision: Precision, group: Population, most: int, error: float) -> bool:
     """Whether `evaluate` now gives the scores that the group holds. Whole objectives must be equal."""
-    assert program.referee is not None
+    assert program.precision_check is not None
     group, problem = _spaced(group, most), program.problem
     signs = [1 if way == "min" else -1 for way in problem.searched.values()]
     stored = np.hstack([group.scores.objectives * np.array([signs]), group.scores.violations], dtype=float)
-    now = program.referee.columns(precision, _unpadded(group))
+    now = program.precision_check.columns(precision, _unpadded(group))
     if stored.shape != now.shape:
         return False
     scale = np.where(np.isfinite(now), abs(now), 0).max(axis=0, keepdims=True)
@@ -75,15 +74,15 @@ def reproduces(program: Program, precision: Precision, group: Population, most: 
 
 def doubts(program: Program, front: Population) -> list[str]:
     """What the user should know about the best front of a search that has ended."""
-    if program.referee is None:
+    if program.precision_check is None:
         return []
     found = []
-    if program.precision is Precision.FINEST and program.referee.evaluation.is_float32:
+    if program.precision is Precision.FINEST and program.precision_check.evaluation.is_float32:
         found.append(
             "the data comes as float32, whose rounding hides differences between sequences. The search "
             "computed in float64, but what was lost before is lost. Keep the data in NumPy arrays of float64"
         )
-    is_outside = program.referee.evaluation.calls_back
+    is_outside = program.precision_check.evaluation.calls_back
     if is_outside and not reproduces(program, program.precision, front, 4, _TOLERANCE):
         found.append(
             "`evaluate` gives other values each time, so the search kept the luckiest draws. The result has "

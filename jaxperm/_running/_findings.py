@@ -1,92 +1,100 @@
-"""Shapes a search for its problem and its hardware. Structure is sought once, within a share of the time."""
+"""Examines a problem once, within a share of the time, and keeps what was found for the next search."""
 
 import math
 import time
 from collections import OrderedDict
+from dataclasses import replace
 from threading import Lock
 from typing import Any
 
 import jax
 
+from jaxperm._compiling._program import Program
 from jaxperm._hardware import _hosts
+from jaxperm._hardware._batching import Batching
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
-from jaxperm._running._history import History
-from jaxperm._structure._discovery import Findings, discovered
+from jaxperm._recognisers._examination import Examination, examine
 from jaxperm._structure._hints import Hints
 from jaxperm._support._errors import warn_caller
 from jaxperm._tracing._code_hash import code_hash
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._sweeping import widened, with_form
-from jaxperm.algorithms._tailoring import tailored, takes_structure
-from jaxperm.algorithms._teams import fitted_to, teamwork_of
+from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._plan import takes_structure
+from jaxperm.algorithms._search import Search
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
 _KEPT, _LARGEST_KEPT_BYTES = 16, 2**22
-_known: OrderedDict[Any, Findings] = OrderedDict()
+_known: OrderedDict[Any, Examination] = OrderedDict()
 _lock = Lock()
 
 
-def examined(history: History, stop: Stop, distrusted: frozenset[int] = frozenset()) -> Findings | None:
-    """None if the search has no use for structure. Also notes in the history what was found."""
-    start, (problem, algorithm, batching) = time.perf_counter(), history.search
-    if not (history.program.referee and takes_structure(problem, algorithm)) or teamwork_of(
-        problem, algorithm
-    ):
+def examined(
+    program: Program,
+    data_hash: str,
+    request: Algorithm,
+    batching: Batching,
+    stop: Stop,
+    distrusted: frozenset[int] = frozenset(),
+) -> Examination | None:
+    """None if the search has no use for structure."""
+    start = time.perf_counter()
+    if not (program.precision_check and takes_structure(program.problem, request)):
         return None
-    softened = history.program.softened()
+    softened = program.softened()
     seconds = max(_SHARE_OF_THE_TIME * stop._deadline, _LEAST_SECONDS)
     # Hosts must all find the same.
     deadline = math.inf if _hosts.spans_hosts(batching) else time.perf_counter() + seconds
-    findings = _findings(
-        history, softened, deadline if getattr(algorithm, "structure", False) else None, distrusted
-    )
-    history.forbids = softened is not None
-    if softened is not None and findings.structure.unexplained:
-        findings = findings._replace(structure=findings.structure._changed(softened=softened))
-    history.structure = {
-        "found": dict(findings.found),
-        "seconds": round(time.perf_counter() - start, 3),
-        "is_complete": findings.is_complete,
+    looks = getattr(request, "structure", False)
+    examination = _known_or_new(program, data_hash, softened, deadline if looks else None, distrusted)
+    evaluator = examination.evaluator
+    if softened is not None and evaluator.unexplained:
+        evaluator = replace(evaluator, softened=softened)
+    seconds = round(time.perf_counter() - start, 3)
+    return examination._replace(evaluator=evaluator, seconds=seconds, forbids=softened is not None)
+
+
+def structure_in_result(examination: Examination | None, search: Search, experience: Any) -> dict[str, Any]:
+    if examination is None:
+        return {}
+    return {
+        "found": dict(examination.found),
+        "seconds": examination.seconds,
+        "is_complete": examination.is_complete,
+        **({"error": examination.error} if examination.error else {}),
+        "used": search.method.techniques(search),
+        "moves": search.method.shares_of_moves(search, experience),
     }
-    if findings.error:
-        history.structure["error"] = findings.error
-    return findings
 
 
-def shaped(search: Search, findings: Findings | None, stop: Stop) -> tuple[Search, Stop]:
-    """With the form, the sizes and the limits that suit its devices and what was found."""
-    search = with_form(search)
-    if teamwork_of(search.problem, search.algorithm):
-        return fitted_to(search, stop), stop
-    return tailored(search, findings.structure, stop) if findings else (widened(search), stop)
-
-
-def notes_on(structure: dict[str, Any]) -> list[str]:
+def notes_on(examination: Examination | None) -> list[str]:
     """Why less may have been found than is there."""
-    if error := structure.get("error"):
+    if examination and (error := examination.error):
         note = f"looking for structure in `evaluate` failed, so the search went on without any: {error}"
         warn_caller(note)
         return [note]
-    if not structure.get("is_complete", True):
+    if examination and not examination.is_complete:
         return ["the time to look for structure in `evaluate` ran out. A longer search may find more"]
     return []
 
 
-def _findings(
-    history: History, softened: BaseProblem | None, deadline: float | None, distrusted: frozenset[int]
-) -> Findings:
-    problem, looks = history.program.problem, deadline is not None
-    hints = Hints.of(history.program.source) if looks else Hints([], None)
-    key = problem._code.identity, history.data_hash, code_hash(*hints), looks, distrusted
+def _known_or_new(
+    program: Program,
+    data_hash: str,
+    softened: BaseProblem | None,
+    deadline: float | None,
+    distrusted: frozenset[int],
+) -> Examination:
+    problem, looks = program.problem, deadline is not None
+    hints = Hints.of(program.source) if looks else Hints()
+    key = problem._code.identity, data_hash, code_hash(*hints), looks, distrusted
     with _lock:
-        findings = _known.get(key)
-    findings = findings or discovered(problem if softened is None else softened, hints, deadline, distrusted)
-    is_small = sum(one.nbytes for one in jax.tree.leaves(findings.structure)) < _LARGEST_KEPT_BYTES
+        known = _known.get(key)
+    examination = known or examine(problem if softened is None else softened, hints, deadline, distrusted)
+    size = sum(one.nbytes for one in jax.tree.leaves(examination.evaluator))
     # With `identified_by`, the hash does not cover all the data.
-    if findings.is_complete and is_small and not problem.identified_by:
+    if examination.is_complete and size < _LARGEST_KEPT_BYTES and not problem.identified_by:
         with _lock:
-            _known[key] = findings
+            _known[key] = examination
             while len(_known) > _KEPT:
                 _known.popitem(last=False)
-    return findings
+    return examination

@@ -9,9 +9,10 @@ import numpy as np
 
 from jaxperm._compiling._program import Program
 from jaxperm._model._result import Progress, Solution, plain_number
+from jaxperm._recognisers._examination import Examination
 from jaxperm.algorithms._chunks import Summary
-from jaxperm.algorithms._generation import Search
 from jaxperm.algorithms._parameters import operator_name
+from jaxperm.algorithms._search import Search
 
 _KEPT_WHOLE = 1024
 _KEPT_PER_DOUBLING = 128
@@ -29,9 +30,7 @@ class History:
     stalled: int = 0
     earlier_seconds: float = 0.0
     """What the run had taken before it was resumed."""
-    structure: dict[str, Any] = field(default_factory=dict)
-    forbids: bool = False
-    """Whether the problem has infinite costs on purpose."""
+    examination: Examination | None = None
     _kept: list[Progress] = field(default_factory=list)
 
     @property
@@ -90,7 +89,7 @@ class History:
         self.earlier_seconds = self.latest.seconds
 
     def _entry(self, log: Summary, row: int, seconds: float) -> Progress:
-        problem, algorithm, _ = self.search
+        problem, algorithm, *_ = self.search
         violation = plain_number(log.violation[row])
         best = {
             name: None if violation is None else plain_number(0 - value if direction == "max" else value)

@@ -11,7 +11,7 @@ from jaxperm._files.documents import to_json
 from jaxperm._hardware._hosts import fetched, greatest_anywhere, spans_hosts
 from jaxperm._model._result import Progress, Result
 from jaxperm._running import _audit
-from jaxperm._running._findings import notes_on
+from jaxperm._running._findings import notes_on, structure_in_result
 from jaxperm._running._progress_bar import Show
 from jaxperm._running._run import Run, members_of
 from jaxperm._running._solutions import result_of, solutions_in
@@ -20,7 +20,6 @@ from jaxperm._running.card._card import Card
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._support._errors import warn_caller
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
-from jaxperm.algorithms._tailoring import methods_of, shares_of_moves
 from jaxperm.repair._dispatcher import Dispatcher, proof_of
 
 _CHUNK_SECONDS = 0.1
@@ -71,16 +70,13 @@ class HostLoop:
             cause = "the first generation" if run.is_abandoned else "start-up"
             hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
             notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
-        notes += notes_on(run.history.structure)
+        notes += notes_on(run.history.examination)
         notes += self._card.notes() if self._card else []
         tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
-        structure, search = run.history.structure, run.history.search
-        if structure:
-            structure = structure | {"used": methods_of(search), "moves": shares_of_moves(search, experience)}
         return dataclasses.replace(
             result_of(run.history, archive, tallies, **options),
-            structure=structure,
+            structure=structure_in_result(run.history.examination, run.history.search, experience),
             work=self._card.account(self._cores) if self._card else {},
         )
 
@@ -117,18 +113,18 @@ class HostLoop:
 
     @property
     def _is_audited(self) -> bool:
-        return _audit.is_audited(self.run.program) or _audit.has_short_cuts(self.run.search.algorithm)
+        return _audit.is_audited(self.run.program) or _audit.has_short_cuts(self.run.search)
 
     def _hold_audit(self) -> None:
         run = self.run
         if self._is_astray or not self._is_audited:
             return
         groups = [jax.device_get(run.archive).front]
-        has_short_cuts = _audit.has_short_cuts(run.search.algorithm)
+        has_short_cuts = _audit.has_short_cuts(run.search)
         if (has_short_cuts or not run.program.moves_freely) and not run.is_abandoned:
             groups = list(members_of(*fetched(run.batching, (run.state.archive, run.state.population))))
         if has_short_cuts:
-            self.refuted = _audit.refuted_short_cuts(run.search.algorithm, *groups)
+            self.refuted = _audit.refuted_short_cuts(run.search, *groups)
         groups = groups[:1] if run.program.moves_freely else groups
         seen = [group.hashes.tobytes() for group in groups]
         if _audit.is_audited(run.program) and seen != self._audited:
@@ -172,7 +168,9 @@ class HostLoop:
                 return "seconds"
             if checkpointer and is_due:
                 checkpointer.save(run, dispatcher)
-            seconds = max(min(left, _CHUNK_SECONDS), is_large * min(left / 2, _LARGE_CHUNK_SECONDS))
+            seconds = min(left, _CHUNK_SECONDS)
+            if is_large:
+                seconds = max(seconds, min(left / 2, _LARGE_CHUNK_SECONDS))
             affordable = int(seconds / per_generation) if chunk else 1
             chunk = 1 if is_stepwise else max(1, min(affordable, 4 * chunk, LONGEST_CHUNK))
             ahead = _audit.generations_until_audit(run.history.generation)
@@ -190,7 +188,7 @@ class HostLoop:
             if dispatcher:
                 dispatcher.credit(run.offspring, len(answers))
             # A generation of arrivals says little about the time that the next will take.
-            chunk *= not answers
+            chunk = 0 if answers else chunk
 
     def _asks_to_stop(self, callback: Callback, now: Progress) -> bool:
         """After a card has failed, the cores make some generations again. Those are not reported twice."""

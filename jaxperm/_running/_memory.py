@@ -11,13 +11,12 @@ import jax
 
 from jaxperm._hardware import _control_groups
 from jaxperm._model._space import gene_dtype
-from jaxperm._support._errors import InputError, Suggested
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._parameters import ASCHEA
+from jaxperm._support._errors import InputError
+from jaxperm.algorithms._parameters import Resizable, is_open
+from jaxperm.algorithms._search import Search
 
 LARGEST_POPULATION = 2**24
-# Fitted to XLA's own account of its buffers: parents, children, and the stages between them.
-_COPIES_OF_GENES, _MORE_FOR_ASCHEA = 4, 1
+# Fitted to XLA's own account of its buffers.
 _BYTES_TO_RANK, _BYTES_PER_SCORE = 120, 40
 # With three objectives, the vmap path ranks on every level of a merge sort at once.
 _BYTES_TO_RANK_IN_LEVELS = 1600
@@ -27,17 +26,17 @@ _OVERHEAD_ON_CPU, _OVERHEAD_ON_ACCELERATOR = 2**28, 2**31
 
 def bytes_per_individual(search: Search) -> int:
     """On each device that holds the population."""
-    problem, algorithm, batching = search
-    copies = _COPIES_OF_GENES + _MORE_FOR_ASCHEA * isinstance(algorithm, ASCHEA)
-    scores = len(problem.searched) * (1 + problem.wide) + len(problem.constraints)
-    in_levels = not batching.native and len(problem.searched) == 3
+    problem, _, batching, method = search
+    scores = len(problem.searched) * (2 if problem.wide else 1) + len(problem.constraints)
     genes = problem.space.max_length * gene_dtype(problem.space).itemsize
-    return copies * genes + _BYTES_TO_RANK + _BYTES_PER_SCORE * scores + _BYTES_TO_RANK_IN_LEVELS * in_levels
+    total = method.survival.copies_of_genes * genes + _BYTES_TO_RANK + _BYTES_PER_SCORE * scores
+    in_levels = not batching.native and len(problem.searched) == 3
+    return total + _BYTES_TO_RANK_IN_LEVELS if in_levels else total
 
 
 def largest_population(search: Search, free: float) -> int:
     """What fits in this many bytes: those of the host for a CPU, and else those of each device."""
-    problem, algorithm, batching = search
+    problem, algorithm, batching, _ = search
     on_cpu = batching.is_on_cpu
     sharers = len(batching.sharding.addressable_devices) if on_cpu else 1
     data = sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(problem))
@@ -52,8 +51,8 @@ def fitted(search: Search) -> Search:
     while (most := largest_population(search, free)) < search.algorithm.population:
         if not search.batching.has_islands and len(search.batching.devices) > 1:
             search = search._replace(batching=search.batching.sparing(1))
-        elif isinstance(search.algorithm.population, Suggested) and most > 1:
-            search = search._replace(algorithm=search.algorithm._changed(population=Suggested(most)))
+        elif is_open(search.algorithm, "population") and most > 1:
+            search = search._replace(algorithm=search.algorithm._changed(population=Resizable(most)))
         else:
             raise InputError(_refusal(search, free, most))
     return search
@@ -74,8 +73,9 @@ def _refusal(search: Search, free: float, most: int) -> str:
     # Rounded down, so that it still fits when a little less is free.
     digits = str(int(0.95 * most))
     advised = int(digits[:2].ljust(len(digits), "0"))
+    where = f" on each of {islands} islands" if islands > 1 else ""
     return (
-        f"a population of {population:,}{f' on each of {islands} islands' * (islands > 1)} needs about "
+        f"a population of {population:,}{where} needs about "
         f"{needed / 1e9:,.1f} GB of memory besides the instance, and {free / 1e9:,.1f} GB are free. "
         + (f"A population of {advised} would fit" if advised > 1 else "No population would fit")
     )

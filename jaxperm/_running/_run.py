@@ -14,7 +14,7 @@ from jaxperm._compiling._padding import with_effort_as_data
 from jaxperm._hardware import _hosts
 from jaxperm._model._population import Population
 from jaxperm._model._repair_policy import Repair
-from jaxperm._model._stop import Stop
+from jaxperm._model._stop import Stop, UntilSettled
 from jaxperm._model._target import Target
 from jaxperm._model._validation import padded_sequences
 from jaxperm._running._history import History
@@ -22,10 +22,8 @@ from jaxperm._running._threads import in_background
 from jaxperm._support._background import ends_before
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import State
-from jaxperm.algorithms._memetic import children_in_a_generation
-from jaxperm.algorithms._population_sizing import first_size
-from jaxperm.algorithms._tailoring import has_settled
+from jaxperm.algorithms._first_population import first_size
+from jaxperm.algorithms._search import State, children_in_a_generation
 from jaxperm.kernels import PAD
 from jaxperm.operators._catalogue import construction_work
 from jaxperm.pareto._archive import Archive
@@ -87,7 +85,7 @@ class Run:
         self.batching, self._compiler = search.batching, Compiler(search)
         self.most_arrivals = Arrivals.capacity(search.algorithm) if repair or exchanges else 0
         self._withholds = bool(repair and repair.evaluates)
-        self._first_size = first_size(search.algorithm, search.problem.space)
+        self._first_size = first_size(search)
         self._fixed = self._placed((search, _chunks.seed_words(seed)))
         self._no_arrivals = self._arrivals(())
 
@@ -104,7 +102,7 @@ class Run:
         self._take(state)
 
     def _compile_start(self, first: tuple[Any, ...]) -> Start:
-        problem, algorithm, _ = self.history.search
+        problem, algorithm, *_ = self.history.search
         visits = self._first_size * construction_work(algorithm.construction, problem.space)
         with tracing():
             begin = self._compiler.traced(_chunks.begin, first, optimise=visits > _FEW_GENES)
@@ -133,6 +131,11 @@ class Run:
         """From a state on the host or on other devices."""
         self.pace = pace
         self._take(_hosts.placed(state, self.batching.state_sharding))
+
+    def restart_from(self, earlier: "Run") -> None:
+        state = _hosts.fetched(earlier.batching, earlier.state)
+        members = members_of(state.archive, state.population)
+        self.restart(members, records_of(state), earlier.pace._asdict(), earlier.late)
 
     def restart(
         self,
@@ -221,8 +224,9 @@ class Run:
         scores = self._target.is_set and _hosts.fetched(self.batching, self.state.archive.members.scores)
         if scores and self._target.is_met_by(scores):
             return "feasible" if self.stop.feasible else "target"
-        history = self.history
-        if has_settled(history.search, self.stop, history.stalled, self.state.experience):
+        history, search = self.history, self.history.search
+        may_settle = isinstance(self.stop, UntilSettled)
+        if may_settle and search.method.has_settled(search, history.stalled, self.state.experience):
             return "stagnation"
         used = {
             "generations": history.generation,

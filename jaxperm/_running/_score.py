@@ -40,8 +40,8 @@ def score(problem: BaseProblem, sequence: Any) -> dict[str, Any]:
 @on_host()
 def _measured(problem: BaseProblem, nodes: Nodes) -> dict[str, Any]:
     program = Program.of(problem, NSGA2(crossovers=(), mutations=(), construction="random"))
-    if program.referee and program.reads:
+    if program.precision_check and program.reads:
         program.reads.require_sound([nodes])
-        return program.referee.reported(program.precision, nodes)
+        return program.precision_check.reported(program.precision, nodes)
     with precision_for(problem):
         return dict(jax.jit(measure)(program.problem, padded_sequences(problem.space, [nodes], 1)[0][0]))

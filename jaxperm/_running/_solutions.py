@@ -20,7 +20,7 @@ from jaxperm._model._validation import padded_sequences
 from jaxperm._running._history import History
 from jaxperm._support._errors import ProblemError, warn_caller
 from jaxperm._support._version import __version__
-from jaxperm.algorithms._memetic import settings_that_ran
+from jaxperm.algorithms._description import description_of, settings_that_ran
 from jaxperm.algorithms._parameters import Operator, operator_name
 from jaxperm.kernels import PAD
 from jaxperm.operators._adaptation import Tally
@@ -33,18 +33,22 @@ def solutions_in(
     program: Program, archive: Archive | None, limit: int | None = None, late: Sequence[Any] = ()
 ) -> tuple[Solution, ...]:
     """`late` sequences never joined a generation. Beside an archive, they count only if feasible."""
-    problem, referee, members = program.source, program.referee, jax.device_get(archive and archive.members)
+    problem, precision_check, members = (
+        program.source,
+        program.precision_check,
+        jax.device_get(archive and archive.members),
+    )
     rows = range(min(int(archive.size), limit or len(members.genes)) if archive else 0)
     measured_once = jax.jit(measure)
 
     def measured(genes: Int[np.ndarray, "L"]) -> dict[str, Any]:
-        if referee:
-            return referee.reported(program.precision, genes)
+        if precision_check:
+            return precision_check.reported(program.precision, genes)
         return jax.device_get(measured_once(program.problem, genes))
 
     def solution(row: int) -> Solution:
         def scores() -> dict[str, Any]:
-            if referee or len(problem.searched) < len(problem.objectives):
+            if precision_check or len(problem.searched) < len(problem.objectives):
                 return measured(members.genes[row])
             signed = zip(problem.searched.items(), members.scores.objectives[row], strict=True)
             objectives = {name: _SIGNS[direction] * value for (name, direction), value in signed}
@@ -127,14 +131,14 @@ def result_of(
     notes: Sequence[str] = (),
     late: Sequence[Any] = (),
 ) -> Result:
-    problem, algorithm, batching = history.search
+    problem, algorithm, batching, _ = history.search
     notes, code = list(notes), history.program.scoring_identity
     if history.unusable:
         notes.append(
             f"{history.unusable:,} of {history.evaluations:,} evaluations gave a NaN or an infinite score; "
             "those sequences were ranked last"
         )
-        if not history.forbids:
+        if not (history.examination and history.examination.forbids):
             warn_caller(notes[-1])
     limits = {name: value for name, value in (vars(stop) if stop else {}).items() if value is not None}
     return Result(
@@ -151,6 +155,7 @@ def result_of(
             "crossovers": _achievements(algorithm.crossovers, tallies and tallies[0]),
             "mutations": _achievements(algorithm.mutations, tallies and tallies[1]),
         },
+        search=description_of(history.search),
         configuration=settings_that_ran(history.search) | {"stop": limits},
         instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
         versions={

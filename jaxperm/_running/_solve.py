@@ -9,29 +9,27 @@ from typing import Any
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._compiling._identity import data_hash
-from jaxperm._compiling._program import Program
 from jaxperm._hardware import _hosts
 from jaxperm._model._repair_policy import Repair
 from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
-from jaxperm._model._validation import listed_initial, precision_for, validate
+from jaxperm._model._validation import listed_initial, precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running import _start
-from jaxperm._running._findings import examined
+from jaxperm._running._call import Call
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
-from jaxperm._running._placement import placed
 from jaxperm._running._progress_bar import progress_display
-from jaxperm._running._run import Run, members_of, records_of
+from jaxperm._running._run import Run
 from jaxperm._running.card._beside import CardBeside
 from jaxperm._running.checkpoints._checkpointer import Checkpointer
 from jaxperm._running.checkpoints._migration import origin_of
 from jaxperm._running.checkpoints._settings import Checkpoint
-from jaxperm._support._backend import require_own_process
-from jaxperm._support._errors import InputError, require_choice, require_kind, whole_number
+from jaxperm._support._errors import InputError, require_kind, whole_number
 from jaxperm._support._interrupt import deferred_signals
-from jaxperm.algorithms._parameters import NSGA2, Algorithm, Memetic
-from jaxperm.algorithms._problem import Preset, Problem
+from jaxperm.algorithms._parameters import NSGA2, Algorithm, Annealing
+from jaxperm.algorithms._plan import limits_for
+from jaxperm.algorithms._problem import Problem
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels import on_host
 from jaxperm.repair._dispatcher import Dispatcher, dispatching, proof_of
@@ -53,8 +51,10 @@ def solve(
     """Searches until a limit in `stop`, or Ctrl-C, and returns the best front found.
 
     Args:
+        problem: An instance of a subclass of `Problem`.
         stop: Defaults to the preset's limits.
         algorithm: Parameters, or the name of one of the problem's presets.
+        seed: A whole number from 0, from which every random choice follows.
         initial: Plans, sequences or an earlier result's solutions, which join the first population.
         callback: Gets a `Progress` after every generation, and ends the search by returning True.
         progress: Whether to show progress on standard error.
@@ -64,19 +64,15 @@ def solve(
         checkpoint: Where the search is saved, and whether it resumes from there.
     """
     started = time.perf_counter()
-    require_own_process()
-    validate(problem)
-    preset = _preset(problem, algorithm, stop, repair)
-    encoded = preset.encoding() if preset.encoding else problem
-    validate(encoded)
-    placement = placed(encoded, suited(encoded, preset.algorithm), preset, batching)
-    planned = placement.search
-    policy, remarks = _applicable(preset.repair, planned.algorithm)
+    call = Call.of(problem, algorithm, stop, batching, repair)
+    policy, remarks = _applicable(call.preset.repair, call.request)
     seed = whole_number("seed", seed, 0, 2**64 - 1)
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
+    encoded, stop = call.problem, call.preset.stop
     given = listed_initial(encoded, initial)
-    checkpointer = Checkpointer(checkpoint, seed, _origin(encoded, planned.algorithm)) if checkpoint else None
+    checkpointer = Checkpointer(checkpoint, seed, _origin(encoded, call.request)) if checkpoint else None
+    signals = (SIGINT, SIGTERM) if checkpoint else (SIGINT,)
     cache_folder()
 
     def clock() -> float:
@@ -84,78 +80,56 @@ def solve(
 
     with (
         on_host(),
-        deferred_signals(SIGINT, *[SIGTERM] * bool(checkpoint), then_terminate=True) as interrupted,
-        _hosts.watching(planned.batching),
-        progress_display(preset.stop, progress) as show,
-        dispatching(encoded, policy, seed, clock, preset.stop) as dispatcher,
+        deferred_signals(*signals, then_terminate=True) as interrupted,
+        _hosts.watching(call.placement.batching),
+        progress_display(stop, progress) as show,
+        dispatching(encoded, policy, seed, clock, stop) as dispatcher,
     ):
-        precision = checkpointer.precision if checkpointer else Precision.NARROW
         pads = not (checkpointer and checkpointer.has_length(encoded.space.max_length))
-        program = Program.of(encoded, planned.algorithm, precision, pads, placement.own_card)
+        program = call.program(checkpointer.precision if checkpointer else Precision.NARROW, pads)
         # Hashed now, as large data would take the search past its deadline.
-        history, earlier = History(program, planned, data_hash(encoded)), None
-        gives_up = _start.impatience(preset.stop, lambda: preset.stop._deadline - clock(), interrupted, show)
+        instance = data_hash(encoded)
+        gives_up = _start.impatience(stop, lambda: stop._deadline - clock(), interrupted, show)
+        misled: Run | None = None
         distrusted: frozenset[int] = frozenset()
+        # A search that 32 bits or a short cut have misled goes round again.
         while True:
-            with precision_for(history.program.problem):
-                history.search = planned._replace(problem=history.program.problem)
-                findings = examined(history, preset.stop, distrusted)
-                history.search, limits, card = placement.shaped(
-                    history.program.problem, findings, preset.stop
-                )
+            with precision_for(program.problem):
+                examination, search, card = call.planned(program, instance, distrusted)
+                history = misled.history if misled else History(program, search, instance)
+                history.program, history.search, history.examination = program, search, examination
+                limits = limits_for(search, stop)
                 run = Run(history, limits, seed, clock, policy, exchanges=isinstance(card, CardBeside))
-                if earlier:
-                    run.restart(*earlier)
+                if misled:
+                    run.restart_from(misled)
                 elif not _start.is_resumed(run, checkpointer, dispatcher, seed):
-                    given = _start.with_heuristics(run, [*given, *(findings.starts if findings else ())])
+                    given = _start.with_heuristics(
+                        run, [*given, *(examination.starts if examination else ())]
+                    )
                     if not _start.has_begun(run, given, gives_up):
                         cause = "interrupted" if interrupted.is_set() else "seconds"
                         result = _start.first_result(run, given, cause, seed)
                         break
                 loop = HostLoop(run, dispatcher, checkpointer, interrupted, card)
                 if reason := loop.search(callback, show):
-                    result = loop.result(reason, seed, [*remarks, *placement.notes])
+                    result = loop.result(reason, seed, [*remarks, *call.placement.notes])
                     break
-                run = loop.run
-                state = _hosts.fetched(run.batching, run.state)
-                earlier = (
-                    members_of(state.archive, state.population),
-                    records_of(state),
-                    run.pace._asdict(),
-                    run.late,
-                )
-            history.stalled, when = 0, f"up to generation {history.generation}"
+            misled, when = loop.run, f"up to generation {history.generation}"
+            history.stalled = 0
             if loop.is_misled:
-                history.program = Program.of(
-                    encoded, planned.algorithm, Precision.FINEST, pads, placement.own_card
-                )
-                remarks += [f"32 bits misled the search {when}; it went on in 64"]
+                program = call.program(Precision.FINEST, pads)
+                remarks.append(f"32 bits misled the search {when}; it went on in 64")
             else:
                 distrusted |= loop.refuted
-                remarks += [f"a short cut misled the search {when}; it went on with `evaluate`"]
+                remarks.append(f"a short cut misled the search {when}; it went on with `evaluate`")
         result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)
     return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
 
 
-def _preset(problem: Problem, algorithm: Algorithm | str, stop: Stop | None, repair: Repair | bool) -> Preset:
-    require_kind("stop", stop, Stop | None, "a jaxperm.Stop, such as Stop(seconds=10)")
-    require_kind("repair", repair, Repair | bool, "a jaxperm.Repair, True or False")
-    if isinstance(algorithm, Algorithm):
-        inherits = repair is True and problem._repair_methods()
-        default = Preset(algorithm, stop) if stop and not inherits else problem.presets()["default"]
-        preset = Preset(algorithm, default.stop, repair=default.repair)
-    else:
-        presets = problem.presets()
-        require_choice("preset", algorithm, presets)
-        preset = presets[algorithm]
-    policy = preset.repair if repair is True else repair or None
-    return dataclasses.replace(preset, stop=stop or preset.stop._as_default(), repair=policy)
-
-
 def _applicable(policy: Repair | None, algorithm: Algorithm) -> tuple[Repair | None, list[str]]:
     """With a note if children cannot wait for their repair, as the policy asks."""
-    is_plain = isinstance(algorithm, NSGA2) and not isinstance(algorithm, Memetic) and algorithm.islands == 1
+    is_plain = algorithm.name in (NSGA2.name, Annealing.name) and algorithm.islands == 1
     if not policy or not policy.evaluates or (is_plain and policy.synchronous and policy.share == 1):
         return policy, []
     return dataclasses.replace(policy, evaluates=False), [

@@ -1,1 +1,1 @@
-"""What can be found out about a user's `evaluate`, and the faster ways to score a move that follow."""
+"""Tools for reading a user's traced `evaluate`, and for trying it out on samples."""

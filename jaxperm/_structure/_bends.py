@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._structure._graph import Graph, Node, Step
+from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import REARRANGING, scan_parts, while_parts
 
 _SMOOTH = REARRANGING | frozenset(

@@ -9,8 +9,8 @@ from jaxtyping import Float
 
 from jaxperm._model._space import Space, bounds_of
 from jaxperm._structure._expressions import LinkExpression
-from jaxperm._structure._graph import Graph
 from jaxperm._structure._probe import Rows
+from jaxperm._tracing._graph import Graph
 from jaxperm.kernels import PAD
 
 _MOST_CANDIDATES, _MOST_LAYERS = 12, 6

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxperm._model._problem import BaseProblem
-from jaxperm._structure._elements import Elements, Indices, OpaqueError
-from jaxperm._structure._graph import Graph, Node, eagerly
+from jaxperm._tracing._elements import Elements, Indices, OpaqueError
+from jaxperm._tracing._graph import Graph, Node, eagerly
 from jaxperm._tracing._jaxprs import opened
 from jaxperm._tracing._snapshot import Code, digest_of
 

@@ -1,5 +1,6 @@
 """What a user tells us about a problem's links."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from jaxperm._support._errors import ProblemError
 
 
 class Hints(NamedTuple):
-    tables: list[np.ndarray]
-    neighbours: Int[np.ndarray, "2 G+1 K"] | None
+    tables: Sequence[np.ndarray] = ()
+    neighbours: Int[np.ndarray, "2 G+1 K"] | None = None
 
     @classmethod
     def of(cls, problem: BaseProblem) -> "Hints":

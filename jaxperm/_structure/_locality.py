@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Bool, Int, UInt64
 
-from jaxperm._structure._elements import ELEMENTWISE, MOST_ON_THE_HOST, REDUCTIONS, on_the_host
-from jaxperm._structure._graph import Graph, Node, Step
+from jaxperm._tracing._elements import ELEMENTWISE, MOST_ON_THE_HOST, REDUCTIONS, on_the_host
+from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import REARRANGING
 
 NOWHERE = -1

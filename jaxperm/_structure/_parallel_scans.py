@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import JaxprEqn
 
-from jaxperm._structure._graph import Graph, Node
+from jaxperm._tracing._graph import Graph, Node
 from jaxperm._tracing._jaxprs import bound, equations, interpreted, opened, scan_parts
 
 

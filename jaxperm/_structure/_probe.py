@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxperm._evaluators._scoring import score_nodes
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, bounds_of, defect
 from jaxperm._precision._samples import near_sample, random_sample
-from jaxperm._structure._graph import Graph, Node
-from jaxperm._structure._scoring import score_nodes
+from jaxperm._tracing._graph import Graph, Node
 from jaxperm._tracing._jaxprs import REARRANGING, bound
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import PAD

@@ -10,12 +10,12 @@ from jaxtyping import Bool, Float, Int
 from jaxperm._model._space import Space, bounds_of
 from jaxperm._precision._barriers import ENDLESS
 from jaxperm._structure._candidates import Candidate, Places, Product, gene_count, has_one_length, is_gene
-from jaxperm._structure._elements import MOST_ON_THE_HOST, Elements, OpaqueError
 from jaxperm._structure._expressions import LinkExpression
 from jaxperm._structure._fitting import Explanation
-from jaxperm._structure._graph import Graph, Node
 from jaxperm._structure._locality import NOWHERE
 from jaxperm._structure._terms import Terms, terms_of
+from jaxperm._tracing._elements import MOST_ON_THE_HOST, Elements, OpaqueError
+from jaxperm._tracing._graph import Graph, Node
 from jaxperm.kernels import PAD
 from jaxperm.operators._bounds import has_fixed_counts
 

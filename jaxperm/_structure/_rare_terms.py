@@ -11,11 +11,11 @@ from jaxperm._model._space import defect
 from jaxperm._precision._samples import Nodes
 from jaxperm._structure._bends import usual_entry
 from jaxperm._structure._candidates import gene_count
-from jaxperm._structure._elements import Elements, Indices, OpaqueError, on_the_host
-from jaxperm._structure._graph import Graph, Node, Step
 from jaxperm._structure._locality import NOWHERE, Locality
 from jaxperm._structure._probe import long_sample, padded
 from jaxperm._structure._trials import Trials
+from jaxperm._tracing._elements import Elements, Indices, OpaqueError, on_the_host
+from jaxperm._tracing._graph import Graph, Node, Step
 
 _MOST_ENTRIES = 32
 # So far apart that the terms of neighbouring genes can be met together.

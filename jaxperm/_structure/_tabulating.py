@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxperm._evaluators._sums import Formula, Links, Pairs, Sums
 from jaxperm._model._space import Space, bounds_of
 from jaxperm._precision._barriers import ENDLESS
 from jaxperm._structure._candidates import Places, Product, gene_count, is_gene
 from jaxperm._structure._expressions import LinkExpression, combined
 from jaxperm._structure._fitting import Explanation
-from jaxperm._structure._sums import Formula, Links, Pairs, Sums
 
 Cost = Callable[[Any, Any], Float[np.ndarray, "..."]]
 NEIGHBOURS = 16

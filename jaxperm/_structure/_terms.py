@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, UInt64
 
-from jaxperm._structure._elements import MOST_ON_THE_HOST, OpaqueError, on_the_host
-from jaxperm._structure._graph import Graph, Node, Step
 from jaxperm._structure._locality import Locality, move_of
+from jaxperm._tracing._elements import MOST_ON_THE_HOST, OpaqueError, on_the_host
+from jaxperm._tracing._graph import Graph, Node, Step
 
 Weights = Float[np.ndarray, "..."]
 

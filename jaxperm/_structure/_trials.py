@@ -11,9 +11,10 @@ import numpy as np
 from jaxperm._model._problem import BaseProblem
 from jaxperm._structure import _probe
 from jaxperm._structure._fitting import FEWEST_SAMPLES
-from jaxperm._structure._graph import Graph, eagerly
+from jaxperm._structure._hints import Hints
 from jaxperm._structure._parallel_scans import with_parallel_scans
 from jaxperm._structure._probe import Probe, Rows, Score, scores_in
+from jaxperm._tracing._graph import Graph, Step, eagerly
 
 # The genes and the array elements that a set of samples may have and compute.
 _GENES, WORK = 2**18, 2**27
@@ -25,8 +26,10 @@ class Samples(NamedTuple):
 
 
 class Trials:
-    def __init__(self, problem: BaseProblem, deadline: float | None, distrusted: Collection[int]) -> None:
-        self.distrusted = distrusted
+    def __init__(
+        self, problem: BaseProblem, hints: Hints, deadline: float | None, distrusted: Collection[int] = ()
+    ) -> None:
+        self.hints, self.distrusted = hints, distrusted
         """The scores whose short cut has failed in a search."""
         self.problem, self._space, self._deadline = problem, problem.space, deadline
         self.probe, self._rng, self.is_complete = Probe(problem, eagerly), np.random.default_rng(0), True
@@ -37,6 +40,12 @@ class Trials:
     def has_time(self) -> bool:
         self.is_complete &= time.perf_counter() < (self._deadline or 0)
         return self.is_complete
+
+    def steps_for(self, scores: Collection[int]) -> dict[int, Step]:
+        """The steps of the traced function that these scores need, by their numbers."""
+        graph = self.probe.graph
+        needs = [graph.steps_before(self.probe.scores[at].whole.node) for at in scores]
+        return {at: step for at, step in enumerate(graph.steps) if any(step in own for own in needs)}
 
     def _affordable(self, most: int) -> int:
         return max(min(most, _GENES // self._space.max_length, WORK // self.probe.work), 2 * FEWEST_SAMPLES)

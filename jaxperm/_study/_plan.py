@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxperm._compiling._padding import padded_for
-from jaxperm._compiling._parcel import Parcel
+from jaxperm._compiling._pickling import PickledProblem
 from jaxperm._files.writing import unwritable
 from jaxperm._study._definition import Definition
 from jaxperm._study._instances import Instance, instances_of
@@ -111,7 +111,7 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
     entry.reference_point = _reference_point(instance, problem, entry.objectives)
-    _park(_pickled(problem, f"the instance {instance.name!r}", Parcel.of), parked)
+    _park(_pickled(problem, f"the instance {instance.name!r}", PickledProblem.of), parked)
     return entry
 
 

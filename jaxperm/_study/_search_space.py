@@ -62,9 +62,7 @@ def space_in(tune: dict[str, Any], origin: str, start: Preset) -> Space:
         with located(f"{origin}, [tune.{section}]"):
             for name, form in table_of("this", tune.get(section, {})).items():
                 with located(name):
-                    space[section, name] = _parameter(
-                        form, is_share=isinstance(_now(start, section, name), float)
-                    )
+                    space[section, name] = _parameter(form, _is_share(start, section, name))
     return space
 
 
@@ -72,8 +70,9 @@ def drawn(space: Space, trial: Any) -> dict[str, Any]:
     return nested({keys: parameter.drawn(trial, ".".join(keys)) for keys, parameter in space.items()})
 
 
-def _now(start: Preset, section: str, name: str) -> Any:
-    return getattr(start.algorithm if section == "algorithm" else start.repair, name, None)
+def _is_share(start: Preset, section: str, name: str) -> bool:
+    settings = start.algorithm if section == "algorithm" else start.repair
+    return name in _RATES or isinstance(getattr(settings, name, None), float)
 
 
 def _parameter(form: Any, is_share: bool) -> Range | Choices | Subset:

@@ -67,14 +67,10 @@ def require_kind(what: str, value: Any, kind: Any, expected: str) -> None:
         raise InputError(f"{what} must be {expected}, not {value!r:.60}")
 
 
-class Suggested(int):
-    """A number that nobody chose, so that a search may put a better one in its place."""
-
-
 def whole_number(what: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
-    return value if isinstance(value, Suggested) else int(value)
+    return int(value)
 
 
 def real_number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:

@@ -1,1 +1,1 @@
-"""Search algorithms: immutable parameters, with pure functions that start and advance a search."""
+"""What users ask for, the plan that makes a search of it, and the methods that a search can have."""

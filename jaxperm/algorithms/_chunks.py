@@ -11,8 +11,9 @@ from jaxtyping import Array, Float, Int, Shaped, UInt32
 from jaxperm._model._target import Target
 from jaxperm.algorithms import _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
-from jaxperm.algorithms._generation import Info, Search, State, penalty_weights, shares
-from jaxperm.algorithms._memetic import init, step
+from jaxperm.algorithms._first_population import init
+from jaxperm.algorithms._genetic import penalty_weights, shares
+from jaxperm.algorithms._search import Info, Search, State
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import pairwise_sum, random, store, total
 from jaxperm.kernels.types import Batch, Flag, Index, Key, Share
@@ -118,7 +119,7 @@ def _generation(
     state: State, search: Search, seed: Seed, limits: Limits, ahead: Index, arrivals: Arrivals | None
 ) -> tuple[State, Summary, Offspring | None]:
     def one(key: Key, state: State, joining: Arrivals | None) -> tuple[State, Summary, Offspring | None]:
-        state, info, offspring = step(key, search, state, _timing(limits, ahead), joining)
+        state, info, offspring = search.method.step(key, search, state, _timing(limits, ahead), joining)
         return state, summarise(search, state, info), offspring if arrivals else None
 
     number = limits.generation + ahead

@@ -29,6 +29,7 @@ from jaxperm.kernels import (
 )
 from jaxperm.kernels.types import Batch, Flag, Genes, Index, Key, Share
 
+DESCRIPTION = "the best members that keep a distance from each other"
 # At the start, as a share of the mean distance.
 _RADIUS = 0.4
 # Children start afresh until the population is full, but at most for this share of the search.

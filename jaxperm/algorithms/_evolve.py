@@ -11,8 +11,10 @@ from jaxperm._model._space import gene_dtype
 from jaxperm._model._stop import Stop
 from jaxperm._model._target import Target
 from jaxperm._support._errors import InputError
-from jaxperm.algorithms._generation import Search, init, step
+from jaxperm.algorithms._first_population import init
 from jaxperm.algorithms._parameters import Algorithm
+from jaxperm.algorithms._plan import genetic
+from jaxperm.algorithms._timing import Timing
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels import random
 from jaxperm.kernels.types import Flag, Genes, Index, Key
@@ -26,7 +28,7 @@ def evolve(key: Key, problem: BaseProblem, algorithm: Algorithm, stop: Stop) -> 
     if stop != Stop(generations=stop.generations or 0, target=stop.target) or algorithm.islands > 1:
         raise InputError("`evolve` runs one population, until a limit on generations and any target")
     space, batching, generations = problem.space, Batching.named("auto"), stop.generations or 0
-    search = Search(problem, suited(problem, algorithm), batching.sparing(len(batching.devices)))
+    search = genetic(problem, suited(problem, algorithm), batching.sparing(len(batching.devices)))
     state, _ = init(key, search, jnp.zeros((1, space.max_length), gene_dtype(space)), jnp.int32(0))
     target = Target.of(problem, stop, state.population.scores.objectives.dtype)
 
@@ -35,7 +37,8 @@ def evolve(key: Key, problem: BaseProblem, algorithm: Algorithm, stop: Stop) -> 
 
     def advanced(now: tuple[Index, Any]) -> tuple[Index, Any]:
         progress = ((now[0] + 1) / generations).astype(jnp.float32)
-        return now[0] + 1, step(random.derive(key, ~now[0]), search, now[1], progress)[0]
+        timing = Timing(progress, progress, jnp.bool_(False))
+        return now[0] + 1, search.method.step(random.derive(key, ~now[0]), search, now[1], timing, None)[0]
 
     _, state = lax.while_loop(goes_on, advanced, (jnp.int32(0), state))
     return state.archive.members.genes[0].astype(jnp.int32)

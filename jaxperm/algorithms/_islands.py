@@ -14,7 +14,8 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperm.algorithms._arrivals import Arrivals
-from jaxperm.algorithms._generation import Search, State, leaders
+from jaxperm.algorithms._genetic import leaders
+from jaxperm.algorithms._search import Search, State
 from jaxperm.kernels import iota, random
 from jaxperm.kernels.types import Index, Key
 from jaxperm.pareto._archive import Archive

@@ -1,12 +1,11 @@
-"""The algorithms as users see them: immutable parameters. Changing a float compiles nothing."""
+"""The algorithms as users ask for them: immutable parameters. Changing a float compiles nothing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 from jaxperm._hardware._cores import usable_cores
-from jaxperm._structure._structure import Structure
-from jaxperm._support._errors import InputError, Suggested, real_number, require_choice, whole_number
+from jaxperm._support._errors import InputError, real_number, require_choice, whole_number
 from jaxperm.kernels import Pytree
 from jaxperm.operators._adaptation import RULES
 from jaxperm.operators._alignment import ALIGNMENTS
@@ -14,6 +13,8 @@ from jaxperm.operators._catalogue import CONSTRUCTION_NAMES
 
 Operator = str | Callable[..., Any]
 AUTOMATIC = ("auto",)
+# The default of a setting that the plan chooses. In a `Search`, every setting has its value.
+OPEN: Any = None
 _WHOLE_RANGES = {
     # What is too large for a search is refused later, with the size that would fit.
     "population": (2, 10**15),
@@ -33,8 +34,11 @@ _MANY_STEPS = 1024
 _REAL_RANGES = {"penalty_factor": (1, 100)}
 
 
-class SuggestedRate(float):
-    """A rate that nobody chose, so that a search may put a better one in its place."""
+class Resizable(int):
+    """A size that suits the cores, and gives way on a card or for lack of memory.
+
+    It is a number, so that a preset can compute with it, and a copy that is given another size keeps that.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,8 @@ class Algorithm(Pytree):
     """What every algorithm has: how it starts, and how it makes children."""
 
     name: ClassVar[str]
+    keeps_a_front: ClassVar[bool] = False
+    """Whether it can search on several objectives."""
     host_only = ("heuristics",)
     population: int = 256
     """Of each island."""
@@ -91,9 +97,11 @@ class Algorithm(Pytree):
         settings = vars(self)
         for field in fields(self):
             name, value = field.name, settings[field.name]
+            if isinstance(value, Resizable) or (value is OPEN and field.default is OPEN):
+                continue
             if field.type is int:
                 settings[name] = whole_number(name, value, *_WHOLE_RANGES[name])
-            elif field.type is float and not isinstance(value, SuggestedRate):
+            elif field.type is float:
                 settings[name] = real_number(name, value, *_REAL_RANGES.get(name, (0, 1)))
             elif field.type is bool and not isinstance(value, bool):
                 raise InputError(f"{name} must be true or false, not {value!r}")
@@ -116,6 +124,7 @@ class NSGA2(Algorithm):
     """Deb et al., "A Fast and Elitist Multiobjective Genetic Algorithm: NSGA-II"."""
 
     name = "nsga2"
+    keeps_a_front = True
     elitist: bool = True
     """Whether parents compete with their children. If not, only the archive remembers the best."""
     archive: int = 256
@@ -159,7 +168,9 @@ class Annealing(NSGA2):
     def resizable(self) -> "Annealing":
         """A copy whose population and effort give way to others that suit a search in sweeps."""
         sizes = ("population", "improve_steps", "improve_limit")
-        return self._changed(**{name: Suggested(getattr(self, name)) for name in sizes})
+        return self._changed(
+            **{name: Resizable(getattr(self, name)) for name in sizes if getattr(self, name)}
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,21 +183,15 @@ class Memetic(Annealing):
     """
 
     name = "memetic"
-    population: int = Suggested(4)
-    improve_steps: int = Suggested(2**14)
-    improve_limit: int = Suggested(2**24)
-    archive: int = Suggested(256)
-    crossover_rate: float = SuggestedRate(0.5)
+    population: int = OPEN
+    improve_steps: int = OPEN
+    improve_limit: int = OPEN
+    archive: int = OPEN
+    elitist: bool = OPEN
+    crossover_rate: float = OPEN
     """The share of cycles that start from a crossover, or of a tour's members that mate in a generation."""
     structure: bool = True
     """If false, every move is scored by a whole call of `evaluate`."""
-    _findings = None
-    _has_time_to_breed = False
-
-
-def structure_of(algorithm: Algorithm) -> Structure:
-    found: Structure = vars(algorithm)["_findings"]
-    return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -245,12 +250,37 @@ def _operator_list(kind: str, given: Any) -> tuple[Any, ...]:
     return operators
 
 
+def is_open(algorithm: Algorithm, setting: str) -> bool:
+    """Whether the plan may choose it."""
+    value = getattr(algorithm, setting)
+    return value is OPEN or isinstance(value, Resizable)
+
+
+def completed(algorithm: Algorithm, **settings: Any) -> Algorithm:
+    """With these values for any of its settings that have none yet."""
+    missing = {name: value for name, value in settings.items() if getattr(algorithm, name) is OPEN}
+    return replace(algorithm, **missing)
+
+
 def is_elitist(algorithm: Algorithm) -> bool:
-    return not isinstance(algorithm, NSGA2) or algorithm.elitist
+    return getattr(algorithm, "elitist", True)
+
+
+def in_sweeps(algorithm: Algorithm) -> bool:
+    return bool(getattr(algorithm, "sweeps", False))
+
+
+def may_take_either_form(algorithm: Algorithm) -> bool:
+    return getattr(algorithm, "sweeps", False) is None
+
+
+def has_wide_form(algorithm: Algorithm) -> bool:
+    """Whether it is another algorithm on an accelerator than on the cores."""
+    return may_take_either_form(algorithm) and has_local_search(algorithm)
 
 
 def has_local_search(algorithm: Algorithm) -> bool:
-    """Its effort is an array only if it is above 0."""
+    """Its effort is open, or an array, only if it is above 0."""
     return not isinstance(algorithm.improve_steps, int) or algorithm.improve_steps > 0
 
 

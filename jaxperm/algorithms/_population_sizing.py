@@ -53,8 +53,10 @@ class Turn(NamedTuple):
 
 
 def sizes(algorithm: Algorithm) -> list[int]:
-    doubles = isinstance(algorithm, ASCHEA) and algorithm.doubling
-    smaller = [_SMALLEST << step for step in range(24 * doubles) if _SMALLEST << step < algorithm.population]
+    size, smaller = _SMALLEST, []
+    while getattr(algorithm, "doubling", False) and size < algorithm.population:
+        smaller.append(size)
+        size *= 2
     return [*smaller, algorithm.population]
 
 
@@ -64,13 +66,8 @@ def _batch(algorithm: Algorithm, space: Space) -> int:
     return max(least, _BUILDING_WORK // construction_work(algorithm.construction, space))
 
 
-def first_size(algorithm: Algorithm, space: Space) -> int:
-    """How many individuals a search starts with."""
-    return (
-        min(sizes(algorithm)[0], _batch(algorithm, space))
-        if isinstance(algorithm, ASCHEA)
-        else algorithm.population
-    )
+def first_size(algorithm: ASCHEA, space: Space) -> int:
+    return min(sizes(algorithm)[0], _batch(algorithm, space))
 
 
 def next_turn(algorithm: ASCHEA, space: Space, sizing: Sizing) -> Turn:

@@ -7,10 +7,10 @@ from jaxperm._local_search._searches import annealed
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._repair_policy import Repair
 from jaxperm._model._stop import Stop
-from jaxperm.algorithms._defaults import memetic
+from jaxperm.algorithms._defaults import default_request
 from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.kernels.types import Genes, Key, Share
-from jaxperm.operators._catalogue import Workshop, construction
+from jaxperm.operators._catalogue import OperatorContext, construction
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,12 @@ class Problem(BaseProblem):
     _has_only_defaults = True
 
     def sample(self, key: Key) -> Genes:
-        return construction("random", Workshop(self.space), 1)(key)
+        return construction("random", OperatorContext(self.space), 1)(key)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
         return annealed(key, self, sequence, steps, progress)
 
     def presets(self) -> dict[str, Preset]:
         """Must include "default"."""
-        return {"default": Preset(*memetic(self), repair=Repair() if self._overrides("repair") else None)}
+        repair = Repair() if self._overrides("repair") else None
+        return {"default": Preset(*default_request(self), repair=repair)}

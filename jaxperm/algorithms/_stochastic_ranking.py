@@ -1,15 +1,30 @@
 """Runarsson and Yao's stochastic bubble sort, as rounds of swaps between all odd or all even neighbours."""
 
+from typing import cast
+
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxperm._model._population import Digest, Scores, is_repeat
-from jaxperm.algorithms._survival import best_first
+from jaxperm._model._population import Digest, Population, Scores, is_repeat, pick
+from jaxperm.algorithms._breeding import RANKING
+from jaxperm.algorithms._nsga2 import best_first, rivals_of
+from jaxperm.algorithms._parameters import StochasticRanking
+from jaxperm.algorithms._search import Search, State, Survival
 from jaxperm.kernels import iota, loop, random, take
 from jaxperm.kernels.types import Index, Key
 
 # The rounds start from a sorted order, so this limit only keeps an individual from moving further.
 _MOST_ROUNDS = 512
+
+
+class StochasticSorting(Survival):
+    description = "stochastic ranking"
+
+    def step(self, key: Key, search: Search, state: State, children: Population, born: Index) -> State:
+        algorithm, rivals = cast(StochasticRanking, search.algorithm), rivals_of(children, state.population)
+        key = random.derive(key, RANKING)
+        order = search.batching.once(stochastic_order, key, algorithm.objective_chance, *rivals)
+        return state._replace(population=pick(children, state.population, order[: algorithm.population]))
 
 
 def stochastic_order(

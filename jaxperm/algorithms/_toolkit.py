@@ -13,7 +13,14 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import score, scores_of, sequence_from
 from jaxperm._support._errors import InputError, require_choice
 from jaxperm.algorithms._defaults import automatic_operators
-from jaxperm.algorithms._parameters import AUTOMATIC, NSGA2, Algorithm, Operator, is_elitist
+from jaxperm.algorithms._parameters import (
+    AUTOMATIC,
+    Algorithm,
+    Operator,
+    has_local_search,
+    in_sweeps,
+    is_elitist,
+)
 from jaxperm.kernels.types import Genes, Index, Key, Share
 from jaxperm.operators import _catalogue
 
@@ -40,7 +47,7 @@ class Toolkit(NamedTuple):
             return partial(snapshot, problem)
         own = {"construct": problem.construct, "sample": problem.sample}
         self._require("construction", name, own, _catalogue.CONSTRUCTION_NAMES)
-        build = own.get(name) or _catalogue.construction(name, self._workshop(), population)
+        build = own.get(name) or _catalogue.construction(name, self._context(), population)
         return partial(sequence_from, problem, build)
 
     @property
@@ -49,10 +56,18 @@ class Toolkit(NamedTuple):
             return self.problem._overrides("improve")
         return self.algorithm.local_search in self.problem.local_searches
 
+    @property
+    def name_of_local_search(self) -> str:
+        name = self.algorithm.local_search
+        if self.has_own_local_search:
+            return f"the problem's `{name}`"
+        return "descent" if name == "descent" else "annealing"
+
     def local_search(self) -> Callable[[Key, Genes, Share], Genes]:
         problem, algorithm, *_ = self
         name, steps = algorithm.local_search, algorithm.improve_steps
-        if snapshot := self._snapshot("local search"):
+        wide = self._snapshot("local search in sweeps") if in_sweeps(algorithm) else None
+        if snapshot := wide or self._snapshot("local search"):
             return partial(snapshot, problem)
         self._require("local search", name, ["improve", *problem.local_searches], LOCAL_SEARCHES)
         if self.has_own_local_search and name == "improve":
@@ -60,7 +75,7 @@ class Toolkit(NamedTuple):
         if self.has_own_local_search:
             search = problem.local_searches[name]
         else:
-            self._workshop().scorer("local search", name)
+            self._context().scorer("local search", name)
             cooling = self._snapshot("temperature")
             schedule = partial(cooling, problem) if cooling else algorithm.temperature
             annealing = partial(annealed, schedule=schedule, cools=is_elitist(algorithm))
@@ -78,17 +93,19 @@ class Toolkit(NamedTuple):
             if callable(operator) or operator in own:
                 return operator if callable(operator) else own[operator]
             self._require(kind, _catalogue.stem(operator) if kind == "mutation" else operator, own, built_in)
-            return getattr(_catalogue, kind)(operator, self._workshop())
+            return getattr(_catalogue, kind)(operator, self._context())
 
         own = getattr(self.problem, f"{kind}s")
         return list(starmap(found, enumerate(getattr(self.algorithm, f"{kind}s"))))
 
-    def _workshop(self) -> _catalogue.Workshop:
+    def _context(self) -> _catalogue.OperatorContext:
         problem, algorithm, weights, in_lockstep = self
         scorer = partial(score, problem) if problem._overrides("evaluate") else None
         own = problem.prefix_scorer()
         prefixes = own and own._replace(score=lambda prefix: scores_of(problem, own.score(prefix)))
-        return _catalogue.Workshop(problem.space, algorithm.alignment, scorer, weights, prefixes, in_lockstep)
+        return _catalogue.OperatorContext(
+            problem.space, algorithm.alignment, scorer, weights, prefixes, in_lockstep
+        )
 
     def _require(self, kind: str, name: str, own: Any, built_in: tuple[str, ...]) -> None:
         if name in built_in and name not in own and not self.problem.takes_general_operators:
@@ -102,7 +119,7 @@ class Toolkit(NamedTuple):
 
 def suited(problem: BaseProblem, algorithm: Algorithm) -> Algorithm:
     """With "auto" spelt out. Raises an error if any part cannot serve the problem."""
-    if len(problem.searched) > 1 and not isinstance(algorithm, NSGA2):
+    if len(problem.searched) > 1 and not algorithm.keeps_a_front:
         raise InputError(
             f"{type(algorithm).__name__} searches on one objective. Choose one of {list(problem.searched)}, "
             "with --objectives or `problem.optimising`, or use NSGA2"
@@ -113,8 +130,8 @@ def suited(problem: BaseProblem, algorithm: Algorithm) -> Algorithm:
     }
     algorithm = dataclasses.replace(algorithm, **chosen)
     toolkit = Toolkit(problem, algorithm)
-    toolkit.crossovers(), toolkit.mutations(), toolkit.construction(algorithm.population)
-    if algorithm.improve_steps:
+    toolkit.crossovers(), toolkit.mutations(), toolkit.construction(1)
+    if has_local_search(algorithm):
         toolkit.local_search()
     for name in algorithm.heuristics:
         require_choice("heuristic", name, problem.heuristics)

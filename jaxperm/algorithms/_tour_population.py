@@ -1,5 +1,6 @@
 """The memetic algorithm for tours: each member is built greedily, and then improved by edge assembly."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -9,21 +10,27 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._tours import Tour, Tours, adjacent
 from jaxperm._local_search._edge_assembly import EdgeAssembly
 from jaxperm._local_search._or_opt import descended, descended_in_sweeps, nearest_neighbour_tour
 from jaxperm._local_search._swept_assembly import SweptAssembly, link_uses
 from jaxperm._model._population import Population, pick, rows_of
-from jaxperm._structure._tours import Tour, Tours, adjacent
+from jaxperm._model._stop import Stop
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._breeding import PARENTS
-from jaxperm.algorithms._generation import Info, Search, State, count_unusable, scored
-from jaxperm.algorithms._parameters import structure_of
-from jaxperm.algorithms._sweeping import in_sweeps
+from jaxperm.algorithms._competition import count_unusable, scored
+from jaxperm.algorithms._cycles import ELITE
+from jaxperm.algorithms._parameters import completed, in_sweeps
+from jaxperm.algorithms._search import Info, Method, Search, State, Survival
+from jaxperm.algorithms._sizes import suggesting
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import count, invert, iota, load, random, sort_order, take, total
 from jaxperm.kernels._arrays import rounding_error, worst
 from jaxperm.kernels.types import Flag, Genes, Index, Key
 
+# The population by the length of the tour, between which it is interpolated.
+_LENGTHS, _POPULATIONS = (16, 200, 1000, 3000, 20000), (16, 128, 128, 48, 12)
 _NODES_BUILT_AT_ONCE = 2**14
 # Building ends early once it has had this share of the time.
 _TIME_FOR_BUILDING = 0.2
@@ -41,46 +48,87 @@ class Generations(NamedTuple):
     """The generations since any member gained."""
 
 
-def first() -> Generations:
-    return Generations(jnp.int32(0), jnp.bool_(True), jnp.int32(0))
+class TourPopulation(Method):
+    title = "a population of tours"
+    reads = ("structure", "crossover_rate")
+    seldom_evaluates = True
 
+    def __init__(self, survival: Survival, evaluator: Evaluator) -> None:
+        super().__init__(survival)
+        self._evaluator = evaluator
 
-def step(
-    key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
-) -> tuple[State, Info, Offspring]:
-    problem, algorithm, batching = search
-    size, parents, rows = algorithm.population, state.population, iota(algorithm.population)
-    alive, is_building, _ = state.experience
-    affordable = _NODES_BUILT_AT_ONCE // Tours(problem, structure_of(algorithm)).size // 2 * 2
-    least = jnp.where(timing.is_by_clock, max(2, len(batching.devices)), 2)
-    built = jnp.clip(size if in_sweeps(algorithm) else affordable, least, size).astype(jnp.int32)
-    is_built = is_building & (rows >= alive) & (rows < alive + built)
-    mates = (rows < alive) & random.chance(random.derive(key, PARENTS), size + rows, algorithm.crossover_rate)
-    works = jnp.where(is_building, is_built, mates)
-    children, distances = _children(key, search, state, works, arrivals)
-    has_arrived = rows < (arrivals.size if arrivals else 0)
-    is_born = works | has_arrived
-    new, old = _lengths(children), _lengths(parents)
-    replaces = (is_built & ~has_arrived) | (is_born & (new <= old + rounding_error(old)))
-    has_gained = (is_born & (new < old - rounding_error(old))).any()
-    distance = jnp.where(mates.any(), total(distances) / jnp.maximum(count(mates), 1), 1)
-    experience = _next(state.experience, timing, size, built, has_gained, distance)
-    is_dead = rows >= jnp.maximum(alive + count(is_built), 1)
-    order = batching.once(sort_order, is_dead, jnp.where(replaces, new, old))
-    population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
-    archive, advanced = state.archive.offer(population, batching)
-    builds = is_building | experience.is_building
-    info = Info(count(is_born), count_unusable(children, is_born), advanced, builds)
-    state = state._replace(population=population, archive=archive, experience=experience)
-    return state, info, Offspring(children, is_born)
+    @property
+    def evaluator(self) -> Evaluator:
+        return self._evaluator
+
+    def sized(self, search: Search, stop: Stop) -> Search:
+        problem, algorithm, batching, _ = search
+        members = np.interp(math.log(problem.space.max_length), np.log(_LENGTHS), _POPULATIONS)
+        population = max(ELITE, batching.lanes) if in_sweeps(algorithm) else 4 * round(members / 4)
+        search = search._replace(algorithm=completed(algorithm, crossover_rate=1.0))
+        return suggesting(search, population=population)
+
+    def init(self, search: Search, population: Population) -> Generations:
+        return Generations(jnp.int32(0), jnp.bool_(True), jnp.int32(0))
+
+    def step(
+        self, key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
+    ) -> tuple[State, Info, Offspring]:
+        problem, algorithm, batching, _ = search
+        tours = Tours(problem, self.evaluator)
+        size, parents, rows = algorithm.population, state.population, iota(algorithm.population)
+        alive, is_building, _ = state.experience
+        affordable = _NODES_BUILT_AT_ONCE // tours.size // 2 * 2
+        least = jnp.where(timing.is_by_clock, max(2, len(batching.devices)), 2)
+        built = jnp.clip(size if in_sweeps(algorithm) else affordable, least, size).astype(jnp.int32)
+        is_built = is_building & (rows >= alive) & (rows < alive + built)
+        mates = (rows < alive) & random.chance(
+            random.derive(key, PARENTS), size + rows, algorithm.crossover_rate
+        )
+        works = jnp.where(is_building, is_built, mates)
+        children, distances = _children(key, search, tours, state, works, arrivals)
+        has_arrived = rows < (arrivals.size if arrivals else 0)
+        is_born = works | has_arrived
+        new, old = _lengths(children), _lengths(parents)
+        replaces = (is_built & ~has_arrived) | (is_born & (new <= old + rounding_error(old)))
+        has_gained = (is_born & (new < old - rounding_error(old))).any()
+        distance = jnp.where(mates.any(), total(distances) / jnp.maximum(count(mates), 1), 1)
+        experience = _next(state.experience, timing, size, built, has_gained, distance)
+        is_dead = rows >= jnp.maximum(alive + count(is_built), 1)
+        order = batching.once(sort_order, is_dead, jnp.where(replaces, new, old))
+        population = pick(children, parents, take(jnp.where(replaces, rows, size + rows), order))
+        archive, advanced = state.archive.offer(population, batching)
+        builds = is_building | experience.is_building
+        info = Info(count(is_born), count_unusable(children, is_born), advanced, builds)
+        state = state._replace(population=population, archive=archive, experience=experience)
+        return state, info, Offspring(children, is_born)
+
+    def parts(self, search: Search) -> dict[str, str]:
+        return {
+            "start": "paths through nearest neighbours",
+            "improve": "each new tour by moves of two and three links",
+            "cross": f"{search.algorithm.crossover_rate:.0%} of the members by {self._crossover}",
+            "replace": "a parent by its child that gains most for the diversity that is lost",
+        }
+
+    def techniques(self, search: Search) -> list[str]:
+        return ["greedy starts", "neighbour lists", "moves of two and three links", self._crossover]
+
+    def patience(self, search: Search) -> float:
+        return 50 + search.problem.space.max_length
+
+    @property
+    def _crossover(self) -> str:
+        links = self.evaluator.links
+        return "directed edge assembly" if links and links.is_directed else "edge assembly"
 
 
 def _children(
-    key: Key, search: Search, state: State, works: Bool[Array, "P"], arrivals: Arrivals | None
+    key: Key, search: Search, tours: Tours, state: State, works: Bool[Array, "P"], arrivals: Arrivals | None
 ) -> tuple[Population, Int[Array, "P"]]:
     """One for each member, and the links in which that differs from its partner."""
-    problem, algorithm, batching = search
-    tours, (alive, is_building, idle) = Tours(problem, structure_of(algorithm)), state.experience
+    _, algorithm, batching, _ = search
+    alive, is_building, idle = state.experience
     parents, rows = state.population, iota(algorithm.population)
     sides = batching.spread(
         lambda genes: batching.map(lambda x: adjacent(tours.tour(x)), genes), parents.genes

@@ -10,11 +10,11 @@ from jaxperm.operators import _catalogue
 
 def crossover(name: str, space: Space) -> Callable[[Key, Genes, Genes], Genes]:
     require_choice("crossover", name, _catalogue.CROSSOVER_NAMES)
-    cross = _catalogue.crossover(name, workshop := _catalogue.Workshop(space))
-    return lambda key, x, y: cross(key, workshop, x, y)
+    cross = _catalogue.crossover(name, context := _catalogue.OperatorContext(space))
+    return lambda key, x, y: cross(key, context, x, y)
 
 
 def mutation(name: str, space: Space) -> Callable[[Key, Genes], Genes]:
     require_choice("mutation", _catalogue.stem(name), _catalogue.MUTATION_NAMES)
-    mutate = _catalogue.mutation(name, workshop := _catalogue.Workshop(space))
-    return lambda key, x: mutate(key, workshop, x)
+    mutate = _catalogue.mutation(name, context := _catalogue.OperatorContext(space))
+    return lambda key, x: mutate(key, context, x)

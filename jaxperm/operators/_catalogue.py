@@ -70,7 +70,7 @@ _MOST_CONSTRUCTION_WORK = 2**36
 _HEAVY_PENALTY = 1e9
 
 
-class Workshop(NamedTuple):
+class OperatorContext(NamedTuple):
     """What a built-in operator may use besides its parents."""
 
     space: Space
@@ -102,35 +102,35 @@ def stem(name: str) -> str:
     return name.partition("(")[0].strip()
 
 
-def crossover(name: str, workshop: Workshop) -> Crossover:
-    return _framed(partial(_crossover, name), workshop)
+def crossover(name: str, context: OperatorContext) -> Crossover:
+    return _framed(partial(_crossover, name), context)
 
 
-def mutation(name: str, workshop: Workshop) -> Mutation:
+def mutation(name: str, context: OperatorContext) -> Mutation:
     if name != "change-mode":
-        return _framed(partial(_mutation, name), workshop)
-    if not workshop.space.modes:
+        return _framed(partial(_mutation, name), context)
+    if not context.space.modes:
         raise InputError(f"the mutation {name!r} needs a space that was made with `with_modes`")
-    return lambda key, problem, x: change_mode(key, workshop.space, x)
+    return lambda key, problem, x: change_mode(key, context.space, x)
 
 
-def construction(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
-    def of_core(inner: Workshop) -> Callable[..., Genes]:
+def construction(name: str, context: OperatorContext, population: Index | int) -> Callable[[Key], Genes]:
+    def of_core(inner: OperatorContext) -> Callable[..., Genes]:
         build = _constructor(name, inner, population)
         return lambda key, problem: build(key)
 
-    return partial(_framed(of_core, workshop), problem=None)
+    return partial(_framed(of_core, context), problem=None)
 
 
-def _framed(operator_for: Callable[[Workshop], Callable[..., Genes]], workshop: Workshop) -> Any:
+def _framed(operator_for: Callable[[OperatorContext], Callable[..., Genes]], context: OperatorContext) -> Any:
     """Applies an operator between the fixed ends, and hands the parents' modes on to the child."""
-    if workshop.space.ends == (None, None) and not workshop.space.modes:
-        return operator_for(workshop)
-    frame, score = Frame(workshop.space), workshop.score
+    if context.space.ends == (None, None) and not context.space.modes:
+        return operator_for(context)
+    frame, score = Frame(context.space), context.score
 
-    def inner(core: Space, modes: Modes) -> Workshop:
+    def inner(core: Space, modes: Modes) -> OperatorContext:
         guide = score and (lambda x: score(frame.dressed(x, modes)))
-        return workshop._replace(space=core, score=guide, own_prefixes=None)
+        return context._replace(space=core, score=guide, own_prefixes=None)
 
     if frame.core:
         # Raises now if the operator cannot serve the space.
@@ -140,19 +140,19 @@ def _framed(operator_for: Callable[[Workshop], Callable[..., Genes]], workshop: 
         modes = frame.inherited_modes(key, *parents)
         if not frame.core:
             return frame.dressed(jnp.zeros(0, jnp.int32), modes)
-        # Of a problem, the built-in operators need only the space, which a workshop has too.
+        # Of a problem, the built-in operators need only the space, so their context stands in for it.
         own = inner(frame.core, modes)
         return frame.dressed(operator_for(own)(key, own, *map(frame.stripped, parents)), modes)
 
     return operate
 
 
-def _crossover(name: str, workshop: Workshop) -> Crossover:
-    space = workshop.space
+def _crossover(name: str, context: OperatorContext) -> Crossover:
+    space = context.space
     if (
         name in CROSSOVERS
         and space.is_permutation
-        and (workshop.alignment != "greedy-uniform" or name not in _POSITIONAL)
+        and (context.alignment != "greedy-uniform" or name not in _POSITIONAL)
     ):
         return CROSSOVERS[name]
     if name not in _POSITIONAL and name not in _NEIGHBOURING:
@@ -160,22 +160,22 @@ def _crossover(name: str, workshop: Workshop) -> Crossover:
             f"the crossover {name!r} needs permutations, and this problem's space has other sequences. "
             f"These serve it: {', '.join(sorted({*_POSITIONAL, *_NEIGHBOURING}))}"
         )
-    if name in _POSITIONAL and workshop.alignment == "greedy-uniform" and space.max_length > _LONGEST_TABLE:
+    if name in _POSITIONAL and context.alignment == "greedy-uniform" and space.max_length > _LONGEST_TABLE:
         raise InputError(
             f"the alignment 'greedy-uniform' keeps a square table, and serves sequences of up to "
             f"{_LONGEST_TABLE:,} nodes, not {space.max_length:,}"
         )
-    score = workshop.scorer("crossover", name) if name in NEED_SCORES else None
+    score = context.scorer("crossover", name) if name in NEED_SCORES else None
 
     def cross(key: Key, problem: Any, x: Genes, y: Genes) -> Genes:
         bounds = Bounds.of(space)
         if name in _NEIGHBOURING:
-            pricing = [workshop.prefixes("crossover", name), workshop.price] if score else []
+            pricing = [context.prefixes("crossover", name), context.price] if score else []
             rule = _NEIGHBOURING[name](bounds, x, y, *pricing)
-            child = _neighbouring.walked(key, bounds, rule, workshop.in_lockstep)
+            child = _neighbouring.walked(key, bounds, rule, context.in_lockstep)
             return _recounting.lengthened(key, space, child, x, y)
-        pair = ALIGNMENTS[workshop.alignment](random.derive(key, 2), bounds, x, y)
-        guide = [lambda nodes: workshop.price(score(fitted(bounds, nodes)))[0]] if score else []
+        pair = ALIGNMENTS[context.alignment](random.derive(key, 2), bounds, x, y)
+        guide = [lambda nodes: context.price(score(fitted(bounds, nodes)))[0]] if score else []
         child = fitted(bounds, _POSITIONAL[name](key, bounds, pair, *guide))
         return _recounting.lengthened(key, space, child, x, y)
 
@@ -192,8 +192,8 @@ def evaluations_within(name: str, differences: Index, has_prefixes: bool) -> Ind
     return 2 * differences * (name in NEED_SCORES)
 
 
-def _mutation(name: str, workshop: Workshop) -> Mutation:
-    space = workshop.space
+def _mutation(name: str, context: OperatorContext) -> Mutation:
+    space = context.space
     function, takes = _SEQUENCE_MUTATIONS.get(stem(name), (None, 0))
     listed = re.fullmatch(r"[a-z-]+(?: *\(( *[0-9]{1,9} *(?:, *[0-9]{1,9} *)*)\))?", name)
     numbers = [int(word) for word in listed[1].split(",")] if listed and listed[1] else []
@@ -211,8 +211,8 @@ def _mutation(name: str, workshop: Workshop) -> Mutation:
     return lambda key, problem, x: function(key, space, x, *numbers)
 
 
-def _constructor(name: str, workshop: Workshop, population: Index | int) -> Callable[[Key], Genes]:
-    space = workshop.space
+def _constructor(name: str, context: OperatorContext, population: Index | int) -> Callable[[Key], Genes]:
+    space = context.space
     if construction_work(name, space) > _MOST_CONSTRUCTION_WORK:
         raise InputError(
             f"the construction {name!r} would take minutes for each sequence, with {space.nodes:,} nodes and "
@@ -221,9 +221,9 @@ def _constructor(name: str, workshop: Workshop, population: Index | int) -> Call
     if name not in NEED_SCORES:
         build = _construction.random_sequence if name == "random" else _construction.random_replicate
         return lambda key: build(key, space)
-    score, seeds = workshop.scorer("construction", name), -(-population // space.nodes)
-    guide = score if name == "greedy" else workshop.prefixes("construction", name)
-    return lambda key: _construction.grown(key, space, guide, seeds, workshop.in_lockstep)
+    score, seeds = context.scorer("construction", name), -(-population // space.nodes)
+    guide = score if name == "greedy" else context.prefixes("construction", name)
+    return lambda key: _construction.grown(key, space, guide, seeds, context.in_lockstep)
 
 
 def construction_work(name: str, space: Space) -> int:

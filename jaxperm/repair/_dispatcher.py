@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
-from jaxperm._compiling._parcel import Parcel
+from jaxperm._compiling._pickling import PickledProblem
 from jaxperm._model._population import Population, Scores
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._proof import Proof
@@ -70,8 +70,8 @@ def dispatching(
     if policy.background:
         policies.append(replace(policy, method=policy.background, workers=1, synchronous=False))
     try:
-        parcel = Parcel.of(problem)
-        setups = [pickle.dumps((parcel, one.method, one.solver)) for one in policies]
+        pickled = PickledProblem.of(problem)
+        setups = [pickle.dumps((pickled, one.method, one.solver)) for one in policies]
     except Exception as error:
         raise ProblemError(
             f"{type(problem).__name__} cannot be sent to a worker for repair: {error}. Keep open files, "

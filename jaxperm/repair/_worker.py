@@ -19,8 +19,8 @@ def main() -> None:
         from jaxperm._model._validation import precision_for
         from jaxperm.repair._solver import Solver
 
-        parcel, name, solver = receive()
-        problem = parcel.opened()
+        pickled, name, solver = receive()
+        problem = pickled.opened()
         method = problem._repair_methods()[name]
         # A repair may compile code of its own.
         cache_folder()

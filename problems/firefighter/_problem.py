@@ -146,9 +146,6 @@ class Firefighter(BuiltIn):
         nearby = partial(anneal_nearby, annealing, vicinity, rows, sequence, steps)
         return lax.cond(random.chance(key, 0, 0.5), nearby, everywhere)
 
-    def _suffers_from_hoisting(self) -> bool:
-        return is_large(self._graph)
-
     def improves_in_sweeps(self) -> bool:
         """A CPU anneals a large graph incrementally, and an accelerator could only replay its fire."""
         return not is_large(self._graph)

@@ -30,6 +30,8 @@ from ._sweeps import sweeping
 _MOVES = 2**14
 # A population of larger plans converges only in a long search. Size classes end at these numbers.
 _MOST_TASKS_BRED, _MOST_TASKS_BRED_AT_LENGTH = 224, 320
+# More cores make a larger population, so they do not shorten this.
+_SECONDS_TO_BREED = 35
 _SMALLEST_CLASS = 80
 _PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
@@ -134,7 +136,7 @@ class Routing(BuiltIn):
         if size <= _MOST_TASKS_BRED:
             return breeding(move)
         if size <= _MOST_TASKS_BRED_AT_LENGTH and not move.charging:
-            return breeding(move)._replace(in_a_hurry=division(move))
+            return breeding(move)._replace(in_a_hurry=division(move), least_seconds=_SECONDS_TO_BREED)
         return division(move)
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:

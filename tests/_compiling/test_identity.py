@@ -19,7 +19,7 @@ from support import ROOT, sample, slow
 
 import jaxperm
 from jaxperm import NSGA2, AskTell, Checkpoint, InputError, ProblemError, Space, Stop, StudyResult, solve
-from jaxperm._compiling._parcel import Parcel
+from jaxperm._compiling._pickling import PickledProblem
 from jaxperm._compiling._program import Program
 from jaxperm._study._keys import instance_key, run_key
 
@@ -193,11 +193,11 @@ def test_a_study_tells_functions_apart_and_its_workers_see_edits_in_a_module(tmp
 def test_a_worker_that_cannot_get_an_edit_says_so(tmp_path, monkeypatch):
     module = imported(tmp_path, monkeypatch, "locked", "threading.Lock()")
     module.PRICE = 100
-    parcel = Parcel.of(module.Line(abs))
-    assert jaxperm.score(parcel.opened(), range(6)) == {"cost": 5500}
+    pickled = PickledProblem.of(module.Line(abs))
+    assert jaxperm.score(pickled.opened(), range(6)) == {"cost": 5500}
     module.PRICE = 1
     with pytest.raises(ProblemError, match="computes something else in a worker"):
-        parcel.opened()
+        pickled.opened()
 
 
 def test_a_checkpoint_refuses_other_scores_and_takes_another_spelling(tmp_path, monkeypatch):

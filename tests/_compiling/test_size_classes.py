@@ -16,7 +16,7 @@ from jaxperm._compiling import _compiler
 from jaxperm._compiling._padding import padded_for, with_effort_as_data
 from jaxperm._hardware._batching import Batching
 from jaxperm._running._plugins import load_plugin
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._plan import planned
 from jaxperm.algorithms._toolkit import suited
 
 THREE = Stop(generations=3)
@@ -38,7 +38,8 @@ def no_routes(document, seed):
 
 def shapes(problem):
     algorithm = suited(problem, problem.presets()["default"].algorithm)
-    search = with_effort_as_data(Search(padded_for(problem, algorithm), algorithm, Batching.for_host()))
+    padded = padded_for(problem, algorithm)
+    search = with_effort_as_data(planned(padded, algorithm, Batching.for_host(), THREE, None))
     return jax.tree.structure(search), [
         (np.shape(one), np.result_type(one)) for one in jax.tree.leaves(search)
     ]

@@ -20,8 +20,8 @@ from jaxperm._hardware._cores import usable_cores
 from jaxperm._model._target import Target
 from jaxperm.algorithms import _chunks
 from jaxperm.algorithms._arrivals import Arrivals
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._population_sizing import first_size
+from jaxperm.algorithms._first_population import first_size
+from jaxperm.algorithms._plan import genetic
 from jaxperm.operators._crossover import CROSSOVERS
 from jaxperm.operators._mutation import MUTATIONS
 
@@ -162,9 +162,9 @@ def test_the_step_lowers_for_cuda(name):
     problem, algorithm = SEARCHES[name]()
     batching = Batching.named("vmap")
     batching = batching.shared_by(algorithm.islands)
-    fixed = Search(problem, algorithm, batching), _chunks.seed_words(0)
+    fixed = genetic(problem, algorithm, batching), _chunks.seed_words(0)
     begin = jax.jit(_chunks.begin).trace(
-        *fixed, np.zeros((first_size(algorithm, problem.space), problem.space.max_length), np.int8), 0
+        *fixed, np.zeros((first_size(fixed[0]), problem.space.max_length), np.int8), 0
     )
     state, summary = begin.out_info
     # Otherwise the traced step could not be kept in the cache.

@@ -1,6 +1,7 @@
 """The local search that needs nothing but `evaluate`."""
 
 import dataclasses
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +12,10 @@ from operators.test_sequence_operators import assert_inside, random_member, rand
 from support import Assignment, Packing, mapped, tables
 
 from jaxperm import NSGA2, Stop, solve
+from jaxperm._hardware._batching import Batching
 from jaxperm._local_search._neighbourhood import neighbour
 from jaxperm._local_search._searches import annealed, descended
+from jaxperm.algorithms._plan import genetic
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -79,7 +82,8 @@ def test_the_default_effort_shrinks_as_evaluate_gets_dearer():
                 0, self.rounds, lambda _, total: total + super(Slow, self).evaluate(sequence), jnp.zeros(1)
             )
 
-    cheap, dear, dearest = (
-        Slow(rounds).presets()["default"].algorithm.improve_steps for rounds in (1, 1000, 10**6)
-    )
-    assert cheap > dear > dearest == 0
+    def moves(problem):
+        request = replace(problem.presets()["default"].algorithm, local_search="descent")
+        return genetic(problem, request, Batching.for_host()).algorithm.improve_steps
+
+    assert moves(Slow(1)) > moves(Slow(1000)) > moves(Slow(10**6)) == 0

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from support import mapped
 
+from jaxperm._evaluators._sums import Pairs
 from jaxperm._local_search._swap_search import _Search, swap_searched
-from jaxperm._structure._sums import Pairs
 
 SIZE = 7
 PLACES, WEIGHTS, COSTS = np.random.default_rng(0).integers(-20, 50, (3, SIZE, SIZE), np.int32)

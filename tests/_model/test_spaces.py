@@ -98,10 +98,10 @@ def every_operator(space):
     def fitness(x):
         return Scores((x * jnp.arange(len(x)) % 5).sum()[None], jnp.zeros(0))
 
-    workshop, found = _catalogue.Workshop(space, "greedy-one-gap", fitness), {}
+    context, found = _catalogue.OperatorContext(space, "greedy-one-gap", fitness), {}
     makers = [
-        (_catalogue.CROSSOVER_NAMES, _catalogue.crossover, lambda f, key, x, y: f(key, workshop, x, y)),
-        (_catalogue.MUTATION_NAMES, _catalogue.mutation, lambda f, key, x, y: f(key, workshop, x)),
+        (_catalogue.CROSSOVER_NAMES, _catalogue.crossover, lambda f, key, x, y: f(key, context, x, y)),
+        (_catalogue.MUTATION_NAMES, _catalogue.mutation, lambda f, key, x, y: f(key, context, x)),
         (
             _catalogue.CONSTRUCTION_NAMES,
             lambda *args: _catalogue.construction(*args, 4),
@@ -111,7 +111,7 @@ def every_operator(space):
     for names, make, call in makers:
         for name in names:
             try:
-                found[name] = jax.tree_util.Partial(call, make(name, workshop))
+                found[name] = jax.tree_util.Partial(call, make(name, context))
             except InputError as error:
                 assert any(word in str(error) for word in ("fixed", "needs permutations", "with_modes"))
     return found
@@ -132,8 +132,8 @@ def test_every_operator_stays_inside(name):
 @pytest.mark.parametrize("path", ["native", "vmap"])
 def test_a_child_has_the_modes_of_its_parents(path):
     space, rng = Space.permutation(7).with_modes(9), np.random.default_rng(0)
-    workshop = _catalogue.Workshop(space)
-    cross, mutate = _catalogue.crossover("ox", workshop), _catalogue.mutation("inversion", workshop)
+    context = _catalogue.OperatorContext(space)
+    cross, mutate = _catalogue.crossover("ox", context), _catalogue.mutation("inversion", context)
     x, y = (np.array([random_sample(space, rng) for _ in range(40)], np.int32) for _ in range(2))
     run = mapped(lambda key, x, y: (cross(key, None, x, y), mutate(key, None, x)), path)
     children, mutants = map(np.asarray, run(jax.random.split(jax.random.key(0), 40), x, y))

@@ -105,7 +105,9 @@ def test_whole_numbers_go_wide_if_and_only_if_they_must(name, dtype):
     assert program.precision is Precision.AS_GIVEN
     for x in ORDERS[::97]:
         assert (
-            program.referee.values(program.precision, x)["cost"] == in_search(program, x) == plain(large, x)
+            program.precision_check.values(program.precision, x)["cost"]
+            == in_search(program, x)
+            == plain(large, x)
         )
 
 

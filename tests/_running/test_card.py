@@ -15,7 +15,7 @@ from jaxperm._compiling import _compiler
 from jaxperm._hardware._batching import Batching
 from jaxperm._hardware._cores import STAND_IN_VARIABLE
 from jaxperm._model._population import Population, Scores
-from jaxperm._precision._referee import Referee
+from jaxperm._precision._precision_check import PrecisionCheck
 from jaxperm._running import _memory, _placement
 from jaxperm._running._run import Run
 from jaxperm._running.card import _card, _instead
@@ -190,16 +190,16 @@ def test_a_run_that_must_repeat_keeps_off_a_card_that_would_approximate_it(monke
 
 
 def test_precision_is_checked_on_the_card_before_a_search_moves(monkeypatch):
-    values = Referee.values
+    values = PrecisionCheck.values
 
-    def coarse_on_card(referee, precision, sequence, as_searched=False):
-        is_card = as_searched and not referee._searcher.native
+    def coarse_on_card(precision_check, precision, sequence, as_searched=False):
+        is_card = as_searched and not precision_check._searcher.native
         return {
             name: value // 64 * 64 if is_card else value
-            for name, value in values(referee, precision, sequence).items()
+            for name, value in values(precision_check, precision, sequence).items()
         }
 
-    monkeypatch.setattr(Referee, "values", coarse_on_card)
+    monkeypatch.setattr(PrecisionCheck, "values", coarse_on_card)
     result, _ = said(with_trials, Roots(tables()), Stop(generations=4))
     assert "rounds `evaluate` too coarsely" in result.work["card"]["outcome"]
 
@@ -367,9 +367,8 @@ def test_of_many_cores_one_drives_the_card_and_the_rest_get_equal_shares(monkeyp
     monkeypatch.setattr(_placement, "fitted", lambda search: search)
     for stop, cores in ((AN_HOUR, 15), (GENERATIONS, 16)):
         chains = Annealing(population=16, improve_limit=128).resizable()
-        search, *_ = _placement.placed(Many(), chains, Preset(chains, stop), "auto").shaped(
-            Many(), None, stop
-        )
+        placement = _placement.placed(Many(), chains, Preset(chains, stop), "auto")
+        search, _ = placement.planned(Many(), chains, stop, None)
         assert (len(search.batching.devices), search.algorithm.population) == (cores, cores)
 
 

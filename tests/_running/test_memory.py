@@ -10,7 +10,7 @@ from experiments._workloads import run_of
 from jaxperm import ASCHEA, NSGA2, AskTell, InputError, Space, Stop, solve
 from jaxperm._hardware._batching import Batching
 from jaxperm._running import _memory
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._plan import genetic
 from jaxperm.algorithms._toolkit import suited
 
 PROBLEM = Assignment(tables(2, 300), {"a": "min", "b": "min"})
@@ -18,7 +18,7 @@ PROBLEM = Assignment(tables(2, 300), {"a": "min", "b": "min"})
 
 def search_of(population, path="native", problem=PROBLEM, kind=NSGA2):
     algorithm = kind(population=population, crossovers=["ox"], mutations=["inversion"])
-    return Search(problem, suited(problem, algorithm), Batching.named(path))
+    return genetic(problem, suited(problem, algorithm), Batching.named(path))
 
 
 @pytest.mark.parametrize("population", [10**7, 10**12])

@@ -18,9 +18,9 @@ from jaxperm._model._space import defect
 from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
+from jaxperm._recognisers import _sums
 from jaxperm._running import _findings
-from jaxperm._structure import _discovery, _tabulating
-from jaxperm._structure._discovery import discovered
+from jaxperm._structure import _tabulating
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._probe import padded
 from jaxperm.kernels import random
@@ -116,9 +116,9 @@ SUMS |= {
 def findings(model):
     problem = Program.of(model, Memetic(), Precision.NARROW).problem
     with precision_for(problem):
-        found = discovered(problem, Hints.of(model), math.inf)
+        found = examine(problem, Hints.of(model), math.inf)
     assert found.error is None
-    return problem, found.structure, found.found
+    return problem, found.evaluator, found.found
 
 
 def moved(problem, structure, complete):
@@ -276,7 +276,7 @@ LOOKALIKES = {
 @pytest.mark.parametrize("name", quick_only(LOOKALIKES, "a rare bonus within the sum"))
 def test_what_only_looks_structured_is_left_to_evaluate(name):
     structure = findings(Model(ORDERS, LOOKALIKES[name], TABLE))[1]
-    assert (structure.unexplained, structure.shop, structure.line) == ([0], None, None)
+    assert (structure.unexplained, structure.form) == ([0], None)
 
 
 class Hinted(Model):
@@ -329,7 +329,7 @@ def test_an_exception_while_looking_shows_in_the_result_and_warns(monkeypatch):
     def misread(*args, **options):
         raise KeyError("num_carry")
 
-    monkeypatch.setattr(_discovery, "proven", misread)
+    monkeypatch.setattr(_sums, "proven", misread)
     with pytest.warns(RuntimeWarning, match="went on without any: KeyError: 'num_carry'"):
         result = solve(Assignment(tables(size=13, seed=77)), Stop(generations=0))
     assert (result.structure["error"], result.structure["found"]) == ("KeyError: 'num_carry'", {})

@@ -12,9 +12,10 @@ from support import quick_only
 from experiments._own_models import Model
 from jaxperm import Memetic, Space, Stop, solve
 from jaxperm._compiling._program import Program
+from jaxperm._evaluators._auditing import predictions
 from jaxperm._precision._samples import random_sample
-from jaxperm._structure import _discovery
-from jaxperm._structure._auditing import predictions
+from jaxperm._recognisers import _examination, _sums
+from jaxperm._running import _findings
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._probe import padded
 from jaxperm._structure._proving import proven
@@ -80,7 +81,7 @@ def random_model(seed):
 
 
 def proof_of(model):
-    graph, (score,) = Trials(Program.of(model, Memetic()).problem, None, ()).plain
+    graph, (score,) = Trials(Program.of(model, Memetic()).problem, Hints(), None).plain
     return proven(graph, *score.whole, model.space)
 
 
@@ -96,13 +97,14 @@ def test_a_random_score_is_proven_only_if_every_sequence_agrees(seed):
 def test_a_random_score_reaches_its_optimum_and_nothing_trusted_differs_from_it(seed, monkeypatch):
     """Sequences as short as these are not examined as a rule."""
     (model, values), kept = random_model(seed), []
-    monkeypatch.setattr(_discovery, "SHORTEST", N)
-    examine = _discovery._Discovery.findings
-    monkeypatch.setattr(_discovery._Discovery, "findings", lambda own: kept.append(examine(own)) or kept[-1])
+    monkeypatch.setattr(_examination, "SHORTEST", N)
+    monkeypatch.setattr(
+        _findings, "examine", lambda *args: kept.append(_examination.examine(*args)) or kept[-1]
+    )
     result = solve(model, Stop(generations=64, target=int(values.min())), seed=seed)
     assert result.best.objectives["cost"] == values.min()
-    for at in kept[-1].structure.trusted:
-        np.testing.assert_array_equal(predictions(kept[-1].structure, at, ALL_ORDERS), values)
+    for at in kept[-1].evaluator.trusted:
+        np.testing.assert_array_equal(predictions(kept[-1].evaluator, at, ALL_ORDERS), values)
 
 
 TABLE = np.random.default_rng(0).integers(1, 99, (N + 1, N + 1))
@@ -135,7 +137,7 @@ def test_a_tour_that_closes_only_when_it_is_full_is_not_proven():
 
 def test_a_short_cut_that_differs_on_the_plans_of_a_search_is_dropped(monkeypatch):
     """No bend is seen here, so only the search can tell."""
-    monkeypatch.setattr(_discovery, "may_hide_something", lambda *args: False)
+    monkeypatch.setattr(_sums, "may_hide_something", lambda *args: False)
     points = np.random.default_rng(0).random((30, 2)) * 1000
     km = np.linalg.norm(points[:, None] - points[None], axis=-1).astype(int)
     model = Model(Space.permutation(30), lambda x, t: abs(legs(x, t).sum() - 8000), km)
@@ -162,5 +164,5 @@ def test_a_search_starts_with_a_sequence_that_meets_the_rare_terms(bonus, worth)
     km = np.random.default_rng(0).integers(1, 99, (40, 40))
     model = Model(Space.permutation(40), lambda x, t: legs(x, t).sum() + bonus(x), km)
     problem = Program.of(model, Memetic()).problem
-    (start,) = _discovery.discovered(problem, Hints.of(model), np.inf).starts
+    (start,) = _examination.examine(problem, Hints.of(model), np.inf).starts
     assert bonus(start) == worth

@@ -24,7 +24,8 @@ from jaxperm import (
 def test_the_defaults_that_anneal_say_so():
     for problem, kind in ((Assignment(tables()), Memetic), (read_sample("maintenance"), Annealing)):
         algorithm = problem.presets()["default"].algorithm
-        assert (type(algorithm), algorithm.name, algorithm.elitist) == (kind, kind.__name__.lower(), False)
+        assert (type(algorithm), algorithm.name) == (kind, kind.__name__.lower())
+        assert not algorithm.elitist
         assert isinstance(algorithm, NSGA2)
 
 

@@ -23,7 +23,7 @@ from support import quick_only, slow
 
 from experiments._own_models import MODELS, Model
 from jaxperm import Checkpoint, Memetic, Result, Space, Stop, solve
-from jaxperm._structure import _discovery
+from jaxperm._recognisers import _examination
 
 
 def shortest_paths(table, first):
@@ -159,7 +159,7 @@ def test_what_only_looks_structured_gets_its_brute_force_optimum(shortest, monke
     def cost(x, table, weights, bonus):
         return (table[x, jnp.roll(x, -1)] * weights).sum() - bonus * ((x[0] == 3) & (x[1] == 6) & (x[5] == 0))
 
-    monkeypatch.setattr(_discovery, "SHORTEST", shortest)
+    monkeypatch.setattr(_examination, "SHORTEST", shortest)
     is_rare = (EVERY_ORDER[:, [0, 1, 5]] == np.array([[3, 6, 0]])).all(axis=1)
     for weights, bonus in ((np.ones(8, int), 900 + shortest), (shortest + np.arange(8), 0)):
         result = solve(Model(Space.permutation(8), cost, SMALL, weights, np.int32(bonus)))
@@ -200,7 +200,7 @@ def two_costs(size):
 
 @pytest.mark.slow
 def test_two_costs_give_the_whole_front(monkeypatch):
-    monkeypatch.setattr(_discovery, "SHORTEST", 8)
+    monkeypatch.setattr(_examination, "SHORTEST", 8)
     points = np.unique(np.stack([one.sum(axis=1) for one in LENGTHS], axis=1), axis=0)
     front = points[np.append(True, points[1:, 1] < np.minimum.accumulate(points[:-1, 1]))]
     result = solve(two_costs(8))

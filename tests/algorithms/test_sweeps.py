@@ -14,8 +14,8 @@ from jaxperm import InputError, Memetic, Stop, solve
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._space import gene_dtype
-from jaxperm.algorithms import _memetic
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._first_population import init
+from jaxperm.algorithms._plan import genetic
 from jaxperm.algorithms._timing import Timing
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels._native import equations, has_control_flow
@@ -38,9 +38,9 @@ def sequential_forms(jaxpr):
 def generation(key, search):
     search = search._replace(problem=Program.of(search.problem, search.algorithm).problem)
     given = jnp.zeros((1, search.problem.space.max_length), gene_dtype(search.problem.space))
-    state = jax.eval_shape(_memetic.init, key, search, given, 0)[0]
+    state = jax.eval_shape(init, key, search, given, 0)[0]
     timing = Timing(jnp.float32(0), jnp.float32(1), jnp.bool_(False))
-    return jax.make_jaxpr(_memetic.step)(key, search, state, timing, None).jaxpr
+    return jax.make_jaxpr(search.method.step)(key, search, state, timing, None).jaxpr
 
 
 @pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
@@ -80,7 +80,7 @@ def test_sweeps_is_a_switch():
 @pytest.mark.parametrize("author", quick_only(GENETIC_ALGORITHMS, "Lacomme"))
 def test_a_papers_algorithm_at_full_width_has_no_loop_by_row_and_no_approximation(author):
     problem, algorithm = genetic_algorithm(author, 100_000)
-    step = generation(jax.random.key(0), Search(problem, suited(problem, algorithm), CARD))
+    step = generation(jax.random.key(0), genetic(problem, suited(problem, algorithm), CARD))
     assert (loops_by_row(step), sequential_forms(step)) == (0, [])
     narrow = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == jnp.float32}
     assert not narrow & {"div", "sqrt", "pow", "exp", "log", "log1p"}

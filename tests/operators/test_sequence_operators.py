@@ -373,14 +373,14 @@ def test_every_mutation_and_construction_keeps_bounds_and_padding_on_both_paths(
     ]
     plain = [name for name in _catalogue.MUTATION_NAMES if name != "change-mode"]
     names = {_catalogue.stem(name): name for name in [*plain, *numbered]}.values()
-    workshop = _catalogue.Workshop(space, score=lambda x: Scores(fitness(x)[None], jnp.zeros(0)))
+    context = _catalogue.OperatorContext(space, score=lambda x: Scores(fitness(x)[None], jnp.zeros(0)))
 
     def everything(key, x):
         made = {
-            name: _catalogue.mutation(name, workshop)(key, SimpleNamespace(space=space), x) for name in names
+            name: _catalogue.mutation(name, context)(key, SimpleNamespace(space=space), x) for name in names
         }
         return made | {
-            name: _catalogue.construction(name, workshop, 8)(key) for name in _catalogue.CONSTRUCTION_NAMES
+            name: _catalogue.construction(name, context, 8)(key) for name in _catalogue.CONSTRUCTION_NAMES
         }
 
     xs = np.array([random_member(rng, space) for _ in range(100)])
@@ -412,7 +412,7 @@ def test_a_guided_construction_takes_the_best_step(name, path):
 
     space, keys = Space.permutation(7), cases()[1][0][:20]
     build = _catalogue.construction(
-        name, _catalogue.Workshop(space, score=score, in_lockstep=path == "vmap"), 7
+        name, _catalogue.OperatorContext(space, score=score, in_lockstep=path == "vmap"), 7
     )
     expected = []
     for first in range(7):

@@ -11,7 +11,7 @@ from support import both_paths, whole
 import jaxperm
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, is_repeat
-from jaxperm.algorithms._survival import best_first, ranked_on
+from jaxperm.algorithms._nsga2 import best_first, ranked_on
 from jaxperm.kernels import sort_order
 from jaxperm.kernels._native import intermediate_sizes
 from jaxperm.pareto import _crowding, _ranking

@@ -16,7 +16,7 @@ from support import SAMPLES, both_paths, permutations
 from jaxperm import Annealing, InputError, Stop, solve
 from jaxperm._compiling._options import options_for
 from jaxperm._hardware._batching import Batching
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._plan import genetic
 
 SIZE = 40
 
@@ -218,8 +218,7 @@ def test_the_sample_with_names_keeps_its_vertex_without_edges():
     assert listed.check({"defended": []}).objectives["saved"] == 1
 
 
-@pytest.mark.parametrize(("vertices", "hoists"), [(100, True), (1000, False)])
-def test_a_large_fire_is_compiled_without_hoisting_however_few_its_moves(vertices, hoists):
+def test_a_large_fire_is_compiled_without_hoisting_however_few_its_moves():
     """With it, each incremental move copies arrays as long as the graph."""
-    search = Search(Firefighter.random(vertices), Annealing(improve_steps=16), Batching.named("native"))
-    assert ("xla_disable_hlo_passes" not in options_for(search, optimise=True)) == hoists
+    search = genetic(Firefighter.random(1000), Annealing(improve_steps=16), Batching.named("native"))
+    assert "xla_disable_hlo_passes" in options_for(search, optimise=True)

@@ -20,9 +20,9 @@ from support import both_paths
 
 from jaxperm import Annealing, Checkpoint, Memetic, Repair, Solver, Stop, solve
 from jaxperm._hardware._batching import Batching
-from jaxperm.algorithms._generation import Search
-from jaxperm.algorithms._memetic import form_of
-from jaxperm.algorithms._teams import fitted_to
+from jaxperm.algorithms._bred_population import BredPopulation
+from jaxperm.algorithms._division import DividedSequence
+from jaxperm.algorithms._plan import planned
 from jaxperm.kernels import Terms, iota, loop, random
 
 seeds = st.integers(0, 2**32)
@@ -141,20 +141,22 @@ def test_a_subclass_with_its_own_scores_keeps_competing_chains():
 
 
 @pytest.mark.parametrize(
-    ("customers", "stop", "form"),
+    ("customers", "stop", "method"),
     [
-        (200, Stop(seconds=5), "brood"),
-        (300, Stop(seconds=5), "parts"),
-        (300, Stop(seconds=60, generations=300), "parts"),
-        (300, Stop(stagnation=50), "parts"),
-        (300, Stop(seconds=60), "brood"),
-        (400, Stop(seconds=60), "parts"),
+        (200, Stop(seconds=5), BredPopulation),
+        (300, Stop(seconds=5), DividedSequence),
+        (300, Stop(seconds=60, generations=300), DividedSequence),
+        (300, Stop(stagnation=50), DividedSequence),
+        (300, Stop(seconds=60), BredPopulation),
+        (400, Stop(seconds=60), DividedSequence),
     ],
 )
-def test_a_plan_of_middling_size_is_bred_only_in_a_long_search(customers, stop, form):
-    search = fitted_to(Search(scattered(customers), Memetic(), Batching.named("native")), stop)
-    assert form_of(search) == form
-    assert search.algorithm.population == search.algorithm.improve_limit * (6 if form == "brood" else 1)
+def test_a_plan_of_middling_size_is_bred_only_in_a_long_search(customers, stop, method):
+    search = planned(scattered(customers), Memetic(), Batching.named("native"), stop, None)
+    assert type(search.method) is method
+    assert search.algorithm.population == search.algorithm.improve_limit * (
+        6 if method is BredPopulation else 1
+    )
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from jaxperm._running._threads import in_background
 from jaxperm._running.card._card import Card, Work
 from jaxperm._support._text import counted
 from jaxperm.algorithms._chunks import LONGEST_CHUNK
-from jaxperm.algorithms._generation import Search
+from jaxperm.algorithms._search import Search
 from jaxperm.kernels import PAD
 
 _SECONDS_BETWEEN_EXCHANGES = 0.2

@@ -18,7 +18,7 @@ from jaxperm._running._run import Pace, Run
 from jaxperm._running._threads import in_background
 from jaxperm._running.card._card import Card
 from jaxperm._support._errors import InputError, described
-from jaxperm.algorithms._generation import State
+from jaxperm.algorithms._search import State
 
 # A card may be a thousand times slower than the cores, and nothing can stop it within a chunk.
 _MOST_GENERATIONS_TRIED = 4

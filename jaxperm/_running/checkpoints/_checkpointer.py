@@ -17,6 +17,7 @@ from jaxperm._running.checkpoints._migration import BINDING_SETTINGS, by_name, f
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._errors import InputError, warn_caller
 from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.algorithms._description import unused_settings
 from jaxperm.algorithms._parameters import settings_of
 from jaxperm.kernels import PAD
 from jaxperm.repair._dispatcher import Dispatcher
@@ -52,9 +53,8 @@ class Checkpointer:
         path = self._path
         require_writable(path, in_place=False)
         if not path.exists():
-            self.notes += [
-                f"there is no checkpoint {path} yet, so the search began anew"
-            ] * self._checkpoint.resume
+            if self._checkpoint.resume:
+                self.notes.append(f"there is no checkpoint {path} yet, so the search began anew")
             return None
         if not self._checkpoint.resume:
             is_ours = _file.is_checkpoint(path)
@@ -93,7 +93,7 @@ class Checkpointer:
         self._due = run.clock() + (usual if self._checkpoint.seconds is None else self._checkpoint.seconds)
 
     def _identity(self, run: Run) -> dict[str, Any]:
-        problem, algorithm, _ = run.history.search
+        problem, algorithm, *_ = run.history.search
         return {
             "problem": type(problem).__name__.lower(),
             "data_sha256": run.history.data_hash,
@@ -117,15 +117,19 @@ class Checkpointer:
                 warn_caller(self.notes[-1])
             self._has_failed = True
 
-    def _is_other_algorithm(self, identity: dict[str, Any], facts: dict[str, Any]) -> bool:
+    def _is_other_algorithm(self, run: Run, facts: dict[str, Any]) -> bool:
         """Refuses another search. A preset that has become another algorithm is still the same search."""
+        identity, unused = (
+            self._identity(run),
+            set(unused_settings(run.history.search)) - set(BINDING_SETTINGS),
+        )
         mine, theirs = (one | one["algorithm"] for one in (identity, facts))
         if theirs["problem"] != mine["problem"]:
             raise self._misfit(f"the problem {theirs['problem']}, not {mine['problem']}")
         if theirs["data_sha256"] != mine["data_sha256"]:
             raise self._misfit("another instance, or other options of the problem")
         binding = () if _migration.is_same_request(self._origin, facts) else BINDING_SETTINGS
-        names = ("objectives", "seed", *identity["algorithm"])
+        names = ("objectives", "seed", *(name for name in identity["algorithm"] if name not in unused))
         changed = [name for name in names if theirs.get(name, mine[name]) != mine[name]]
         for name in changed:
             label = "algorithm" if name == "name" else name
@@ -137,7 +141,7 @@ class Checkpointer:
     def _restore(self, run: Run, dispatcher: Dispatcher | None, stored: Stored) -> None:
         """The state goes on as it is if it can. Otherwise its sequences make a new first population."""
         (facts, arrays), shapes = stored, run.state_shapes()
-        is_other = self._is_other_algorithm(self._identity(run), facts)
+        is_other = self._is_other_algorithm(run, facts)
         members = members_of(*_migration.stored_members(arrays))
         genes, length = np.asarray(members[1].genes), run.program.source.space.max_length
         if genes.ndim != 2 or genes.shape[1] < length or (genes[:, length:] != PAD).any():
@@ -160,14 +164,14 @@ class Checkpointer:
     def _has_other_code(self, run: Run, members: Members, facts: dict[str, Any]) -> bool:
         """Refuses other scores. Another way to write the same function, or another JAX, may go on."""
         program, stored = run.program, facts.get("code_sha256")
-        if program.referee is None and stored:
+        if program.precision_check is None and stored:
             raise self._misfit("a problem with an `evaluate` of its own")
-        if program.referee is None or stored == program.scoring_identity:
+        if program.precision_check is None or stored == program.scoring_identity:
             return False
         was_narrow = members[0].scores.objectives.dtype.itemsize < 8
         was = Precision.NARROW if was_narrow else max(program.precision, Precision.AS_GIVEN)
         for group, what in zip(members, ("its best sequence", "its population"), strict=True):
-            is_traced = program.referee.evaluation.can_be_traced(was)
+            is_traced = program.precision_check.evaluation.can_be_traced(was)
             if not (is_traced and reproduces(program, was, group, _RESCORED, _ROUNDING)):
                 raise self._misfit(f"another instance: `evaluate` now scores {what} differently")
         if stored:

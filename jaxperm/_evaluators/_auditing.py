@@ -2,42 +2,39 @@
 
 import jax
 import numpy as np
+from jaxtyping import Float, Int
 
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._sums import Formula, Links, Sums
 from jaxperm._model._population import Scores
-from jaxperm._structure._bookings import makespans
-from jaxperm._structure._fitting import Column
-from jaxperm._structure._max_plus import last_clocks
-from jaxperm._structure._probe import Rows
-from jaxperm._structure._structure import Structure
-from jaxperm._structure._sums import Formula, Links, Sums
 from jaxperm.kernels import PAD
 
+Rows = Int[np.ndarray, "rows L"]
+Column = Float[np.ndarray, "rows"]
 _formula = jax.jit(Formula.__call__)
 
 
-def refuted(structure: Structure, rows: Rows, scores: Scores) -> set[int]:
+def refuted(evaluator: Evaluator, rows: Rows, scores: Scores) -> set[int]:
     """The scores, counted as in `Values`, whose short cut gives other values than these of `evaluate`."""
     is_usable, objectives, wrong = np.isfinite(scores.penalty_on_host()), scores.objectives.shape[1], set()
     true = np.hstack([scores.objectives, scores.violations], dtype=float)
-    for at in structure.trusted:
-        predicted = predictions(structure, at, rows)
+    for at in evaluator.trusted:
+        predicted = predictions(evaluator, at, rows)
         predicted = predicted if at < objectives else np.maximum(predicted, 0)
         is_rounded = at >= objectives or scores.objectives.dtype.kind == "f"
-        allowed = structure.tolerances[at] + 1e-6 * abs(true[:, at]) * is_rounded
+        allowed = evaluator.tolerances[at] + 1e-6 * abs(true[:, at]) * is_rounded
         with np.errstate(invalid="ignore"):
             if not (abs(predicted - true[:, at]) <= allowed)[is_usable].all():
                 wrong.add(at)
     return wrong
 
 
-def predictions(structure: Structure, at: int, rows: Rows) -> Column:
-    if structure.shop:
-        return makespans(structure.shop, rows) + structure.offset
-    if structure.line:
-        return last_clocks(structure.line, rows) + structure.offset
-    sums = structure.sums[at]
-    assert sums is not None
-    return _summed(sums, rows)
+def predictions(evaluator: Evaluator, at: int, rows: Rows) -> Column:
+    sums = evaluator.sums[at]
+    if sums and sums.is_trusted:
+        return _summed(sums, rows)
+    assert evaluator.form is not None
+    return evaluator.form.values(rows)
 
 
 def _summed(sums: Sums, rows: Rows) -> Column:

@@ -15,7 +15,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._support._errors import ProblemError
 
 
-class Parcel(NamedTuple):
+class PickledProblem(NamedTuple):
     pickled: bytes
     """With modules by their names, which suits everything that registers itself on import."""
     with_modules: bytes | None = None
@@ -24,7 +24,7 @@ class Parcel(NamedTuple):
     """JAX's version, and what `evaluate` computes."""
 
     @classmethod
-    def of(cls, problem: BaseProblem) -> "Parcel":
+    def of(cls, problem: BaseProblem) -> "PickledProblem":
         """Raises whatever pickling raises."""
         pickled, reach = cloudpickle.dumps(problem), reach_of(problem, also=["evaluate"])
         sent = {"__main__", *cloudpickle.list_registry_pickle_by_value()}

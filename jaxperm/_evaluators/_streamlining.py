@@ -11,7 +11,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Shaped
 
-from jaxperm._structure._graph import Graph
+from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._jaxprs import bound, interpreted, opened, scan_parts
 from jaxperm.kernels import load, loop, sort_order, take, with_sequential_form
 

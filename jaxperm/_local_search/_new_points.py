@@ -39,7 +39,7 @@ def is_covered(points: Points, size: Index, point: Shaped[Array, "M"]) -> Flag:
     return _covers(points, point) & (size > 0)
 
 
-class Harvest(NamedTuple):
+class NewPoints(NamedTuple):
     """A ring, in which the latest finds overwrite the earliest. One slot is always open."""
 
     genes: Int[Array, "H L"]
@@ -47,7 +47,7 @@ class Harvest(NamedTuple):
     finds: Index
 
     @classmethod
-    def empty(cls, slots: int, length: int, front: Points) -> "Harvest":
+    def empty(cls, slots: int, length: int, front: Points) -> "NewPoints":
         points = front_of(jnp.zeros((slots, len(front)), front.dtype), jnp.int32(0))
         return cls(jnp.zeros((slots, length), jnp.int32), points, jnp.int32(0))
 
@@ -59,7 +59,7 @@ class Harvest(NamedTuple):
     def covers(self, point: Shaped[Array, "M"]) -> Flag:
         return is_covered(self.points, jnp.minimum(self.finds, len(self.genes)), point)
 
-    def with_find(self, is_new: Flag, x: Genes, point: Shaped[Array, "M"]) -> "Harvest":
+    def with_find(self, is_new: Flag, x: Genes, point: Shaped[Array, "M"]) -> "NewPoints":
         slot, entry = self.finds % len(self.genes), jnp.where(is_new, point, worst(point.dtype))
         points = lax.dynamic_update_index_in_dim(self.points, entry, slot, axis=1)
-        return Harvest(store(self.genes, slot, x), points, self.finds + is_new)
+        return NewPoints(store(self.genes, slot, x), points, self.finds + is_new)

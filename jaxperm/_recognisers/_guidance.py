@@ -1,60 +1,57 @@
 """Chooses the links that say which genes belong together, and lists each gene's neighbours by them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._sums import Formula, Links
+from jaxperm._recognisers._finding import Finding
 from jaxperm._structure import _fitting, _tabulating
 from jaxperm._structure._candidates import Link
 from jaxperm._structure._fitting import Column, Explanation
-from jaxperm._structure._hints import Hints
-from jaxperm._structure._structure import Structure
-from jaxperm._structure._sums import Formula, Links
 from jaxperm._structure._trials import Trials
 
 _MOST_BLENDS = 9
 
 
 class Guidance:
-    def __init__(self, trials: Trials, hints: Hints, links: Sequence[tuple[Link, Column]]) -> None:
-        """`links` are all that were guessed, each with its sums on the samples that are alike."""
-        self._trials, self._hints, self._links = trials, hints, links
+    def __init__(self, trials: Trials, links: Sequence[tuple[Link, Column]]) -> None:
+        self._trials, self._hints, self._links = trials, trials.hints, links
         self._problem, self._space = trials.problem, trials.problem.space
         self._real = jax.dtypes.canonicalize_dtype(float)
 
-    def added_to(
-        self, structure: Structure, explanations: Sequence[Explanation | None]
-    ) -> list[tuple[int, str]]:
-        """A score's own links, or else any that a score goes with. Returns what that says of the scores."""
+    def added_to(self, evaluator: Evaluator, explanations: Sequence[Explanation | None]) -> Finding:
+        """A score's own links, or else any that a score goes with."""
         space, objectives = self._space, len(self._problem.searched)
         linked = {
             at: (one, sums.links)
-            for at, (one, sums) in enumerate(zip(explanations, structure.sums, strict=True))
+            for at, (one, sums) in enumerate(zip(explanations, evaluator.sums, strict=True))
             if one and sums and sums.links
         }
-        remarks, structure.guide = [], next(iter(linked), None)
-        if not linked and not structure.has_pairs and (guess := self._correlated()):
+        remarks, evaluator = [], replace(evaluator, guide=next(iter(linked), None))
+        if not linked and not evaluator.has_pairs and (guess := self._correlated()):
             at, found = guess
-            structure.guide = links = _tabulating.sums_of(found, space, self._real, self._real).links
+            links = _tabulating.sums_of(found, space, self._real, self._real).links
             assert links is not None
+            evaluator = replace(evaluator, guide=links)
             linked, remarks = {at: (found, links)}, [(at, "correlated with a sum over links")]
         blended = {at: one for at, one in linked.items() if at < objectives} or dict(list(linked.items())[:1])
         blends = _blends(objectives) if len(blended) > 1 else np.full((1, objectives), 1 / objectives)
         if self._hints.neighbours is not None:
-            structure.neighbours = self._hints.neighbours[None]
-            structure.blends = blends[:1].astype(np.float32)
+            neighbours, blends = self._hints.neighbours[None], blends[:1]
         elif linked:
             weights = [
-                [blend[at] / structure.scales[at] if len(blended) > 1 else 1 for at in blended]
+                [blend[at] / evaluator.scales[at] if len(blended) > 1 else 1 for at in blended]
                 for blend in blends
             ]
-            structure.neighbours = np.array(
-                [self._neighbours(list(blended.values()), own) for own in weights]
-            )
-            structure.blends = blends.astype(np.float32)
-        return remarks
+            neighbours = np.array([self._neighbours(list(blended.values()), own) for own in weights])
+        else:
+            return Finding(evaluator)
+        return Finding(replace(evaluator, neighbours=neighbours, blends=blends.astype(np.float32)), remarks)
 
     def _correlated(self) -> tuple[int, Explanation] | None:
         for at, values in enumerate(self._trials.alike.values):

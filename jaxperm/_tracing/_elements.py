@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxperm._structure._graph import Graph, Node, Step, eagerly
+from jaxperm._tracing._graph import Graph, Node, Step, eagerly
 from jaxperm._tracing._jaxprs import bound, scan_parts
 
 # An array of indices for each axis. They broadcast together, and are in NumPy wherever they are known.

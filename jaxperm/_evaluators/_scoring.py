@@ -12,10 +12,10 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Shaped
 
+from jaxperm._evaluators._streamlining import Body, streamlined
 from jaxperm._model._problem import BaseProblem
-from jaxperm._structure._elements import Elements, OpaqueError
-from jaxperm._structure._graph import Graph, Node, Step
-from jaxperm._structure._streamlining import Body, streamlined
+from jaxperm._tracing._elements import Elements, OpaqueError
+from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import bound, scan_parts
 from jaxperm.kernels import PAD, count, invert, iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Flag, Genes, Index

@@ -28,7 +28,7 @@ Column = Float[np.ndarray, "sequences"]
 Columns = Float[np.ndarray, "sequences scores"]
 
 
-class Referee:
+class PrecisionCheck:
     def __init__(self, evaluation: Evaluation, card: Batching | None = None) -> None:
         """Give the card that searches, if one does, since it rounds otherwise than the host."""
         self.evaluation, self._space = evaluation, evaluation.problem.space

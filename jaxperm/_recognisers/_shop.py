@@ -1,5 +1,6 @@
-"""Finds a makespan: a scan in which each operation waits for its resources, and then holds them."""
+"""Recognises a makespan: a scan in which each operation waits for its resources, and then holds them."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -7,34 +8,33 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Float
 
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._forms import Shop
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import bounds_of
-from jaxperm._structure._graph import Graph, Node, Step
+from jaxperm._recognisers._finding import Finding
+from jaxperm._recognisers._scans import Makespan, possible_makespan
 from jaxperm._structure._probe import HostFunction, Rows
+from jaxperm._structure._trials import Trials
+from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import bound, opened, scan_parts
-from jaxperm.kernels import Pytree
 
 _MOST_CLOCKS = 4
 
 
-class Shop(Pytree):
-    """The operations are numbered node by node, and within a node by its occurrences."""
-
-    def __init__(self, resources: Any, durations: Any, may_reorder: Any, count: int) -> None:
-        self.resources: Int[Array, "R L"] = resources
-        """Which of each kind an operation needs, such as its job and its machine. No two share a number."""
-        self.durations: Shaped[Array, "L"] = durations
-        self.may_reorder: Bool[Array, "R"] = may_reorder
-        """False for a kind that the occurrences of each node share, as their order is given."""
-        self.count = count
+def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
+    makespan = possible_makespan(trials, evaluator)
+    if not (makespan and (shop := _shop_in(trials.problem, trials.probe.graph, makespan))):
+        return None
+    words = "apparently the longest path through operations that share resources"
+    return Finding(replace(evaluator, form=shop), [(0, words)])
 
 
-def shop_in(
-    problem: BaseProblem, graph: Graph, number: int, rows: Rows, values: Any, error: float
-) -> Shop | None:
-    """Watches this scan on the first row. The longest path must then give every row's value."""
+def _shop_in(problem: BaseProblem, graph: Graph, makespan: Makespan) -> Shop | None:
+    """Watches the scan on the first row. The longest path must then give every row's value."""
+    number, rows, values, error = makespan
     if not 1 < len(clocks := _clocks(graph.steps[number])) <= _MOST_CLOCKS:
         return None
     bookings = _watched(problem, number, clocks, rows[:1]).reshape(len(clocks), 3, -1)
@@ -48,10 +48,11 @@ def shop_in(
     )
     is_ordered = is_job.any() or problem.space.is_permutation
     shop = Shop(resources.astype(np.int32), durations, ~is_job, int(resources.max()) + 1)
-    if not (is_ordered and (durations >= 0).all() and np.ptp(values - makespans(shop, rows)) <= error):
+    offsets = values - shop.values(rows)
+    if not (is_ordered and (durations >= 0).all() and np.ptp(offsets) <= error):
         return None
-    shop.durations = durations.astype(np.promote_types(dtype, np.int32) if dtype.kind == "i" else dtype)
-    return shop
+    durations = durations.astype(np.promote_types(dtype, np.int32) if dtype.kind == "i" else dtype)
+    return replace(shop, durations=durations, offset=offsets[0])
 
 
 def _clocks(scan: Step) -> list[int]:
@@ -88,11 +89,3 @@ def _watched(problem: BaseProblem, number: int, clocks: list[int], rows: Rows) -
     return HostFunction(f"bookings {problem._code.identity} {number}", watch, jax.tree.leaves(problem), 1)(
         rows
     )
-
-
-def makespans(shop: Shop, rows: Rows) -> Float[np.ndarray, "rows"]:
-    free, everyone = np.zeros((len(rows), shop.count)), np.arange(len(rows))[None]
-    for operations in np.argsort(np.argsort(rows, axis=1, kind="stable"), axis=1).T:
-        needed = everyone, shop.resources[:, operations]
-        free[needed] = (free[needed].max(axis=0) + shop.durations[operations])[None]
-    return free.max(axis=1)

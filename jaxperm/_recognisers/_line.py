@@ -1,6 +1,7 @@
-"""Finds a scan that only waits and adds, as a flow shop's does. Each gene then acts as a matrix."""
+"""Recognises a scan that only waits and adds, as a flow shop's does. Each gene then acts as a matrix."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -8,33 +9,31 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float, Shaped
 
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._forms import Line
 from jaxperm._model._problem import BaseProblem
-from jaxperm._structure._graph import Graph
+from jaxperm._recognisers._finding import Finding
+from jaxperm._recognisers._scans import Makespan, possible_makespan
 from jaxperm._structure._probe import HostFunction, Rows
+from jaxperm._structure._trials import Trials
+from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._jaxprs import bound, scan_parts
-from jaxperm.kernels import Pytree
 
 _MOST_CLOCKS, _LANES = 47, 8
 
 
-class Line(Pytree):
-    """After gene g, clock k shows the greatest `clocks[j] + delays[0, g, j, k]`.
-
-    The score is the latest clock. One more always shows 0, for fixed times. `delays[1]` is the transpose.
-    """
-
-    def __init__(self, delays: Any, ends: Any) -> None:
-        self.delays: Shaped[Array, "2 G clocks lanes"] = delays
-        self.ends: Shaped[Array, "2 lanes"] = ends
-        """The clocks before the first gene, and what each adds to the score after the last."""
+def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
+    makespan = possible_makespan(trials, evaluator)
+    if not (makespan and (line := _line_in(trials.problem, trials.probe.graph, makespan))):
+        return None
+    words = "apparently a scan along the sequence that only waits and adds"
+    return Finding(replace(evaluator, form=line), [(0, words)])
 
 
-def line_in(
-    problem: BaseProblem, graph: Graph, number: int, rows: Rows, values: Any, error: float
-) -> Line | None:
-    """Tries the body of this scan on the first row. The matrices must give every row's value."""
+def _line_in(problem: BaseProblem, graph: Graph, makespan: Makespan) -> Line | None:
+    """Tries the body of the scan on the first row. The matrices must give every row's value."""
+    number, rows, values, error = makespan
     scan, far = graph.steps[number], 4 * abs(values).max() + 1
     carry = scan_parts(scan.equation, scan.operands).carry
     size, dtypes = sum(math.prod(one.shape) for one in carry), {np.dtype(one.dtype) for one in carry}
@@ -60,15 +59,8 @@ def line_in(
         return np.pad(np.maximum(table, -far), widths, constant_values=-far).astype(dtype)
 
     line = Line(padded(np.stack([delays, delays.swapaxes(1, 2)])), padded(ends))
-    return line if np.ptp(values - last_clocks(line, rows)) <= 4 * error * (dtype.kind == "f") else None
-
-
-def last_clocks(line: Line, rows: Rows) -> Float[np.ndarray, "rows"]:
-    delays, (start, end) = np.asarray(line.delays[0], float), np.asarray(line.ends, float)
-    clocks = np.tile(start, (len(rows), 1))
-    for genes in rows.T:
-        clocks = (clocks[:, : delays.shape[1], None] + delays[genes]).max(axis=1)
-    return (clocks + end[None]).max(axis=1)
+    offsets, allowed = values - line.values(rows), 4 * error if dtype.kind == "f" else 0
+    return replace(line, offset=offsets[0]) if np.ptp(offsets) <= allowed else None
 
 
 def _tried(problem: BaseProblem, number: int, rows: Rows, trials: Any) -> np.ndarray:

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._model._problem import BaseProblem
-from jaxperm._structure._structure import Structure
 from jaxperm.kernels import invert, iota, take
 from jaxperm.kernels.types import Genes, Index
 from jaxperm.operators._frame import Frame
@@ -16,8 +16,8 @@ Tour = Int[Array, "m"]
 _FEWEST_NODES = 8
 
 
-def is_a_tour(problem: BaseProblem, structure: Structure) -> bool:
-    (sums, *others), core = structure.sums, Frame(problem.space).core
+def is_a_tour(problem: BaseProblem, evaluator: Evaluator) -> bool:
+    (sums, *others), core = evaluator.sums, Frame(problem.space).core
     is_ordering = bool(
         core and core.is_permutation and core.nodes >= _FEWEST_NODES and not problem.space.modes
     )
@@ -27,14 +27,14 @@ def is_a_tour(problem: BaseProblem, structure: Structure) -> bool:
 class Tours:
     """A path is closed by two more nodes, its terminals, whose link can never be cut."""
 
-    def __init__(self, problem: BaseProblem, structure: Structure) -> None:
-        assert structure.links is not None and structure.neighbours is not None
-        self._frame, self._links, (first, last) = Frame(problem.space), structure.links, problem.space.ends
+    def __init__(self, problem: BaseProblem, evaluator: Evaluator) -> None:
+        assert evaluator.links is not None and evaluator.neighbours is not None
+        self._frame, self._links, (first, last) = Frame(problem.space), evaluator.links, problem.space.ends
         self._nodes = problem.space.max_length - (first is not None) - (last is not None)
         self.is_directed, outside = self._links.is_directed, self._links.outside
         self.has_terminals = not self._links.is_cyclic or (first, last) != (None, None)
-        self.size, self.neighbours = self._nodes + 2 * self.has_terminals, structure.neighbours[0][:, :-1]
-        self._real = jnp.float64 if structure.dtypes[0].endswith("64") else jnp.float32
+        self.size, self.neighbours = self._nodes + 2 * self.has_terminals, evaluator.neighbours[0][:, :-1]
+        self._real = jnp.float64 if evaluator.dtypes[0].endswith("64") else jnp.float32
         if self.has_terminals:
             spare = (
                 next(one for one in (first, last) if one is not None) if self._links.is_cyclic else outside
@@ -45,7 +45,7 @@ class Tours:
             genes = np.append(np.asarray(self._frame.own_nodes(inner)), terminals)
             numbers = np.full(outside + 1, self._nodes)
             numbers[genes[::-1]] = np.arange(self.size)[::-1]
-            self._genes, lists = jnp.asarray(genes, jnp.int32), structure.neighbours[0][:, genes]
+            self._genes, lists = jnp.asarray(genes, jnp.int32), evaluator.neighbours[0][:, genes]
             lists = lists.at[:, -2].set(lists[1, -2]).at[:, -1].set(lists[0, -1])
             self.neighbours = take(jnp.asarray(numbers, jnp.int32), lists)
 

@@ -1,13 +1,13 @@
 """A score as sums over links, nodes, places and pairs, and by how much a move changes them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int, Shaped
+from jaxtyping import Array, Shaped
 
-from jaxperm._structure._exchange import Block, Exchange
+from jaxperm._evaluators._exchange import Block, Exchange
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import (
     PAD,
@@ -161,13 +161,6 @@ class Pairs(Pytree):
 
         start = x, jnp.zeros((), self.places.dtype), jnp.asarray(move.start, jnp.int32)
         return lax.while_loop(lambda now: for_any_row(now[2] < move.end), replace, start)[1]
-
-
-class Margins(NamedTuple):
-    """What it adds for one gene to come after another rather than before it, in whole units."""
-
-    table: Int[Array | Any, "G G"]
-    unit: Float[Array | Any, ""]
 
 
 class Sums(Pytree):

@@ -1,7 +1,7 @@
-"""NSGA-II's order of merit, with Deb's constrained domination."""
+"""NSGA-II's survival and order of merit, with Deb's constrained domination."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,13 @@ from jax import lax
 from jaxtyping import Array, Float, Int, Shaped
 
 from jaxperm._hardware._batching import Batching
-from jaxperm._model._population import Digest, Scores, is_repeat, repeats_among
+from jaxperm._model._population import Digest, Population, Scores, concatenate, is_repeat, pick, repeats_among
+from jaxperm.algorithms._parameters import NSGA2, is_mostly_local_search
+from jaxperm.algorithms._search import Search, State, Survival
 from jaxperm.kernels import iota, sort_order
 from jaxperm.kernels._sorting import share_of_order
+from jaxperm.kernels.types import Index, Key
+from jaxperm.operators._selection import rank_roulette
 from jaxperm.pareto import _pairs
 from jaxperm.pareto._columns import Column, columns_of
 from jaxperm.pareto._crowding import crowding_distance, gaps
@@ -19,6 +23,44 @@ from jaxperm.pareto._ranking import rank
 
 # With fewer, the cores would lose more in waiting for each other.
 _FEWEST_SHARED = 2**13
+# Every point of the front is decoded and checked on the host.
+_LARGEST_USUAL_FRONT = 2**14
+
+
+class NonDominatedSorting(Survival):
+    description = "non-dominated sorting"
+
+    def archive_size(self, search: Search) -> int:
+        if len(search.problem.searched) == 1:
+            return 1
+        algorithm = cast(NSGA2, search.algorithm)
+        return max(algorithm.archive, min(algorithm.population, _LARGEST_USUAL_FRONT))
+
+    def step(self, key: Key, search: Search, state: State, children: Population, born: Index) -> State:
+        rivals = rivals_of(children, state.population)
+        order = ranked_on(search.batching, *rivals, is_mostly_local_search(search.algorithm))
+        return state._replace(
+            population=pick(children, state.population, order[: search.algorithm.population])
+        )
+
+    def contenders(self, search: Search, state: State, children: Population) -> Population:
+        """The best survivors come first, so a small archive need not rank all."""
+        capacity = len(state.archive.members.genes)
+        if capacity < search.algorithm.population:
+            return jax.tree.map(lambda column: column[:capacity], state.population)
+        return children
+
+    def parents(self, key: Key, search: Search, state: State) -> Int[Array, "pairs 2"]:
+        algorithm = cast(NSGA2, search.algorithm)
+        if algorithm.selection == "rank-roulette":
+            size = algorithm.population
+            return rank_roulette(key, size, size + size % 2).reshape(-1, 2)
+        return super().parents(key, search, state)
+
+
+def rivals_of(children: Population, parents: Population) -> tuple[Scores, Digest]:
+    """Children come first and so win ties, which lets the population drift across plateaus."""
+    return concatenate(children.scores, parents.scores), jnp.concatenate([children.hashes, parents.hashes])
 
 
 @partial(jax.jit, static_argnames="is_rare")

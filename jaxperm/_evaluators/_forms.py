@@ -1,0 +1,77 @@
+"""Well-known problems, each of which has a search of its own. A form describes a problem's only score."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+from jaxperm.kernels import Pytree
+
+
+class Form(Pytree):
+    description: ClassVar[str]
+
+    def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
+        """On the host, for audits. A form whose score is a trusted sum need not say."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Shop(Form):
+    """The operations are numbered node by node, and within a node by its occurrences."""
+
+    description = "the longest path through its operations"
+    resources: Int[Array | Any, "R L"]
+    """Which of each kind an operation needs, such as its job and its machine. No two share a number."""
+    durations: Shaped[Array | Any, "L"]
+    may_reorder: Bool[Array | Any, "R"]
+    """False for a kind that the occurrences of each node share, as their order is given."""
+    count: int
+    offset: float = 0.0
+    """What the score adds to the makespan."""
+
+    def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
+        free, everyone = np.zeros((len(rows), self.count)), np.arange(len(rows))[None]
+        for operations in np.argsort(np.argsort(rows, axis=1, kind="stable"), axis=1).T:
+            needed = everyone, self.resources[:, operations]
+            free[needed] = (free[needed].max(axis=0) + self.durations[operations])[None]
+        return free.max(axis=1) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Form):
+    """After gene g, clock k shows the greatest `clocks[j] + delays[0, g, j, k]`.
+
+    The score is the latest clock. One more always shows 0, for fixed times. `delays[1]` is the transpose.
+    """
+
+    description = "its clocks from both ends"
+    delays: Shaped[Array | Any, "2 G clocks lanes"]
+    ends: Shaped[Array | Any, "2 lanes"]
+    """The clocks before the first gene, and what each adds to the score after the last."""
+    offset: float = 0.0
+    """What the score adds to the latest clock."""
+
+    def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
+        delays, (start, end) = np.asarray(self.delays[0], float), np.asarray(self.ends, float)
+        clocks = np.tile(start, (len(rows), 1))
+        for genes in rows.T:
+            clocks = (clocks[:, : delays.shape[1], None] + delays[genes]).max(axis=1)
+        return (clocks + end[None]).max(axis=1) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Ordering(Form):
+    """A sum over pairs in which it only matters which of two genes comes first."""
+
+    description = "what each two genes gain from their order"
+    margins: Int[Array | Any, "G G"]
+    """What it adds for one gene to come after another rather than before it, in whole units."""
+    unit: Float[Array | Any, ""]
+
+
+class Assignment(Form):
+    """A sum over pairs that is best searched by swaps alone."""
+
+    description = "a table of what each swap changes"

@@ -1,0 +1,26 @@
+"""Which improver serves which form of score."""
+
+from dataclasses import replace
+
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._forms import Assignment, Form, Line, Ordering, Shop
+from jaxperm._local_search._chains import Improver
+from jaxperm._local_search._general_annealing import GeneralAnnealing
+from jaxperm._local_search._insertion import LineInsertion
+from jaxperm._local_search._reordering import OrderingInsertion
+from jaxperm._local_search._swap_search import SwapTabuSearch
+from jaxperm._local_search._tabu_search import CriticalPathTabuSearch
+
+IMPROVERS: dict[type[Form], type[Improver]] = {
+    Assignment: SwapTabuSearch,
+    Line: LineInsertion,
+    Ordering: OrderingInsertion,
+    Shop: CriticalPathTabuSearch,
+}
+
+
+def improver_for(evaluator: Evaluator, in_sweeps: bool) -> Improver:
+    own = IMPROVERS[type(evaluator.form)] if evaluator.form else None
+    if own and (own.has_wide_form or not in_sweeps):
+        return own(evaluator)
+    return GeneralAnnealing(replace(evaluator, form=None))
