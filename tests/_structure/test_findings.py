@@ -19,6 +19,7 @@ from jaxperm._model._validation import precision_for
 from jaxperm._precision._evaluation import Precision
 from jaxperm._precision._samples import random_sample
 from jaxperm._recognisers import _sums
+from jaxperm._recognisers._examination import examine
 from jaxperm._running import _findings
 from jaxperm._structure import _tabulating
 from jaxperm._structure._hints import Hints

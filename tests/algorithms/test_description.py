@@ -18,7 +18,7 @@ def test_a_result_holds_what_was_described(algorithm, tmp_path):
     ("problem", "words"),
     [
         (SUMS["a directed tour"][0], "edge assembly"),
-        (SUMS["directed pairs"][0], "tabu search over swaps"),
+        (SUMS["directed pairs"][0], "scores every swap"),
         (shop_model(TIMES), "critical path"),
     ],
 )
