@@ -12,6 +12,7 @@ from support import Assignment, mapped, quick_only, tables
 from experiments._own_models import MODELS, Model
 from jaxperm import Memetic, ProblemError, Space, Stop, solve
 from jaxperm._compiling._program import Program
+from jaxperm._evaluators import _forms
 from jaxperm._local_search._kinds import Drawer, kinds_for
 from jaxperm._local_search._layout import Layout
 from jaxperm._model._space import defect
@@ -232,15 +233,15 @@ def test_rewritten_operations_give_the_same_values_in_a_native_loop():
 
 def test_makespans_are_found():
     assert findings(Model(ORDERS, flow_shop, TIMES))[2]["cost"].endswith("only waits and adds")
-    shop = findings(shop_model(TIMES[:5]))[1].shop
+    shop = findings(shop_model(TIMES[:5]))[1].form
     assert (shop.durations.tolist(), shop.count) == (TIMES[:5].ravel().tolist(), 5 + 4)
 
 
 def test_an_assignment_is_searched_by_swaps_and_an_ordering_by_its_margins():
-    assignment, ordering = (findings(SUMS[name][0])[1] for name in ("directed pairs", "linear_ordering"))
-    assert (assignment.swaps, assignment.margins, ordering.swaps) == (True, None, False)
-    (votes,), (table, unit) = SUMS["linear_ordering"][0].data, ordering.margins
-    np.testing.assert_array_equal(table * unit, votes - votes.T)
+    assignment, ordering = (findings(SUMS[name][0])[1].form for name in ("directed pairs", "linear_ordering"))
+    assert isinstance(assignment, _forms.Assignment)
+    (votes,) = SUMS["linear_ordering"][0].data
+    np.testing.assert_array_equal(ordering.margins * ordering.unit, votes - votes.T)
 
 
 def bonus(x):
