@@ -1,7 +1,7 @@
 """Walks through a JSON file of any size, one member at a time.
 
-The standard decoder parses each value that is asked for. Unlike a parser of events, that takes one pass
-at the speed of C whatever the order of the keys, and knows the line of a fault.
+Unlike a parser of events, this takes each value at the speed of C, and knows the line of a fault. msgspec
+reads the numbers that fill a large file, but cannot tell where a value ends or that a key stands twice.
 """
 
 import json
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from jaxperm._files.documents import require_shallow, with_distinct_keys
@@ -18,7 +19,8 @@ from jaxperm._files.text import error_at, text_pieces
 from jaxperm._support._errors import InputError
 
 _SPACE = re.compile(r"[ \t\n\r]*")
-_ANOTHER = re.compile(r"[ \t\n\r]*,")
+# Not strict, so that numbers may be in quotes.
+_LISTS = msgspec.json.Decoder(dict[str, list[float]], strict=False)
 _LOOKAHEAD = 2**16
 # From here on, NumPy counts faster than Python.
 _LONG_TEXT = 2**13
@@ -27,7 +29,7 @@ _MARGIN = 64
 _MOST_BYTES, _LONGEST_VALUE = 2**36, 2**28
 
 
-def occurrences(mark: str, text: str) -> int:
+def _occurrences(mark: str, text: str) -> int:
     """Of an ASCII character."""
     if len(text) < _LONG_TEXT or not text.isascii():
         return text.count(mark)
@@ -44,7 +46,7 @@ class JsonStream:
 
     @property
     def line(self) -> int:
-        self._line += occurrences("\n", self._text[self._counted : self._at])
+        self._line += _occurrences("\n", self._text[self._counted : self._at])
         self._counted = self._at
         return self._line
 
@@ -55,13 +57,10 @@ class JsonStream:
     def error(self, cause: str) -> InputError:
         return error_at(self.path, self.line, cause)
 
-    def members(self, what: str, seen: set[str] | None = None) -> Iterator[str]:
-        """The keys of the object that comes next. The caller must take each value before going on.
-
-        One that takes further members too must add their keys to `seen`.
-        """
+    def members(self, what: str) -> Iterator[str]:
+        """The keys of the object that comes next. The caller must take each value before going on."""
         self._expect("{", f"{what} must be a JSON object")
-        seen = set() if seen is None else seen
+        seen: set[str] = set()
         while self._peek() != "}":
             if seen:
                 self._expect(",", "this is not valid JSON: expected ',' or '}'")
@@ -93,25 +92,25 @@ class JsonStream:
                     raise self.error(f"this is not valid JSON: {error.msg}") from error
             except (ValueError, RecursionError) as error:
                 raise self.error(f"the value that starts here cannot be read: {error}") from error
-            if len(self._text) - self._at > _LONGEST_VALUE:
-                raise self.error(f"the value that starts here is longer than {_LONGEST_VALUE // 2**20} MiB")
-            self._fill(2 * (len(self._text) - self._at) + _MARGIN)
+            self._fill_twice_as_much()
 
-    def flat_objects(self, about: int) -> str:
-        """The text of the next value, and of the members after it up to about so many characters.
-
-        This only guesses that each is an object without objects in it. If a parser agrees, call `skip`.
-        """
-        self._peek()
-        text, end = self._text, self._at
-        while end - self._at < about and (closing := text.find("}", end)) >= 0:
-            end = closing + 1
-            if not _ANOTHER.match(text, end):
-                break
-        return text[self._at : end]
-
-    def skip(self, characters: int) -> None:
-        self._at += characters
+    def lists(self, what: str) -> dict[str, list[float]]:
+        """The next value, which must be an object of lists of numbers. Much faster than `value`."""
+        if self._peek() != "{":
+            self._expect("{", f"{what} must be a JSON object")
+        while (end := self._text.find("}", self._at) + 1) == 0 and not self._is_last:
+            self._fill_twice_as_much()
+        text, line = self._text[self._at : end], self.line
+        try:
+            lists = _LISTS.decode(text)
+        except msgspec.DecodeError as error:
+            # If the fault is one of JSON, this names its very line.
+            self.value()
+            raise error_at(self.path, line, f"{what} must have lists of numbers: {error}") from error
+        if _occurrences("[", text) > len(lists):
+            raise self.error(f"{what} has a key twice")
+        self._at = end
+        return lists
 
     def finish(self) -> None:
         if self._peek():
@@ -135,6 +134,12 @@ class JsonStream:
             self._at = space.end() if space else self._at
             if self._at < len(self._text) or self._is_last:
                 return self._text[self._at : self._at + 1]
+
+    def _fill_twice_as_much(self) -> None:
+        held = len(self._text) - self._at
+        if held > _LONGEST_VALUE:
+            raise self.error(f"the value that starts here is longer than {_LONGEST_VALUE // 2**20} MiB")
+        self._fill(2 * held + _MARGIN)
 
     def _fill(self, wanted: int) -> None:
         while not self._is_last and len(self._text) - self._at < wanted:

@@ -10,19 +10,14 @@ import zlib
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from jaxperm._support._errors import InputError
 
 MOST_BYTES = 2**28
 """Unpacked. A reader holds some tens of bytes for each of these."""
 _ENCODING_VARIABLE = "JAXPERM_ENCODING"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_DOS_END = "\x1a"
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _OTHER_KINDS = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save a table as .xlsx or CSV",
     b"\xd0\xcf\x11\xe0": "an old or locked workbook, or a document. Save it as .xlsx, CSV or plain text",
@@ -32,7 +27,7 @@ _OTHER_KINDS = {
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
     b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
 }
-# The first decides the encoding. Later ones stay in a core's cache.
+# The first piece of a stream decides its encoding. Later ones stay in a core's cache.
 _PIECE, _LATER_PIECE = 2**22, 2**16
 
 
@@ -46,27 +41,29 @@ def unreadable(path: Path, error: Exception) -> InputError:
 
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     """Every line ends with a plain newline."""
-    text = "".join(text_pieces(path, most_bytes))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    data = b"".join(_unpacked(path, most_bytes))
+    text = "".join(_decoded(path, iter([data, b""])))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END)
 
 
 def text_pieces(path: Path, most_bytes: int) -> Iterator[str]:
     """For a file that may not fit in memory. Line ends stay as they are."""
-    pieces = _unpacked(path, most_bytes)
-    encoding = _encoding(path, first := next(pieces))
-    # Up to its first accent, text in a code page passes for UTF-8.
-    decoder, is_open = codecs.getincrementaldecoder(encoding)(), encoding == "utf-8"
+    return _decoded(path, _unpacked(path, most_bytes))
+
+
+def _decoded(path: Path, pieces: Iterator[bytes]) -> Iterator[str]:
+    """In the encoding of the first piece. The last must be empty."""
+    first = next(pieces)
+    encoding = _encoding(path, first)
+    # A code page has gaps, which are letters in others.
+    decoder = codecs.getincrementaldecoder(encoding)("strict" if encoding in _UNICODE else "backslashreplace")
     for piece in chain([first], pieces):
         try:
             text = decoder.decode(piece, final=not piece)
         except UnicodeError as error:
-            if not is_open or b"\0" in piece or first.startswith(codecs.BOM_UTF8):
-                raise _not_text(path) from error
-            pending, decoder = decoder.getstate()[0], _code_page(path)
-            text = decoder.decode(pending + piece)
+            raise _not_text(path) from error
         if "\0" in text:
             raise _not_text(path)
-        is_open &= text.isascii()
         # Files that were joined have a byte-order mark at the start of each part.
         yield text.replace("\ufeff", "")
 
@@ -92,41 +89,36 @@ def _unpacked(path: Path, most_bytes: int) -> Iterator[bytes]:
     yield b""
 
 
-def _encoding(path: Path, start: bytes) -> str:
+def _encoding(path: Path, data: bytes) -> str:
+    """Unicode, or else one code page. Telling code pages apart by a few accents would be a guess."""
+    import chardet
+
     for mark, kind in _OTHER_KINDS.items():
-        if start.startswith(mark):
+        if data.startswith(mark):
             raise InputError(f"{path}: this is {kind}")
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero that goes with each digit and Latin letter.
-    even, odd = (start[side:4096:2].count(0) for side in (0, 1))
-    if len(start) % 2 == 0 and max(even, odd) > len(start[:4096]) / 4 and min(even, odd) * 8 < max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
-
-
-class _Western(codecs.IncrementalDecoder):
-    """Windows-1252, whose five gaps are letters in other code pages."""
-
-    _TABLE = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
-
-    def decode(self, input: Any, final: bool = False) -> str:
-        return bytes(input).decode("latin-1").translate(self._TABLE)
-
-
-def _code_page(path: Path) -> codecs.IncrementalDecoder:
-    if not (name := os.environ.get(_ENCODING_VARIABLE)):
+    named = os.environ.get(_ENCODING_VARIABLE)
+    code_page = named or "cp1252"
+    try:
+        found = chardet.detect(
+            data.removesuffix(_DOS_END.encode()),
+            max_bytes=len(data) + 1,
+            include_encodings=["ascii", *_UNICODE, code_page],
+            no_match_encoding=code_page,
+        )["encoding"]
+    except ValueError as error:
+        raise InputError(
+            f"{_ENCODING_VARIABLE} must name a code page, such as cp1250, not {named!r}"
+        ) from error
+    if found is None:
+        raise _not_text(path)
+    if found.lower() in _UNICODE:
+        return found.lower()
+    if data.isascii():
+        return "utf-8"
+    if not named:
         doubt = f"If its accents come out wrong, set {_ENCODING_VARIABLE} to its code page, such as cp1250"
         warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252. {doubt}", stacklevel=2)
-        return _Western()
-    try:
-        b" ".decode(name, "replace")
-        return codecs.getincrementaldecoder(name)("backslashreplace")
-    except (LookupError, UnicodeError) as error:
-        raise InputError(
-            f"{_ENCODING_VARIABLE} must name a code page, such as cp1250, not {name!r}"
-        ) from error
+    return found
 
 
 def _not_text(path: Path) -> InputError:

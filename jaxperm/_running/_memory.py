@@ -1,13 +1,12 @@
 """Estimates what a search needs before anything is compiled, and fits it to the memory that is free."""
 
-import contextlib
 import math
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 import jax
+import psutil
 
 from jaxperm._hardware import _control_groups
 from jaxperm._model._space import gene_dtype
@@ -90,12 +89,4 @@ def _free_bytes(search: Search) -> float:
     if device.platform != "cpu":
         account = device.memory_stats() or {}
         return float(account.get("bytes_limit", math.inf) - account.get("bytes_in_use", 0))
-    return min(_free_on_host(), _control_groups.free_memory())
-
-
-def _free_on_host() -> float:
-    with contextlib.suppress(OSError, IndexError):
-        return 1024 * int(re.findall(r"MemAvailable:\s+(\d+)", Path("/proc/meminfo").read_text())[0])
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return math.inf
+    return min(psutil.virtual_memory().available, _control_groups.free_memory())

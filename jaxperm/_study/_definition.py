@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxperm._files.documents import require_format
-from jaxperm._files.toml import merged, read_toml, table_of
+from jaxperm._files.toml import read_toml, table_of
 from jaxperm._study._groups import SHARED_BY_GROUPS, Group, groups_in, seed_list
+from jaxperm._study._settings import merged
 from jaxperm._study._variants import SHARED_BY_VARIANTS, Variant, variants_in
 from jaxperm._support._errors import InputError, located, require_choice, whole_number
 from jaxperm._support._types import AnyPath

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jaxperm._files.toml import Keys, nested, table_of
+from jaxperm._files.toml import table_of
 from jaxperm._model._stop import Stop
+from jaxperm._study._settings import Keys, nested
 from jaxperm._support._errors import InputError, located, real_number
 from jaxperm.algorithms._problem import Preset
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from jaxperm._files.toml import leaves
 from jaxperm._model._result import settings_in_use
 from jaxperm._study._measures import HYPERVOLUME, Measures, gap
 from jaxperm._study._results import StoredStudy, StudyRun
+from jaxperm._study._settings import leaves
 from jaxperm._study._tables import Table
 
 _KEYS = ("instance", "configuration", "seed")

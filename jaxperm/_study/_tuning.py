@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxperm._files.inputs import own_inputs
-from jaxperm._files.toml import nested, toml_text
+from jaxperm._files.toml import toml_text
 from jaxperm._files.writing import require_writable, write_text
 from jaxperm._model._result import settings_in_use
 from jaxperm._running._configuration import FORMAT
@@ -20,6 +20,7 @@ from jaxperm._study._definition import Definition, defined
 from jaxperm._study._plan import Entry
 from jaxperm._study._racing import Block, Race, lead
 from jaxperm._study._rank_tests import signed_rank_p
+from jaxperm._study._settings import nested
 from jaxperm._study._study import opened_folder
 from jaxperm._study._variants import Variant
 from jaxperm._support._errors import InputError, ProblemError, extra, located, whole_number

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxperm._files.toml import leaves, merged, nested, table_of
+from jaxperm._files.toml import table_of
 from jaxperm._running._configuration import Configuration, configuration_of, stored_settings
 from jaxperm._study._groups import seed_list
+from jaxperm._study._settings import leaves, merged, nested
 from jaxperm._support._errors import InputError, located, require_choice
 from jaxperm.algorithms._parameters import operator_name
 

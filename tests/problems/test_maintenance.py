@@ -172,7 +172,7 @@ def first_work(stored):
         (lambda s: first_work(s)["risk"]["3"]["3"].pop(), "has 4 risks for period 3 .* has 5 scenarios"),
         (
             lambda s: first_work(s)["risk"]["3"]["3"].__setitem__(0, None),
-            "'Intervention_1' in period 3 has None",
+            "'Intervention_1' in period 3 must have lists of numbers: .*null",
         ),
         (
             lambda s: first_work(s)["workload"].update(Crane={"1": {"1": 2}}),
@@ -195,7 +195,8 @@ def test_a_bad_file_is_named_with_its_line(tmp_path, change, message):
 
 @pytest.fixture
 def tiny_buffers(monkeypatch):
-    monkeypatch.setattr(text, "_PIECE", 7)
+    monkeypatch.setattr(text, "_PIECE", 257)
+    monkeypatch.setattr(text, "_LATER_PIECE", 7)
     monkeypatch.setattr(json_stream, "_LOOKAHEAD", 5)
 
 
@@ -211,29 +212,28 @@ def test_streaming_does_not_depend_on_buffers_encodings_or_the_order_of_keys(tmp
 
 
 @pytest.mark.parametrize("first", ["1e2", "0.1234567891", '"7.5"', "-3", "1" + "0" * 14])
-def test_both_parsers_read_the_same_risks(tmp_path, monkeypatch, first):
+def test_a_risk_may_be_written_in_any_way_and_read_in_any_batches(tmp_path, monkeypatch, first):
     stored, _ = generated(tmp_path)
     first_work(stored)["risk"]["1"]["1"][0] = "here"
     (tmp_path / "p.json").write_text(json.dumps(stored).replace('"here"', first))
+    whole = Maintenance.read(tmp_path / "p.json")
     monkeypatch.setattr(_risk_reader, "_CHARACTERS_AT_ONCE", 200)
-    fast = Maintenance.read(tmp_path / "p.json")
-    monkeypatch.setattr(_risk_reader, "simdjson", None)
-    assert data_hash(fast) == data_hash(Maintenance.read(tmp_path / "p.json"))
-    assert fast._instance.interventions[0].risks.values.at()[0] == float(first.strip('"'))
+    assert data_hash(whole) == data_hash(Maintenance.read(tmp_path / "p.json"))
+    assert whole._instance.interventions[0].risks.values.at()[0] == float(first.strip('"'))
 
 
 @pytest.mark.parametrize(
     ("period", "message"),
     [
-        ('{"1": [[1], [2]]}', "where a number"),
+        ('{"1": [[1], [2]]}', "lists of numbers: .*array"),
         ('{"1": [1], "1": [2]}', "twice"),
         ('{"1": [1]}, "2": {}', "twice"),
-        ('{"1": [null]}', "where a number"),
+        ('{"1": [null]}', "lists of numbers: .*null"),
         ('{"1": [1e99]}', "where a number"),
         ("[1]", "must be a JSON object"),
     ],
 )
-def test_the_fast_parser_lets_no_fault_through(tmp_path, period, message):
+def test_a_fault_among_the_risks_is_named_with_its_line(tmp_path, period, message):
     stored = json.loads(GRID.read_text())
     first_work(stored)["risk"]["1"] = "here"
     (tmp_path / "p.json").write_text(json.dumps(stored, indent=1).replace('"here"', period))
