@@ -60,9 +60,10 @@ def _rows(batch: list[_Period], what: str) -> Rows:
     periods = wholes(f"{what}, among its periods,", [period.name for period in batch], 1)
     starts = wholes(f"{what}, among its starts,", [start for period in batch for start in period.risks], 1)
     lists = [risks for period in batch for risks in period.risks.values()]
+    sizes = [len(risks) for risks in lists]
     return Rows(
         (periods - 1).repeat([len(period.risks) for period in batch]),
         starts - 1,
-        np.array([len(risks) for risks in lists], np.int32),
-        Decimals.of(reals(what, np.fromiter(chain.from_iterable(lists), float))),
+        np.array(sizes, np.int32),
+        Decimals.of(reals(what, np.fromiter(chain.from_iterable(lists), float, sum(sizes)))),
     )
