@@ -65,8 +65,8 @@ class Case:
 
 def _cases(options: argparse.Namespace) -> list[Case]:
     """The most telling first, in case the time runs out."""
-    widest, *others = sorted(options.populations, reverse=True)
-    cases = [Case(Width(author, widest, options.seconds)) for author in options.papers]
+    largest, *others = sorted(options.populations, reverse=True)
+    cases = [Case(Width(author, largest, options.seconds)) for author in options.papers]
     cases += [Case(Default(name, options.seconds)) for name in options.defaults]
     cases += [Case(Width(author, population)) for population in others for author in options.papers]
     return cases + [

@@ -1,4 +1,4 @@
-"""What a wider population, a second core and set partitioning each buy in routing.
+"""What a larger population, a second core and set partitioning each buy in routing.
 
 python -m experiments.routing_width DATA widths|cores|milp
 """

@@ -9,6 +9,7 @@ from pathlib import Path
 import jax
 import jaxlib
 
+from jaxperm._support._authorship import built_in_bases
 from jaxperm.algorithms._search import Search
 
 
@@ -24,8 +25,7 @@ def fingerprint(search: Search) -> str | None:
     settings = sorted((name, value) for name, value in jax.config.values.items() if "cache" not in name)
     parts = [jax.__version__, jaxlib.__version__, repr(settings), batching.devices[0].device_kind, layout]
     parts += [problem._code.identity, _source_hash("jaxperm")]
-    built_in = [kind for kind in type(problem).__mro__ if kind.__module__.startswith("jaxperm.problems.")]
-    if built_in:
+    if built_in := built_in_bases(problem):
         parts += [repr(built_in), _source_hash("jaxperm.problems")]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 

@@ -12,9 +12,10 @@ import numpy as np
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space
 from jaxperm._precision._evaluation import Evaluation
+from jaxperm._support._authorship import built_in_bases, is_users
 from jaxperm._support._errors import ProblemError
 from jaxperm._support._types import ONLY_IF_SET
-from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash, is_users
+from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash
 from jaxperm._tracing._indexable import tolerantly
 
 _MEMBERS = [name for name in (*dir(BaseProblem), "space", "presets") if name[0] != "_" and name != "evaluate"]
@@ -42,8 +43,7 @@ def reach_of(problem: BaseProblem, also: Iterable[str] = ()) -> Reach:
 
 def private_hooks(problem: BaseProblem) -> set[str]:
     """What the code of a built-in problem reads, and a subclass may have replaced."""
-    kinds = [kind for kind in type(problem).__mro__ if kind.__module__.startswith("jaxperm.problems.")]
-    private = {name for kind in kinds for name in dir(kind) if name[0] == "_" != name[1]}
+    private = {name for kind in built_in_bases(problem) for name in dir(kind) if name[0] == "_" != name[1]}
     return private - set(problem._attributes())
 
 

@@ -18,8 +18,9 @@ from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._precision_check import PrecisionCheck
 from jaxperm._precision._widening import widened
 from jaxperm._structure._read_check import ReadCheck
+from jaxperm._support._authorship import built_in_bases, is_users
 from jaxperm._support._errors import ProblemError
-from jaxperm._tracing._code_hash import Reach, code_hash, is_users
+from jaxperm._tracing._code_hash import Reach, code_hash
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import Code, Snapshot, in_either_width
 from jaxperm.algorithms._parameters import (
@@ -61,13 +62,13 @@ class Program:
         least: Precision = Precision.NARROW,
         pads: bool = False,
         card: Batching | None = None,
-        may_widen: bool = False,
+        may_sweep: bool = False,
     ) -> "Program":
         """Takes the least precision that will do, on the card if the search is to run there.
 
-        With `may_widen`, it also serves the algorithm's wide form.
+        With `may_sweep`, it also serves the algorithm's sweep form.
         """
-        if may_widen and may_take_either_form(algorithm):
+        if may_sweep and may_take_either_form(algorithm):
             algorithm = algorithm._changed(sweeps=True)
         padded = padded_for(problem, algorithm) if pads else None
         program = tolerantly(
@@ -179,12 +180,12 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
         roles["construction"] = lambda own, key: Toolkit(own, algorithm).construction(1)(key), key
     search = {**problem.local_searches, "improve": problem.improve}.get(algorithm.local_search)
     if has_local_search(algorithm) and search and is_users(search):
-        # A snapshot holds its number of steps, and the wide form may have fewer.
-        narrow = completed(algorithm, improve_steps=Resizable(Annealing.improve_steps))
-        roles["local search"] = partial(search_locally, narrow), key, x, np.float32(0)
-        if in_sweeps(narrow) and (steps := steps_in_sweeps(problem, narrow)) != narrow.improve_steps:
-            wide = narrow._changed(improve_steps=steps)
-            roles["local search in sweeps"] = partial(search_locally, wide), key, x, np.float32(0)
+        # A snapshot holds its number of steps, and the sweep form may have fewer.
+        looping = completed(algorithm, improve_steps=Resizable(Annealing.improve_steps))
+        roles["local search"] = partial(search_locally, looping), key, x, np.float32(0)
+        if in_sweeps(looping) and (steps := steps_in_sweeps(problem, looping)) != looping.improve_steps:
+            sweeping = looping._changed(improve_steps=steps)
+            roles["local search in sweeps"] = partial(search_locally, sweeping), key, x, np.float32(0)
     elif has_local_search(algorithm) and (schedule := algorithm.temperature):
         roles["temperature"] = lambda own, step: schedule(step), np.int32(0)
     return roles
@@ -192,8 +193,9 @@ def _users_functions(problem: BaseProblem, algorithm: Algorithm) -> dict[str, tu
 
 def _inherited(problem: BaseProblem, kind: str, operator: Any) -> list[Any]:
     """What the built-in problems among its bases have under that name."""
-    bases = (base for base in type(problem).__mro__ if base.__module__.startswith("jaxperm.problems."))
-    return [getattr(base, f"{kind}s").get(operator) for base in bases if isinstance(operator, str)]
+    if not isinstance(operator, str):
+        return []
+    return [getattr(base, f"{kind}s").get(operator) for base in built_in_bases(problem)]
 
 
 def _has_own_start(problem: BaseProblem, algorithm: Algorithm) -> bool:

@@ -54,7 +54,7 @@ class Improver(Pytree):
     """The part of a search that advances a chain. A subclass gives its `step`, and what that costs."""
 
     description: ClassVar[str]
-    has_wide_form: ClassVar[bool] = False
+    has_sweep_form: ClassVar[bool] = False
     """False if it follows each sequence in loops of its own."""
 
     def __init__(self, evaluator: Evaluator) -> None:

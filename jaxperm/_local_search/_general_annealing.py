@@ -22,7 +22,7 @@ _PRICE_RANGE, _LEAST_REPRICING = 1e5, 0.01
 
 class GeneralAnnealing(Improver):
     description = "annealing that learns which moves pay"
-    has_wide_form = True
+    has_sweep_form = True
 
     def step(
         self, key: Key, problem: BaseProblem, chain: Chain, course: Course, steps: Any

@@ -21,6 +21,6 @@ IMPROVERS: dict[type[Form], type[Improver]] = {
 
 def improver_for(evaluator: Evaluator, in_sweeps: bool) -> Improver:
     own = IMPROVERS[type(evaluator.form)] if evaluator.form else None
-    if own and (own.has_wide_form or not in_sweeps):
+    if own and (own.has_sweep_form or not in_sweeps):
         return own(evaluator)
     return GeneralAnnealing(replace(evaluator, form=None))

@@ -27,7 +27,7 @@ _SWAPS_PER_GENE, _WORK_PER_SWAP = 20, 2
 
 class SwapTabuSearch(Improver):
     description = "tabu search that scores every swap"
-    has_wide_form = True
+    has_sweep_form = True
 
     def step(
         self, key: Key, problem: BaseProblem, chain: Chain, course: Course, steps: Any

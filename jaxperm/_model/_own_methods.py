@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._model._space import Space, defect
+from jaxperm._support._authorship import is_users
 from jaxperm._support._errors import ProblemError
-from jaxperm._tracing._code_hash import Transparent, is_users
+from jaxperm._tracing._code_hash import Transparent
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import is_taking_a_snapshot
 from jaxperm.kernels import PAD, on_host

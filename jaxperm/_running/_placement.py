@@ -14,7 +14,7 @@ from jaxperm._running.card._card import Card
 from jaxperm._running.card._instead import CardInstead
 from jaxperm._support._errors import InputError
 from jaxperm.algorithms._genetic import Genetic
-from jaxperm.algorithms._parameters import Algorithm, completed, has_wide_form
+from jaxperm.algorithms._parameters import Algorithm, completed, has_sweep_form
 from jaxperm.algorithms._plan import planned, survival_for
 from jaxperm.algorithms._problem import Preset
 from jaxperm.algorithms._search import Search
@@ -22,7 +22,7 @@ from jaxperm.algorithms._sizes import dealt_evenly, is_resizable
 
 # The card's compiler, and then the thread that drives it, need a core. With few, that would cost too much.
 _FEWEST_CORES_TO_SPARE_ONE = 5
-_WIDE_FORM_NEEDS_A_CLOCK = (
+_SWEEP_FORM_NEEDS_A_CLOCK = (
     "the card was not used, so that this run repeats. It searches beside the cores under a limit on seconds "
     'alone, and by itself if batching is "vmap"'
 )
@@ -55,10 +55,10 @@ class Placement(NamedTuple):
         search = fitted(dealt_evenly(search) if self.spares_a_core else search)
         if not (card := self.card):
             return search, None
-        if not has_wide_form(request):
+        if not has_sweep_form(request):
             return search, CardInstead(card)
-        wide = request._changed(sweeps=True)
-        return search, CardBeside(card, lambda: planned(problem, wide, card, stop, evaluator))
+        sweeping = request._changed(sweeps=True)
+        return search, CardBeside(card, lambda: planned(problem, sweeping, card, stop, evaluator))
 
 
 def placed(problem: BaseProblem, request: Algorithm, preset: Preset, path: str) -> Placement:
@@ -78,11 +78,11 @@ def placed(problem: BaseProblem, request: Algorithm, preset: Preset, path: str) 
 def _on_the_cores(
     problem: BaseProblem, request: Algorithm, stop: Stop, card: Batching, spared: int
 ) -> Placement:
-    cores, is_beside = Batching.named("native"), has_wide_form(request) and not stop._must_repeat
+    cores, is_beside = Batching.named("native"), has_sweep_form(request) and not stop._must_repeat
     spares = is_beside and is_resizable(request) and len(cores.devices) >= _FEWEST_CORES_TO_SPARE_ONE
     cores = _with_room(problem, request, cores.shared_by(request.islands, spared + 1 if spares else spared))
-    if has_wide_form(request) and not is_beside:
-        return Placement(cores, notes=(_WIDE_FORM_NEEDS_A_CLOCK,))
+    if has_sweep_form(request) and not is_beside:
+        return Placement(cores, notes=(_SWEEP_FORM_NEEDS_A_CLOCK,))
     return Placement(cores, card, spares)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxperm._compiling._identity import data_hash, reach_of, traced_identity
+from jaxperm._support._authorship import is_users
 from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._problem import Problem
 
@@ -20,7 +21,7 @@ def digest(*parts: Any) -> str:
 
 def instance_key(problem: Problem) -> str:
     traced = traced_identity(problem)
-    is_own = bool(traced) or not type(problem).__module__.startswith("jaxperm.")
+    is_own = bool(traced) or is_users(type(problem))
     own = [traced, reach_of(problem).digest] if is_own else []
     key = digest(type(problem).__name__, data_hash(problem), list(problem.searched.items()), own)
     return OWN_CODE * is_own + key

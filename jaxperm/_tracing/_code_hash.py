@@ -39,15 +39,6 @@ def array_pieces(array: Any) -> Iterator[Any]:
     yield np.ravel(np.asarray(array)).view(np.uint8).data
 
 
-def is_users(function: Any) -> bool:
-    """False for jaxperm's own functions, which its source identifies."""
-    while isinstance(function, functools.partial):
-        function = function.func
-    # Not by `__module__`, which a decorator of the user's copies.
-    inner = function if hasattr(function, "__globals__") else getattr(function, "__wrapped__", None)
-    return not getattr(inner, "__globals__", {}).get("__name__", "").startswith("jaxperm.")
-
-
 def code_hash(*things: Any) -> str:
     return Reach(things).digest
 

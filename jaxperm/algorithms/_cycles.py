@@ -61,11 +61,11 @@ class InCycles(Method):
 
     def sized(self, search: Search, stop: Stop) -> Search:
         problem, algorithm, batching, _ = search
-        is_wide = in_sweeps(algorithm)
+        sweeps = in_sweeps(algorithm)
         affordable = _WORK_PER_GENERATION // self.improver.work_in_a_step(problem)
-        steps = min(affordable, self._steps_in_a_cycle(problem), _MOST_SWEEPS if is_wide else _MOST_STEPS)
-        steps = max(_FEWEST_STEPS, steps // (1 if is_wide or self.evaluator.is_native else _SLOWER_IN_ARRAYS))
-        chains = batching.lanes if is_wide else max(2, usable_cores())
+        steps = min(affordable, self._steps_in_a_cycle(problem), _MOST_SWEEPS if sweeps else _MOST_STEPS)
+        steps = max(_FEWEST_STEPS, steps // (1 if sweeps or self.evaluator.is_native else _SLOWER_IN_ARRAYS))
+        chains = batching.lanes if sweeps else max(2, usable_cores())
         rate = _CROSSED_WITH_LINKS if self.evaluator.links else 1.0
         return suggesting(
             search._replace(algorithm=completed(algorithm, crossover_rate=rate)),

@@ -152,7 +152,7 @@ class Annealing(NSGA2):
     elitist: bool = False
     improve_steps: int = 2**14
     sweeps: bool | None = None
-    """Whether the search takes the wide form that suits an accelerator. By default it does so only there."""
+    """Whether the search takes the sweep form that suits an accelerator. By default it does so only there."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -274,7 +274,7 @@ def may_take_either_form(algorithm: Algorithm) -> bool:
     return getattr(algorithm, "sweeps", False) is None
 
 
-def has_wide_form(algorithm: Algorithm) -> bool:
+def has_sweep_form(algorithm: Algorithm) -> bool:
     """Whether it is another algorithm on an accelerator than on the cores."""
     return may_take_either_form(algorithm) and has_local_search(algorithm)
 

@@ -66,8 +66,8 @@ class Toolkit(NamedTuple):
     def local_search(self) -> Callable[[Key, Genes, Share], Genes]:
         problem, algorithm, *_ = self
         name, steps = algorithm.local_search, algorithm.improve_steps
-        wide = self._snapshot("local search in sweeps") if in_sweeps(algorithm) else None
-        if snapshot := wide or self._snapshot("local search"):
+        sweeping = self._snapshot("local search in sweeps") if in_sweeps(algorithm) else None
+        if snapshot := sweeping or self._snapshot("local search"):
             return partial(snapshot, problem)
         self._require("local search", name, ["improve", *problem.local_searches], LOCAL_SEARCHES)
         if self.has_own_local_search and name == "improve":

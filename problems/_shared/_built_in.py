@@ -10,6 +10,7 @@ from jaxtyping import Int
 from numpy.typing import ArrayLike
 
 from jaxperm import InputError, Problem, Repair, Verdict
+from jaxperm._support._authorship import is_users
 
 from ._deferred import deferred
 
@@ -79,9 +80,11 @@ class BuiltIn(Problem):
         owners = [self, *type(self).__mro__]
         members = [one for owner in owners for name, one in vars(owner).items() if name[:2] != "__"]
         members += [type(self), *self.mutations.values(), *self.local_searches.values()]
-        return not all(
-            getattr(one, "__module__", "").startswith("jaxperm.") for one in filter(callable, members)
-        )
+        return any(is_users(one) for one in members if callable(one))
+
+    @property
+    def _has_foreign_scores(self) -> bool:
+        return is_users(self.evaluate)
 
     def _padded_attributes(self) -> dict[str, Any]:
         return {}

@@ -33,7 +33,6 @@ _MOST_TASKS_BRED, _MOST_TASKS_BRED_AT_LENGTH = 224, 320
 # More cores make a larger population, so they do not shorten this.
 _SECONDS_TO_BREED = 35
 _SMALLEST_CLASS = 80
-_PACKAGE = __name__.removesuffix("routing._problem")
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
 
@@ -125,7 +124,7 @@ class Routing(BuiltIn):
 
     def teamwork(self, in_sweeps: bool) -> Division | Breeding | None:
         """All ways shorten the trips in all, so none serves another objective or a subclass's search."""
-        is_own = type(self).improve is Routing.improve and self.evaluate.__module__.startswith(_PACKAGE)
+        is_own = type(self).improve is Routing.improve and not self._has_foreign_scores
         if not is_own or list(self.searched) != list(self.objectives)[:1]:
             return None
         if in_sweeps and self._network.has_limits:

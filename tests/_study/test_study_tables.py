@@ -104,7 +104,7 @@ def test_hostile_text_stays_text_and_numbers_stay_numbers():
     "text",
     ["Instance;cost;source\na;1,5;a paper\n", "instance,objective,value\na,cost,1.5\nb,cost,infeasible\n"],
 )
-def test_best_known_values_are_read_wide_or_long(text, tmp_path):
+def test_best_known_values_are_read_in_columns_or_in_rows(text, tmp_path):
     (tmp_path / "best.csv").write_text(text)
     assert best_known_in("best.csv", tmp_path) == {"a": [("cost", 1.5)]}
 

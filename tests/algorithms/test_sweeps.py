@@ -1,4 +1,4 @@
-"""The wide form of the default search."""
+"""The sweep form of the default search."""
 
 import jax
 import jax.numpy as jnp
@@ -44,7 +44,7 @@ def generation(key, search):
 
 
 @pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
-def test_the_wide_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
+def test_the_sweep_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
     wide, narrow = default_on(WIDE[name], CARD), default_on(WIDE[name], Batching.named("native"))
     assert (wide.algorithm.sweeps, narrow.algorithm.sweeps) == (True, False)
     assert wide.algorithm.population >= 256 > narrow.algorithm.population

@@ -1,4 +1,4 @@
-"""The wide form of a search runs on the card beside the cores, and the two exchange their best plans."""
+"""The sweep form of a search runs on the card beside the cores, and the two exchange their best plans."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -64,10 +64,10 @@ def unmatched(front: Population, other: Population) -> list[int]:
 
 
 class CardBeside(Card):
-    def __init__(self, batching: Batching, wide: Callable[[], Search]) -> None:
-        """`wide` shapes the search for the card. It is called in the background."""
+    def __init__(self, batching: Batching, planned: Callable[[], Search]) -> None:
+        """`planned` shapes the search for the card. It is called in the background."""
         super().__init__(batching)
-        self._wide = wide
+        self._planned = planned
         self._of_cores, self._of_card = Outbox(self._cores_work), Outbox(self._work)
         self._searching: Future[None] | None = None
         self._schedule = 0.0, 0.0
@@ -101,7 +101,7 @@ class CardBeside(Card):
         def prepared() -> Run:
             with tracing():
                 self._require_search()
-                history = History(cores.program, fitted(self._wide()), cores.history.data_hash)
+                history = History(cores.program, fitted(self._planned()), cores.history.data_hash)
                 run = Run(history, stop, cores.seed + 1, cores.clock, None, exchanges=True)
                 start = run.compile_start(best)
             run.begin_with(start)
