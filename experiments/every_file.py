@@ -20,7 +20,7 @@ _FILES = {
 
 
 def _fault(problem: str, path: Path, generations: int) -> str | None:
-    instance = [problem, str(path), *["--firefighters", "2"] * (problem == "firefighter")]
+    instance = [problem, str(path), *(["--firefighters", "2"] if problem == "firefighter" else [])]
     said = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -28,7 +28,7 @@ def _fault(problem: str, path: Path, generations: int) -> str | None:
         contextlib.redirect_stderr(said),
     ):
         result = f"{scratch}/result.json"
-        limit = ["--generations", str(generations)] * (generations > 0)
+        limit = ["--generations", str(generations)] if generations > 0 else []
         code = command(["solve", *instance, *limit, "--out", result]) or command(["check", *instance, result])
     return said.getvalue() if code else None
 

@@ -24,7 +24,7 @@ def _gap(case: tuple[str, Path, float], *options: Any, cores: int | None = None)
     (problem, path, best), allowed = case, os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(allowed)[:cores])
     try:
-        result = solved(problem, path, *["--objectives", "cost"] * (problem == "carp"), *options)
+        result = solved(problem, path, *(["--objectives", "cost"] if problem == "carp" else []), *options)
     finally:
         os.sched_setaffinity(0, allowed)
     return f"{result.front[0, 0] / best - 1:.2%}"

@@ -40,7 +40,7 @@ class Bench(NamedTuple):
         self, point: Point, measure: str = "generations", cores: int | None = None, islands: int = 1
     ) -> dict[str, Any]:
         """Without the cache, so that start-up is that of a first run."""
-        request = [measure, *point, self.path, *[islands] * (islands > 1)]
+        request = [measure, *point, self.path, *([islands] if islands > 1 else [])]
         kept = self.folder / f"{'-'.join(map(str, [*request, cores]))}.json"
         if not kept.exists():
             settings = {"JAXPERM_CACHE_DIR": "", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}

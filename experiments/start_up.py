@@ -97,7 +97,9 @@ def after_a_minute(sides: Sequence[Side], folder: Path, repeats: int) -> None:
             with side.afresh():
                 side.solve(problem, file, "--seconds", 60, "--out", out)
             result = Result.load(out)
-            found.append(named_numbers(result.history[-1].best) + ", infeasible" * (not result.feasible))
+            found.append(
+                named_numbers(result.history[-1].best) + (", infeasible" if not result.feasible else "")
+            )
         table_row(problem, " → ".join(found))
 
 

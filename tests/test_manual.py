@@ -84,7 +84,7 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
         if program == "cd":
             monkeypatch.chdir(*arguments)
         else:
-            brief = ["--generations", "0"] * (arguments[0] == "solve")
+            brief = ["--generations", "0"] if arguments[0] == "solve" else []
             allowed = (0, 1) if arguments[0] in ("solve", "check") else (0,)
             assert main(arguments + brief) in allowed, arguments
 

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import re
 
 from support import ROOT
 
@@ -17,8 +18,23 @@ PUBLIC += [
 ]
 
 
+def words_in_the_manuals_code():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    code = re.findall(r"(?s)```.*?```|`[^`]+`", text)
+    # A problem's flags are also the parameters of its `read`.
+    return set(re.findall(r"\w+", " ".join(code).replace("-", "_").replace("__", " ")))
+
+
 def surface():
-    """A line for each public name, parameter, field and method."""
+    """A line for each name, parameter, field and method that the manual shows."""
+    shown = words_in_the_manuals_code()
+    for line in everything_without_an_underscore():
+        if shown.issuperset(re.findall(r"\w+", line.split()[0])):
+            yield line
+
+
+def everything_without_an_underscore():
     for package in PUBLIC:
         module = importlib.import_module(package)
         for name in module.__all__:
@@ -38,7 +54,8 @@ def described(place, thing):
     for at, one in enumerate(parameters):
         position = "by keyword" if one.kind is one.KEYWORD_ONLY else f"at {at}"
         if one.name != "self":
-            yield f"{place}({one.name}) {position}{', required' * (one.default is one.empty)}"
+            required = ", required" if one.default is one.empty else ""
+            yield f"{place}({one.name}) {position}{required}"
 
 
 def test_the_public_surface_is_the_stored_one():

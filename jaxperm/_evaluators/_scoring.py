@@ -45,8 +45,8 @@ def score_nodes(problem: BaseProblem, graph: Graph) -> list[tuple[Node, int]]:
 def value_dtype(dtype: Any) -> Any:
     """Signed, so that differences can be taken."""
     is_wide = np.dtype(dtype).itemsize == 8 or dtype == np.uint32
-    kinds = (np.float32, np.float64) if jnp.issubdtype(dtype, jnp.floating) else (np.int32, np.int64)
-    return jax.dtypes.canonicalize_dtype(kinds[is_wide])
+    narrow, wide = (np.float32, np.float64) if jnp.issubdtype(dtype, jnp.floating) else (np.int32, np.int64)
+    return jax.dtypes.canonicalize_dtype(wide if is_wide else narrow)
 
 
 def graph_of(problem: BaseProblem, x: Genes, streamlines: bool = True) -> Graph:

@@ -21,7 +21,8 @@ def cell_text(value: Any) -> str:
         return "" if math.isnan(value) else repr(value).removesuffix(".0")
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value).total_seconds(), 3), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     return str(value).strip()
 
 
@@ -56,7 +57,7 @@ def frame_rows(frame: Any, name: str, has_row_labels: bool) -> Table:
     if not (rows := [row for row in rows if row.cells]):
         raise InputError(f"{name}: the table is empty")
     header = row_of(HEADER, (*(level.name for level in levels), *headings))
-    return Table(name, [header] * (has_header or keeps_index) + rows, "")
+    return Table(name, ([header] if has_header or keeps_index else []) + rows, "")
 
 
 def property_table(source: str, things: Mapping[int, Mapping[Any, Any]], noun: str) -> Table:

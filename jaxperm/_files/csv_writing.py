@@ -19,7 +19,9 @@ def csv_of(rows: Iterable[Sequence[Any]], escape: Callable[[str], str] = str) ->
     def stored(cell: Any) -> Any:
         if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
             return int(cell)
-        return "'" * bool(_FORMULA.match(cell)) + escape(cell) if isinstance(cell, str) else cell
+        if not isinstance(cell, str):
+            return cell
+        return "'" + escape(cell) if _FORMULA.match(cell) else escape(cell)
 
     text = io.StringIO()
     # Text is quoted, or a spreadsheet that splits at semicolons would find a formula inside it.

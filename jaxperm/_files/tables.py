@@ -63,7 +63,8 @@ class Table:
         cells = (cell for row in self.rows for cell in row.cells)
         clear = "".join(cell for cell in cells if is_number(cell) and not _MAYBE_THOUSANDS.fullmatch(cell))
         # The numbers of a workbook or a data frame have been written with a point.
-        return set(clear + "." * (not self.delimiter)) & set(".,") or {"," if self.delimiter == ";" else "."}
+        shown = set(clear) & set(".,") if self.delimiter else (set(clear) & {","}) | {"."}
+        return shown or {"," if self.delimiter == ";" else "."}
 
     def number(self, row: Row, column: int, name: str, least: float, most: float) -> float:
         """Accepts a decimal comma, where it cannot be a thousands separator."""

@@ -63,7 +63,8 @@ class Kind(NamedTuple):
 
 
 def kinds_for(space: Space, is_guided: bool) -> list[Kind]:
-    length, near = space.max_length, [NEIGHBOUR] * is_guided
+    length = space.max_length
+    near = [NEIGHBOUR] if is_guided else []
     kinds = [Kind("long block insertion", Action.TRADE, ANYWHERE, (1, max(length // 2, 1)), may_turn=True)]
     for reach in [*(one for one in _REACHES if 2 * one < length), ANYWHERE, *near]:
         kinds += [
@@ -73,15 +74,17 @@ def kinds_for(space: Space, is_guided: bool) -> list[Kind]:
             Kind("block insertion", Action.TRADE, reach, (2, 4), may_turn=True),
             Kind("block swap", Action.TRADE, reach, (1, 4), (1, 4), may_turn=True),
         ]
-    kinds += [Kind("linked block insertion", Action.RELINK, NEIGHBOUR)] * is_guided
-    kinds += [Kind("swap of tails", Action.TRADE_TAILS, NEIGHBOUR)] * (
-        is_guided and separators(space) is not None
-    )
+    if is_guided:
+        kinds.append(Kind("linked block insertion", Action.RELINK, NEIGHBOUR))
+    if is_guided and separators(space) is not None:
+        kinds.append(Kind("swap of tails", Action.TRADE_TAILS, NEIGHBOUR))
     if not has_fixed_counts(space):
         resizes = max(space.min_length, bounds_of(space)[0].sum()) < length
-        kinds += [Kind("drop", Action.DROP, ANYWHERE)] * int(resizes)
+        if resizes:
+            kinds.append(Kind("drop", Action.DROP, ANYWHERE))
         for reach in [ANYWHERE, *near]:
-            kinds += [Kind("add", Action.ADD, reach)] * int(resizes)
+            if resizes:
+                kinds.append(Kind("add", Action.ADD, reach))
             kinds += [
                 Kind("replace", Action.REPLACE, reach),
                 Kind("drop and add", Action.DROP_AND_ADD, reach),

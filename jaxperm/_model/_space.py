@@ -119,7 +119,7 @@ class Space(Constant):
             raise InputError(f"there are {items} nodes but {len(given)} numbers of modes")
         most = min(_MOST_MODES, (2**31 - 1) // (items + 1))
         counts = tuple(whole_number("a number of modes", count, 1, most) for count in given)
-        return replace(self, modes=counts + (1,) * bool(self.lists))
+        return replace(self, modes=counts + ((1,) if self.lists else ()))
 
     def in_lists(self, lists: int) -> "Space":
         """The nodes are dealt into so many lists, which may be empty. See `split`.
@@ -234,6 +234,6 @@ def encoded(space: Space, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
     except InputError:
         raise
     except (LookupError, TypeError, ValueError) as error:
-        wanted = f"`{name}`" + " and `modes` of the same shape" * bool(space.modes)
+        wanted = f"`{name}`" + (" and `modes` of the same shape" if space.modes else "")
         raise InputError(f"a plan of this space needs {wanted}") from error
     return np.array(genes[:-1])

@@ -71,7 +71,10 @@ class Evaluation:
     def _traced_wide(self) -> Snapshot | None:
         """None if the function insists on 32-bit types, as a loop that starts from `jnp.float32(0)` does."""
         keeps_types = self._narrow and (self._narrow.calls_back or _mixes_bits(self._narrow))
-        for args in (jax.tree.map(_with_wide_integers, self._args), self._args)[bool(keeps_types) :]:
+        attempts = (
+            [self._args] if keeps_types else [jax.tree.map(_with_wide_integers, self._args), self._args]
+        )
+        for args in attempts:
             with suppress(ProblemError):
                 return Snapshot(evaluated, *args, wide=True)
         return None

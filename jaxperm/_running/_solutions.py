@@ -168,7 +168,9 @@ def result_of(
             "kind": batching.devices[0].device_kind,
             "count": len(batching.devices),
             "batching": batching.path,
-            "bits": 8 * archive.members.scores.objectives.dtype.itemsize if archive else 32 << problem.wide,
+            "bits": 8 * archive.members.scores.objectives.dtype.itemsize
+            if archive
+            else (64 if problem.wide else 32),
         },
         history=history.entries,
     )

@@ -81,7 +81,7 @@ def _matrices(arrays: Iterator[np.ndarray], sizes: set[int]) -> list[np.ndarray]
     for array in arrays:
         side = math.isqrt(array.size)
         array = array.reshape(side, side) if array.ndim == 1 and side**2 == array.size else array
-        layers = [array] * (array.ndim == 2)
+        layers = [array] if array.ndim == 2 else []
         if array.ndim == 3 and min(array.shape) <= _MOST_LAYERS:
             layers = list(np.moveaxis(array, int(np.argmin(array.shape)), 0))
         for layer in layers:
@@ -118,9 +118,14 @@ def table_links(tables: Sequence[np.ndarray], space: Space) -> list[Link]:
     genes, links = np.append(np.arange(gene_count(space)), PAD), list[Link]()
     for table in (one for one in tables if one.shape[0] == one.shape[1]):
         spare = len(table) - gene_count(space)
-        rows = [genes % len(table)] * (spare in (0, 1)) + [genes % gene_count(space)] * (spare == -1)
-        rows += [(genes + 1) % len(table)] * (spare == 1 or (spare == 0 and bool(space.lists)))
-        layouts = [table] + [table.T] * (not _is_same(table, table.T))
+        rows = []
+        if spare in (0, 1):
+            rows.append(genes % len(table))
+        if spare == -1:
+            rows.append(genes % gene_count(space))
+        if spare == 1 or (spare == 0 and space.lists):
+            rows.append((genes + 1) % len(table))
+        layouts = [table] if _is_same(table, table.T) else [table, table.T]
         links += [LinkTable(layout, own) for layout in layouts for own in rows]
     return links
 
@@ -132,7 +137,9 @@ def pair_sums(tables: Sequence[np.ndarray], space: Space) -> list[Candidate]:
         np.asarray(one, float) for table in tables for one in (table, table.T)[: 2 - _is_same(table, table.T)]
     ]
     weights = [one for one in turned if one.shape == (length, length)]
-    weights += [np.tri(length, k=-1).T, *[np.ones((length, length))] * (not space.is_permutation)]
+    weights.append(np.tri(length, k=-1).T)
+    if not space.is_permutation:
+        weights.append(np.ones((length, length)))
     costs = [np.asarray(one, float) for one in tables if one.shape == (genes, genes)]
     places = [Places(one) for one in turned if one.shape == (length, genes)]
     return [*places, *(Product(one, other) for other in costs for one in weights)]

@@ -185,10 +185,12 @@ def _measured(inner: Explanation, space: Space, measure: Callable[[Rows], Column
     if len(base) < 3:
         return inner
     ends = [at for at, end in zip((0, len(base) - 1), space.ends, strict=True) if end is None]
-    places = [len(base) // 2] * (bool(space.modes) or not has_fixed_counts(space)) + ends * bool(inner.links)
+    places = [len(base) // 2] if space.modes or not has_fixed_counts(space) else []
+    if inner.links:
+        places += ends
     brought = (with_each_gene(space, base, at) for at in places)
     # The two ends' own genes only trade places, which alone would not tell them apart.
-    rolled = [np.roll(base, -1)] * (len(ends) == 2)
+    rolled = [np.roll(base, -1)] if len(ends) == 2 else []
     rows = np.concatenate([padded(space, [base, *rolled]), without_each_gene(space, base), *brought])
     rest = measure(rows) - inner.inner(rows) - inner.outer(rows)
     if not np.isfinite(rest).all():

@@ -184,7 +184,8 @@ def with_each_gene(space: Space, base: Any, at: int) -> Rows:
     for gene in range(space.nodes * max(space.modes, default=1)):
         row, place = base.copy(), at if gene % space.nodes == nodes[at] else places[gene % space.nodes]
         row[place], row[at] = base[at], gene
-        rows += [row] * (space.is_permutation or not defect(space, row))
+        if space.is_permutation or not defect(space, row):
+            rows.append(row)
     return padded(space, rows)
 
 

@@ -24,7 +24,7 @@ def instance_key(problem: Problem) -> str:
     is_own = bool(traced) or is_users(type(problem))
     own = [traced, reach_of(problem).digest] if is_own else []
     key = digest(type(problem).__name__, data_hash(problem), list(problem.searched.items()), own)
-    return OWN_CODE * is_own + key
+    return (OWN_CODE if is_own else "") + key
 
 
 def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int, usual_algorithm: str = "") -> str:
@@ -36,7 +36,7 @@ def run_key(instance: str, settings: dict[str, Any], seed: int, cores: int, usua
     if _was_misread(settings.get("algorithm", {}), usual_algorithm):
         changes["algorithm as named"] = True
     is_own = instance.startswith(OWN_CODE) or _holds_code(changes)
-    return OWN_CODE * is_own + digest(instance, changes, seed, cores)
+    return (OWN_CODE if is_own else "") + digest(instance, changes, seed, cores)
 
 
 def _was_misread(algorithm: Mapping[str, Any], usual: str) -> bool:

@@ -53,7 +53,7 @@ class Race:
         living, done = list(range(len(variants))), 0
         while living and done < len(blocks):
             # Strides grow, so that a long race needs few tests and keeps the workers busy.
-            stretch = blocks[done : done + max(_FIRST_TEST * (done == 0), done // 2)]
+            stretch = blocks[done : done + (done // 2 if done else _FIRST_TEST)]
             for at, losses in zip(living, self.losses([variants[at] for at in living], stretch), strict=True):
                 rows[at] += losses
             done += len(stretch)

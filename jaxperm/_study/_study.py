@@ -97,7 +97,8 @@ def _planned(definition: Definition, entries: list[Entry]) -> tuple[list[dict[st
                 job, error = entry.job(variant, seed, definition.cores), entry.errors.get(variant.name)
                 names = {"instance": entry.name, "configuration": variant.name, "seed": seed}
                 runs.append(names | {"key": job.key, "error": error})
-                jobs += [job] * (error is None)
+                if error is None:
+                    jobs.append(job)
     return runs, jobs
 
 

@@ -76,7 +76,7 @@ def latex_text(table: Table) -> str:
 
 
 def html_text(table: Table) -> str:
-    kinds = [' class="number"' * is_number for is_number in table.is_numeric()]
+    kinds = [' class="number"' if is_number else "" for is_number in table.is_numeric()]
     head, *rows = table.shown(html.escape)
 
     def block(columns: list[int]) -> str:

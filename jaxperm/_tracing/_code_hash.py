@@ -97,7 +97,8 @@ class Reach:
                 self._visit(value.tolist())
             else:
                 self._add(*array_pieces(value))
-                self.arrays += [value] * isinstance(value, np.ndarray)
+                if isinstance(value, np.ndarray):
+                    self.arrays.append(value)
         elif type(value) is tuple:
             self._visit_each(value)
         elif id(value) in self._seen:
@@ -123,8 +124,10 @@ class Reach:
             self._visit_function(value)
         elif isinstance(value, types.ModuleType | type):
             self._visit_scope(value)
-        elif parts := _WRAPPERS.get(type(value)) or ["__wrapped__"] * hasattr(value, "__wrapped__"):
+        elif parts := _WRAPPERS.get(type(value)):
             self._visit_each(getattr(value, part) for part in parts)
+        elif hasattr(value, "__wrapped__"):
+            self._visit_each([value.__wrapped__])
         else:
             self._visit_state(value)
 

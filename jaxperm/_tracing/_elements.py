@@ -260,7 +260,8 @@ def _concatenated(elements: Elements, node: Node, indices: Indices, params: Any)
     axis, start, cases = params["dimension"], 0, []
     for operand in node.operands:
         index, size = indices[axis] - start, operand.shape[axis]
-        cases += [((index >= 0) & (index < size), operand, _replaced(indices, axis, index))] * bool(size)
+        if size:
+            cases.append(((index >= 0) & (index < size), operand, _replaced(indices, axis, index)))
         start += size
     return _chosen(elements, cases)
 

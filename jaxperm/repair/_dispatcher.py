@@ -126,7 +126,8 @@ class Dispatcher:
         evaluates = self.policy.evaluates
         if (self._pool.is_staffed or evaluates) and not (self.policy.synchronous and self._waiting):
             groups = [(offspring.children, rows[self._last_taken :])]
-            groups += [front] * (self.policy.select == "best")
+            if self.policy.select == "best":
+                groups.append(front)
             quota = math.ceil(self.policy.share * len(rows))
             # No generation would take in more answers, and the next choice replaces the jobs that wait.
             quota = quota if self.policy.synchronous else min(quota, MOST_ARRIVALS)

@@ -30,11 +30,12 @@ def scaled(data: dict[str, Any], scales_rows: bool) -> Scaled:
     sizes = cost_sizes(data)
     factor = _factor_for(sizes) if sizes.size else 1.0
     data = data | {name: data[name] * factor for name in _COSTS if data.get(name) is not None}
-    # A conic program has all its rows in one matrix, with the linear ones first.
-    inequalities = [("F", "G")] if "q" in data else [("G", "h")] if "h" in data else []
-    for matrix, limits in [("A", "b"), *inequalities] * scales_rows:
+    if scales_rows:
+        # A conic program has all its rows in one matrix, with the linear ones first.
+        inequalities = [("F", "G")] if "q" in data else [("G", "h")] if "h" in data else []
         rows = math.inf if inequalities else data["dims"].zero + data["dims"].nonneg
-        data[matrix], data[limits] = _with_rows_lifted(data[matrix], data[limits], rows)
+        for matrix, limits in [("A", "b"), *inequalities]:
+            data[matrix], data[limits] = _with_rows_lifted(data[matrix], data[limits], rows)
     return Scaled(data, factor, float(sizes[sizes * factor < _OVERLOOKED].sum()))
 
 

@@ -108,7 +108,7 @@ class Keywords:
 
     def number(self, name: str, least: float) -> float:
         if not re.fullmatch(NUMBER, text := self._text(name)) or not least <= float(text) <= LARGEST:
-            hint = ". Write a decimal point, and no thousands separator" * ("," in text)
+            hint = ". Write a decimal point, and no thousands separator" if "," in text else ""
             raise self.error(
                 name, f"{name} must be one number from {least:g} to {LARGEST:g}, not {text[:60]!r}{hint}"
             )

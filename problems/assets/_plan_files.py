@@ -21,7 +21,8 @@ def _visits(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
         for name, stops in plan["routes"].items()
     }
     starts = {assets.number(name): start for name, start in plan["starts"].items()}
-    safe, clock = protected(instance, routes, starts), ["start_time"] * bool(midnight)
+    safe = protected(instance, routes, starts)
+    clock = ["start_time"] if midnight else []
     yield (
         *("vehicle", "stop", "asset", "arrival", "start", "end", *clock, "protected", "new"),
         *files.coordinate_headings(instance.map),

@@ -145,7 +145,8 @@ def _amounts(record: Record, field: str) -> dict[str, float]:
     items = record.plain(field)
     if isinstance(cell := record.fields[field], Cell):
         # With another separator in the cell, or in a table of semicolons, a comma is a decimal mark.
-        words = re.split(r"\s*[;|]\s*|,?\s+" + "|," * (cell.table.delimiter != ";"), items.strip("[]() "))
+        separators = r"\s*[;|]\s*|,?\s+" if cell.table.delimiter == ";" else r"\s*[;|]\s*|,?\s+|,"
+        words = re.split(separators, items.strip("[]() "))
         items = [Cell(cell.table, cell.row._replace(cells=words), at) for at in range(len(words))]
     if not isinstance(items, list) or not items:
         raise record.error(f"`{field}` must list an amount for each resource, not {items!r:.60}")

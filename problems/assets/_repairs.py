@@ -100,7 +100,7 @@ def _replanned(
         model,
         model.visits >= stays + pinned * (is_planned & ~stays),
         model.visits <= is_planned + 1 - pinned,
-        *[model.worth(0, 1) <= most_deviation] * ("deviation" in problem.searched),
+        *([model.worth(0, 1) <= most_deviation] if "deviation" in problem.searched else []),
     )
     solve(milp)
     pinned.value = 0

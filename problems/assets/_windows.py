@@ -31,9 +31,9 @@ def windows_of(assets: list[Record], start: Any) -> Windows:
     given = start if start is None or isinstance(start, int | float) else str(start).strip()
     given = float(given.replace(",", ".")) if isinstance(given, str) and is_number(given) else given
     leaving = Record("--start", {"start": given}, {"start": Measure(HOURS, HOURS)})
-    times = [(asset, name) for asset in assets for name in _ENDS] + [(leaving, "start")] * leaving.has(
-        "start"
-    )
+    times = [(asset, name) for asset in assets for name in _ENDS]
+    if leaving.has("start"):
+        times.append((leaving, "start"))
     moments = [moment_in(str(record.plain(name))) for record, name in times]
     is_clock = any(":" in str(record.plain(name)) for record, name in times)
     if any(moments):
@@ -43,7 +43,7 @@ def windows_of(assets: list[Record], start: Any) -> Windows:
         midnight = datetime.datetime.min if is_clock else None
     opens, closes = (np.array(hours[side : 2 * len(assets) : 2]) for side in (0, 1))
     for at in np.flatnonzero(closes < opens):
-        hint = ". Past midnight, write 25:30 for 1:30, or give dates" * (is_clock and not any(moments))
+        hint = ". Past midnight, write 25:30 for 1:30, or give dates" if is_clock and not any(moments) else ""
         raise assets[at].error(f"its window closes at {closes[at]:g}, before it opens at {opens[at]:g}{hint}")
     if is_clock and start is None:
         fact = "with clock times, vehicles can leave at 0:00. Give --start if they can only leave later"
@@ -55,7 +55,7 @@ def _since_first_midnight(times: list[tuple[Record, str]], moments: list[Any]) -
     has_zone = next(filter(None, moments)).tzinfo is not None
     for (record, name), moment in zip(times, moments, strict=True):
         if moment is None or (moment.tzinfo is not None) != has_zone:
-            like = f"2026-01-31 13:00{'+01:00' * has_zone}"
+            like = "2026-01-31 13:00+01:00" if has_zone else "2026-01-31 13:00"
             raise record.error(
                 f"other times have dates, so `{name}` must be like {like}, not {record.plain(name)!r}"
             )

@@ -69,7 +69,7 @@ def read_benchmark(path: Path, lines: list[tuple[int, str]], capacity: float | N
         found = sum([edge.is_required, edge.is_one_way] == marks for edge in edges)
         is_announced = name in header.settings or found or not (has_arcs or marks[1])
         if is_announced and (announced := header.whole(name, 0)) != found:
-            hint = ". Is the file cut short?" * (found < announced)
+            hint = ". Is the file cut short?" if found < announced else ""
             raise header.error(name, f"{announced} {kind} are announced, but {found} follow{hint}")
     if (vertices := header.whole(_VERTICES, 1)) > MOST_VERTICES:
         raise header.error(_VERTICES, f"there are {vertices:,} vertices, and the limit is {MOST_VERTICES:,}")

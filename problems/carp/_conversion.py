@@ -139,7 +139,7 @@ def _depot(streets: Streets, given: Any) -> int:
         great_circle(junctions, point, 1000 * EARTH_RADIUS) if is_globe else np.hypot(*(junctions - point).T)
     )
     nearest = int(gaps.argmin())
-    gap = f"{gaps[nearest]:,.0f}{' m' * is_globe}"
+    gap = f"{gaps[nearest]:,.0f}" + (" m" if is_globe else "")
     where = f"the depot is {gap} from the nearest junction, {labels.ids[nearest]!r}"
     if not gaps[nearest] <= _FARTHEST_DEPOT:
         raise InputError(f"{source}: {where}. Give its longitude first, and then its latitude")

@@ -76,10 +76,11 @@ def repeated_rows(
         fact = f"{repeats.sum():,} two-way streets are given in both directions, and each is served once"
         table.note(table.rows[0], fact)
     for twin, edge in doubts[:1]:
+        others = f", as are {len(doubts) - 1:,} more such pairs" if len(doubts) > 1 else ""
         table.warn(
             rows[edge],
             f"this is the two-way street of {table.position(rows[twin])} from its other end, and both are "
-            f"served{f', as are {len(doubts) - 1:,} more such pairs' * (len(doubts) > 1)}. "
+            f"served{others}. "
             "If it is one street, give only one of them a demand",
         )
     return repeats

@@ -19,7 +19,7 @@ from ._streets import Shape
 def _services(instance: Instance, plan: Any) -> Iterator[Sequence[Any]]:
     """The cost so far runs to the end of each service, and in a trip's last row to the end of the trip."""
     labels, stops, names = instance.labels, instance.stop_numbers, instance.names
-    yield "trip", "stop", "from", "to", "edge", *["street"] * bool(names), "demand", "load", "cost"
+    yield "trip", "stop", "from", "to", "edge", *(["street"] if names else []), "demand", "load", "cost"
     for number, trip in enumerate(plan["trips"], 1):
         here, load, cost = instance.depot, 0.0, 0
         for stop, (*ends, task) in enumerate(trip, 1):

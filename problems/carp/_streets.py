@@ -44,7 +44,7 @@ def headings_of(table: Table, fields: Fields, demand: str | None) -> Headings:
         headings.columns["demand"] = names.index(plain_name(demand))
     for name in headings.missing(fields):
         *others, last = (name for name, field in fields.items() if field.is_required)
-        hint = ". To serve every street, give --demand length" * (name == "demand")
+        hint = ". To serve every street, give --demand length" if name == "demand" else ""
         raise table.error(
             header, f"there is no column {name!r}. Streets need {', '.join(others)} and {last}{hint}"
         )

@@ -25,7 +25,7 @@ def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
             1 + LEEWAY
         ):
             faults.append(
-                f"route {number} is {length:.12g} long{' with its service' * bool(stays)}, "
+                f"route {number} is {length:.12g} long{' with its service' if stays else ''}, "
                 f"above the limit of {instance.longest:.12g}"
             )
     return Verdict(

@@ -36,7 +36,7 @@ def with_longest(
     for node in np.flatnonzero(np.isfinite(alone) & (alone > longest * (1 + LEEWAY))).tolist():
         raise InputError(
             f"{place_of(node)}: the way to customer {instance.ids[node]!r} and back is {alone[node]:.9g} long"
-            f"{' with its service' * bool(stays[node])}, and a route may be at most {longest:.9g}"
+            f"{' with its service' if stays[node] else ''}, and a route may be at most {longest:.9g}"
         )
     return replace(instance, longest=longest, services=stays if stays.any() else None)
 

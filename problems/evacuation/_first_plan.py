@@ -36,7 +36,7 @@ def one_vehicle_each(instance: Instance) -> Counts:
     raise InputError(
         f"too few vehicles: each serves one municipality, and {len(needy):,} municipalities "
         f"({_some(instance.municipalities.ids, needy)}) are within reach of only "
-        f"{fleet:,} vehicle{'s' * (fleet != 1)} (of {_some(instance.fleets.ids, short)})"
+        f"{fleet:,} {'vehicle' if fleet == 1 else 'vehicles'} (of {_some(instance.fleets.ids, short)})"
     )
 
 

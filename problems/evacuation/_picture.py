@@ -48,9 +48,7 @@ def draw_plan(instance: Instance, plan: Mapping[str, Any], ax: Axes) -> None:
                 )
             top += height
     name_rows(ax, instance.municipalities.ids, "municipalities")
-    ax.set(
-        xlabel="minutes" + "; a stroke is a delivery" * (len(instance.people) <= _MOST_WITH_DELIVERIES),
-        xlim=(0, None),
-    )
+    has_strokes = len(instance.people) <= _MOST_WITH_DELIVERIES
+    ax.set(xlabel="minutes; a stroke is a delivery" if has_strokes else "minutes", xlim=(0, None))
     if len(marks) <= _MOST_LISTED_FLEETS:
         legend(ax, {instance.fleets.ids[fleet]: marks[fleet] for fleet in sorted(marks)})

@@ -47,15 +47,16 @@ def read_matrix_market(path: Path, lines: Lines) -> Instance:
         raise error_at(path, lines[0][0], f"expected a line like {expected!r}, found {lines[0][1][:60]!r}")
     (start, text), *rest = [(line, text) for line, text in lines if text[0] != "%"] or lines[-1:]
     is_sparse, symmetry = banner[1].lower() == "coordinate", banner[3].lower()
-    if not (sizes := re.fullmatch(r"\s+".join([_COUNT] * (2 + is_sparse)), text)):
-        raise error_at(path, start, f"expected the sizes, like '4 4{' 3' * is_sparse}', found {text[:60]!r}")
+    example = ["4", "4", "3"] if is_sparse else ["4", "4"]
+    if not (sizes := re.fullmatch(r"\s+".join([_COUNT] * len(example)), text)):
+        raise error_at(path, start, f"expected the sizes, like {' '.join(example)!r}, found {text[:60]!r}")
     if (size := _size(path, start, sizes[1])) != int(sizes[2]):
         raise error_at(path, start, f"a graph's matrix is square, and this is {size} by {sizes[2]}")
     # An array goes down the columns, from the diagonal on if it is symmetric, or from just below that.
     below = None if symmetry == "general" else int(symmetry == "skew-symmetric")
     dense = size * size if below is None else size * (size + 1 - 2 * below) // 2
     if len(rest) != (announced := int(sizes[3]) if is_sparse else dense):
-        hint = ". Is the file cut short?" * (len(rest) < announced)
+        hint = ". Is the file cut short?" if len(rest) < announced else ""
         raise error_at(path, start, f"{announced} entries are announced, but {len(rest)} follow{hint}")
     if not is_sparse:
         places = ((u, v) for v in range(size) for u in range(0 if below is None else v + below, size))

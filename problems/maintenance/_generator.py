@@ -79,7 +79,8 @@ def write_random(
         ]
         yield json.dumps(head)[:-1] + ',\n"Interventions": {'
         for number, work in enumerate(works):
-            yield f'{"," * (number > 0)}\n"{_name(number)}": {_intervention_text(rng, work, weather, texts)}'
+            comma = "," if number else ""
+            yield f'{comma}\n"{_name(number)}": {_intervention_text(rng, work, weather, texts)}'
         yield "\n},\n" + json.dumps(tail)[1:] + "\n"
 
     plan = out.with_name(f"{out.stem}.plan.txt")

@@ -55,7 +55,7 @@ class KeywordFile(Keywords):
         except ValueError:
             values = np.array([np.nan])
         if not len(values) or not (np.abs(values) <= LARGEST).all():
-            hint = ". Write decimal points, and spaces between numbers" * ("," in text or ";" in text)
+            hint = ". Write decimal points, and spaces between numbers" if "," in text or ";" in text else ""
             raise error_at(self.path, line, f"expected numbers up to {LARGEST:g}, found {text[:60]!r}{hint}")
         return values
 

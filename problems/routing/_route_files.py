@@ -32,7 +32,11 @@ def _plan_from(instance: Any, records: list[Record]) -> dict[str, Any]:
     labels, depot, routes = Labels(instance.ids), instance.ids[instance.depot], []
     for rows in files.in_order(records, lambda record: record.plain("route")).values():
         stops = [files.known_id(record, "id", labels) for record in rows]
-        routes.append([*[depot] * (stops[0] != depot), *stops, *[depot] * (stops[-1] != depot)])
+        if stops[0] != depot:
+            stops.insert(0, depot)
+        if stops[-1] != depot:
+            stops.append(depot)
+        routes.append(stops)
     return {"routes": routes}
 
 

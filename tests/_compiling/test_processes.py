@@ -89,7 +89,7 @@ def test_checking_does_not_import_jax(tmp_path):
     (tmp_path / "plan.json").write_text("{}")
     commands = [
         ["check", name, str(sample(name, file)), str(tmp_path / "plan.json")]
-        + ["--firefighters", "2"] * (name == "firefighter")
+        + (["--firefighters", "2"] if name == "firefighter" else [])
         for name, file in SAMPLE_FILES.items()
     ]
     script = f"import sys, jaxperm.cli as c; print({{*map(c.main, {commands})}}, 'jax' in sys.modules)"

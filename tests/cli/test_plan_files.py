@@ -53,7 +53,7 @@ def test_a_plan_as_a_table_checks_as_the_plan_does_in_any_order_of_rows(name, tm
         "check",
         name,
         sample(name, SAMPLE_FILES[name]),
-        *["--firefighters", 2] * (name == "firefighter"),
+        *(["--firefighters", 2] if name == "firefighter" else []),
     )
     problem.save_plan(plan := first_plan(problem), table)
     header, *rows = table.read_text().splitlines()
@@ -76,7 +76,7 @@ def test_a_users_text_stays_text(tmp_path):
         == 0
     )
     cells = {row["id"] for row in rows_of(outs[0]) if row["type"] == "customer"}
-    assert cells == {"'" * (name[0] in "=@-") + name for name in NAMES}
+    assert cells == {("'" if name[0] in "=@-" else "") + name for name in NAMES}
     assert '"\'@home;=2"' in outs[0].read_text(encoding="utf-8")
     features = json.loads(outs[1].read_text())["features"]
     assert {one["properties"].get("id") for one in features} == {None, "depot", *NAMES}

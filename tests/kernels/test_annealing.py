@@ -50,7 +50,8 @@ def plain(words, draws, place, keeps, block, forgets):
             rise = COSTS[new] - COSTS[place] + price * (standing(new)[0] - standing(place)[0])
             is_accepted = bool(rise <= 9 * (1 - index / blocks) * draws[number])
             place = new if is_accepted else place
-            seen += [new] * (keeps == "proposed" or (keeps == "accepted" and is_accepted))
+            if keeps == "proposed" or (keeps == "accepted" and is_accepted):
+                seen.append(new)
             was_feasible |= place <= LIMIT
         for candidate in [place] if keeps == "blocks" else seen:
             best, record = (

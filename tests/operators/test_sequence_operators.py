@@ -214,7 +214,7 @@ def assert_is_a_walk(name, space, child, x, y):
         assert child[at] in (near or needed)
         assert rule(child[at]) == min(map(rule, near or needed))
         if near:
-            left.subtract([(last, child[at]), *[(child[at], last)] * (name == "erx")])
+            left.subtract([(last, child[at]), *([(child[at], last)] if name == "erx" else [])])
 
 
 def without(nodes, removed):
@@ -247,7 +247,8 @@ def draws():
 def plain_apx(x, y, coins):
     child = []
     for node in itertools.chain(*zip(x, y, strict=True)):
-        child += [node] * (child.count(node) < x.count(node))
+        if child.count(node) < x.count(node):
+            child.append(node)
     return child
 
 
