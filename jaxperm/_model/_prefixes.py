@@ -14,6 +14,7 @@ class Prefixes(NamedTuple):
     """A prefix is any pytree. A problem that can keep a few sums in it need not score from the start."""
 
     empty: Any
+    """The prefix without any node."""
     longer: Callable[[Any, Index], Any]
     """Takes a prefix and the next node."""
     score: Callable[[Any], Any]

@@ -56,7 +56,7 @@ class BaseProblem(SearchHooks):
         return None
 
     def draw(self, plan: Mapping[str, Any], ax: "Axes") -> None:
-        """Draws a plan on Matplotlib axes, for `jaxperm.plot.solution`. By default, the bare sequence."""
+        """Draws a plan on the axes `ax`, for `jaxperm.plot.solution`. By default, the bare sequence."""
         is_usual = not self._overrides("decode")
         if not is_usual and "sequence" not in plan:
             raise ProblemError(f"{type(self).__name__} has a `decode` of its own, so it needs a `draw` too")
@@ -83,7 +83,7 @@ class BaseProblem(SearchHooks):
         return {name: self.objectives[name] for name in names}
 
     def optimising(self, *names: str) -> Self:
-        """A copy that is searched on these objectives alone. Results still report the others."""
+        """A copy that is searched on the objectives of these `names`. Results still report the others."""
         for name in names:
             require_choice("objective", name, self.objectives)
         if not names or len(set(names)) < len(names):

@@ -23,6 +23,7 @@ class Repair:
     time_share: float = 0.5
     """The share of the search's time for which each worker may be busy."""
     workers: int = 1
+    """How many processes repair at once."""
     solver: str = DEFAULT_SOLVER
     """Any that CVXPY has installed."""
     synchronous: bool = False

@@ -18,13 +18,18 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Solution:
+    """One point of a result's front."""
+
     feasible: bool
+    """Whether it keeps every constraint."""
     objectives: dict[str, Any]
     """By name. None stands for NaN or infinity."""
     plan: dict[str, Any]
+    """What the problem's `decode` made of the sequence."""
     faults: tuple[str, ...] = ()
     """Why it is not feasible."""
     sequence: tuple[int, ...] = field(default=(), repr=False)
+    """Without padding."""
 
 
 @dataclass(frozen=True)
@@ -32,23 +37,31 @@ class Progress:
     """The search after one generation, by the scores of `evaluate`. Generation 0 is the first population."""
 
     generation: int
+    """Its number."""
     evaluations: int
+    """The count so far."""
     seconds: float
+    """The wall time so far."""
     best: dict[str, Any]
     """The best value of each objective on the best front."""
     violation: float | None
     """The total violation on that front: 0 once anything is feasible, None while every score is unusable."""
     front_size: int
+    """The number of points on that front."""
     crossovers: dict[str, float]
     """The probability of each operator."""
     mutations: dict[str, float]
+    """The probability of each."""
     penalties: dict[str, float] = field(default_factory=dict)
     """ASCHEA's weight for each constraint."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """What a search found, and how."""
+
     problem: str
+    """The name of the problem."""
     solutions: tuple[Solution, ...] = field(repr=False)
     """The non-dominated set, one for each point, best first objective first. Never empty."""
     objectives: dict[str, str]
@@ -56,10 +69,15 @@ class Result:
     stop_reason: str
     """The limit that was reached, or "optimal", "callback", "interrupted" or "asked"."""
     generations: int
+    """How many followed the first population."""
     evaluations: int
+    """How many sequences were scored as children or first members."""
     seconds: float
+    """The wall time of the search, compiling included."""
     seed: int
+    """The one that was given."""
     notes: tuple[str, ...] = ()
+    """Whatever a user should know about the course of the search."""
     optimal: bool = False
     """Whether the solutions are proven to be the whole optimal front."""
     lower_bound: float | None = None
@@ -75,10 +93,15 @@ class Result:
     work: dict[str, Any] = field(default_factory=dict, repr=False)
     """What the "cores" and the "card" each did and found. Empty unless the card was there to help."""
     configuration: dict[str, Any] = field(repr=False)
+    """The settings that really ran, and the limits."""
     instance: dict[str, Any] = field(repr=False)
+    """Hashes of the data and of the user's code."""
     versions: dict[str, str] = field(repr=False)
+    """Those of jaxperm and the libraries under it."""
     device: dict[str, Any] = field(repr=False)
+    """The kind and number of devices, the batching path, and the bits."""
     history: tuple[Progress, ...] = field(repr=False)
+    """The progress, generation by generation."""
 
     @property
     def best(self) -> Solution:
@@ -95,11 +118,12 @@ class Result:
         return np.array([[one.objectives[name] for name in self.objectives] for one in self.solutions], float)
 
     def save(self, path: AnyPath) -> None:
-        """Writes JSON. An existing file is replaced only once the new one is complete."""
+        """Writes JSON to `path`. An existing file is replaced only once the new one is complete."""
         write_text(Path(path), result_text(self))
 
     @staticmethod
     def load(path: AnyPath) -> "Result":
+        """Reads the file at `path`, which this or any earlier release saved."""
         path = Path(path)
         stored = read_json(path)
         if not isinstance(stored, dict):

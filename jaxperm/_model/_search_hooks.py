@@ -32,7 +32,7 @@ class SearchHooks(Pytree):
     _has_only_defaults = True
 
     def construct(self, key: Key) -> Genes:
-        """Builds one member of the first population, in JAX."""
+        """Builds one member of the first population from a random `key`, in JAX."""
         return self.sample(key)
 
     def sample(self, key: Key) -> Genes:
@@ -40,11 +40,7 @@ class SearchHooks(Pytree):
         raise NotImplementedError
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
-        """Local search in JAX, applied to children when the algorithm sets `improve_steps`.
-
-        `progress` runs from 0 to 1 over the search's budget, for a temperature to follow.
-        By default this anneals for `steps` random moves, and needs nothing but `evaluate`.
-        """
+        """Local search in JAX, applied to children when the algorithm sets `improve_steps`."""
         raise NotImplementedError
 
     def repair(self, sequence: Int[np.ndarray, "length"], solve: Callable[..., Any]) -> Any:
@@ -68,7 +64,10 @@ class SearchHooks(Pytree):
         return None
 
     def teamwork(self, in_sweeps: bool) -> Division | Breeding | None:
-        """How the members of `Memetic` work together with a local search of the problem's own, in JAX."""
+        """How the members of `Memetic` work together with a local search of the problem's own, in JAX.
+
+        `in_sweeps` says whether the search takes the sweep form.
+        """
         return None
 
     def in_size_class(self, parts: Collection[str]) -> Self | None:
@@ -84,7 +83,14 @@ class SearchHooks(Pytree):
         return False
 
     def adapt_operators(self, key: Key, wins: Index, mutations: Index, advanced: Flag) -> Any:
-        """The next `operator_parameters`, in JAX, once so many mutations have made so many improvements."""
+        """The next `operator_parameters`, in JAX, after a generation.
+
+        Args:
+            key: The source of its random choices.
+            wins: How many of the generation's mutations were improvements.
+            mutations: How many there were.
+            advanced: Whether the best front gained.
+        """
         return self.operator_parameters
 
     def prior_proof(self) -> Proof:

@@ -24,22 +24,28 @@ class Space(Constant):
     """
 
     nodes: int
+    """How many there are."""
     max_length: int
+    """The length to which every sequence is padded."""
     lower: int | tuple[int, ...]
+    """The least number of times that each node occurs."""
     upper: int | tuple[int, ...]
+    """The most."""
     min_length: int = 0
     """0 if the lower bounds say it all."""
     ends: tuple[int | None, int | None] = (None, None)
+    """The nodes with which every sequence starts and ends, where those are fixed."""
     lists: int = 0
     """If there are any, the last node separates them."""
     modes: tuple[int, ...] = ()
     """How many each node has. A node in its mode `m` is written as `node + m * nodes`."""
     # Other labels must not make a problem compile again.
     labels: tuple[Label, ...] = field(default=(), compare=False, repr=False)
+    """The user's name for each node, for plans."""
 
     @classmethod
     def permutation(cls, nodes: int | Iterable[Label]) -> "Space":
-        """Every node exactly once. Takes their number, or their labels."""
+        """Every node exactly once. `nodes` is their number, or their labels."""
         size, labels = _counted(nodes)
         return cls(size, size, 1, 1, labels=labels)
 
@@ -61,7 +67,13 @@ class Space(Constant):
         min_length: int = 0,
         labels: Iterable[Label] | None = None,
     ) -> "Space":
-        """Node `i` between `lower[i]` and `upper[i]` times. Kernels see them padded at the end with -1."""
+        """Node `i` between `lower[i]` and `upper[i]` times. Kernels see them padded at the end with -1.
+
+        Args:
+            max_length: The most nodes in a sequence. By default the sum of `upper`.
+            min_length: The fewest.
+            labels: A name for each node, for plans.
+        """
         for bounds in (lower, upper):
             require_kind("the bounds", bounds, Iterable, "two lists with a number for each node")
         least = tuple(whole_number("a lower bound", bound, 0) for bound in lower)
@@ -146,7 +158,7 @@ class Space(Constant):
         return self.lower == self.upper == 1 and not self.modes
 
     def split(self, sequence: Int[Array | np.ndarray, "L"]) -> Int[Array | np.ndarray, "lists width"]:
-        """A row for each list, padded at the end with -1. Serves JAX and NumPy alike."""
+        """A row for each list of the `sequence`, padded at the end with -1. Serves JAX and NumPy alike."""
         if not self.lists:
             raise InputError("`split` needs a space that was made with `in_lists`")
         genes, xp = _with_namespace(sequence)
@@ -158,7 +170,7 @@ class Space(Constant):
         return xp.where(places < sizes, xp.append(genes, PAD)[xp.minimum(starts + places, len(genes))], PAD)
 
     def split_modes(self, sequence: Int[Array | np.ndarray, "*L"]) -> tuple[Any, Any]:
-        """The node and the mode at each position. Padding gives the node -1 and the mode 0."""
+        """The node and the mode at each position of the `sequence`. Padding gives -1 and the mode 0."""
         genes, xp = _with_namespace(sequence)
         return xp.where(genes == PAD, PAD, genes % self.nodes), xp.maximum(genes, 0) // self.nodes
 

@@ -14,6 +14,7 @@ class Stop:
     seconds: float | None = None
     """Wall time of the whole call, compiling included. Other limits count earlier runs of a checkpoint."""
     generations: int | None = None
+    """After the first population, which is generation 0."""
     evaluations: int | None = None
     """The generation that reaches this count is completed."""
     target: float | Mapping[str, float] | None = None

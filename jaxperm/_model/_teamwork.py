@@ -27,8 +27,10 @@ class Breeding(NamedTuple):
     improve: Callable[[Key, Any, int], Genes]
     """Takes that and the moves to make, and gives the child."""
     distance: Callable[[Genes, Genes], Index]
+    """How much two sequences differ, as a whole number."""
     moves: Index | int
     """That a child needs."""
     in_a_hurry: Division | None = None
     """Takes the place of breeding, unless the search has `least_seconds` and no limit on its counts."""
     least_seconds: float = 35
+    """The shortest search in which the population converges."""

@@ -58,6 +58,14 @@ class AskTell:
     """Call `ask` for a generation's sequences, score them in any way, and `tell` the scores.
 
     Scores are compared in float64, whatever JAX's own setting.
+
+    Args:
+        space: The sequences to choose from.
+        objectives: The name of each objective, and "min" or "max".
+        constraints: The name of each constraint.
+        algorithm: A genetic algorithm, by default `NSGA2`.
+        seed: A whole number from 0.
+        initial: Sequences for the first generation.
     """
 
     def __init__(
@@ -112,7 +120,7 @@ class AskTell:
         )
 
     def tell(self, objectives: Told, violations: Told | None = None) -> Progress:
-        """Takes a row for each sequence: its objectives, and by how much it exceeds each constraint."""
+        """Takes a row for each sequence: its `objectives`, and its `violations` of the constraints."""
         if self._asked is None:
             raise InputError("call ask() before each tell()")
         (genes, matings), problem, rows = self._asked, self._search.problem, self._wanted_rows()

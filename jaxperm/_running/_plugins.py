@@ -27,11 +27,17 @@ class Option:
     """The flag `--some-name`, which is passed on as the keyword `some_name`."""
 
     name: str
+    """The keyword, with underscores."""
     help: str
+    """What `--help` says of it."""
     type: Callable[[str], Any] = str
+    """Turns the flag's text into its value."""
     metavar: str | None = None
+    """What stands for the value in `--help`."""
     default: Any = None
+    """The value if the flag is not given."""
     required: bool = False
+    """Whether the flag must be given."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,10 @@ class PlanFormat:
 
 @dataclass(frozen=True, kw_only=True)
 class Plugin:
+    """Puts a problem on the command line, through an entry point in the group `jaxperm.problems`."""
+
     summary: str
+    """One line on the problem, for help texts."""
     read: Callable[..., "Problem"]
     """Called as `read(path, **options)`."""
     read_checker: Callable[..., Any] | None = None
@@ -57,7 +66,9 @@ class Plugin:
     files: str = "the instance"
     """The formats that `read` takes, for help texts."""
     presets: Sequence[str] = ("default",)
+    """The names of its presets, for help texts."""
     options: Sequence[Option] = ()
+    """The flags that `read` takes."""
     generate: Callable[..., Sequence[Path]] | None = None
     """Called as `generate(out, seed, **generate_options)`. Returns the files that it wrote."""
     generate_options: Sequence[Option] = ()
@@ -65,6 +76,7 @@ class Plugin:
     ending: str = ".json"
     """That of the files that a study has `generate` write."""
     plan_formats: Sequence[PlanFormat] = ()
+    """The files besides JSON in which its plans can be written and read."""
     recognises: str | None = None
     """A regular expression that its files match and those of other problems do not, for a hint."""
 

@@ -65,11 +65,15 @@ def feasible_points(solutions: Iterable[Solution], names: Collection[str]) -> Fl
 @dataclass(frozen=True)
 class StoredStudy:
     folder: Path
+    """Where the runs, the tables and the report are."""
     title: str
+    """That of the report."""
     configurations: dict[str, Any] = field(repr=False)
     """The settings of each, as the study gives them."""
     baseline: str | None
+    """The configuration with which the others are compared."""
     runs: tuple[StudyRun, ...] = field(repr=False)
+    """One for each instance, configuration and seed."""
 
     @cached_property
     def by_instance(self) -> dict[str, dict[str, list[StudyRun]]]:
@@ -82,7 +86,7 @@ class StoredStudy:
 
     @classmethod
     def load(cls, folder: AnyPath) -> Self:
-        """Needs neither the study file nor the instances."""
+        """Reads a study's `folder`. Needs neither the study file nor the instances."""
         store = Folder(Path(folder))
         index, place = store.index(), store.index_file
         try:

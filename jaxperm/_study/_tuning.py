@@ -53,10 +53,16 @@ def tune(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Tuned:
-    """Writes to `out` the configuration that does best on a study's instances.
+    """Finds the configuration that does best on a study's instances.
 
-    It starts from the study's baseline, or its first configuration. `runs` is the folder that keeps the
-    runs, so that a second call goes on where the first stopped. The rest is as for `run_study`.
+    It starts from the study's baseline, or its first configuration. `study`, `data`, `size`, `workers`,
+    `scheduler` and `progress` are as for `run_study`.
+
+    Args:
+        out: The configuration file to write.
+        runs: The folder that keeps the runs, so that a second call goes on where the first stopped.
+        trials: How many configurations to try. By default as the study's `[tune]` says.
+        seed: Decides which are tried.
     """
     optuna, definition, out = extra("optuna", "tune", "tuning"), defined(study, data, size), Path(out)
     settings = definition.tune

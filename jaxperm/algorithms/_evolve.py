@@ -23,7 +23,13 @@ from jaxperm.kernels.types import Flag, Genes, Index, Key
 def evolve(key: Key, problem: BaseProblem, algorithm: Algorithm, stop: Stop) -> Genes:
     """The best padded sequence of a small search on one device, for use inside a traced function.
 
-    Unlike `solve`, it checks no precision and scores nothing again. `stop` has generations and any target.
+    Unlike `solve`, it checks no precision and scores nothing again.
+
+    Args:
+        key: The source of its random choices.
+        problem: Its data may be traced.
+        algorithm: The parameters of the search.
+        stop: Has generations, and any target.
     """
     if stop != Stop(generations=stop.generations or 0, target=stop.target) or algorithm.islands > 1:
         raise InputError("`evolve` runs one population, until a limit on generations and any target")

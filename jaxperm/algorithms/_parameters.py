@@ -64,7 +64,9 @@ class Algorithm(Pytree):
     alignment: str = "greedy-one-gap"
     """How a positional crossover gives its parents the same length."""
     crossover_rate: float = 0.5
+    """The share of pairs that are crossed rather than copied."""
     mutation_rate: float = 0.8
+    """The share of children that are mutated."""
     tournament: int = 2
     """Each parent is the best of this many."""
     adaptation: str = "policy-gradient"
@@ -72,6 +74,7 @@ class Algorithm(Pytree):
     crossover_floor: float = 0.02
     """The least share of each crossover."""
     mutation_floor: float = 0.05
+    """The least share of each mutation."""
     memory: float = 0.95
     """The weight that an operator's record keeps from one generation to the next."""
     learning_rate: float = 0.15
@@ -224,6 +227,7 @@ class ASCHEA(Algorithm):
     restart_keeps: int = 1
     """How many individuals survive when the only or largest population stagnates. With all, it goes on."""
     niching: bool = False
+    """Whether members that are alike give way to the best among them, their leaders."""
     niche_capacity: int = 1
     """The most leaders within the radius of one."""
     leader_share: float = 0.4

@@ -15,13 +15,16 @@ from jaxperm.operators._catalogue import OperatorContext, construction
 
 @dataclass(frozen=True)
 class Preset:
-    """A named way to solve a problem. `stop` applies when the user sets no limit."""
+    """A named way to solve a problem."""
 
     algorithm: Algorithm
+    """The parameters of the search."""
     stop: Stop
+    """The limits that apply when the user sets none."""
     encoding: "Callable[[], Problem] | None" = None
     """Gives the same instance as other sequences, if the preset searches those."""
     repair: Repair | None = None
+    """The policy for the problem's repair, if this preset uses it."""
 
 
 class Problem(BaseProblem):
@@ -34,9 +37,18 @@ class Problem(BaseProblem):
     _has_only_defaults = True
 
     def sample(self, key: Key) -> Genes:
+        """Draws a sequence at random from the `key`, in JAX."""
         return construction("random", OperatorContext(self.space), 1)(key)
 
     def improve(self, key: Key, sequence: Genes, steps: int, progress: Share) -> Genes:
+        """Local search in JAX. By default it anneals, and needs nothing but `evaluate`.
+
+        Args:
+            key: The source of its random choices.
+            sequence: A padded child.
+            steps: The algorithm's `improve_steps`, such as a number of moves.
+            progress: Runs from 0 to 1 over the search's budget, for a temperature to follow.
+        """
         return annealed(key, self, sequence, steps, progress)
 
     def presets(self) -> dict[str, Preset]:

@@ -20,11 +20,13 @@ class Terms(NamedTuple):
     """What a move may know besides its state."""
 
     number: Index
+    """How many moves came before."""
     done: Share
     """The share of the blocks that have ended."""
     allowance: Float[Array, ""]
     """The greatest rise that will be accepted, so that scoring can give up early."""
     penalties: Any
+    """The present prices, if `anneal` was given `Penalties`."""
 
 
 class Penalties(NamedTuple):
@@ -33,9 +35,13 @@ class Penalties(NamedTuple):
     first: Any
     """Shaped like the move's `violations`, as are the two limits."""
     lightest: Any
+    """The least price."""
     heaviest: Any
+    """The greatest price."""
     tighten: ArrayLike
+    """The factor by which a price rises."""
     relax: ArrayLike
+    """The factor by which it falls."""
     ease: ArrayLike | None = None
     """In place of `relax`, after a block that saw nothing feasible."""
 
@@ -49,15 +55,18 @@ class Move(Pytree):
     """How many moves are proposed at once under `vmap`, unless all are kept. That changes no result."""
 
     def propose(self, state: Any, word: Word, terms: Terms) -> tuple[Any, Array]:
-        """A change that the random word decides, and by how much it would raise the penalised cost."""
+        """A change of the `state` that the random `word` decides, and by how much it would raise the cost.
+
+        That cost includes the penalties in `terms`.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a method `propose`")
 
     def settle(self, state: Any, change: Any, is_accepted: Flag) -> Any:
-        """The next state. By default the change is itself a state."""
+        """The next state, with the `change` if it `is_accepted`. By default a change is itself a state."""
         return either(is_accepted, change, state)
 
     def standing(self, state: Any) -> tuple[Array, ...]:
-        """Compared in order, and lower is better. The first is the violation, if there are constraints."""
+        """Ranks a `state`: compared in order, lower is better. With constraints, the violation is first."""
         raise NotImplementedError(f"{type(self).__name__} needs a method `standing`")
 
     def plan(self, state: Any) -> Any:
@@ -65,7 +74,7 @@ class Move(Pytree):
         return state
 
     def violations(self, state: Any) -> Any:
-        """Above 0 for each constraint that is violated. Only `Penalties` need this."""
+        """Above 0 for each constraint that the `state` violates. Only `Penalties` need this."""
         raise NotImplementedError(f"{type(self).__name__} needs a method `violations`")
 
     def repriced(self, state: Any, penalties: Any) -> Any:
@@ -73,14 +82,15 @@ class Move(Pytree):
         return state
 
     def tallied(self, state: Any, changes: Any, were_tried: Bool[Array, "k"]) -> Any:
-        """The state once it has taken note of a stack of changes, of which only the last may be accepted."""
+        """The `state` after it has noted those `changes` that `were_tried`. Only the last may be accepted."""
         return state
 
     def reviewed(self, state: Any, terms: Terms) -> Any:
-        """The state after a block, for a move that learns."""
+        """The `state` after a block with these `terms`, for a move that learns."""
         return state
 
     def goes_on(self, state: Any) -> Flag | bool:
+        """False for a `state` at which the annealing may end early."""
         return True
 
 
@@ -106,10 +116,13 @@ def anneal(
     """Tries so many moves from the state `start`, and returns the plan of the best state.
 
     Args:
+        key: The source of its random choices.
+        move: Proposes changes, and takes them.
         temperature: A function of the share of the blocks that have ended.
         block: The moves from one change of the temperature and the penalties to the next.
         forgets: Before each of so many first blocks, the best so far gives way to any state that violates no
             more. Otherwise a chain that goes on in the next call would always return to its start.
+        penalties: How the prices of constraints change, for a move that has `violations`.
     """
     last, _ = run_chain(key, move, start, moves, temperature, block, forgets, penalties)
     return move.plan(last.state) if move.keeps == "last" else last.best

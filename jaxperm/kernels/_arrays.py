@@ -27,7 +27,7 @@ def scatter(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Shaped[Array
 
 
 def invert(permutation: Int[Array, "n"]) -> Int[Array, "n"]:
-    """The position of each element."""
+    """The position of each element in a `permutation`."""
     return scatter(iota(len(permutation)), permutation)
 
 
@@ -48,10 +48,12 @@ def compact(values: Shaped[Array, "n"], keep: Bool[Array, "n"]) -> Shaped[Array,
 
 
 def count_before(flags: Bool[Array, "n"]) -> Int[Array, "n"]:
+    """For each position, how many of the `flags` before it are set."""
     return sum_before(flags.astype(jnp.int32))
 
 
 def count(flags: Bool[Array, "n"]) -> Int[Array, ""]:
+    """How many of the `flags` are set."""
     return total(flags.astype(jnp.int32))
 
 
@@ -61,7 +63,7 @@ def differs_from_previous(rows: Shaped[Array, "n k"]) -> Bool[Array, "n"]:
 
 
 def either(flag: Bool[Array, ""], one: Any, other: Any) -> Any:
-    """The first of two pytrees if the flag is set, and else the second."""
+    """The pytree `one` if the `flag` is set, and else the `other`."""
     return jax.tree.map(lambda a, b: jnp.where(flag, a, b), one, other)
 
 
@@ -92,5 +94,6 @@ def rounding_error(scores: Array) -> Array | int:
 
 
 def swap(x: Genes, one: Index, other: Index) -> Genes:
+    """The sequence `x` with its genes at the positions `one` and `other` exchanged."""
     here = iota(len(x))
     return jnp.where(here == one, x[other], jnp.where(here == other, x[one], x))

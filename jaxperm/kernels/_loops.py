@@ -94,7 +94,7 @@ def gather(array: Shaped[Array, "n"], indices: Shaped[Array, "*k"]) -> Shaped[Ar
 
 
 def loop(start: ArrayLike, end: ArrayLike, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
-    """`lax.fori_loop` whose counter is int32 even when JAX runs in 64 bits."""
+    """Repeats `carry = body(counter, carry)` from `start` to before `end`. The counter is always int32."""
 
     def trip(state: tuple[Array, Carry]) -> tuple[Array, Carry]:
         return state[0] + 1, body(*state)
@@ -118,4 +118,5 @@ def unrolled(size: int, body: Callable[[Array, Carry], Carry], carry: Carry) -> 
 
 
 def iota(size: int) -> Shaped[Array, "size"]:
+    """The numbers from 0 to `size - 1`, as int32 even when JAX runs in 64 bits."""
     return lax.iota(jnp.int32, size)

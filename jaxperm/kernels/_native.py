@@ -34,7 +34,7 @@ _SELF_CONTAINED = _CONTROL_FLOW | frozenset(
 
 
 def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Unmarked, jax 0.10 interprets the body of a CPU loop one operation at a time.
+    """Marks a `function` to run as native code, as jax 0.10 otherwise interprets the body of a CPU loop.
 
     Compile what holds such a call with `COMPILER_OPTIONS`.
     """

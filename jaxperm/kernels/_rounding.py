@@ -15,7 +15,7 @@ from jaxperm.kernels._loops import with_sequential_form
 
 
 def in_float64(function: Callable[..., Any], *args: Any) -> Any:
-    """Calls the function with its floats widened, and rounds the floats that it returns to float32."""
+    """Calls the `function` with the floats in `args` widened, and rounds its floats to float32."""
     args, whole = jax.tree.map(jnp.asarray, args), jnp.result_type(int)
 
     # Under jit, its constants keep their width when it is traced again in 32 bits.
@@ -30,7 +30,7 @@ def in_float64(function: Callable[..., Any], *args: Any) -> Any:
 
 @jax.jit
 def quotient(dividend: ArrayLike, divisor: ArrayLike) -> Float[Array, "*n"]:
-    """In float32, rounded as a CPU rounds it."""
+    """`dividend / divisor` in float32, rounded as a CPU rounds it."""
     # LLVM would turn a plain division of two widened numbers back into one in float32.
     return jnp.asarray(in_float64(lambda a, b: a * (1.0 / b), jnp.float32(dividend), jnp.float32(divisor)))
 

@@ -17,7 +17,7 @@ _FEW = 320
 
 
 def sort_order(*keys: Shaped[Array, "n"]) -> Int[Array, "n"]:
-    """The indices that sort by the first key, ties by the second and so on, and then by position."""
+    """The indices that sort by the first of the `keys`, ties by the next, and at last by position."""
     return _order_of_words(_words_of(keys))
 
 

@@ -24,11 +24,12 @@ def sum_before(numbers: Integer[Array, "n"]) -> Integer[Array, "n"]:
 
 
 def total(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
+    """The sum of whole `numbers`."""
     return _reduce(numbers, lax.add)
 
 
 def pairwise_sum(values: Float[Array, "N ..."]) -> Float[Array, "..."]:
-    """In a fixed order, and so with the same rounding on every path."""
+    """Adds the `values` in a fixed order, and so with the same rounding on every path."""
     while len(values) > 1:
         half = len(values) // 2
         values = jnp.concatenate([values[:half] + values[half : 2 * half], values[2 * half :]])
@@ -36,6 +37,7 @@ def pairwise_sum(values: Float[Array, "N ..."]) -> Float[Array, "..."]:
 
 
 def least(numbers: Integer[Array, "n"]) -> Integer[Array, ""]:
+    """The minimum of whole `numbers`."""
     return _reduce(numbers, lax.min, jnp.iinfo(numbers.dtype).max)
 
 

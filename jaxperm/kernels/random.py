@@ -33,19 +33,22 @@ def mix(word: UInt32[Array, "*n"]) -> UInt32[Array, "*n"]:
 
 @jax.jit
 def bits(key: Key, counter: ArrayLike) -> UInt32[Array, "*n"]:
-    """32 random bits for each counter. Independent choices need different counters or keys."""
+    """32 random bits for each `counter`. Independent choices need another counter or `key`."""
     words = jax.random.key_data(key)
     return mix(remix(words[0], counter) ^ words[1])
 
 
 @jax.jit
 def remix(word: Word, counter: ArrayLike) -> UInt32[Array, "*n"]:
-    """More random bits from a random word, at half the cost of `bits`."""
+    """More random bits from a random `word`, for each `counter`, at half the cost of `bits`."""
     return mix(word + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(_GOLDEN))
 
 
 def exponential(word: Word) -> Float[Array, ""]:
-    """A number with mean 1. It comes from a table, as a logarithm may round differently on each path."""
+    """A number with mean 1, from a random `word`.
+
+    It comes from a table, as a logarithm may round differently on each path.
+    """
     return load(jnp.asarray(_EXPONENTIAL), word >> 24)
 
 
@@ -61,36 +64,41 @@ def _lanes(rank: int) -> UInt32[Array, "... 2"]:
 
 
 def below(key: Key, counter: ArrayLike, bound: ArrayLike) -> Int[Array, "*n"]:
-    """Whole numbers from 0 to `bound - 1`."""
+    """For the `key` and each `counter`, a whole number from 0 to `bound - 1`."""
     return (bits(key, counter) % jnp.asarray(bound).astype(jnp.uint32)).astype(jnp.int32)
 
 
 def uniform(key: Key, counter: ArrayLike) -> Float[Array, "*n"]:
-    """Numbers from 0 up to, but excluding, 1."""
+    """For the `key` and each `counter`, a number from 0 up to, but excluding, 1."""
     return (bits(key, counter) >> 8).astype(jnp.float32) * 2.0**-24
 
 
 def chance(key: Key, counter: ArrayLike, probability: ArrayLike) -> Bool[Array, "*n"]:
+    """For the `key` and each `counter`, true with this `probability`."""
     return uniform(key, counter) < probability
 
 
 def position_in(word: Word, mask: Bool[Array, "n"]) -> Index:
-    """One of the true positions, or 0 if there is none."""
+    """One of the true positions in `mask`, which the random `word` picks, or 0 if there is none."""
     return lax.argmax(jnp.where(mask, remix(word, iota(len(mask))) | 1, 0), 0, jnp.int32)
 
 
 def two_positions(key: Key, size: Index | int) -> tuple[Index, Index]:
-    """An ordered pair of positions, which differ if there are two. Uses counters 0 and 1."""
+    """Two positions below `size`, which differ if they can. Uses the counters 0 and 1 of the `key`."""
     places = jnp.maximum(size, 1)
     first = below(key, 0, places)
     return first, (first + 1 + below(key, 1, jnp.maximum(size - 1, 1))) % places
 
 
 def segment(key: Key, size: Index | int) -> tuple[Index, Index]:
-    """The start and exclusive end of a stretch, empty only if `size` is 0. Uses counters 0 and 1."""
+    """The start and exclusive end of a stretch, empty only if `size` is 0.
+
+    Uses the counters 0 and 1 of the `key`.
+    """
     one, other = two_positions(key, size + 1)
     return jnp.minimum(one, other), jnp.maximum(one, other)
 
 
 def permutation(key: Key, size: int) -> Int[Array, "size"]:
+    """The numbers below `size`, in an order that the `key` decides."""
     return sort_order(bits(key, iota(size)))

@@ -9,12 +9,14 @@ from jaxperm.operators import _catalogue
 
 
 def crossover(name: str, space: Space) -> Callable[[Key, Genes, Genes], Genes]:
+    """The built-in crossover of this `name`, as `f(key, x, y)` for padded sequences of the `space`."""
     require_choice("crossover", name, _catalogue.CROSSOVER_NAMES)
     cross = _catalogue.crossover(name, context := _catalogue.OperatorContext(space))
     return lambda key, x, y: cross(key, context, x, y)
 
 
 def mutation(name: str, space: Space) -> Callable[[Key, Genes], Genes]:
+    """The built-in mutation of this `name`, as `f(key, x)` for a padded sequence of the `space`."""
     require_choice("mutation", _catalogue.stem(name), _catalogue.MUTATION_NAMES)
     mutate = _catalogue.mutation(name, context := _catalogue.OperatorContext(space))
     return lambda key, x: mutate(key, context, x)

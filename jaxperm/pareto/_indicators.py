@@ -37,7 +37,10 @@ def hypervolume(front: Front, reference: ArrayLike, directions: Directions | Non
 
 
 def igd_plus(front: Front, reference_front: ArrayLike, directions: Directions | None = None) -> float:
-    """By how much `front` falls short of each reference point, on average. Smaller is better."""
+    """By how much `front` falls short of each point of `reference_front`, on average. Smaller is better.
+
+    `directions` is as for `hypervolume`.
+    """
     front, directions = _with_directions(front, directions)
     targets = real_array("the reference front", reference_front)
     if targets.ndim != 2 or not targets.size:

@@ -18,10 +18,13 @@ _MOST_POINTS = 400
 def convergence(
     results: Results, objective: str | None = None, *, x: str = "seconds", ax: Axes | None = None
 ) -> Axes:
-    """The best feasible value so far, by default of the first objective.
+    """The best feasible value so far.
 
-    Several results under one label give their median, and a band for their range. `x` may also be
-    "generation" or "evaluations".
+    Args:
+        results: Several results under one label give their median, and a band for their range.
+        objective: By default the first.
+        x: "seconds", "generation" or "evaluations".
+        ax: The axes to draw on. By default new ones.
     """
     groups, ax, lines = labelled(results), axes_or_new(ax), {}
     objective = next(iter(next(iter(groups.values()))[0].objectives)) if objective is None else objective
@@ -68,7 +71,14 @@ def _series(rows: Sequence[dict[str, Any]]) -> dict[str, Float[np.ndarray, "entr
 def operator_shares(
     result: Result, kind: str = "crossovers", *, x: str = "generation", ax: Axes | None = None
 ) -> Axes:
-    """The probability of each of the "crossovers" or "mutations", stacked."""
+    """The probability of each operator, stacked.
+
+    Args:
+        result: That of a genetic algorithm.
+        kind: "crossovers" or "mutations".
+        x: "seconds", "generation" or "evaluations".
+        ax: The axes to draw on. By default new ones.
+    """
     require_choice("kind of operator", kind, ("crossovers", "mutations"))
     moments, shares = _moments(result, x), _series([getattr(entry, kind) for entry in result.history])
     if not shares:
@@ -81,7 +91,13 @@ def operator_shares(
 
 
 def penalties(result: Result, *, x: str = "generation", ax: Axes | None = None) -> Axes:
-    """The violation of the best solution so far, and under ASCHEA the weight of each constraint."""
+    """The violation of the best solution so far, and under ASCHEA the weight of each constraint.
+
+    Args:
+        result: That of any search.
+        x: "seconds", "generation" or "evaluations".
+        ax: The axes to draw on. By default new ones.
+    """
     moments, ax = _moments(result, x), axes_or_new(ax)
     weights = _series([entry.penalties for entry in result.history])
     violations = np.array([entry.violation for entry in result.history], float)

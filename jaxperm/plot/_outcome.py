@@ -16,7 +16,13 @@ _MARKERS = "os^Dv<>p"
 
 
 def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The feasible solutions in two objectives, by default the first two. In one result a third is colour."""
+    """The feasible solutions in two objectives.
+
+    Args:
+        results: One result, or several by label.
+        objectives: By default the first two. For one result, a third is shown as colour.
+        ax: The axes to draw on. By default new ones.
+    """
     groups, marks = labelled(results), {}
     first = next(iter(groups.values()))[0]
     names = list(objectives or (first.objectives if len(first.objectives) > 1 else first.best.objectives))
@@ -47,7 +53,13 @@ def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes
 
 
 def solution(problem: Problem, solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
-    """The problem's own picture of a plan. For a result, that of its best."""
+    """The problem's own picture of a plan.
+
+    Args:
+        problem: The one that was solved.
+        solution: One point of a front, or a result for its best.
+        ax: The axes to draw on. By default new ones.
+    """
     chosen = solution.best if isinstance(solution, Result) else solution
     if not isinstance(problem, Problem) or not isinstance(chosen, Solution):
         raise InputError("give the problem, and then its result or one of that result's solutions")

@@ -42,7 +42,13 @@ class Outcome:
 
 
 class Solver:
-    """The `solve` that a repair is given."""
+    """The `solve` that a repair is given.
+
+    Args:
+        name: A solver that CVXPY has installed.
+        seconds: The time for all its calls together.
+        reject: Is told the cause when the solver's values break the model's constraints.
+    """
 
     def __init__(self, name: str, seconds: float, reject: Callable[[str], None] = lambda cause: None) -> None:
         self._name, self._deadline, self._reject = name, time.perf_counter() + seconds, reject

@@ -46,7 +46,7 @@ class BuiltIn(Problem):
         self._beside_the_instance("._picture", "draw_plan")(self._instance, plan, ax)
 
     def save_plan(self, plan: Mapping[str, Any], path: AnyPath) -> None:
-        """Writes a table if the path ends in .csv, or routes on the globe if it ends in .geojson."""
+        """Writes a `plan` as a table if `path` ends in .csv, or on the globe if it ends in .geojson."""
         self._beside_the_instance("._plan_files", "FILES.save")(self, plan, path)
 
     def _sequence_of(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:

@@ -10,9 +10,9 @@ from jaxperm._support._numbers import real_array
 
 
 def normalised_hypervolumes(fronts: Sequence[ArrayLike]) -> list[float]:
-    """For each front of (value, deviation), the share that it dominates of the box round all their points.
+    """For each of the `fronts`, the share that it dominates of the box round all their points.
 
-    A side of no length counts as covered.
+    A point is a value and a deviation. A side of no length counts as covered.
     """
     tables = [real_array("a front", front) for front in fronts]
     if not tables or any(table.ndim != 2 or table.shape[1] != 2 or not table.size for table in tables):

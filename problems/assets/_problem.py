@@ -46,7 +46,7 @@ _PAPER_REPAIR = Repair(
 
 
 class Assets(BuiltIn):
-    """Protects the most value, with the fewest changes to the old routes. Get one from `read`."""
+    """Protects the most value, with the fewest changes to the old routes. `read` makes the `instance`."""
 
     objectives = {"value": "max", "deviation": "min"}
     crossovers = {"cxtim": _paper_operators.time_crossover, "cxval": _paper_operators.valid_crossover}
@@ -102,7 +102,15 @@ class Assets(BuiltIn):
         travel: PathOrFrame = None,
         start: float | str | None = None,
     ) -> Self:
-        """Reads JSON, or a table of assets. The other tables lie beside that, unless named here."""
+        """Reads JSON, or tables. A pandas DataFrame can stand for a table.
+
+        Args:
+            path: The JSON file, or the table of assets.
+            vehicles: The table of vehicles, if it is not vehicles.csv beside that.
+            depots: The table of depots, if it is not depots.csv.
+            travel: The table of travel times, if it is not travel.csv.
+            start: When the vehicles can leave, as the windows give times. By default 0.
+        """
         return cls(read_instance(path, vehicles, depots, travel, start))
 
     def _routes(self, sequence: Genes) -> Routes:

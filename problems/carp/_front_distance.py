@@ -9,10 +9,11 @@ from jaxperm._support._numbers import real_array
 
 
 def distance_to_front(front: ArrayLike, reference_front: ArrayLike, normalised: bool = False) -> float:
-    """The sum of each point's distance to the line through the reference points; negative below that line.
+    """The sum of the distances from the points of `front` to the line through `reference_front`.
 
-    Both objectives are minimised. The line goes on upwards from its left end, and to the right from its
-    right end. If `normalised`, the sum is divided by the number of points.
+    Both objectives are minimised, and a distance below the line is negative. The line goes on upwards from
+    its left end, and to the right from its right end. If `normalised`, the sum is divided by the number of
+    points.
     """
     points, corners = real_array("the front", front), real_array("the reference front", reference_front)
     if not all(

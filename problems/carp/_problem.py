@@ -74,9 +74,17 @@ class CARP(Routing):
         vehicles: int | None = None,
         tolerance: float | None = None,
     ) -> Self:
-        """Reads a benchmark file, or streets in a table, GeoJSON or GraphML, with `capacity` and `depot`.
+        """Reads a benchmark file, or streets.
 
-        In GeoJSON, the ends of lines join across `tolerance` metres, by default one.
+        Args:
+            path: A benchmark file, or streets in a table, a pandas DataFrame, GeoJSON or GraphML.
+            capacity: The most demand on one trip. Streets need this.
+            depot: Where trips start and end: an id, or on a map a longitude and a latitude. Streets need
+                this.
+            demand: The column of demands, such as "length" to serve every street.
+            dumping_cost: What each trip costs besides its streets. By default the file's.
+            vehicles: The most trips that a plan may have.
+            tolerance: On a map, the ends of lines join across so many metres. By default one.
         """
         instance = read_instance(path, capacity, depot, demand, dumping_cost, vehicles, tolerance)
         return cls.__new__(cls)._load(instance)

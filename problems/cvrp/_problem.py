@@ -72,7 +72,17 @@ class CVRP(Routing):
         vehicles: int | None = None,
         max_length: float | None = None,
     ) -> Self:
-        """Reads a CVRPLIB file, or a table of customers. Plans then use its ids."""
+        """Reads an instance, whose ids the plans then use. A pandas DataFrame can stand for a table.
+
+        Args:
+            path: A CVRPLIB file, or a table of customers.
+            capacity: The most demand on one route. A table with demands needs this.
+            depot: The id of the depot, if the table does not mark it.
+            distances: A table of road distances between the places.
+            rounding: Of distances: "none", "nearest", "up" or "down". By default the file's.
+            vehicles: The most routes that a plan may have.
+            max_length: The limit on a route's distance and service times together.
+        """
         instance = read_instance(path, capacity, depot, distances, rounding, vehicles, max_length)
         return cls.__new__(cls)._load(instance)
 

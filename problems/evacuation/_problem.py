@@ -33,7 +33,10 @@ _METHODS = {
 
 
 class Evacuation(BuiltIn):
-    """Sends each vehicle to one municipality, so that the last person is out soonest. Get one from `read`."""
+    """Sends each vehicle to one municipality, so that the last person is out soonest.
+
+    `read` makes the `instance`.
+    """
 
     objectives = {"time": "min"}
     constraints = ("later_than_first_plan",)
@@ -67,7 +70,13 @@ class Evacuation(BuiltIn):
 
     @classmethod
     def read(cls, path: PathOrFrame, *, fleets: PathOrFrame = None, travel: PathOrFrame = None) -> Self:
-        """Reads JSON, or a table of municipalities. The others lie beside that, unless named here."""
+        """Reads JSON, or tables. A pandas DataFrame can stand for a table.
+
+        Args:
+            path: The JSON file, or the table of municipalities.
+            fleets: The table of fleets, if it is not fleets.csv beside that.
+            travel: The table of travel times, if it is not travel.csv.
+        """
         return cls(read_instance(path, fleets, travel))
 
     def _padded_attributes(self) -> dict[str, Any]:

@@ -77,7 +77,18 @@ class EVRP(Routing):
         consumption: float | None = None,
         vehicles: int | None = None,
     ) -> Self:
-        """Reads an .evrp file, or a table of customers and chargers. Plans then use its ids."""
+        """Reads an instance, whose ids the plans then use. A pandas DataFrame can stand for a table.
+
+        Args:
+            path: An .evrp file, or a table of customers and chargers.
+            capacity: The most demand on one route. A table with demands needs this.
+            depot: The id of the depot, if the table does not mark it.
+            distances: A table of road distances between the places.
+            chargers: A table of chargers, if they are not among the customers.
+            battery: The energy that a full one holds. A table needs this.
+            consumption: The energy for one unit of distance. By default the file's, or 1.
+            vehicles: The most routes that a plan may have.
+        """
         instance = read_instance(path, capacity, depot, distances, chargers, battery, consumption, vehicles)
         return cls.__new__(cls)._load(instance)
 

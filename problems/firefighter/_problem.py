@@ -63,7 +63,15 @@ class Firefighter(BuiltIn):
         values: PathOrFrame = None,
         layout: str | None = None,
     ) -> Self:
-        """Reads a .in, .gin or .sin file, or another graph, which needs `fires`. `values` is a table."""
+        """Reads a graph. A pandas DataFrame can stand for a table.
+
+        Args:
+            path: A .in, .gin or .sin file, or a graph in another format.
+            firefighters: How many vertices can be defended in each step.
+            fires: The vertices where the fire starts. The other formats need this.
+            values: A table of the vertices' values, with an objective in each column.
+            layout: Of a table, if that is in doubt: "edges", "adjacency" or "matrix".
+        """
         return cls.__new__(cls)._set_up(read_instance(path, fires, values, layout), firefighters)
 
     @classmethod
@@ -77,7 +85,16 @@ class Firefighter(BuiltIn):
         values: int = 2,
         seed: int = 0,
     ) -> Self:
-        """Michalak's generator. By default 4% of the vertices burn, with two firefighters for each."""
+        """A random graph from Michalak's generator.
+
+        Args:
+            vertices: How many there are.
+            edge_probability: The chance of each edge. By default the paper's, or 2.5 over the vertices.
+            fires: How many vertices burn at the start. By default 4%.
+            firefighters: How many vertices can be defended in each step. By default two for each fire.
+            values: How many values each vertex has, each for an objective.
+            seed: Decides the graph.
+        """
         instance = random_instance(vertices, edge_probability, fires, values, seed)
         return cls.__new__(cls)._set_up(
             instance, 2 * len(instance.fires) if firefighters is None else firefighters

@@ -30,7 +30,10 @@ _SCENARIOS_PER_MOVE = 32
 
 
 class Maintenance(BuiltIn):
-    """Starts every intervention, within the limits on resources and the exclusions. Get one from `read`."""
+    """Starts every intervention, within the limits on resources and the exclusions.
+
+    `read` makes the `instance`.
+    """
 
     objectives = {"risk": "min"}
     constraints = FilledSequence.constraints
@@ -49,7 +52,7 @@ class Maintenance(BuiltIn):
 
     @classmethod
     def read(cls, path: AnyPath) -> Self:
-        """Reads a JSON file of the ROADEF 2020 challenge, which may be gzipped."""
+        """Reads the ROADEF 2020 challenge's JSON from `path`, which may be gzipped."""
         return cls(read_instance(path))
 
     def _padded_attributes(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ class Checkpoint:
     """Saves a search at its start, at intervals, and when a limit, Ctrl-C or SIGTERM ends it."""
 
     path: AnyPath
+    """The file, which each save replaces."""
     _: KW_ONLY
     resume: bool = False
     """Whether to go on from the file if it exists. Without this, it must not exist."""
