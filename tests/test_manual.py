@@ -74,7 +74,7 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "papers.md"])
 @pytest.mark.slow
 def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
-    """Searches end with their first population. The papers' studies would take hours."""
+    """Searches are cut to a few generations, and studies to none. The papers' studies would take hours."""
     for folder in ("problems", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
@@ -84,9 +84,8 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
         if program == "cd":
             monkeypatch.chdir(*arguments)
         else:
-            brief = ["--generations", "0"] if arguments[0] == "solve" else []
-            allowed = (0, 1) if arguments[0] in ("solve", "check") else (0,)
-            assert main(arguments + brief) in allowed, arguments
+            brief = ["--generations", "8"] if arguments[0] == "solve" else []
+            assert main(arguments + brief) == 0, arguments
 
 
 def test_the_commands_and_settings_in_the_manual_are_well_formed(tmp_path, monkeypatch):

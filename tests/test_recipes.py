@@ -9,6 +9,8 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from support import ROOT
 
+import jaxperm
+
 RECIPES = dict(
     re.findall(r"(?ms)^## (.*?)\n.*?```python\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text())
 )
@@ -86,3 +88,19 @@ def test_a_recipe_finds_the_optimum(title, tmp_path):
     (script := tmp_path / "recipe.py").write_text(RECIPES[title])
     answer, right = ANSWERS[title](runpy.run_path(str(script), run_name="__main__"))
     assert answer == right
+
+
+@pytest.mark.slow
+def test_the_fleet_recipe_is_examined_at_a_real_size_and_matches_a_planted_plan():
+    """Four vans each serve a ray of ten stops, whose windows close soon after they come."""
+    names = {}
+    exec(RECIPES["A fleet with time windows"].partition("points = ")[0], names)
+    rays = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])[:, None] * np.arange(10, 110, 10)[:, None]
+    points = np.append(np.random.default_rng(0).permutation(rays.reshape(-1, 2)), [[0, 0]], axis=0)
+    minutes = abs(points[:, None] - points[None]).sum(axis=-1)
+    windows = np.stack([minutes[-1] - 5, minutes[-1] + 25], axis=1)
+    windows[-1] = 0, 300
+    problem = names["Fleet"](minutes, windows, np.append(np.ones(40, int), 0), vehicles=4, capacity=12)
+    result = jaxperm.solve(problem, jaxperm.Stop(generations=60, target=800))
+    assert (result.feasible, result.best.objectives["minutes"]) == (True, 800)
+    assert {"a scan resumed from the first change", "ruin and recreate"} <= set(result.structure["used"])

@@ -116,7 +116,18 @@ def _wraps(step: Step, test: Node) -> bool:
     if test.name != "lt" or _literal(bound) != 0 or step.outputs[0].name != "select_n":
         return False
     _, as_it_is, wrapped, *_ = step.operands
-    return as_it_is is index and wrapped.name == "add" and index in wrapped.operands
+    index = _unwidened(index)
+    return (
+        _unwidened(as_it_is) is index and wrapped.name == "add" and index in map(_unwidened, wrapped.operands)
+    )
+
+
+def _unwidened(node: Node) -> Node:
+    """In 64 bits, each use of a narrow number converts it anew."""
+    is_conversion = (
+        node.name == "convert_element_type" and node.operands[0].dtype.kind == node.dtype.kind == "i"
+    )
+    return node.operands[0] if is_conversion and node.dtype.itemsize == 8 else node
 
 
 def _only_selects(test: Node, has_data: bool, space: Space) -> bool:

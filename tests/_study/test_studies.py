@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -166,14 +167,27 @@ def test_a_run_that_crashes_its_process_stops_nothing(tmp_path, monkeypatch, cap
     assert "1 run of 3 failed. The first: a worker ended with the code 7" in capsys.readouterr().out
 
 
+KILLED_AT_THE_FOURTH_RUN = """
+import os, signal, sys
+import jaxperm
+from jaxperm._study._folder import Folder
+
+def store_or_die(folder, key, text, store=Folder.store):
+    if len(list(folder.run_file(key).parent.glob("*.json"))) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    store(folder, key, text)
+
+Folder.store = store_or_die
+jaxperm.run_study(*sys.argv[1:], workers=1)
+"""
+
+
 def test_a_study_that_is_killed_ends_with_the_same_tables(undisturbed, tmp_path):
     study, out = lay_out(tmp_path), tmp_path / "out"
     with ExitStack() as stack:
-        started(stack, "-m", "jaxperm", "study", study, "--out", out, "--workers", 1)
-        wait_for(lambda: len(stored_runs(out)) >= 3)
+        assert started(stack, "-c", KILLED_AT_THE_FOURTH_RUN, study, out).wait(180) == -signal.SIGKILL
     before = stored_runs(out)
-    assert 3 <= len(before) < 16
-    assert sum(run.error == "not run yet" for run in StudyResult.load(out).runs) == 16 - len(before)
+    assert (len(before), sum(run.error == "not run yet" for run in StudyResult.load(out).runs)) == (3, 13)
     jaxperm.run_study(study, out, workers=2)
     assert before.items() <= stored_runs(out).items()
     assert texts(out) == texts(undisturbed.folder)
@@ -196,6 +210,8 @@ def test_a_study_that_loses_a_dask_worker_ends_with_the_same_tables(undisturbed,
         workers = [started(stack, *command, "--name", name, cwd=elsewhere) for name in "ab"]
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
         (victim,) = (state for state in cluster.scheduler.workers.values() if state.name == "a")
+        # Frozen, it keeps its run, so the study cannot end before the kill.
+        workers[0].send_signal(signal.SIGSTOP)
         client = started(
             stack, "-m", "jaxperm", "study", study, "--out", out, "--scheduler", cluster.scheduler_address
         )

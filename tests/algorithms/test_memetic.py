@@ -232,16 +232,23 @@ def test_both_paths_and_a_resumed_run_give_the_same_result(form, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["tour", "chains", "shop"])
-def test_a_form_searches_in_64_bits(form):
+def test_a_tour_is_shortest_to_the_last_of_more_than_32_bits():
+    """Many tours tie in the upper bits, and only the lowest decide."""
+    table = EVEN.astype(np.int64) % 2 * 2**40 + EVEN
+    result = solve(Model(ORDERS, tour, table), Stop(generations=60))
+    assert (result.best.objectives["cost"], result.device["bits"]) == (shortest_tour(table), 64)
+    assert "edge assembly" in result.structure["used"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["chains", "shop"])
+def test_a_form_finds_the_same_optimum_in_64_bits(form):
     model = copy.copy(FORMS[form])
     model.wide = True
-    wide, narrow = (solve(one, Stop(generations=8), algorithm=BRIEF) for one in (model, FORMS[form]))
-    assert (wide.structure["found"], wide.history[0].best) == (
-        narrow.structure["found"],
-        narrow.history[0].best,
-    )
-    assert (wide.history[-1].best != wide.history[0].best, wide.device["bits"]) == (True, 64)
+    wide, narrow = (solve(one, Stop(generations=200), algorithm=BRIEF) for one in (model, FORMS[form]))
+    assert (wide.device["bits"], narrow.device["bits"]) == (64, 32)
+    assert wide.structure["used"] == narrow.structure["used"]
+    assert wide.best.objectives == narrow.best.objectives != narrow.history[0].best
 
 
 @pytest.mark.parametrize("form", [slow("tour"), slow("front")])

@@ -21,7 +21,7 @@ from jaxperm.algorithms._toolkit import suited
 from jaxperm.kernels._native import equations, has_control_flow
 
 CARD = AsOnAccelerator(False, tuple(jax.devices()[:1]))
-WIDE = {"routing": scattered(300), "fire": Firefighter.random(500, values=0), **FORMS}
+SWEEPING = {"routing": scattered(300), "fire": Firefighter.random(500, values=0), **FORMS}
 
 
 def default_on(problem, batching):
@@ -43,12 +43,12 @@ def generation(key, search):
     return jax.make_jaxpr(search.method.step)(key, search, state, timing, None).jaxpr
 
 
-@pytest.mark.parametrize("name", quick_only(WIDE, "routing", "fire"))
+@pytest.mark.parametrize("name", quick_only(SWEEPING, "routing", "fire"))
 def test_the_sweep_form_has_many_rows_and_no_loop_with_a_bound_for_each(name):
-    wide, narrow = default_on(WIDE[name], CARD), default_on(WIDE[name], Batching.named("native"))
-    assert (wide.algorithm.sweeps, narrow.algorithm.sweeps) == (True, False)
-    assert wide.algorithm.population >= 256 > narrow.algorithm.population
-    step = generation(jax.random.key(0), wide)
+    sweeping, looping = default_on(SWEEPING[name], CARD), default_on(SWEEPING[name], Batching.named("native"))
+    assert (sweeping.algorithm.sweeps, looping.algorithm.sweeps) == (True, False)
+    assert sweeping.algorithm.population >= 256 > looping.algorithm.population
+    step = generation(jax.random.key(0), sweeping)
     assert (loops_by_row(step), sequential_forms(step)) == (0, [])
 
 
@@ -82,5 +82,5 @@ def test_a_papers_algorithm_at_full_width_has_no_loop_by_row_and_no_approximatio
     problem, algorithm = genetic_algorithm(author, 100_000)
     step = generation(jax.random.key(0), genetic(problem, suited(problem, algorithm), CARD))
     assert (loops_by_row(step), sequential_forms(step)) == (0, [])
-    narrow = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == jnp.float32}
-    assert not narrow & {"div", "sqrt", "pow", "exp", "log", "log1p"}
+    looping = {one.primitive.name for one in equations(step) if one.outvars[0].aval.dtype == jnp.float32}
+    assert not looping & {"div", "sqrt", "pow", "exp", "log", "log1p"}
