@@ -91,18 +91,20 @@ def _unpacked(path: Path, most_bytes: int) -> Iterator[bytes]:
 
 def _encoding(path: Path, data: bytes) -> str:
     """Unicode, or else one code page. Telling code pages apart by a few accents would be a guess."""
-    import chardet
-
     for mark, kind in _OTHER_KINDS.items():
         if data.startswith(mark):
             raise InputError(f"{path}: this is {kind}")
+    if data.isascii() and b"\0" not in data:
+        return "utf-8"
+    import chardet
+
     named = os.environ.get(_ENCODING_VARIABLE)
     code_page = named or "cp1252"
     try:
         found = chardet.detect(
             data.removesuffix(_DOS_END.encode()),
             max_bytes=len(data) + 1,
-            include_encodings=["ascii", *_UNICODE, code_page],
+            include_encodings=[*_UNICODE, code_page],
             no_match_encoding=code_page,
         )["encoding"]
     except ValueError as error:
@@ -113,8 +115,6 @@ def _encoding(path: Path, data: bytes) -> str:
         raise _not_text(path)
     if found.lower() in _UNICODE:
         return found.lower()
-    if data.isascii():
-        return "utf-8"
     if not named:
         doubt = f"If its accents come out wrong, set {_ENCODING_VARIABLE} to its code page, such as cp1250"
         warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252. {doubt}", stacklevel=2)

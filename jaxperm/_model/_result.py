@@ -92,6 +92,8 @@ class Result:
     """What was `found` in `evaluate`, what the search `used`, the `seconds` of looking, and the `moves`."""
     work: dict[str, Any] = field(default_factory=dict, repr=False)
     """What the "cores" and the "card" each did and found. Empty unless the card was there to help."""
+    compiling_cut_short: bool = field(default=False, repr=False)
+    """Whether the time was up before the search had been compiled."""
     configuration: dict[str, Any] = field(repr=False)
     """The settings that really ran, and the limits."""
     instance: dict[str, Any] = field(repr=False)
@@ -151,7 +153,7 @@ def settings_in_use(result: Result) -> dict[str, Any]:
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}
-    for name in ("search", "structure", "work"):
+    for name in ("search", "structure", "work", "compiling_cut_short"):
         if not fields[name]:
             del fields[name]
     tables = {name: fields.pop(name) for name in ("solutions", "history")}

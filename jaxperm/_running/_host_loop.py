@@ -66,7 +66,8 @@ class HostLoop:
         for note in notes:
             warn_caller(note)
         notes += (self._checkpointer.notes if self._checkpointer else []) + remarks
-        if reason == "seconds" and run.history.generation == 0 and not late:
+        has_not_searched = reason == "seconds" and run.history.generation == 0 and not late
+        if has_not_searched:
             cause = "the first generation" if run.is_abandoned else "start-up"
             hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
             notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
@@ -76,6 +77,7 @@ class HostLoop:
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
         return dataclasses.replace(
             result_of(run.history, archive, tallies, **options),
+            compiling_cut_short=has_not_searched and not self._is_compiled,
             structure=structure_in_result(run.history.examination, run.history.search, experience),
             work=self._card.account(self._cores) if self._card else {},
         )

@@ -92,7 +92,8 @@ def first_result(run: Run, given: list[Any], reason: str, seed: int) -> Result:
     result = result_of(
         history, None, None, stop=run.stop, reason=reason, seed=seed, notes=[note], late=sequences
     )
-    return replace(result, history=(history.first_entry(result.solutions, run.clock()),))
+    first = history.first_entry(result.solutions, run.clock())
+    return replace(result, history=(first,), compiling_cut_short=reason == "seconds")
 
 
 def _first_heuristic(program: Program) -> list[Any]:

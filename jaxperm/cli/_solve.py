@@ -21,7 +21,6 @@ from jaxperm._model._result import Result, Solution, result_text, settings_in_us
 from jaxperm._model._validation import given_sequence, validate
 from jaxperm._running._configuration import Configuration, read_configuration, solved
 from jaxperm._running._plugins import read_problem
-from jaxperm._running._start import FILL_THE_CACHE
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._background import finish_all
 from jaxperm._support._errors import InputError, Note
@@ -82,7 +81,7 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
                 _write(result, problem, options)
                 said = {str(warning.message) for warning in caught if warning.category is Note}
                 print(_summary(result, said), *_whereabouts(result, options), sep="\n", flush=True)
-    if any(FILL_THE_CACHE in note for note in result.notes) and not options.hosts:
+    if result.compiling_cut_short and not options.hosts:
         _catch_up(f"{options.problem} {settings.preset}")
     return 0 if result.feasible else 1
 

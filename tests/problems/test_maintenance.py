@@ -195,8 +195,7 @@ def test_a_bad_file_is_named_with_its_line(tmp_path, change, message):
 
 @pytest.fixture
 def tiny_buffers(monkeypatch):
-    monkeypatch.setattr(text, "_PIECE", 257)
-    monkeypatch.setattr(text, "_LATER_PIECE", 7)
+    monkeypatch.setattr(text, "_PIECE", 7)
     monkeypatch.setattr(json_stream, "_LOOKAHEAD", 5)
 
 
