@@ -100,7 +100,7 @@ def scattered(customers, kind=CVRP):
     rng = np.random.default_rng(0)
     points = rng.integers(1000, size=(customers + 1, 2))
     table = np.rint(np.linalg.norm(points[:, None] - points[None], axis=2))
-    return kind(table, np.append(0, rng.integers(1, 20, customers)), 60)
+    return kind(table, np.hstack([0, rng.integers(1, 20, customers)]), 60)
 
 
 def region(seed, customers=12, battery=None):

@@ -100,7 +100,7 @@ def test_the_fleet_recipe_is_examined_at_a_real_size_and_matches_a_planted_plan(
     minutes = abs(points[:, None] - points[None]).sum(axis=-1)
     windows = np.stack([minutes[-1] - 5, minutes[-1] + 25], axis=1)
     windows[-1] = 0, 300
-    problem = names["Fleet"](minutes, windows, np.append(np.ones(40, int), 0), vehicles=4, capacity=12)
+    problem = names["Fleet"](minutes, windows, np.hstack([np.ones(40, int), 0]), vehicles=4, capacity=12)
     result = jaxperm.solve(problem, jaxperm.Stop(generations=60, target=800))
     assert (result.feasible, result.best.objectives["minutes"]) == (True, 800)
     assert {"a scan resumed from the first change", "ruin and recreate"} <= set(result.structure["used"])

@@ -77,7 +77,7 @@ def _shortfall(values: np.ndarray, base: np.ndarray) -> float:
     needed = 1.0
     with np.errstate(all="ignore"):
         for own, others in zip(values.T, base.T, strict=True):
-            steps = np.diff(np.sort(np.append(abs(own - others), 0)))
+            steps = np.diff(np.sort(np.hstack([abs(own - others), 0])))
             if len(steps := steps[steps > 1e-3 * steps.sum()]):
                 needed = max(needed, abs(others).max() / steps.min())
     return min(needed, _MOST_RAISED)

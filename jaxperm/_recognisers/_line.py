@@ -52,7 +52,7 @@ def _line_in(problem: BaseProblem, graph: Graph, makespan: Makespan) -> Line | N
     delays[rows[0], :size, :size] = np.where(seen[1:, :size] > far / 2, seen[1:, :size] - far, -np.inf)
     delays[rows[0], size, :size] = np.where(seen[1:, size] > -far / 2, seen[1:, size], -np.inf)
     delays[:, size, size] = 0
-    ends = np.array([np.append(seen[0, 0], 0), np.append(np.zeros(size), -np.inf)])
+    ends = np.array([np.hstack([seen[0, 0], 0]), np.hstack([np.zeros(size), -np.inf])])
 
     def padded(table: Any) -> Any:
         widths = [(0, 0)] * (table.ndim - 1) + [(0, -(size + 1) % _LANES)]

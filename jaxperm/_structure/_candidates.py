@@ -115,7 +115,7 @@ def tables_in(graph: Graph, space: Space, computed: bool) -> list[np.ndarray]:
 
 def table_links(tables: Sequence[np.ndarray], space: Space) -> list[Link]:
     """A row to spare is a depot's: before the nodes, or behind them."""
-    genes, links = np.append(np.arange(gene_count(space)), PAD), list[Link]()
+    genes, links = np.hstack([np.arange(gene_count(space)), PAD]), list[Link]()
     for table in (one for one in tables if one.shape[0] == one.shape[1]):
         spare = len(table) - gene_count(space)
         rows = []

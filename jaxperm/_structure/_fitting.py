@@ -151,7 +151,7 @@ def _closures(inner: Explanation, space: Space) -> list[Explanation]:
         return [inner]
     genes, closures = np.arange(gene_count(space)), [inner, replace(inner, is_cyclic=True)]
     for depot in (PAD, 0, genes[-1]):
-        out, back = np.append(inner.link(depot, genes), 0), np.append(inner.link(genes, depot), 0)
+        out, back = np.hstack([inner.link(depot, genes), 0]), np.hstack([inner.link(genes, depot), 0])
         closures += [
             replace(inner, first=a, last=b) for a, b in product((out, inner.first), (back, inner.last))
         ][:3]

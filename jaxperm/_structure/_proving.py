@@ -44,7 +44,7 @@ def _require(condition: Any) -> None:
 class _Proof:
     def __init__(self, graph: Graph, terms: Terms, space: Space) -> None:
         self._graph, self._terms, self._space, self._length = graph, terms, space, space.max_length
-        self._genes = np.append(np.arange(gene_count(space)), PAD)
+        self._genes = np.hstack([np.arange(gene_count(space)), PAD])
         self._can_occur = np.append(is_gene(space), not has_one_length(space))
 
     def explanation(self) -> Explanation:
@@ -168,6 +168,6 @@ class _Proof:
         )
         first[PAD], last[PAD] = first[PAD] + found.last[PAD] - idle, 0
         spared = found.nodes[PAD] + idle
-        nodes = np.append(found.nodes[:-1] - spared, 0)
+        nodes = np.hstack([found.nodes[:-1] - spared, 0])
         first, last, nodes = (np.where(self._can_occur, one, 0) for one in (first, last, nodes))
         return replace(found, first=first, last=last, nodes=nodes, constant=found.constant + length * spared)

@@ -74,7 +74,7 @@ def _links(found: Explanation, space: Space, dtype: np.dtype[Any]) -> tuple[Link
     inner, nodes, last = table[:-1, :-1], found.nodes, found.last
     is_directed = not _is_symmetric(inner, 0)
     # A time of service makes a table directed, though it is only what each node adds.
-    service = np.append(inner[:, 0] - inner[0], 0)
+    service = np.hstack([inner[:, 0] - inner[0], 0])
     if is_directed and _is_symmetric(inner, service[:-1, None]):
         inner -= service[:-1, None].astype(dtype)
         nodes, last, is_directed = nodes + service, last - service * (not found.is_cyclic), False

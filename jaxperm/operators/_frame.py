@@ -83,7 +83,7 @@ class Frame:
         """Each from a random parent that has that occurrence of the node, and else at random."""
         if not self.space.modes:
             return None
-        choices = np.append(np.repeat(self.space.modes, bounds_of(self.space)[1]), 1).astype(np.int32)
+        choices = np.hstack([np.repeat(self.space.modes, bounds_of(self.space)[1]), 1]).astype(np.int32)
         key, here = random.derive(key, _MODES), iota(len(choices))
         modes, is_inherited = random.below(key, here, choices), jnp.zeros(len(choices), bool)
         for parent in parents:

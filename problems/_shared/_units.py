@@ -33,7 +33,7 @@ def rounded_up(values: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
 
 def whole_loads(demands: Float[np.ndarray, "n"], capacity: float) -> tuple[Int[np.ndarray, "n"], int]:
     """Rounds against the search, so that whatever fits there also fits for the checker."""
-    values = np.append(demands, min(capacity, 2 * demands.sum() + 1))
+    values = np.hstack([demands, min(capacity, 2 * demands.sum() + 1)])
     scaled = values * decimal_scale(values, values.sum())
     whole = np.append(rounded_up(scaled[:-1]), -rounded_up(-scaled[-1])).astype(np.int64)
     return np.minimum(whole[:-1], whole[-1]), int(whole[-1])

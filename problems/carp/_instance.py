@@ -113,7 +113,7 @@ class Instance:
     @cached_property
     def stops(self) -> Int[np.ndarray, "V"]:
         """The depot, and the other vertices at which a service can start or end."""
-        return np.append(self.depot, np.setdiff1d(self.ends[self.required], self.depot))
+        return np.hstack([self.depot, np.setdiff1d(self.ends[self.required], self.depot)])
 
     @cached_property
     def stop_numbers(self) -> Int[np.ndarray, "vertices"]:

@@ -87,7 +87,7 @@ def _nearest_segments(
     shares = np.clip((offsets * spans).sum(axis=1) / np.maximum((spans**2).sum(axis=1), 1e-12), 0, 1)
     gaps = np.linalg.norm(offsets - shares[:, None] * spans, axis=1)
     # A short stub is always near the street that it leaves.
-    other_ends = np.where(owners[ends] == np.append(owners, -1)[ends + 1], ends + 1, ends - 1)
+    other_ends = np.where(owners[ends] == np.hstack([owners, -1])[ends + 1], ends + 1, ends - 1)
     leads_away = np.linalg.norm(points[other_ends] - points[starts] - shares[:, None] * spans, axis=1) > gaps
     found = np.flatnonzero((gaps <= reach) & (owners[starts] != owners[ends]) & leads_away)
     found = found[np.argsort(gaps[found], kind="stable")]

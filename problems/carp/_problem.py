@@ -149,7 +149,7 @@ class CARP(Routing):
 
 def _with_dumping(distances: Int[np.ndarray, "V V"], dumping: int) -> Int[np.ndarray, "V+1 V+1"]:
     """Trips start and end at a new place behind the depot. Half the cost each way keeps any symmetry."""
-    places = np.append(0, np.arange(len(distances)))
+    places = np.hstack([0, np.arange(len(distances))])
     is_narrow = int(distances.max()) + dumping < 2**31
     table = distances[np.ix_(places, places)].astype(np.int32 if is_narrow else np.int64, copy=False)
     table[0, 1:] += dumping // 2

@@ -91,7 +91,7 @@ class Instance:
 
     @cached_property
     def grid(self) -> Grid:
-        nodes = np.append(self.depot, self.stations)
+        nodes = np.hstack([self.depot, self.stations])
         lengths = self.distances(nodes[:, None], nodes[None])
         parts = connected_components(lengths <= self.reach, connection="strong")[1]
         kept = np.flatnonzero(parts == parts[0])

@@ -33,7 +33,7 @@ def with_stops(instance: Instance, customers: Sequence[int]) -> list[int]:
         left = np.append(left - leg, instance.reach - arriving)
         order = np.lexsort((-left, lengths))
         order = order[(left[order] >= 0) & np.isfinite(lengths[order])]
-        kept = order[left[order] > np.maximum.accumulate(np.append(-1, left[order]))[:-1]]
+        kept = order[left[order] > np.maximum.accumulate(np.hstack([-1, left[order]]))[:-1]]
         lengths, left = lengths[kept], left[kept]
         choices.append(np.concatenate([direct, stopping], axis=1).T[kept])
     return _traced_back(instance, walk.tolist(), choices)

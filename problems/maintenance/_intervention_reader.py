@@ -61,7 +61,7 @@ def _risks(table: list[Rows], durations: Int[np.ndarray, "tmax"]) -> Risks:
         np.concatenate([np.zeros(0, np.int32), *(rows[at] for rows in table)]) for at in range(3)
     )
     kept, values = _is_running(periods, starts, durations), Decimals.joined([rows.values for rows in table])
-    offsets = np.append(0, np.cumsum(sizes[kept])).astype(np.uint32)
+    offsets = np.hstack([0, np.cumsum(sizes[kept])]).astype(np.uint32)
     return Risks(
         periods[kept].astype(np.int16),
         starts[kept].astype(np.int16),

@@ -23,7 +23,7 @@ def depot_first(
 ) -> Int[np.ndarray, "n+1"]:
     """The node at each place. Neighbours get close numbers, so that their distances share cache lines."""
     order = customers if points is None else KDTree(points, leafsize=4).indices
-    return np.append(depot, order[np.isin(order, customers)])
+    return np.hstack([depot, order[np.isin(order, customers)]])
 
 
 def customer_trips(instance: Any, nodes: Int[np.ndarray, "n+1"], routes: Iterable[Iterable[Any]]) -> Trips:

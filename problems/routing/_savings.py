@@ -12,7 +12,7 @@ _NEAREST = 24
 
 def trip_length(network: Network, trip: list[int] | Any) -> int:
     places, arcs = np.asarray(network.places), np.asarray(trip)
-    legs = distance_table(network)[np.append(0, places[arcs ^ 1]), np.append(places[arcs], 0)]
+    legs = distance_table(network)[np.hstack([0, places[arcs ^ 1]]), np.hstack([places[arcs], 0])]
     return int(legs.sum(dtype=np.int64) + np.asarray(network.service)[arcs >> 1].sum(dtype=np.int64))
 
 

@@ -14,7 +14,7 @@ from jaxperm._compiling._program import Program
 N = 8
 RNG = np.random.default_rng(0)
 VALUES, KM = RNG.integers(1, 99, N), RNG.integers(1, 99, (N, N)) * (1 - np.eye(N, dtype=int))
-SPARE, DEPOT = np.append(VALUES, 0), np.pad(KM, (0, 1), constant_values=5)
+SPARE, DEPOT = np.hstack([VALUES, 0]), np.pad(KM, (0, 1), constant_values=5)
 ORDERS, SUBSETS, LISTS = Space.permutation(N), Space.subset(N, 1, 6), Space.permutation(N).in_lists(2)
 WITH_RETURNS = Space.bounded([1] * N, [1] * (N - 1) + [4])
 
@@ -63,7 +63,7 @@ RIGHT = {
     "a depot behind": Model(LISTS, tour, DEPOT),
     "a depot that repeats": Model(WITH_RETURNS, tour, KM),
     "places with a depot": Model(
-        SUBSETS, lambda x, at, km: tour(at[x], km), np.append(VALUES % 3, -1), KM[:4, :4]
+        SUBSETS, lambda x, at, km: tour(at[x], km), np.hstack([VALUES % 3, -1]), KM[:4, :4]
     ),
     "clipped on purpose": Model(ORDERS, lambda x, v: v.at[3 * x].get(mode="clip") @ x, VALUES),
     "a write that is dropped": Model(LISTS, chosen, VALUES),

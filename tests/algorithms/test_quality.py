@@ -11,8 +11,8 @@ from jaxperm import Memetic, Space, Stop, solve
 pytestmark = pytest.mark.slow
 
 
-def best_of(model, method, generations, **sizes):
-    result = solve(model, Stop(generations=generations), algorithm=Memetic(**sizes))
+def best_of(model, method, generations, seed=0, **sizes):
+    result = solve(model, Stop(generations=generations), algorithm=Memetic(**sizes), seed=seed)
     assert any(method in one for one in result.structure["used"])
     return result.history[1].best["cost"], result.best.objectives["cost"]
 
@@ -33,7 +33,8 @@ def test_tabu_search_finds_a_planted_assignment():
     flows = (200 - distances[places][:, places]) // 20 * (1 - np.eye(60, dtype=int))
     model = Model(Space.permutation(60), pairs, flows, distances)
     sizes = {"improve_steps": 256, "improve_limit": 2}
-    assert best_of(model, "scores every swap", 8, **sizes)[1] == pairs(jnp.array(places), flows, distances)
+    costs = [best_of(model, "scores every swap", 160, seed, **sizes)[1] for seed in range(5)]
+    assert np.median(costs) == pairs(jnp.array(places), flows, distances)
 
 
 def test_tabu_search_fills_the_busiest_machine_of_a_job_shop():

@@ -43,7 +43,7 @@ class Shops:
         rng = np.random.default_rng(seed)
         points = np.vstack([[0, 0], rng.integers(-15, 15, (6, 2)) + [[60, 0], [-60, 0]] * 3])
         self.distances = np.rint(np.linalg.norm(points[:, None] - points[None], axis=2))
-        self.demands, self.services = np.array([0, *[6, 3] * 3]), np.append(0, rng.integers(0, 9, 6))
+        self.demands, self.services = np.array([0, *[6, 3] * 3]), np.hstack([0, rng.integers(0, 9, 6)])
 
     def optimum(self, vehicles, max_length):
         def cost_of(own):
@@ -83,7 +83,7 @@ def test_evaluate_agrees_with_the_checker_on_any_plan():
     problem, outcomes = shops.problem(4, 290), set()
     evaluate = jax.jit(type(problem).evaluate)
     for _ in range(200):
-        genes = 4 * rng.permutation(6) + np.append(1, rng.random(5) < 0.6)
+        genes = 4 * rng.permutation(6) + np.hstack([1, rng.random(5) < 0.6])
         distance, *excesses = evaluate(problem, genes)
         verdict = problem.check(problem.decode(genes))
         broken = [
