@@ -12,6 +12,10 @@ from jaxperm.kernels import Pytree
 class Form(Pytree):
     description: ClassVar[str]
 
+    @property
+    def trusted(self) -> list[int]:
+        return [0]
+
     def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
         """On the host, for audits. A form whose score is a trusted sum need not say."""
         raise NotImplementedError
@@ -36,6 +40,37 @@ class Shop(Form):
         for operations in np.argsort(np.argsort(rows, axis=1, kind="stable"), axis=1).T:
             needed = everyone, self.resources[:, operations]
             free[needed] = (free[needed].max(axis=0) + self.durations[operations])[None]
+        return free.max(axis=1) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class FlexibleShop(Form):
+    """A job shop in which an operation's mode decides its machine and its duration.
+
+    The operations are numbered as in a `Shop`. Each gene starts the next operation of its job.
+    """
+
+    description = Shop.description
+    nodes: Int[Array | Any, "L"]
+    jobs: Int[Array | Any, "L"]
+    machines: Int[Array | Any, "L modes"]
+    """No job has the number of a machine."""
+    durations: Shaped[Array | Any, "L modes"]
+    choices: Int[Array | Any, "L"]
+    """How many modes each has."""
+    node_count: int
+    count: int
+    offset: float = 0.0
+
+    def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
+        places, everyone = np.argsort(rows % self.node_count, axis=1, kind="stable"), np.arange(len(rows))
+        modes = np.take_along_axis(rows, places, axis=1) // self.node_count
+        turns = np.argsort(np.argsort(self.jobs[np.argsort(places, axis=1)], axis=1, kind="stable"), axis=1)
+        free = np.zeros((len(rows), self.count))
+        for operations in np.argsort(self.jobs, kind="stable")[turns].T:
+            chosen = operations, modes[everyone, operations]
+            needed = everyone[None], np.stack([self.jobs[operations], self.machines[chosen]])
+            free[needed] = (free[needed].max(axis=0) + self.durations[chosen])[None]
         return free.max(axis=1) + self.offset
 
 

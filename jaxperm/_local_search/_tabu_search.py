@@ -40,7 +40,7 @@ class CriticalPathTabuSearch(Improver):
         return _STEPS_PER_OPERATION * problem.space.max_length
 
 
-class _Schedule(NamedTuple):
+class Schedule(NamedTuple):
     """The number after the last operation stands for none, and takes no time."""
 
     order: Int[Array, "L"]
@@ -60,24 +60,34 @@ class _Jump(NamedTuple):
 
 def tabu_searched(key: Key, shop: Shop, x: Genes, steps: int) -> tuple[Genes, Genes]:
     """The last sequence, and the best."""
-    search, places = _Search(shop), sort_order(x)
+    search, places = Neighbourhood(shop), sort_order(x)
 
-    def step(number: Index, now: tuple[_Schedule, Array, Array, Array, Array]) -> Any:
+    def step(number: Index, now: tuple[Schedule, Array, Array, Array, Array]) -> Any:
         schedule, changed, expiries, best, record = now
         schedule = search.timed(schedule, changed)
         makespan, word = schedule.ends[0].max(), random.bits(key, number)
         best, record = either(makespan <= record, (schedule.order, makespan), (best, record))
-        jump = search.best_jump(word, schedule, expiries, number, record)
-        expiry = number + _LEAST_TENURE + (word % _TENURES).astype(jnp.int32)
-        return *search.made(jump, schedule, expiries, expiry), best, record
+        jump, _ = search.best_jump(
+            word, schedule, search.critical_path(word, schedule), expiries, number, record
+        )
+        return *search.made(jump, schedule, expiries, expiry_of(word, number)), best, record
 
-    order, expiries = invert(places), jnp.zeros(2**_TABU_BITS, jnp.int32)
+    order, expiries = invert(places), no_tabus()
     first = search.linked(order), jnp.zeros(2, jnp.int32), expiries, order, 2 * shop.durations.sum()
     last, _, _, best, _ = loop(0, steps, step, first)
     return take(take(x, places), last.order), take(take(x, places), best)
 
 
-def _set(array: Array, value: Array, *indices: Index | int) -> Array:
+def no_tabus() -> Int[Array, "arcs"]:
+    """For each arc, by its hash: the step until which it must not come back."""
+    return jnp.zeros(2**_TABU_BITS, jnp.int32)
+
+
+def expiry_of(word: Word, number: Index) -> Index:
+    return number + _LEAST_TENURE + (word % _TENURES).astype(jnp.int32)
+
+
+def with_element(array: Array, value: Array, *indices: Index | int) -> Array:
     starts = [jnp.asarray(index).astype(jnp.uint32) for index in indices]
     return lax.dynamic_update_slice(array, value.reshape((1,) * array.ndim), starts)
 
@@ -87,18 +97,18 @@ def _arc(way: Index, one: Index, other: Index) -> Word:
     return early * jnp.uint32(0x9E3779B9) + late * jnp.uint32(0x85EBCA6B) >> 32 - _TABU_BITS
 
 
-class _Search:
+class Neighbourhood:
     def __init__(self, shop: Shop) -> None:
         self._shop, self._durations = shop, jnp.pad(shop.durations, (0, 1))
         self._kinds: int = len(shop.resources)
         self._none: int = len(shop.durations)
 
-    def linked(self, order: Int[Array, "L"]) -> _Schedule:
+    def linked(self, order: Int[Array, "L"]) -> Schedule:
         def link(turn: Index, now: tuple[Array, Array]) -> tuple[Array, Array]:
             (previous, lasts), kind, operation = now, turn // self._none, element(order, turn % self._none)
             resource = element(self._shop.resources, kind, operation)
-            previous = _set(previous, element(lasts, resource), 0, kind, operation)
-            return _set(previous, operation, 1, kind, element(lasts, resource)), store(
+            previous = with_element(previous, element(lasts, resource), 0, kind, operation)
+            return with_element(previous, operation, 1, kind, element(lasts, resource)), store(
                 lasts, resource, operation
             )
 
@@ -106,13 +116,13 @@ class _Search:
         previous, _ = loop(
             0, self._kinds * self._none, link, (blank, jnp.full(self._shop.count, self._none, jnp.int32))
         )
-        return _Schedule(order, previous, jnp.zeros((2, self._none + 1), self._durations.dtype))
+        return Schedule(order, previous, jnp.zeros((2, self._none + 1), self._durations.dtype))
 
-    def _at(self, way: Index | int, rank: Index) -> Index:
+    def rank_in(self, way: Index | int, rank: Index) -> Index:
         return jnp.where(way == 0, rank, self._none - 1 - rank)
 
     def _ready(
-        self, schedule: _Schedule, way: Index | int, operation: Index, but: Index | None = None
+        self, schedule: Schedule, way: Index | int, operation: Index, but: Index | None = None
     ) -> Array:
         ready = jnp.zeros((), self._durations.dtype)
         for kind in range(self._kinds):
@@ -120,20 +130,20 @@ class _Search:
             ready = jnp.maximum(ready, end if but is None else jnp.where(kind == but, 0, end))
         return ready
 
-    def timed(self, schedule: _Schedule, changed: Int[Array, "2"]) -> _Schedule:
+    def timed(self, schedule: Schedule, changed: Int[Array, "2"]) -> Schedule:
         """In each direction, from the first rank that has changed."""
         ends = schedule.ends
         for way in range(2):
 
             def time(rank: Index, ends: Array, way: int = way) -> Array:
-                operation = element(schedule.order, self._at(way, rank))
+                operation = element(schedule.order, self.rank_in(way, rank))
                 ready = self._ready(schedule._replace(ends=ends), way, operation)
-                return _set(ends, ready + element(self._durations, operation), way, operation)
+                return with_element(ends, ready + element(self._durations, operation), way, operation)
 
             ends = loop(changed[way], self._none, time, ends)
         return schedule._replace(ends=ends)
 
-    def _critical_path(self, word: Word, schedule: _Schedule) -> tuple[Int[Array, "2 L+1"], Index]:
+    def critical_path(self, word: Word, schedule: Schedule) -> tuple[Int[Array, "2 L+1"], Index]:
         """A random one, from its end: the operations, and the resource that links each to the next."""
         ends = schedule.ends[0, :-1]
 
@@ -146,7 +156,7 @@ class _Search:
                 is_lucky = word >> (size + kind).astype(jnp.uint32) % 32 & 1 == 1
                 resource = jnp.where(binds & ((resource < 0) | is_lucky), kind, resource)
             onward = jnp.where(resource < 0, self._none, element(schedule.previous, 0, resource, operation))
-            return _set(_set(path, operation, 0, size), resource, 1, size), size + 1, onward
+            return with_element(with_element(path, operation, 0, size), resource, 1, size), size + 1, onward
 
         first = (
             jnp.zeros((2, self._none + 1), jnp.int32),
@@ -156,10 +166,16 @@ class _Search:
         return lax.while_loop(lambda now: now[2] < self._none, back, first)[:2]
 
     def best_jump(
-        self, word: Word, schedule: _Schedule, expiries: Array, number: Index, record: Array
-    ) -> _Jump:
-        """By its estimate. If all are tabu, any one. If there is none, its target is its mover."""
-        path, size = self._critical_path(word, schedule)
+        self,
+        word: Word,
+        schedule: Schedule,
+        critical: tuple[Array, Index],
+        expiries: Array,
+        number: Index,
+        record: Array,
+    ) -> tuple[_Jump, Array]:
+        """By its estimate, and its rank. If all are tabu, any one. If there is none, it moves nothing."""
+        path, size = critical
 
         def consider(turn: Index, now: tuple[Index, _Jump, Array]) -> Any:
             """Each link of the path is passed in both directions, and `end` is where its block ends."""
@@ -178,9 +194,9 @@ class _Search:
             return end, *either(is_allowed & (rank < least), (jump, rank.astype(jnp.float32)), (best, least))
 
         zero = jnp.int32(0)
-        return loop(0, 2 * size - 2, consider, (zero, _Jump(zero, zero, zero, zero), jnp.float32(8)))[1]
+        return loop(0, 2 * size - 2, consider, (zero, _Jump(zero, zero, zero, zero), jnp.float32(8)))[1:]
 
-    def _is_acyclic(self, schedule: _Schedule, jump: _Jump) -> Flag:
+    def _is_acyclic(self, schedule: Schedule, jump: _Jump) -> Flag:
         """Nothing that waits for the mover on another resource may lead to the target."""
         (way, resource, mover, target), is_acyclic = jump, element(self._shop.may_reorder, jump.resource)
         for kind in range(self._kinds):
@@ -191,7 +207,7 @@ class _Search:
         return is_acyclic
 
     def _estimated(
-        self, schedule: _Schedule, expiries: Array, jump: _Jump, is_wanted: Flag
+        self, schedule: Schedule, expiries: Array, jump: _Jump, is_wanted: Flag
     ) -> tuple[Array, Index]:
         """The longest path through the operations that change places, and until when that is tabu."""
         way, resource, mover, target = jump
@@ -219,14 +235,14 @@ class _Search:
         return jnp.maximum(longest, placed(mover, free) + rest), expiry
 
     def made(
-        self, jump: _Jump, schedule: _Schedule, expiries: Array, expiry: Index
-    ) -> tuple[_Schedule, Array, Array]:
+        self, jump: _Jump, schedule: Schedule, expiries: Array, expiry: Index
+    ) -> tuple[Schedule, Array, Array]:
         """Also gives the first ranks that change, and forbids the way back."""
         (way, resource, mover, target), previous = jump, schedule.previous
 
         def forbid(now: tuple[Index, Array]) -> tuple[Index, Array]:
             passed = element(previous, 1 - way, resource, now[0])
-            return passed, _set(now[1], expiry, _arc(way, mover, passed))
+            return passed, with_element(now[1], expiry, _arc(way, mover, passed))
 
         expiries = lax.while_loop(lambda now: now[0] != target, forbid, (mover, expiries))[1]
         before, after, behind = (
@@ -236,35 +252,35 @@ class _Search:
         links = jnp.stack([before, after, target, mover, mover, behind])
 
         def relink(turn: Index, previous: Array) -> Array:
-            return _set(
+            return with_element(
                 previous, element(links, turn ^ 1), way ^ turn & 1 ^ 1, resource, element(links, turn)
             )
 
         schedule = schedule._replace(previous=loop(0, 6 * (mover != target), relink, previous))
         first, last = (
-            self._at(way, jnp.where(schedule.order == one, iota(self._none), 0).max())
+            self.rank_in(way, jnp.where(schedule.order == one, iota(self._none), 0).max())
             for one in (mover, target)
         )
         changed = jnp.where(iota(2) == way, first, self._none - 1 - last)
-        return schedule._replace(order=self._resorted(schedule, way, first, last)), changed, expiries
+        return schedule._replace(order=self.resorted(schedule, way, first, last)), changed, expiries
 
-    def _resorted(self, schedule: _Schedule, way: Index, first: Index, last: Index) -> Int[Array, "L"]:
+    def resorted(self, schedule: Schedule, way: Index, first: Index, last: Index) -> Int[Array, "L"]:
         """The operation of the first rank goes behind that of the last, with all that wait for it."""
 
         def mark(rank: Index, is_dragged: Array) -> Array:
-            operation, waits = element(schedule.order, self._at(way, rank)), rank == first
+            operation, waits = element(schedule.order, self.rank_in(way, rank)), rank == first
             for kind in range(self._kinds):
                 waits |= element(is_dragged, element(schedule.previous, way, kind, operation))
-            return _set(is_dragged, waits, operation)
+            return with_element(is_dragged, waits, operation)
 
         is_dragged, span = loop(first, last + 1, mark, jnp.zeros(self._none + 1, bool)), last + 1 - first
 
         def place(turn: Index, now: tuple[Array, Index]) -> tuple[Array, Index]:
             is_second = turn >= span
-            operation = element(schedule.order, self._at(way, first + turn - span * is_second))
+            operation = element(schedule.order, self.rank_in(way, first + turn - span * is_second))
             is_due = element(is_dragged, operation) == is_second
-            return _set(now[0], operation, jnp.where(is_due, self._at(way, now[1]), self._none)), now[
-                1
-            ] + is_due
+            return with_element(
+                now[0], operation, jnp.where(is_due, self.rank_in(way, now[1]), self._none)
+            ), now[1] + is_due
 
         return loop(0, 2 * span, place, (jnp.pad(schedule.order, (0, 1)), first))[0][:-1]

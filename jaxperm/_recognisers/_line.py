@@ -24,7 +24,7 @@ _MOST_CLOCKS, _LANES = 47, 8
 
 
 def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
-    makespan = possible_makespan(trials, evaluator)
+    makespan = None if trials.problem.space.modes else possible_makespan(trials, evaluator)
     if not (makespan and (line := _line_in(trials.problem, trials.probe.graph, makespan))):
         return None
     words = "apparently a scan along the sequence that only waits and adds"

@@ -50,7 +50,7 @@ def _is_along(step: Step, length: int) -> bool:
 def possible_makespan(trials: Trials, evaluator: Evaluator) -> Makespan | None:
     """If the only score is the end of a scan, whose only bends are waits."""
     space, score = trials.problem.space, trials.probe.scores[0]
-    is_plain = np.array_equal(*bounds_of(space)) and space.ends == (None, None) and not space.modes
+    is_plain = np.array_equal(*bounds_of(space)) and space.ends == (None, None)
     is_an_end = len(score.summands) == 1 and score.summands[0].is_an_end
     if not (is_plain and is_an_end and len(evaluator.sums) == 1 and not trials.distrusted):
         return None
@@ -59,7 +59,9 @@ def possible_makespan(trials: Trials, evaluator: Evaluator) -> Makespan | None:
         return None
     rows, values = trials.varied.rows, trials.varied.values[0]
     graph, (plain,) = trials.plain
-    if not np.isfinite(values).all() or may_hide_something(graph, plain.whole.node, space, None, WAITING):
+    # Taking a gene apart into its node and its mode tests for a remainder.
+    allowed = WAITING | {"ne"} if space.modes else WAITING
+    if not np.isfinite(values).all() or may_hide_something(graph, plain.whole.node, space, None, allowed):
         return None
     error = _fitting.tolerance(values[:, 0], score.whole.node.dtype, scan.trips)
     size = _MAKESPAN_GENES // scan.trips + FEWEST_SAMPLES

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Float
 
 from jaxperm._evaluators._evaluator import Evaluator
-from jaxperm._evaluators._forms import Shop
+from jaxperm._evaluators._forms import FlexibleShop, Shop
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import bounds_of
 from jaxperm._recognisers._finding import Finding
@@ -21,12 +21,13 @@ from jaxperm._structure._trials import Trials
 from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm._tracing._jaxprs import bound, opened, scan_parts
 
-_MOST_CLOCKS = 4
+_MOST_CLOCKS, _MOST_MODES = 4, 64
 
 
 def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
     makespan = possible_makespan(trials, evaluator)
-    if not (makespan and (shop := _shop_in(trials.problem, trials.probe.graph, makespan))):
+    find = _flexible_shop_in if trials.problem.space.modes else _shop_in
+    if not (makespan and (shop := find(trials.problem, trials.probe.graph, makespan))):
         return None
     words = "apparently the longest path through operations that share resources"
     return Finding(replace(evaluator, form=shop), [(0, words)])
@@ -50,6 +51,29 @@ def _shop_in(problem: BaseProblem, graph: Graph, makespan: Makespan) -> Shop | N
     shop = Shop(resources.astype(np.int32), durations, ~is_job, int(resources.max()) + 1)
     offsets = values - shop.values(rows)
     if not (is_ordered and (durations >= 0).all() and np.ptp(offsets) <= error):
+        return None
+    durations = durations.astype(np.promote_types(dtype, np.int32) if dtype.kind == "i" else dtype)
+    return replace(shop, durations=durations, offset=offsets[0])
+
+
+def _flexible_shop_in(problem: BaseProblem, graph: Graph, makespan: Makespan) -> FlexibleShop | None:
+    """Watches the scan on the sorted nodes, once for each mode. It must have clocks for jobs and machines."""
+    (number, rows, values, error), space = makespan, problem.space
+    if len(clocks := _clocks(graph.steps[number])) != 2 or max(space.modes) > _MOST_MODES:
+        return None
+    nodes = np.repeat(np.arange(space.nodes, dtype=np.int32), bounds_of(space)[0])
+    choices = np.array(space.modes, np.int32)[nodes]
+    watched = nodes[None] + space.nodes * np.minimum(np.arange(max(space.modes))[:, None], choices[None] - 1)
+    bookings = _watched(problem, number, clocks, watched.astype(np.int32)).reshape(len(watched), 2, 3, -1)
+    slots, befores, afters = bookings.transpose(2, 1, 3, 0)
+    durations, dtype = afters.max(axis=0) - befores.max(axis=0), graph.steps[number].outputs[clocks[0]].dtype
+    is_fixed = (slots == slots[:, :, :1]).all(axis=(1, 2))
+    if is_fixed.sum() != 1 or (durations < 0).any():
+        return None
+    jobs, machines = slots[is_fixed][0, :, 0].astype(np.int32), slots[~is_fixed][0].astype(np.int32)
+    machines += jobs.max() + 1
+    shop = FlexibleShop(nodes, jobs, machines, durations, choices, space.nodes, int(machines.max()) + 1)
+    if np.ptp(offsets := values - shop.values(rows)) > error:
         return None
     durations = durations.astype(np.promote_types(dtype, np.int32) if dtype.kind == "i" else dtype)
     return replace(shop, durations=durations, offset=offsets[0])

@@ -114,22 +114,36 @@ class InCycles(Method):
         return self.improver.shares_of_moves(search.problem, experience.chains)
 
     def patience(self, search: Search) -> float:
-        problem, algorithm, *_ = search
-        cycles = _IDLE_CYCLES * len(problem.searched) ** 3 / min(chain_count(algorithm), 8)
-        return max(cycles * max(1, self._steps_in_a_cycle(problem) / algorithm.improve_steps), LEAST_PATIENCE)
+        return patience_in_cycles(
+            search, self._steps_in_a_cycle(search.problem) / search.algorithm.improve_steps
+        )
 
     def _steps_in_a_cycle(self, problem: BaseProblem) -> float:
         return self.improver.draws_in_a_cycle(problem) / self.improver.draws_in_a_step()
 
     def _crossover(self, problem: BaseProblem) -> str:
         likeness, space = self.improver.likeness, problem.space
-        if likeness == "order" and np.array_equal(*bounds_of(space)) and not space.modes:
+        if (
+            likeness == "order"
+            and np.array_equal(*bounds_of(space))
+            and (self.evaluator.form or not space.modes)
+        ):
             return _HALFWAY
         for_permutations, for_others = _CROSSOVERS[likeness]
         return for_permutations if space.is_permutation else for_others
 
 
+def patience_in_cycles(search: Search, generations: float) -> float:
+    """For cycles of so many generations."""
+    cycles = _IDLE_CYCLES * len(search.problem.searched) ** 3 / min(chain_count(search.algorithm), 8)
+    return max(cycles * max(1, generations), LEAST_PATIENCE)
+
+
 def _halfway(key: Key, problem: BaseProblem, x: Genes, y: Genes) -> Genes:
     """Sorts by a mean of each occurrence's positions, which keeps every order that the parents agree on."""
-    own, others, weight = sort_order(x), sort_order(y), 5 + random.below(key, 0, 7)
-    return take(take(x, own), sort_order(weight * own + (16 - weight) * others))
+    space, weight = problem.space, 5 + random.below(key, 0, 7)
+    own, others = (sort_order(one % space.nodes if space.modes else one) for one in (x, y))
+    genes = take(x, own)
+    if space.modes:
+        genes = jnp.where(random.below(key, 1 + iota(len(x)), 16) < weight, genes, take(y, others))
+    return take(genes, sort_order(weight * own + (16 - weight) * others))
