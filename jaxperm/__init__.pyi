@@ -1,4 +1,5 @@
 from . import kernels as kernels
+from ._list_search._pool import ListPool as ListPool
 from ._model._prefixes import Prefixes as Prefixes
 from ._model._proof import Proof as Proof
 from ._model._repair_policy import Repair as Repair
@@ -25,6 +26,6 @@ from .algorithms._parameters import (
     Memetic as Memetic,
     StochasticRanking as StochasticRanking,
 )
-from .algorithms._problem import Preset as Preset, Problem as Problem
+from .algorithms._problem import ListProblem as ListProblem, Preset as Preset, Problem as Problem
 from .pareto._indicators import hypervolume as hypervolume, igd_plus as igd_plus
 from .repair._solver import Solver as Solver

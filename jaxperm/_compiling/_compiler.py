@@ -20,14 +20,18 @@ from jaxperm._compiling._disk_cache import cache_folder, checked_entries
 from jaxperm._compiling._fingerprint import fingerprint
 from jaxperm._compiling._options import options_for
 from jaxperm._files.cache import fetch, keep
+from jaxperm._list_search._annealing import Climate
+from jaxperm._list_search._plans import Plan
 from jaxperm._local_search._chains import Chain
 from jaxperm._local_search._learning import Learning
 from jaxperm._model._population import Population, Scores
 from jaxperm._support._background import started
 from jaxperm.algorithms._arrivals import Offspring
+from jaxperm.algorithms._bred_lists import ListChain
 from jaxperm.algorithms._bred_population import Births
 from jaxperm.algorithms._chunks import Chunk, Summary
 from jaxperm.algorithms._cycles import Cycles
+from jaxperm.algorithms._divided_lists import Divided
 from jaxperm.algorithms._population_sizing import Sizing
 from jaxperm.algorithms._search import Info, Search, State
 from jaxperm.algorithms._tour_population import Generations
@@ -49,6 +53,10 @@ _STATE = (
     Cycles,
     Generations,
     Learning,
+    ListChain,
+    Climate,
+    Divided,
+    Plan,
 )
 for _output in (*_STATE, Chunk, Info, Offspring, Summary):
     export.register_namedtuple_serialization(_output, serialized_name=f"jaxperm.{_output.__name__}")

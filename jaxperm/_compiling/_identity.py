@@ -12,7 +12,7 @@ import numpy as np
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space
 from jaxperm._precision._evaluation import Evaluation
-from jaxperm._support._authorship import built_in_bases, is_users
+from jaxperm._support._authorship import built_in_bases
 from jaxperm._support._errors import ProblemError
 from jaxperm._support._types import ONLY_IF_SET
 from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash
@@ -31,7 +31,7 @@ def scoring_identity(evaluation: Evaluation) -> str:
 def traced_identity(problem: BaseProblem, identify: Callable[[Evaluation], str] = scoring_identity) -> str:
     """Empty if `evaluate` is jaxperm's. If it cannot be traced, the search itself will say so."""
     try:
-        return identify(tolerantly(Evaluation, problem)) if is_users(problem.evaluate) else ""
+        return identify(tolerantly(Evaluation, problem)) if problem._has_users_scores else ""
     except ProblemError:
         return reach_of(problem, also=["evaluate"]).digest
 

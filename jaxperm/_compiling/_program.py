@@ -115,7 +115,7 @@ def _program(
     moves_freely = _moves_freely(problem, algorithm)
     precision_check, precision = None, Precision.AS_GIVEN if problem.wide else Precision.NARROW
     parts = [_declared(problem), Reach(owner=problem, members=[*_UNTRACED, *private_hooks(problem)]).digest]
-    if is_users(problem.evaluate):
+    if problem._has_users_scores:
         precision_check = PrecisionCheck(Evaluation(problem), card)
         least = max(least, precision, Precision(jax.config.values["jax_enable_x64"]))
         precision = _sufficient(precision_check, least, moves_freely)

@@ -57,7 +57,11 @@ class Evaluator(Pytree):
     @property
     def trusted(self) -> list[int]:
         """The scores for which the search does without `evaluate`."""
-        return [0] if self.form else [at for at, one in enumerate(self.sums) if one and one.is_trusted]
+        return (
+            self.form.trusted
+            if self.form
+            else [at for at, one in enumerate(self.sums) if one and one.is_trusted]
+        )
 
     def scoring(self, problem: BaseProblem) -> Scoring:
         scored = problem if self.softened is None else self.softened

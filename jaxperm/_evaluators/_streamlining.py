@@ -8,12 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import JaxprEqn, jaxprs_in_params
 from jaxtyping import Array, Shaped
 
 from jaxperm._tracing._graph import Graph
-from jaxperm._tracing._jaxprs import bound, interpreted, opened, scan_parts
+from jaxperm._tracing._jaxprs import bound, interpreted, opened, scan_parts, while_parts
 from jaxperm.kernels import load, loop, sort_order, take, with_sequential_form
+from jaxperm.kernels._native import fits_one_call
 
 _RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummax": lax.max, "cummin": lax.min}
 _SHORT, _MOST_UNROLLED_STEPS = 32, 400
@@ -40,21 +41,18 @@ def _sequential_form(equation: JaxprEqn) -> Callable[[JaxprEqn, Sequence[Any]], 
     if name in _RUNNING:
         return _running if avals[0].ndim == 1 and avals[0].size > _SHORT else None
     if name == "sort":
-        return _sorted if avals[0].ndim == 1 and avals[0].dtype.itemsize >= 4 else None
+        return _sorted
     if name == "top_k":
-        return (
-            _greatest
-            if avals[0].ndim == 1 and avals[0].dtype.kind in "if" and avals[0].dtype.itemsize >= 4
-            else None
-        )
+        is_last = params.get("axis", -1) in (-1, avals[0].ndim - 1)
+        return _greatest if is_last and avals[0].dtype.kind in "if" else None
     if name == "dot_general":
         result: Any = equation.outvars[0].aval
         terms = math.prod(avals[0].shape[axis] for axis in params["dimension_numbers"][0][0])
         return _multiplied if result.size * terms <= _SMALL_PRODUCT else None
     if name.startswith("scatter"):
-        numbers = params["dimension_numbers"]
-        is_plain = not numbers.operand_batching_dims and 0 not in numbers.update_window_dims
-        return _scattered if is_plain and avals[1].ndim == 2 else None
+        return _scattered if avals[1].ndim > 1 else None
+    if name in ("cond", "while") and not all(map(fits_one_call, jaxprs_in_params(params))):
+        return _branched if name == "cond" else _repeated
     return _scanned if name == "scan" and params["length"] else None
 
 
@@ -71,15 +69,55 @@ def running(
     return lax.scan(lambda a, b: (combine(a, b),) * 2, start, values, reverse=reverse, unroll=4)[1]
 
 
+def _run(program: Any, *inputs: Any) -> list[Any]:
+    return interpreted(program, inputs, lambda value, aval: jnp.asarray(value, aval.dtype), streamlined)
+
+
+def _branched(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
+    return list(
+        lax.switch(operands[0], [partial(_run, one) for one in equation.params["branches"]], *operands[1:])
+    )
+
+
+def _repeated(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
+    (tested, fixed, carry), params = while_parts(equation, operands), equation.params
+    if opened(params["cond_jaxpr"])[0].outvars[0].aval.shape:
+        return list(bound(equation, operands))
+    return lax.while_loop(
+        lambda state: _run(params["cond_jaxpr"], *tested, *state)[0],
+        lambda state: _run(params["body_jaxpr"], *fixed, *state),
+        list(carry),
+    )
+
+
+def _row_by_row(function: Callable[..., list[Any]], arrays: Sequence[Any], axis: int) -> list[Any]:
+    """Applies a function of vectors along this axis."""
+    if arrays[0].ndim == 1:
+        return function(*arrays)
+    moved = [jnp.moveaxis(one, axis, -1) for one in arrays]
+    rows = lax.map(lambda row: function(*row), [one.reshape(-1, one.shape[-1]) for one in moved])
+    return [jnp.moveaxis(one.reshape(*moved[0].shape[:-1], -1), -1, axis) for one in rows]
+
+
+def _as_key(values: Array) -> Array:
+    """float32 holds every number of fewer bits."""
+    return values.astype(jnp.float32) if values.dtype.itemsize < 4 else values
+
+
 def _sorted(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
-    order = sort_order(*operands[: equation.params["num_keys"]])
-    return [take(one, order) for one in operands]
+    def of_a_row(*rows: Array) -> list[Any]:
+        order = sort_order(*map(_as_key, rows[: equation.params["num_keys"]]))
+        return [take(one, order) for one in rows]
+
+    return _row_by_row(of_a_row, operands, equation.params["dimension"])
 
 
 def _greatest(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
-    values = operands[0]
-    order = sort_order(-values if values.dtype.kind == "f" else ~values)[: equation.params["k"]]
-    return [take(values, order), order]
+    def of_a_row(values: Array) -> list[Any]:
+        order = sort_order(_as_key(-values if values.dtype.kind == "f" else ~values))[: equation.params["k"]]
+        return [take(values, order), order]
+
+    return _row_by_row(of_a_row, operands, -1)
 
 
 def _multiplied(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
@@ -93,8 +131,21 @@ def _multiplied(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
 
 
 def _scattered(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
+    """One update at a time. An axis that the array shares with the indices becomes one more index."""
     (array, places, updates), numbers = operands, equation.params["dimension_numbers"]
-    one = numbers._replace(update_window_dims=tuple(axis - 1 for axis in numbers.update_window_dims))
+    shared = [
+        lax.broadcasted_iota(places.dtype, (*places.shape[:-1], 1), axis)
+        for axis in numbers.scatter_indices_batching_dims
+    ]
+    places = jnp.concatenate([places, *shared], axis=-1).reshape(math.prod(places.shape[:-1]), -1)
+    window = numbers.update_window_dims
+    updates = jnp.moveaxis(updates, window, range(-len(window), 0))
+    updates = updates.reshape(len(places), *updates.shape[updates.ndim - len(window) :])
+    one = lax.ScatterDimensionNumbers(
+        tuple(range(len(window))),
+        tuple(sorted((*numbers.inserted_window_dims, *numbers.operand_batching_dims))),
+        (*numbers.scatter_dims_to_operand_dims, *numbers.operand_batching_dims),
+    )
 
     def enter(at: Any, array: Any) -> Any:
         return bound(equation, [array, load(places, at), load(updates, at)], dimension_numbers=one)[0]

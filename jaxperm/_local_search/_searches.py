@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxperm._local_search._neighbourhood import neighbour
+from jaxperm._model._conforming import conformed
 from jaxperm._model._population import Scores
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import score
@@ -41,7 +42,7 @@ class _AnyMove(Move):
         self.problem, self.importance, self.origin = problem, importance, start.scores.objectives
 
     def propose(self, state: _Point, word: Word, terms: Terms) -> tuple[_Point, Array]:
-        x = neighbour(word, self.problem.space, state.x)
+        x = conformed(self.problem.space, neighbour(word, self.problem.space, state.x))
         new, old = score(self.problem, x), state.scores
         rise = _rise(self.importance, new.objectives, old.objectives)
         if terms.penalties is None:
@@ -107,7 +108,7 @@ def _calibrated(key: Key, problem: BaseProblem, x: Genes, steps: int) -> tuple[_
     key, samples = random.derive(key, 0), min(max(steps // 16, 8), 256)
 
     def sample(number: Index) -> Scores:
-        near = neighbour(random.bits(key, number), problem.space, x)
+        near = conformed(problem.space, neighbour(random.bits(key, number), problem.space, x))
         return score(problem, jnp.where(number == 0, x, near))
 
     scores = lax.map(sample, iota(samples))

@@ -32,14 +32,22 @@ def _plain(label: Any) -> Label:
     return value
 
 
-def numbers_of(names: Iterable[Any], labels: tuple[Label, ...], nodes: int) -> list[int]:
+def numbers_of(names: Iterable[Any], labels: tuple[Label, ...], nodes: int, kind: str = "node") -> list[int]:
     """Without labels, nodes go by their numbers."""
     if not labels:
-        return [whole_number("a node", name, 0, nodes - 1) for name in names]
+        return [whole_number(f"a {kind}", name, 0, nodes - 1) for name in names]
     known, wanted = {label: at for at, label in enumerate(labels)}, list(map(_plain, names))
     for name in wanted:
         if name not in known:
             if len(labels) <= 20 and isinstance(name, str) and all(isinstance(one, str) for one in labels):
                 require_choice("label", name, list(map(str, labels)))
-            raise InputError(f"no node has the label {name!r}")
+            raise InputError(f"no {kind} has the label {name!r}")
     return [known[name] for name in wanted]
+
+
+def order_of_lists(given: Any, labels: tuple[Label, ...], rows: int) -> list[int]:
+    """For each list of a space, its row in a plan that has so many rows and gives them these labels."""
+    numbers = numbers_of(checked_labels(given), labels, len(labels), "list")
+    if not len(numbers) == len(labels) == rows:
+        raise InputError(f"a plan of this space needs {len(labels)} lists, and a label for each")
+    return np.argsort(numbers).tolist()

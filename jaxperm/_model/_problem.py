@@ -11,6 +11,7 @@ from jaxperm._model._own_methods import allow_calls_outside_a_search
 from jaxperm._model._search_hooks import SearchHooks
 from jaxperm._model._space import Space, defect, encoded
 from jaxperm._model._verdict import Verdict
+from jaxperm._support._authorship import is_users
 from jaxperm._support._errors import InputError, ProblemError, require_choice
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels.types import Genes
@@ -75,6 +76,10 @@ class BaseProblem(SearchHooks):
                     "Give the `Solution` or its result file, or give the space labels"
                 )
         return sequence
+
+    @property
+    def _has_users_scores(self) -> bool:
+        return is_users(self.evaluate)
 
     @property
     def searched(self) -> dict[str, str]:

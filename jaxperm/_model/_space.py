@@ -1,26 +1,35 @@
 """The set of sequences that a problem is searched over."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
-from jaxperm._model._labels import Label, checked_labels, numbers_of
+from jaxperm._model._labels import Label, checked_labels, numbers_of, order_of_lists
+from jaxperm._model._rule_checks import allowed_table, checked_links, require_consistent
+from jaxperm._model._rules import Pairs, Rules
 from jaxperm._support._errors import InputError, require_kind, whole_number
+from jaxperm._support._types import ONLY_IF_SET
 from jaxperm.kernels import PAD
 from jaxperm.kernels._pytree import Constant
 
 _MOST_MODES = 2**15
+ROWS = "the rows of a split"
+_takes_one_list = ContextVar("takes one list", default=False)
 
 
 @dataclass(frozen=True)
 class Space(Constant):
     """Sequences over the nodes 0 to `nodes - 1`. Build one with `permutation`, `subset` or `bounded`.
 
-    `with_ends`, `with_modes` and `in_lists` each give a space with one more rule.
+    `in_lists` and the methods whose names begin with `with_` each give a space with one more rule.
     """
 
     nodes: int
@@ -42,6 +51,10 @@ class Space(Constant):
     # Other labels must not make a problem compile again.
     labels: tuple[Label, ...] = field(default=(), compare=False, repr=False)
     """The user's name for each node, for plans."""
+    list_labels: tuple[Label, ...] = field(default=(), compare=False, repr=False)
+    """The same for each list."""
+    rules: Rules | None = field(default=None, metadata=ONLY_IF_SET)
+    """Any pairs, precedences and limits on which lists may take a node."""
 
     @classmethod
     def permutation(cls, nodes: int | Iterable[Label]) -> "Space":
@@ -114,7 +127,7 @@ class Space(Constant):
         lower, upper = np.maximum(lower, uses), np.maximum(upper, uses)
         if lower.sum() > self.max_length + returns:
             raise InputError(f"these ends need a length of {lower.sum()}, and {self.max_length} is the most")
-        return replace(
+        space = replace(
             self,
             max_length=self.max_length + returns,
             min_length=self.min_length and self.min_length + returns,
@@ -122,6 +135,7 @@ class Space(Constant):
             upper=tuple(upper.tolist()),
             ends=(start, end),
         )
+        return space._ruled(self._rules)
 
     def with_modes(self, modes: int | Iterable[int]) -> "Space":
         """Each node also has one of so many modes: one number for all, or one for each. See `split_modes`."""
@@ -133,14 +147,17 @@ class Space(Constant):
         counts = tuple(whole_number("a number of modes", count, 1, most) for count in given)
         return replace(self, modes=counts + ((1,) if self.lists else ()))
 
-    def in_lists(self, lists: int) -> "Space":
-        """The nodes are dealt into so many lists, which may be empty. See `split`.
+    def in_lists(self, lists: int | Iterable[Label]) -> "Space":
+        """The nodes are dealt into lists, which may be empty. `lists` is their number, or their labels.
 
-        One more node, numbered after the others, stands between each list and the next.
+        One more node, numbered after the others, stands between each list and the next. See `split`.
         """
         if self.lists or self.ends != (None, None):
             raise InputError(f"this space has {'lists' if self.lists else 'ends'}, so it can take no lists")
-        separators = whole_number("the number of lists", lists, 1, 2**24) - 1
+        labels = checked_labels(lists) if np.iterable(lists) else ()
+        separators = (
+            whole_number("the number of lists", len(labels) if np.iterable(lists) else lists, 1, 2**24) - 1
+        )
         lower, upper = ((*bounds.tolist(), separators) for bounds in bounds_of(self))
         return replace(
             self,
@@ -151,17 +168,59 @@ class Space(Constant):
             upper=upper,
             lists=separators + 1,
             modes=self.modes and (*self.modes, 1),
+            list_labels=labels,
         )
+
+    def with_pairs(self, pairs: Iterable[Iterable[Label]]) -> "Space":
+        """The two nodes of each of these `pairs` are on one list and in that order, or both are left out."""
+        rules = self._rules
+        return self._ruled(replace(rules, pairs=rules.pairs + self._links("pair", pairs)))
+
+    def with_precedences(self, precedences: Iterable[Iterable[Label]]) -> "Space":
+        """Of the two nodes in each of these `precedences`, the first comes earlier if one list has both.
+
+        What follows from them holds too: if a is before b and b before c, then a is before c even without b.
+        """
+        rules = self._rules
+        return self._ruled(
+            replace(rules, precedences=rules.precedences + self._links("precedence", precedences))
+        )
+
+    def with_allowed_lists(self, allowed: Any) -> "Space":
+        """Only some lists may take each node.
+
+        `allowed` is a table of truth values with a row for each node and a column for each list, or a dict
+        that gives some nodes the lists that may take them.
+        """
+        if not self.lists:
+            raise InputError("`with_allowed_lists` needs a space that was made with `in_lists`")
+        rules = self._rules
+        table = allowed_table(allowed, (rules.nodes, self.lists), self.labels, self.list_labels)
+        table = table if rules.may_join is None else table & rules.may_join
+        return self._ruled(replace(rules, allowed=table.tobytes()))
+
+    @property
+    def _rules(self) -> Rules:
+        return self.rules or Rules(self.nodes - bool(self.lists))
+
+    def _links(self, kind: str, given: Any) -> Pairs:
+        return checked_links(kind, given, self.labels, self._rules.nodes)
+
+    def _ruled(self, rules: Rules) -> "Space":
+        require_consistent(rules, bounds_of(self), self.min_length, self.ends, self.labels)
+        return replace(self, rules=rules if rules != Rules(rules.nodes) else None)
 
     @property
     def is_permutation(self) -> bool:
-        return self.lower == self.upper == 1 and not self.modes
+        return self.lower == self.upper == 1 and not self.modes and not self.rules
 
     def split(self, sequence: Int[Array | np.ndarray, "L"]) -> Int[Array | np.ndarray, "lists width"]:
         """A row for each list of the `sequence`, padded at the end with -1. Serves JAX and NumPy alike."""
         if not self.lists:
             raise InputError("`split` needs a space that was made with `in_lists`")
         genes, xp = _with_namespace(sequence)
+        if _takes_one_list.get():
+            return checkpoint_name(jnp.broadcast_to(genes, (self.lists, len(genes))), ROWS)
         separates = genes == self.nodes - 1
         owner, lists = (xp.cumsum(separates) - separates)[None], xp.arange(self.lists)[:, None]
         starts = (owner < lists).sum(axis=1, keepdims=True)
@@ -183,7 +242,20 @@ class Space(Constant):
         if not self.lists:
             return columns
         cuts = [-1, *np.flatnonzero(genes == self.nodes - 1), len(genes)]
-        return {name: [row[a + 1 : b] for a, b in pairwise(cuts)] for name, row in columns.items()}
+        plan: dict[str, Any] = {
+            name: [row[a + 1 : b] for a, b in pairwise(cuts)] for name, row in columns.items()
+        }
+        return plan | ({"list_labels": list(self.list_labels)} if self.list_labels else {})
+
+
+@contextmanager
+def as_every_list() -> Iterator[None]:
+    """Meanwhile `split` takes its sequence for every row, and marks the rows in the trace."""
+    token = _takes_one_list.set(True)
+    try:
+        yield
+    finally:
+        _takes_one_list.reset(token)
 
 
 def _counted(nodes: Any) -> tuple[int, tuple[Label, ...]]:
@@ -229,7 +301,8 @@ def defect(space: Space, sequence: Int[np.ndarray, "length"]) -> str | None:
     for end, at, verb in zip(space.ends, (0, -1), ("starts", "ends"), strict=True):
         if end is not None and nodes[at] != end:
             return f"it {verb} with node {nodes[at]}, and not with {end}"
-    return None
+    separates = (nodes == space.nodes - 1) & bool(space.lists)
+    return space.rules.defect(nodes[~separates], np.cumsum(separates)[~separates]) if space.rules else None
 
 
 def encoded(space: Space, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
@@ -238,6 +311,9 @@ def encoded(space: Space, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
     try:
         rows = plan[name] if space.lists else [plan[name]]
         modes = (plan["modes"] if space.lists else [plan["modes"]]) if space.modes else None
+        if space.list_labels and "list_labels" in plan:
+            order = order_of_lists(plan["list_labels"], space.list_labels, len(rows))
+            rows, modes = [rows[at] for at in order], modes and [modes[at] for at in order]
         genes = []
         for at, row in enumerate(rows):
             nodes = numbers_of(row, space.labels, space.nodes - bool(space.lists))

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Shaped
 
+from jaxperm._model._conforming import conformed
 from jaxperm._model._population import VIOLATION_RANGE, Scores
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import gene_dtype
@@ -28,7 +29,7 @@ _HINTS: dict[type[Exception], str] = {
 }
 
 
-def _traced(problem: BaseProblem, function: Callable[..., Any], *args: Any) -> Any:
+def traced(problem: BaseProblem, function: Callable[..., Any], *args: Any) -> Any:
     try:
         return function(*args)
     except (InputError, ProblemError):
@@ -47,7 +48,7 @@ def _name(function: Callable[..., Any]) -> str:
 
 def sequence_from(problem: BaseProblem, function: Callable[..., Any], *args: Any) -> Genes:
     """Calls a function that must return a padded sequence, and narrows that for storage."""
-    sequence = _traced(problem, function, *args)
+    sequence = traced(problem, function, *args)
     shape, dtype = getattr(sequence, "shape", None), getattr(sequence, "dtype", None)
     if shape != (problem.space.max_length,) or not jnp.issubdtype(sequence.dtype, jnp.integer):
         found = type(sequence).__name__ if shape is None else f"{dtype} of shape {shape}"
@@ -55,7 +56,7 @@ def sequence_from(problem: BaseProblem, function: Callable[..., Any], *args: Any
             f"{_name(function)} must return an integer array of shape ({problem.space.max_length},), "
             f"not {found}"
         )
-    return jnp.asarray(sequence).astype(gene_dtype(problem.space))
+    return conformed(problem.space, jnp.asarray(sequence)).astype(gene_dtype(problem.space))
 
 
 def measure(problem: BaseProblem, genes: Genes) -> dict[str, Shaped[Array, ""]]:
@@ -67,7 +68,7 @@ def measure(problem: BaseProblem, genes: Genes) -> dict[str, Shaped[Array, ""]]:
 
 def evaluated(problem: BaseProblem, sequence: Genes) -> dict[str, Shaped[Array, ""]]:
     """Calls the user's own Python."""
-    return _named_values(problem, _traced(problem, problem.evaluate, sequence))
+    return _named_values(problem, traced(problem, problem.evaluate, sequence))
 
 
 def _named_values(problem: BaseProblem, returned: Any) -> dict[str, Shaped[Array, ""]]:
@@ -91,12 +92,12 @@ def _one_value_each(returned: Any, names: list[str]) -> list[Shaped[Array, ""]] 
         parts = list(returned)
     else:
         parts = list(returned) if isinstance(returned, tuple | list) else [returned]
-    if len(parts) != len(names) or not all(map(_is_one_number, parts)):
+    if len(parts) != len(names) or not all(map(is_one_number, parts)):
         return None
     return [jnp.reshape(part, ()) for part in parts]
 
 
-def _is_one_number(part: Any) -> bool:
+def is_one_number(part: Any) -> bool:
     return isinstance(part, int | float) or (getattr(part, "size", 0) == 1 and not jnp.iscomplexobj(part))
 
 

@@ -1,11 +1,16 @@
-"""Random sequences and neighbours of a space, made on the host so that nothing is compiled for them."""
+"""Random sequences and neighbours of a space, made on the host. Only a space with rules compiles anything."""
 
+import jax
 import numpy as np
 from jaxtyping import Int
 
+from jaxperm._model._conforming import conformed
 from jaxperm._model._space import Space, bounds_of, defect
+from jaxperm.kernels import PAD
+from jaxperm.kernels._native import HASTY_OPTIONS
 
 Nodes = Int[np.ndarray, "length"]
+_conformed = jax.jit(conformed, static_argnums=0, compiler_options=HASTY_OPTIONS)
 
 
 def random_sample(space: Space, rng: np.random.Generator, fullness: int | None = None) -> Nodes:
@@ -18,7 +23,14 @@ def random_sample(space: Space, rng: np.random.Generator, fullness: int | None =
     spare, size = rng.permutation(spare), rng.integers(least, most + 1)
     inner = np.concatenate([needed, spare[: size if fullness is None else (least, most)[fullness]]])
     nodes = np.concatenate([ends[0], rng.permutation(inner), ends[1]]).astype(np.int64)
-    return nodes + space.nodes * rng.integers(np.take(space.modes, nodes)) if space.modes else nodes
+    genes = nodes + space.nodes * rng.integers(np.take(space.modes, nodes)) if space.modes else nodes
+    return genes if space.rules is None else _within_the_rules(space, genes)
+
+
+def _within_the_rules(space: Space, genes: Nodes) -> Nodes:
+    row = np.pad(genes, (0, space.max_length - len(genes)), constant_values=PAD).astype(np.int32)
+    row = np.asarray(_conformed(space, row), np.int64)
+    return row[row != PAD]
 
 
 def near_sample(space: Space, x: Nodes, rng: np.random.Generator) -> Nodes:

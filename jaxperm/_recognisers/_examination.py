@@ -9,25 +9,36 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._lists import Lists
 from jaxperm._evaluators._scoring import value_dtype
+from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
 from jaxperm._precision._samples import Nodes
-from jaxperm._recognisers import _assignment, _line, _ordering, _resumed_scan, _shop, _sums
+from jaxperm._recognisers import (
+    _assignment,
+    _bottleneck,
+    _line,
+    _lists,
+    _ordering,
+    _resumed_scan,
+    _shop,
+    _sums,
+)
+from jaxperm._recognisers._finding import UNREADABLE
 from jaxperm._structure import _fitting
 from jaxperm._structure._fitting import Column
 from jaxperm._structure._hints import Hints
 from jaxperm._structure._rare_terms import meeting_rare_terms
 from jaxperm._structure._trials import Trials
 from jaxperm._support._errors import described
-from jaxperm._tracing._elements import OpaqueError
 from jaxperm.kernels._native import fits_one_call, work_of
 
 # Each builds on what the earlier ones have found. The first that finds a `Form` has the last word.
-RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _resumed_scan)
+RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _bottleneck, _resumed_scan)
 # Shorter sequences are evaluated as fast as a move is scored, and no guess should cost them their optimum.
 SHORTEST = 13
-# A user's function may hold any operation. One that we misread must cost them no more than the structure.
-_UNREADABLE = ArithmeticError, AttributeError, LookupError, RuntimeError, OpaqueError, TypeError, ValueError
+# With fewer stops, Pareto local search fills the gaps of a front better than weighted sums of lists do.
+_SHORTEST_FRONT_OF_LISTS = 48
 
 
 class Examination(NamedTuple):
@@ -43,6 +54,8 @@ class Examination(NamedTuple):
     seconds: float = 0.0
     forbids: bool = False
     """Whether the problem has infinite costs on purpose."""
+    obstacle: str | None = None
+    """What keeps `evaluate` out of a native loop, and where."""
 
 
 def examine(
@@ -53,16 +66,35 @@ def examine(
     Nothing will stand in for `evaluate` in the `distrusted` scores.
     """
     calls_back = problem._code.functions["evaluate"].calls_back
+    looks = deadline is not None and not calls_back
     with np.errstate(all="ignore"):
+        # Lists need none of the trials, which are dear for a large fleet.
+        if looks and not distrusted and (examination := _as_lists(problem)):
+            return examination
         trials = Trials(problem, hints, deadline, distrusted)
         examination = Examination(_by_evaluate(trials), {})
-        if deadline is not None and problem.space.max_length >= SHORTEST and not calls_back:
+        if looks and problem.space.max_length >= SHORTEST and not problem.space.rules:
             try:
                 examination = _recognised(trials, examination.evaluator)
-            except _UNREADABLE as error:
+            except UNREADABLE as error:
                 examination = examination._replace(error=described(error))
     evaluator = examination.evaluator
     return examination._replace(evaluator=replace(evaluator, is_native=_is_native(problem, evaluator)))
+
+
+def _as_lists(problem: BaseProblem) -> Examination | None:
+    is_declared = isinstance(problem, ScoresLists) and problem._follows_from_lists
+    # Under rules, this is the only search with short cuts.
+    if not (problem.space.rules or ((is_declared or problem.space.lists) and _is_long(problem))):
+        return None
+    finding = _lists.recognised(problem)
+    names = [*problem.searched, *problem.constraints]
+    return finding and Examination(finding.evaluator, {names[at]: words for at, words in finding.words})
+
+
+def _is_long(problem: BaseProblem) -> bool:
+    stops = problem.space.max_length - max(problem.space.lists - 1, 0)
+    return stops >= (SHORTEST if len(problem.searched) == 1 else _SHORTEST_FRONT_OF_LISTS)
 
 
 def _recognised(trials: Trials, evaluator: Evaluator) -> Examination:
@@ -71,6 +103,8 @@ def _recognised(trials: Trials, evaluator: Evaluator) -> Examination:
     for recogniser in RECOGNISERS:
         if not evaluator.form and (finding := recogniser.recognised(trials, evaluator)):
             evaluator = finding.evaluator
+            if isinstance(evaluator.form, Lists):
+                return Examination(evaluator, {names[at]: words for at, words in finding.words})
             for at, words in finding.words:
                 found[names[at]] = f"{found[names[at]]}, and {words}" if names[at] in found else words
     steps = trials.steps_for(evaluator.unexplained).values()

@@ -50,7 +50,11 @@ def refuted_short_cuts(search: Search, *groups: Population) -> set[int]:
     """The scores, counted as in `Values`, that a few members of each group show to need `evaluate`."""
     evaluator, spaced = search.method.evaluator, (_spaced(group, _MOST_MEMBERS) for group in groups)
     assert evaluator is not None
-    return {at for one in spaced for at in refuted(evaluator, np.asarray(one.genes, np.int32), one.scores)}
+    return {
+        at
+        for one in spaced
+        for at in refuted(evaluator, search.problem, np.asarray(one.genes, np.int32), one.scores)
+    }
 
 
 def reproduces(program: Program, precision: Precision, group: Population, most: int, error: float) -> bool:

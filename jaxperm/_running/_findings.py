@@ -16,6 +16,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop
 from jaxperm._recognisers._examination import Examination, examine
 from jaxperm._structure._hints import Hints
+from jaxperm._structure._obstacles import obstacle_in
 from jaxperm._support._errors import warn_caller
 from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._parameters import Algorithm
@@ -49,6 +50,10 @@ def examined(
     evaluator = examination.evaluator
     if softened is not None and evaluator.unexplained:
         evaluator = replace(evaluator, softened=softened)
+    if not evaluator.is_native and batching.native:
+        examination = examination._replace(
+            obstacle=obstacle_in(program.precision_check.evaluation.source.program.jaxpr)
+        )
     seconds = round(time.perf_counter() - start, 3)
     return examination._replace(evaluator=evaluator, seconds=seconds, forbids=softened is not None)
 
@@ -60,6 +65,7 @@ def structure_in_result(examination: Examination | None, search: Search, experie
         "found": dict(examination.found),
         "seconds": examination.seconds,
         "is_complete": examination.is_complete,
+        **({"slow": examination.obstacle} if examination.obstacle else {}),
         **({"error": examination.error} if examination.error else {}),
         "used": search.method.techniques(search),
         "moves": search.method.shares_of_moves(search, experience),
@@ -67,11 +73,15 @@ def structure_in_result(examination: Examination | None, search: Search, experie
 
 
 def notes_on(examination: Examination | None) -> list[str]:
-    """Why less may have been found than is there."""
+    """Why the search may be weaker than it could be."""
     if examination and (error := examination.error):
         note = f"looking for structure in `evaluate` failed, so the search went on without any: {error}"
         warn_caller(note)
         return [note]
+    if examination and examination.obstacle:
+        return [
+            f"{examination.obstacle} keeps `evaluate` out of a native loop, so the search makes fewer moves"
+        ]
     if examination and not examination.is_complete:
         return ["the time to look for structure in `evaluate` ran out. A longer search may find more"]
     return []

@@ -18,7 +18,7 @@ from jaxperm._tracing._graph import Graph, Node
 from jaxperm._tracing._jaxprs import REARRANGING, bound
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import PAD
-from jaxperm.kernels._native import COMPILER_OPTIONS, work
+from jaxperm.kernels._native import COMPILER_OPTIONS, HASTY_OPTIONS, work
 
 Rows = Int[np.ndarray, "rows L"]
 _MOST_TERMS = 8
@@ -200,3 +200,8 @@ def without_each_gene(space: Space, base: Any) -> Rows:
             one for one in (np.delete(dropped, max(at, len(base) - 2)), replaced) if not defect(space, one)
         ][:1]
     return padded(space, rows)
+
+
+def run_once(function: Callable[..., Any], problem: BaseProblem, *args: Any) -> Any:
+    """For a function that is called once, so that compiling it is most of the work."""
+    return jax.device_get(jax.jit(function, compiler_options=HASTY_OPTIONS)(problem, *args))

@@ -54,13 +54,17 @@ class Read(NamedTuple):
 
     @property
     def place(self) -> str:
-        """The innermost line of the user's."""
-        stack = "\n".join(source_info_util.summarize(one.source_info, 8) for one in self.equations)
-        for file, number in reversed(re.findall(r"(?m)^(.+?):(\d+)(?::\d+)? \(", stack)):
-            if Path(__file__).parents[1] not in Path(file).parents:
-                text = linecache.getline(file, int(number)).strip()
-                return f"{file}, line {number}" + (f" (`{text[:120]}`)" if text else "")
-        return "`evaluate`"
+        return place_of(self.equations)
+
+
+def place_of(equations: Sequence[JaxprEqn]) -> str:
+    """The innermost line of the user's, for equations of which each lies in the one before."""
+    stack = "\n".join(source_info_util.summarize(one.source_info, 8) for one in equations)
+    for file, number in reversed(re.findall(r"(?m)^(.+?):(\d+)(?::\d+)? \(", stack)):
+        if Path(__file__).parents[1] not in Path(file).parents:
+            text = linecache.getline(file, int(number)).strip()
+            return f"{file}, line {number}" + (f" (`{text[:120]}`)" if text else "")
+    return "`evaluate`"
 
 
 class Blanking:

@@ -136,6 +136,10 @@ def on_the_host(graph: Graph, constant: Node) -> np.ndarray:
     return np.broadcast_to(value, constant.shape)
 
 
+def has_rule(node: Node) -> bool:
+    return node.name in _RULES
+
+
 def _is_traced(*values: Any) -> bool:
     return any(isinstance(one, jax.core.Tracer) for one in values)
 
@@ -315,7 +319,7 @@ def _number(node: Node) -> int:
 
 
 # Each gives the indices into the only operand.
-_REARRANGEMENTS: dict[str, Callable[[Node, Indices, Any], Any]] = {
+REARRANGEMENTS: dict[str, Callable[[Node, Indices, Any], Any]] = {
     "reshape": _reshaped,
     "squeeze": _reshaped,
     "slice": _sliced,
@@ -339,13 +343,13 @@ _REARRANGEMENTS: dict[str, Callable[[Node, Indices, Any], Any]] = {
 
 
 def _rearranged(elements: Elements, node: Node, indices: Indices, params: Any) -> Element:
-    return elements.of(node.operands[0], tuple(_REARRANGEMENTS[node.name](node, indices, params)))
+    return elements.of(node.operands[0], tuple(REARRANGEMENTS[node.name](node, indices, params)))
 
 
 _RULES: dict[str, Callable[[Elements, Node, Indices, Any], Element]] = {
     **dict.fromkeys(ELEMENTWISE, _elementwise),
     **dict.fromkeys(REDUCTIONS, _reduced),
-    **dict.fromkeys(_REARRANGEMENTS, _rearranged),
+    **dict.fromkeys(REARRANGEMENTS, _rearranged),
     "concatenate": _concatenated,
     "dot_general": _contracted,
     "dynamic_slice": _dynamically_sliced,

@@ -44,14 +44,15 @@ class Node:
 class Graph:
     """The same program always gives the same `steps` in the same order, so a number can stand for one."""
 
-    def __init__(self, program: Any, inputs: Sequence[Any], apply: Apply = bound) -> None:
-        """The last input is the sequence."""
+    def __init__(self, program: Any, inputs: Sequence[Any], apply: Apply = bound, varying: int = 1) -> None:
+        """The last input is the sequence, or so many last inputs are what varies in its place."""
         self.steps: list[Step] = []
         self.constants: list[Node] = []
         self._apply, names = apply, opened(program)[0].invars
         self.inputs = [self._given(value, name.aval) for value, name in zip(inputs, names, strict=True)]
         self.sequence = self.inputs[-1]
-        self.sequence.varies = True
+        for node in self.inputs[-varying:]:
+            node.varies = True
         self.outputs = self.extended(program, self.inputs)
 
     def extended(self, program: Any, inputs: Sequence[Node]) -> list[Node]:
@@ -74,9 +75,9 @@ class Graph:
         self.steps.append(step)
         return step.outputs
 
-    def steps_before(self, node: Node) -> set[Step]:
-        """All that it is computed by."""
-        steps = {node.step} if node.step else set()
+    def steps_before(self, *nodes: Node) -> set[Step]:
+        """All that they are computed by."""
+        steps = {node.step for node in nodes if node.step}
         for step in reversed(self.steps):
             if step in steps:
                 steps.update(one.step for one in step.operands if one.step)

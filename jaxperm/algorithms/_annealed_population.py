@@ -31,7 +31,7 @@ class AnnealedPopulation(InCycles):
         problem, algorithm, batching, _ = search
         improver, neighbours = self.improver, self.evaluator.neighbours
         members = state.population
-        chains, bests, started, filled, agreeing = state.experience
+        chains, _, started, filled, _ = state.experience
         steps, restarts = algorithm.improve_steps, chains.phase >= 1
 
         is_feasible = state.archive.members.scores.penalty[0] == 0
@@ -57,31 +57,48 @@ class AnnealedPopulation(InCycles):
 
         numbers = started + jnp.cumsum(restarts, dtype=jnp.int32) - restarts
         chains, children = batching.spread(make, chains, iota(len(restarts)), numbers)
-        rows = iota(len(restarts))
-        bests = pick(children, _elite.better_of(children, bests), jnp.where(restarts, rows, len(rows) + rows))
-        offspring, offered, is_offered = Offspring(children, rows >= 0), bests, chains.phase >= 1
-        if arrivals:
-            offspring = with_arrivals(search, offspring, arrivals)
-            newcomers = rows_of(offspring.children, iota(len(arrivals.genes)))
-            offered = concatenate(newcomers, bests)
-            is_offered = jnp.append(offspring.is_born[: len(arrivals.genes)], is_offered)
         distances = partial(_elite.distances, problem.space, improver.likeness)
-        members, filled = batching.once(
-            _elite.admitting(distances), members, filled, offered, is_offered, timing.stage
-        )
-        state, info, offspring = concluded(search, state._replace(population=members), offspring)
-        record = state.archive.members.scores.objectives[0, 0]
-        agrees = (chains.phase >= 1) & (bests.scores.penalty == 0) & (bests.scores.objectives[:, 0] == record)
-        experience = Cycles(
-            chains, bests, started + count(restarts), filled, agreeing * ~info.advanced + count(agrees)
-        )
-        return state._replace(experience=experience), info, offspring
+        return after_a_generation(search, state, (chains, children), distances, timing, arrivals)
 
     def parts(self, search: Search) -> dict[str, str]:
         return super().parts(search) | {"replace": f"{_elite.DESCRIPTION} in their {self.improver.likeness}"}
 
     def has_settled(self, search: Search, stalled: int, experience: Cycles) -> bool:
-        """Once it has found its best score over and over."""
-        if stalled < LEAST_PATIENCE:
-            return False
-        return bool(np.sum(fetched(search.batching, experience.agreeing)) >= _AGREEING_CYCLES)
+        return have_agreed(search, stalled, experience)
+
+
+def after_a_generation(
+    search: Search,
+    state: State,
+    outcome: tuple[Any, Population],
+    distances: _elite.Measure,
+    timing: Timing,
+    arrivals: Arrivals | None,
+) -> tuple[State, Info, Offspring]:
+    """Takes the chains and what each has found. The best of an ended cycle may join the population."""
+    (earlier, bests, started, filled, agreeing), (chains, children) = state.experience, outcome
+    restarts, have_ended, rows = earlier.phase >= 1, chains.phase >= 1, iota(len(chains.phase))
+    bests = pick(children, _elite.better_of(children, bests), jnp.where(restarts, rows, len(rows) + rows))
+    offspring, offered, is_offered = Offspring(children, rows >= 0), bests, have_ended
+    if arrivals:
+        offspring = with_arrivals(search, offspring, arrivals)
+        newcomers = rows_of(offspring.children, iota(len(arrivals.genes)))
+        offered = concatenate(newcomers, bests)
+        is_offered = jnp.append(offspring.is_born[: len(arrivals.genes)], is_offered)
+    members, filled = search.batching.once(
+        _elite.admitting(distances), state.population, filled, offered, is_offered, timing.stage
+    )
+    state, info, offspring = concluded(search, state._replace(population=members), offspring)
+    record = state.archive.members.scores.objectives[0, 0]
+    agrees = have_ended & (bests.scores.penalty == 0) & (bests.scores.objectives[:, 0] == record)
+    experience = Cycles(
+        chains, bests, started + count(restarts), filled, agreeing * ~info.advanced + count(agrees)
+    )
+    return state._replace(experience=experience), info, offspring
+
+
+def have_agreed(search: Search, stalled: int, experience: Cycles) -> bool:
+    """Whether the cycles have found the best score over and over."""
+    if stalled < LEAST_PATIENCE:
+        return False
+    return bool(np.sum(fetched(search.batching, experience.agreeing)) >= _AGREEING_CYCLES)

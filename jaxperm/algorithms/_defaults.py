@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop, UntilSettled
 from jaxperm._model._user_code import score
@@ -27,7 +28,11 @@ def default_request(problem: BaseProblem) -> tuple[Algorithm, Stop]:
         return Memetic(), until_stagnant
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=problem.space.max_length), until_stagnant
-    if affordable_moves(problem) < LEAST_MOVES:
+    if (
+        not problem.space.lists
+        and not isinstance(problem, ScoresLists)
+        and affordable_moves(problem) < LEAST_MOVES
+    ):
         return NSGA2(), until_stagnant
     return Memetic(), UntilSettled(seconds=60)
 

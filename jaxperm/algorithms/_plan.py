@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._lists import Lists
 from jaxperm._evaluators._tours import is_a_tour
 from jaxperm._hardware._batching import Batching
 from jaxperm._local_search._improvers import improver_for
@@ -12,10 +13,13 @@ from jaxperm._model._teamwork import Breeding, Division
 from jaxperm._support._errors import ProblemError
 from jaxperm.algorithms._annealed_population import AnnealedPopulation
 from jaxperm.algorithms._aschea import SegregationalReplacement
+from jaxperm.algorithms._bred_lists import MOST_ITEMS_BRED, BredLists
 from jaxperm.algorithms._bred_population import BredPopulation
+from jaxperm.algorithms._divided_lists import DividedLists
 from jaxperm.algorithms._division import DividedSequence
 from jaxperm.algorithms._front_search import FrontSearch
 from jaxperm.algorithms._genetic import Genetic
+from jaxperm.algorithms._list_front import ListFront
 from jaxperm.algorithms._nsga2 import NonDominatedSorting
 from jaxperm.algorithms._parameters import (
     ASCHEA,
@@ -95,6 +99,13 @@ def _memetic_method(
         breeds = isinstance(teamwork, Breeding) and not _is_in_a_hurry(teamwork, stop)
         return BredPopulation(survival) if breeds else DividedSequence(survival)
     if evaluator is None:
+        return None
+    if isinstance(evaluator.form, Lists) and not in_sweeps(request):
+        is_small = len(evaluator.form.items.nodes) <= MOST_ITEMS_BRED
+        for_lists = ListFront if len(problem.searched) > 1 else BredLists if is_small else DividedLists
+        return for_lists(survival, evaluator)
+    # The other methods have moves of their own, which know nothing of the rules.
+    if problem.space.rules:
         return None
     # Whole arrays on a CPU are slow to compile and to run, and only neighbour lists make up for that.
     if not (in_sweeps(request) or evaluator.is_native or evaluator.neighbours is not None):

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from jaxperm._list_search._partitioning import by_set_partitioning
 from jaxperm._local_search._searches import annealed
+from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._repair_policy import Repair
 from jaxperm._model._stop import Stop
@@ -51,7 +54,20 @@ class Problem(BaseProblem):
         """
         return annealed(key, self, sequence, steps, progress)
 
+    def _repair_methods(self) -> dict[str, Callable[..., Any]]:
+        general = {"set-partitioning": by_set_partitioning} if self.space.lists else {}
+        return general | super()._repair_methods()
+
     def presets(self) -> dict[str, Preset]:
         """Must include "default"."""
         repair = Repair() if self._overrides("repair") else None
         return {"default": Preset(*default_request(self), repair=repair)}
+
+
+class ListProblem(Problem, ScoresLists):
+    """A `Problem` that says how one list is scored, in place of `evaluate`.
+
+    Write `start`, `visit` and `finish`, or else `score_list`. `leave_out` and `combine` are optional.
+    """
+
+    _has_only_defaults = True

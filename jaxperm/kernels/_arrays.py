@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped
 
-from jaxperm.kernels._loops import iota, load, store, unrolled, with_sequential_form
+from jaxperm.kernels._loops import iota, load, loop, store, unrolled, with_sequential_form
 from jaxperm.kernels._sums import sum_before, total
 from jaxperm.kernels.types import Genes, Index
 
@@ -24,6 +24,19 @@ def _scatter_in_turn(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Sha
 def scatter(values: Shaped[Array, "n"], places: Int[Array, "n"]) -> Shaped[Array, "n"]:
     """Moves `values[i]` to `places[i]`, where `places` is a permutation."""
     return values.at[places].set(values, mode="drop")
+
+
+def _placed_in_turn(array: Array, places: Int[Array, "k"], values: Array) -> Array:
+    def enter(at: Index, array: Array) -> Array:
+        return store(array, load(places, at), load(values, at))
+
+    return loop(0, len(places), enter, jnp.append(array, array[:1], axis=0))[:-1]
+
+
+@with_sequential_form(_placed_in_turn)
+def placed(array: Array, places: Int[Array, "k"], values: Array) -> Array:
+    """The `array` with these values. Those whose place is just beyond its end are dropped."""
+    return array.at[places].set(values, mode="drop")
 
 
 def invert(permutation: Int[Array, "n"]) -> Int[Array, "n"]:

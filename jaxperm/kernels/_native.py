@@ -16,6 +16,8 @@ from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 # Its newer code generator makes a module of each operation, which takes long where the operations are small.
 OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
+# For code that runs so briefly that compiling it is most of the work.
+HASTY_OPTIONS = COMPILER_OPTIONS | OLDER_GENERATOR | {"xla_backend_optimization_level": 0}
 _CONTROL_FLOW = frozenset({"cond", "scan", "while"})
 _CALLBACK_WORK = 2**22
 
@@ -56,7 +58,8 @@ def as_one_call(function: Callable[..., Any]) -> Callable[..., Any]:
                 value[(0,) * value.ndim] for value in values
             ]
 
-        out = jax.jit(body, inline=False)(*(inputs[at] for at in passed))
+        # So would one that XLA knows to be a constant, and moves into the call.
+        out = jax.jit(body, inline=False)(*lax.optimization_barrier([inputs[at] for at in passed]))
         marked = set_xla_metadata(out, xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(marked)[0])
 
@@ -73,7 +76,7 @@ def has_control_flow(jaxpr: Jaxpr) -> bool:
 
 
 def fits_one_call(jaxpr: Jaxpr) -> bool:
-    return all(map(_is_self_contained, equations(jaxpr)))
+    return all(map(is_self_contained, equations(jaxpr)))
 
 
 def intermediate_sizes(jaxpr: Jaxpr) -> list[int]:
@@ -99,7 +102,7 @@ def work_of(equation: JaxprEqn, trips: int) -> int:
     return int(repeats * sum(work(part, trips) for part in inner) if inner else own)
 
 
-def _is_self_contained(equation: JaxprEqn) -> bool:
+def is_self_contained(equation: JaxprEqn) -> bool:
     if equation.primitive.name.startswith("scatter"):
         indices: Any = equation.invars[1].aval
         return math.prod(indices.shape[:-1]) == 1

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Annealing, Breeding, Division, Preset, Space, Stop
+from jaxperm import Annealing, Breeding, Division, ListPool, Preset, Space, Stop
 from jaxperm.kernels import PAD, count, iota, random, take, total
 from jaxperm.kernels.types import Genes, Key, Share
 
@@ -140,14 +140,16 @@ class Routing(BuiltIn):
 
     def repair(self, sequence: Int[np.ndarray, "n"], solve: Callable[..., Any]) -> Any:
         """Adds the plan's trips to those of earlier calls, and now and then picks the best plan from all."""
-        from ._partitioning import TripPool
-
         if not self.check(self.decode(sequence)).feasible:
             return None
         if (pool := _pools.get(self)) is None:
-            pool = _pools[self] = TripPool(self._network.size, self._trip_cost, self._network.fleet)
-        pool.add(trips_of(sequence))
-        return (plan := pool.better_plan(solve)) and genes_of(plan)
+            once, fleet = np.ones(self._network.size, int), int(self._network.fleet or self._network.size)
+            pool = ListPool(
+                (once, once), [fleet], lambda _, trip: self._trip_cost(trip), lambda arc: arc >> 1
+            )
+            _pools[self] = pool
+        pool.add([(0, list(trip)) for trip in trips_of(sequence)])
+        return (plan := pool.better_plan(solve)) and genes_of([trip for _, trip in plan])
 
     def _trip_cost(self, trip: list[int]) -> float:
         return trip_length(self._network, trip)

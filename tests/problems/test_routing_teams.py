@@ -11,14 +11,13 @@ from hypothesis import given, strategies as st
 from jaxperm.problems.cvrp import CVRP
 from jaxperm.problems.routing._breeding import broken_links, exchanged_trips
 from jaxperm.problems.routing._draft import genes_from, outline
-from jaxperm.problems.routing._partitioning import TripPool
 from jaxperm.problems.routing._parts import division
 from jaxperm.problems.routing._plans import genes_of, trips_of
 from jaxperm.problems.routing._recreate import Excess
 from routing_support import Town, on_rows, scattered
 from support import both_paths
 
-from jaxperm import Annealing, Checkpoint, Memetic, Repair, Solver, Stop, solve
+from jaxperm import Annealing, Checkpoint, ListPool, Memetic, Repair, Solver, Stop, solve
 from jaxperm._hardware._batching import Batching
 from jaxperm.algorithms._bred_population import BredPopulation
 from jaxperm.algorithms._division import DividedSequence
@@ -112,17 +111,18 @@ def test_a_child_has_whole_trips_of_one_parent_and_the_rest_of_the_other(path, s
 
 @pytest.mark.parametrize("seed", range(4))
 def test_set_partitioning_picks_the_cheapest_plan_from_the_trips_seen(seed, monkeypatch):
-    monkeypatch.setattr("jaxperm.problems.routing._partitioning._FEWEST_NEW", 1)
+    monkeypatch.setattr("jaxperm._list_search._pool._FEWEST_NEW", 1)
     town = Town(seed)
-    plans, pool = [town.random_trips() for _ in range(25)], TripPool(9, town.length)
+    plans, once = [town.random_trips() for _ in range(25)], np.ones(9, int)
+    pool = ListPool((once, once), [9], lambda kind, trip: town.length(trip), lambda arc: arc >> 1)
     cheapest = [0] + [np.inf] * 511
     for served, trip in itertools.product(range(512), [trip for plan in plans for trip in plan]):
         if not served & (tasks := sum(1 << (arc >> 1) for arc in trip)):
             cheapest[served | tasks] = min(cheapest[served | tasks], cheapest[served] + town.length(trip))
     for plan in plans:
-        pool.add(plan)
+        pool.add([(0, list(trip)) for trip in plan])
     best = min(plans, key=town.scores)
-    found = pool.better_plan(Solver("HIGHS", 60)) or best
+    found = [trip for _, trip in pool.better_plan(Solver("HIGHS", 60)) or ()] or best
     assert town.is_plan(found)
     assert (town.scores(found)[0], found is best) == (cheapest[-1], town.scores(best)[0] == cheapest[-1])
     assert pool.better_plan(Solver("HIGHS", 60)) is None

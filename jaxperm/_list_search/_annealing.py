@@ -1,0 +1,173 @@
+"""Anneals some or all of a plan's lists. The temperature and the prices of broken rules steer themselves."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from jaxperm._evaluators._lists import Lists, Walk
+from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Choices, Setting
+from jaxperm._list_search._move import moved
+from jaxperm._list_search._plans import FOREIGN, OUT, Plan
+from jaxperm._list_search._ruin import Ruin
+from jaxperm._list_search._table import PLACE, Layout, Table
+from jaxperm._list_search._tariff import Cost, Scores, Tariff
+from jaxperm._model._problem import BaseProblem
+from jaxperm.kernels import compact, count, iota, loop, precedes, random, take
+from jaxperm.kernels.types import Index, Key, Share
+
+BLOCK = 32
+# The share of the worse moves that the objectives alone would accept, as a schedule starts and ends.
+_HOT, _COLD = 0.6, 0.008
+# The last tenth of it cools by this factor more, to reach the bottom.
+_QUENCHING, _QUENCH = 0.1, 0.05
+# The share of the time that each rule should hold.
+_FEASIBLE = 0.85, 0.95
+_AGILITY, _PRICE_AGILITY, _FIRST_PRICE, _PRICE_RANGE = 0.05, 0.05, 300.0, 1e8
+# Prices follow more slowly in a plan with more items than this, as a broken rule waits longer for a move.
+_SMALL_PLAN = 100
+
+
+class Climate(NamedTuple):
+    """What a chain has learnt, and takes from one call to the next."""
+
+    temperature: Cost
+    weights: Scores
+    """Of the objectives, and then the prices of the constraints."""
+
+    @classmethod
+    def first(cls, form: Lists, objectives: int) -> "Climate":
+        factors = jnp.where(iota(len(form.scales)) < objectives, 1 / objectives, _FIRST_PRICE)
+        return cls(jnp.float32(1), (factors / form.scales).astype(jnp.float32))
+
+
+class Part(NamedTuple):
+    """What one member may change."""
+
+    items: Bool[Array, "n"]
+    lists: Bool[Array, "V"]
+
+    @classmethod
+    def whole(cls, items: int, lists: int) -> "Part":
+        return cls(jnp.ones(items, bool), jnp.ones(lists, bool))
+
+
+class Annealed(NamedTuple):
+    last: Plan
+    best: Plan
+    record: tuple[Cost, Cost]
+    """The violation and the weighted objectives of the best."""
+    climate: Climate
+
+
+def annealed(
+    key: Key,
+    problem: BaseProblem,
+    form: Lists,
+    walk: Walk,
+    start: tuple[Plan, Part, Climate],
+    moves: int,
+    span: tuple[Share, Share],
+) -> Annealed:
+    """Through a span of the schedule, which runs from 0 to 1. It first places any items that a plan lacks."""
+    (plan, part, climate), items, objectives = start, form.items, len(problem.searched)
+    layout = Layout(walk, len(plan.lists))
+    own_items, own_lists = _choices(part.items), _choices(part.lists)
+    is_missing = part.items & (plan.lists == OUT)
+    if items.is_optional is not None:
+        is_missing &= ~items.is_optional | ~(plan.lists >= 0).any()
+    missing = _choices(is_missing)
+    building = -(-missing.size // MOST_REMOVED)
+    blocks = -(-(moves + building) // BLOCK)
+
+    def standing(table: Table) -> Scores:
+        parts = layout.all_parts(table)
+        scores = form.scores(walk, parts, len(form.scales))
+        if items.absences is not None:
+            scores += jnp.where((layout.plan_in(table).lists == OUT)[:, None], items.absences, 0).sum(axis=0)
+        return scores
+
+    def run_block(block: Index, now: tuple[Table, Plan, tuple[Cost, Cost], Climate]) -> Any:
+        table, best, record, climate = now
+        sizes = layout.read(table, layout.end(iota(layout.lists)), PLACE)
+        tariff = Tariff.of(
+            form, walk, objectives, climate.weights, layout.all_parts(table), sizes.sum(dtype=jnp.int32)
+        )
+        is_empty = part.lists & (sizes == 0)
+        setting = Setting(
+            problem.space,
+            form,
+            layout,
+            tariff,
+            own_items,
+            own_lists,
+            _choices(is_empty | (part.lists & ~is_empty.any())),
+            sizes.sum(dtype=jnp.float32) / jnp.maximum(count(sizes > 0), 1),
+        )
+
+        def move(number: Index, now: tuple[Table, Cost, Cost]) -> tuple[Table, Cost, Cost]:
+            # Each takes items from all over, so that later ones find their neighbours.
+            places = number + building * iota(MOST_REMOVED)
+            lacking = Ruin(
+                take(missing.values, places),
+                jnp.where(number < building, count(places < missing.size), 0),
+                jnp.zeros(MOST_STRINGS, jnp.int32),
+            )
+            table, rise = moved(setting, now[0], lacking, climate.temperature, random.bits(key, number))
+            is_worse = (rise > 0) & (number >= building)
+            return (
+                table,
+                now[1] + is_worse,
+                now[2] + jnp.where(is_worse, jnp.exp(-rise / climate.temperature), 0),
+            )
+
+        table, worse, accepted = loop(
+            block * BLOCK, (block + 1) * BLOCK, move, (table, jnp.float32(0), jnp.float32(0))
+        )
+        scores = standing(table)
+        own = (
+            (jnp.maximum(scores, 0) / form.scales)[objectives:].sum(),
+            (scores * climate.weights)[:objectives].sum(),
+        )
+        is_best = ((block + 1) * BLOCK >= building) & ~precedes(record, own)
+        best, record = loop(
+            0, is_best.astype(jnp.int32), lambda *_: (layout.plan_in(table), own), (best, record)
+        )
+        progress = span[0] + (span[1] - span[0]) * (block / blocks).astype(jnp.float32)
+        return (
+            table,
+            best,
+            record,
+            _adapted(form, objectives, climate, scores, (worse, accepted), progress, own_items.size),
+        )
+
+    plan = plan._replace(lists=jnp.where(part.items, plan.lists, FOREIGN))
+    table, best, record, climate = loop(
+        0, blocks, run_block, (layout.table_of(plan), plan, (jnp.float32(jnp.inf),) * 2, climate)
+    )
+    return Annealed(layout.plan_in(table), best, record, climate)
+
+
+def _choices(mask: Bool[Array, "k"]) -> Choices:
+    return Choices(compact(iota(len(mask)), mask), count(mask))
+
+
+def _adapted(
+    form: Lists,
+    objectives: int,
+    climate: Climate,
+    scores: Scores,
+    tally: tuple[Cost, Cost],
+    progress: Share,
+    size: Index,
+) -> Climate:
+    (worse, accepted), wanted = tally, _HOT * (_COLD / _HOT) ** progress
+    wanted *= _QUENCH ** jnp.maximum(1 - (1 - progress) / _QUENCHING, 0)
+    surplus = (accepted - wanted * worse) / (wanted * jnp.maximum(worse, 1))
+    temperature = climate.temperature * jnp.exp(-_AGILITY * jnp.minimum(surplus, 16))
+    feasible = _FEASIBLE[0] + (_FEASIBLE[1] - _FEASIBLE[0]) * progress
+    agility = _PRICE_AGILITY * jnp.minimum(1, _SMALL_PLAN / size.astype(jnp.float32))
+    prices = climate.weights * jnp.exp(agility * jnp.where(scores > 0, feasible, feasible - 1))
+    prices = jnp.clip(prices, 1 / _PRICE_RANGE / form.scales, _PRICE_RANGE / form.scales)
+    weights = jnp.where(iota(len(scores)) < objectives, climate.weights, prices)
+    return Climate(jnp.clip(temperature, 1e-6, 1e6).astype(jnp.float32), weights.astype(jnp.float32))

@@ -1,0 +1,127 @@
+"""Recognises scores that are made of what each list adds."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._lists import MAX, Lists
+from jaxperm._evaluators._scoring import value_dtype
+from jaxperm._model._list_problem import ScoresLists
+from jaxperm._model._problem import BaseProblem
+from jaxperm._model._space import bounds_of
+from jaxperm._model._user_code import measure
+from jaxperm._precision._samples import random_sample
+from jaxperm._recognisers._declared_lists import absences_of, declared
+from jaxperm._recognisers._finding import UNREADABLE, Finding
+from jaxperm._recognisers._list_forms import form_of
+from jaxperm._recognisers._list_steps import taken_apart
+from jaxperm._recognisers._list_terms import signs_of
+from jaxperm._structure._list_survey import surveyed
+from jaxperm._structure._one_list import OneList
+from jaxperm._structure._probe import padded, run_once
+from jaxperm._support._errors import ProblemError
+from jaxperm.kernels._native import fits_one_call
+
+_SAMPLES = 4
+
+
+def recognised(problem: BaseProblem) -> Finding | None:
+    try:
+        return _recognised(problem) if _suits(problem) else None
+    except (*UNREADABLE, ProblemError):
+        # Many a function cannot be traced for a shorter sequence, or taken apart.
+        return None
+
+
+def _recognised(problem: BaseProblem) -> Finding | None:
+    if isinstance(problem, ScoresLists) and problem._follows_from_lists:
+        form = form_of(problem, declared(problem), problem.constraints)
+        return (
+            _finding(problem, surveyed(problem, form, absences_of(problem)))
+            if _is_native(problem, form)
+            else None
+        )
+    for carries in ("sum", "max"):
+        one = OneList(problem, carries)
+        functions, excesses = taken_apart(problem, one.totals, one.combine)
+        # A single sequence that must be scored as a whole gains nothing from being a list.
+        if problem.space.lists or problem.space.rules or not functions.whole:
+            form = form_of(problem, functions, excesses)
+            if _is_native(problem, form) and (checked := _checked(problem, form)):
+                return _finding(problem, surveyed(problem, checked, None))
+        if not one.has_carries:
+            break
+    return None
+
+
+def _is_native(problem: BaseProblem, form: Lists) -> bool:
+    def calls(own: BaseProblem, number: Any, stops: Any, parts: Any) -> Any:
+        walk = form.walk(own)
+        inner = jax.make_jaxpr(
+            lambda number, stops, parts: (
+                walk.finish(number, walk.visit(number, walk.start(number), number)),
+                walk.whole and walk.whole(number, stops, number),
+                walk.combine and walk.combine(parts),
+            )
+        )
+        verdicts.append(fits_one_call(inner(number, stops, parts).jaxpr))
+
+    verdicts: list[bool] = []
+    parts = np.zeros((max(problem.space.lists, 1), len(form.parts)), np.float32)
+    jax.eval_shape(calls, problem, np.int32(0), np.zeros(problem.space.max_length, np.int32), parts)
+    return verdicts[0]
+
+
+def _suits(problem: BaseProblem) -> bool:
+    """The moves add and drop items without a look at the length, and know no fixed ends."""
+    space = problem.space
+    return (
+        space.ends == (None, None) and not space.min_length and space.max_length >= bounds_of(space)[1].sum()
+    )
+
+
+def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
+    """With the constant of each objective, if it gives the scores of some whole plans."""
+    rng, signs = np.random.default_rng(0), signs_of(problem)
+    rows = padded(problem.space, [random_sample(problem.space, rng) for _ in range(_SAMPLES)])
+    true = run_once(lambda own, rows: lax.map(lambda x: measure(own, x), rows), problem, rows)
+    true = np.column_stack([sign * true[name].astype(float) for name, sign in signs.items()])
+    form = replace(form, offsets=np.zeros(len(signs)))
+    offsets = (true - form.values_of(problem, rows))[0] * (np.arange(len(signs)) < len(problem.searched))
+    form = replace(form, offsets=offsets)
+    return None if form.refuted(problem, rows, true) else form
+
+
+def _finding(problem: BaseProblem, form: Lists) -> Finding:
+    outputs, names = problem._code.functions["evaluate"].outputs, [*problem.searched, *problem.constraints]
+    evaluator = Evaluator(
+        scales=form.scales,
+        tolerances=np.zeros(len(names), np.float32),
+        dtypes=tuple(str(value_dtype(outputs[name].dtype)) for name in names),
+        work=1,
+        sums=[None] * len(names),
+        form=form,
+    )
+    return Finding(evaluator, [(at, _words(form, at)) for at in range(len(names))])
+
+
+def _words(form: Lists, score: int) -> str:
+    ways = {part.way for part in form.parts if part.score == score}
+    kind = (
+        "a function of the lists' totals"
+        if not ways
+        else "the greatest of the lists' totals"
+        if ways == {MAX}
+        else "a sum over lists"
+    )
+    kind = (
+        "the greatest of something along a list"
+        if any(part.score == score and part.guides is not None for part in form.parts)
+        else kind
+    )
+    manner = "each scored as a whole" if form.widths else "each scored stop by stop"
+    return f"{'' if form.offsets is None else 'apparently '}{kind}, {manner}"
