@@ -47,6 +47,11 @@ class Evaluator(Pytree):
         return sums.links if sums else None
 
     @property
+    def follows_one_way_links(self) -> bool:
+        """Whether the first objective is unknown, but goes with one-way links such as setup times."""
+        return isinstance(self.guide, Links) and self.guide.is_directed and not self.sums[0]
+
+    @property
     def has_pairs(self) -> bool:
         return any(one and one.pairs for one in self.sums)
 

@@ -24,6 +24,8 @@ _DRAWS_PER_PAIR, _ENOUGH_PER_PAIR = 600, 50
 _HEATS = np.array([1.4, 0.7, 3, 1, 0.35, 1, 8], np.float32)
 # An unknown objective may take its shape while most moves are still accepted, so the second cycle is hot.
 _HEATS_FOR_THE_UNKNOWN = np.array([1, 12, 0.7, 3, 1.4, 0.35, 1], np.float32)
+# One that goes with one-way links is rugged, and gains more from many short and cool cycles.
+_HEATS_ALONG_LINKS, _SHORTER_ALONG_LINKS = np.array([1, 0.5, 0.7, 0.25, 1, 0.35, 0.15], np.float32), 2
 # The last tenth of a cycle cools by this factor more, to reach the bottom.
 _QUENCHING, _QUENCH = 0.1, 0.05
 # With prices and without. Beyond the first, prices and the temperature would drive each other up.
@@ -74,7 +76,8 @@ class Improver(Pytree):
         return 1
 
     def draws_in_a_cycle(self, problem: BaseProblem) -> float:
-        return _DRAWS_PER_PAIR * problem.space.max_length**2
+        draws = _DRAWS_PER_PAIR * problem.space.max_length**2
+        return draws / _SHORTER_ALONG_LINKS if self.evaluator.follows_one_way_links else draws
 
     @property
     def likeness(self) -> str:
@@ -105,6 +108,7 @@ class Improver(Pytree):
     def restarted(self, chain: Chain, x: Genes, is_fresh: Flag, number: Index, progress: Share) -> Chain:
         learning = chain.learning._replace(temperature=chain.learning.warm)
         heats = _HEATS_FOR_THE_UNKNOWN if self._is_unknown else _HEATS
+        heats = _HEATS_ALONG_LINKS if self.evaluator.follows_one_way_links else heats
         heat = jnp.where(is_fresh, _HOT, _WARM) * load(jnp.asarray(heats), number % len(heats))
         return chain._replace(x=x, learning=learning, phase=jnp.float32(0), heat=heat, began=progress)
 

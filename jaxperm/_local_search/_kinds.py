@@ -19,6 +19,8 @@ from jaxperm.operators._bounds import has_fixed_counts
 # As a reach: any position, or that of a neighbour by the links.
 ANYWHERE, NEIGHBOUR = 0, -1
 _REACHES = 3, 12, 48
+# Along one-way links, only a block that keeps its direction and both its ends cheap leads anywhere new.
+_WORTH_OF_RELINKING = 10
 
 
 class Action(IntEnum):
@@ -53,6 +55,8 @@ class Kind(NamedTuple):
 
     def worth(self, length: int) -> int:
         """Of a success. Short moves are accepted most, but mostly undo each other."""
+        if self.action == Action.RELINK and not self.may_turn:
+            return _WORTH_OF_RELINKING * self._replace(may_turn=True).worth(length)
         return round((min(self.reach if self.reach > 0 else length / 2, 2**10) / _REACHES[0]) ** 0.8) or 1
 
     def span(self, length: int) -> float:
@@ -62,7 +66,7 @@ class Kind(NamedTuple):
         return sum(self.comes + self.goes) / 2 + (self.reach / 2 if self.reach > 0 else length / 3)
 
 
-def kinds_for(space: Space, is_guided: bool) -> list[Kind]:
+def kinds_for(space: Space, is_guided: bool, is_one_way: bool = False) -> list[Kind]:
     length = space.max_length
     near = [NEIGHBOUR] if is_guided else []
     kinds = [Kind("long block insertion", Action.TRADE, ANYWHERE, (1, max(length // 2, 1)), may_turn=True)]
@@ -75,7 +79,7 @@ def kinds_for(space: Space, is_guided: bool) -> list[Kind]:
             Kind("block swap", Action.TRADE, reach, (1, 4), (1, 4), may_turn=True),
         ]
     if is_guided:
-        kinds.append(Kind("linked block insertion", Action.RELINK, NEIGHBOUR))
+        kinds.append(Kind("linked block insertion", Action.RELINK, NEIGHBOUR, may_turn=not is_one_way))
     if is_guided and separators(space) is not None:
         kinds.append(Kind("swap of tails", Action.TRADE_TAILS, NEIGHBOUR))
     if not has_fixed_counts(space):
@@ -100,6 +104,7 @@ class Drawer:
     def __init__(self, space: Space, kinds: list[Kind], neighbours: Int[Array, "2 G+1 K"] | None) -> None:
         self._space, self._neighbours, self._actions = space, neighbours, {one.action for one in kinds}
         rows = [(one.action, one.reach, *one.comes, *one.goes, one.may_turn) for one in kinds]
+        self._is_one_way = any(one.action == Action.RELINK and not one.may_turn for one in kinds)
         self._columns = [jnp.asarray(column, jnp.int32) for column in zip(*rows, strict=True)]
 
     def __call__(self, word: Word, kind: Index, layout: Layout) -> tuple[Exchange, Flag]:
@@ -115,18 +120,20 @@ class Drawer:
         is_any = jnp.asarray(reach == ANYWHERE)
         stride = jnp.where(first & 4 == 4, 1, -1) * (1 + self._below(second, reach))
         source = jnp.where(is_any, low + self._below(second, high - low), anchor + stride)
-        gene = jnp.int32(PAD)
+        gene, is_one_way = jnp.int32(PAD), self._is_one_way and action == Action.RELINK
         if self._neighbours is not None:
-            gene = self._neighbour(second, is_mirrored, self._gene(layout, anchor))
+            gene = self._neighbour(second, is_mirrored, self._gene(layout, anchor), is_one_way)
             source = jnp.where(reach == NEIGHBOUR, element(layout.positions, nodes_of(space, gene)), source)
         comes = lengths[0] + self._below(third, lengths[1] - lengths[0] + 1)
         goes = lengths[2] + ((third & 255).astype(jnp.int32) * (lengths[3] - lengths[2] + 1) >> 8)
         if Action.RELINK in self._actions:
             across = self._gene(layout, gap - is_mirrored)
-            far = element(layout.positions, nodes_of(space, self._neighbour(third, ~is_mirrored, across)))
+            far = self._neighbour(third, ~is_mirrored, across, is_one_way)
+            far = element(layout.positions, nodes_of(space, far))
             relinks = action == Action.RELINK
             comes = jnp.where(relinks, jnp.where(far < 0, 0, abs(far - source) + 1), comes)
             is_turned = jnp.where(relinks, (far < source) != is_mirrored, is_turned)
+            comes = jnp.where(is_one_way & is_turned & (comes > 1), 0, comes)
         if Action.TRADE_TAILS in self._actions:
             tails = [jnp.where(at < len(x), element(layout.list_ends, at), at) - at for at in (source, gap)]
             comes, goes = jnp.where(action == Action.TRADE_TAILS, jnp.stack(tails), jnp.stack([comes, goes]))
@@ -165,11 +172,12 @@ class Drawer:
         is_inside = (position >= 0) & (position < layout.size(self._space))
         return jnp.where(is_inside, element(layout.x, position), self._neighbours.shape[1] - 1)
 
-    def _neighbour(self, word: Word, precedes: Flag, gene: Index) -> Index:
-        """The nearer ones are the likelier."""
+    def _neighbour(self, word: Word, precedes: Flag, gene: Index, is_choosy: Flag | bool) -> Index:
+        """The nearer ones are the likelier. One that is choosy takes only the nearer half."""
         assert self._neighbours is not None
         share, width = word >> 24, self._neighbours.shape[2]
-        return element(self._neighbours, precedes, gene, share * (256 + 3 * share) * width >> 18)
+        rank = share * (256 + 3 * share) * width >> 18
+        return element(self._neighbours, precedes, gene, jnp.where(is_choosy, rank // 2, rank))
 
     def _replacing(
         self, word: Word, action: Index, how: tuple[Flag, Index], layout: Layout, spot: Any, near: Index

@@ -78,7 +78,7 @@ class _Change(NamedTuple):
 
 
 def kinds_of(problem: BaseProblem, evaluator: Evaluator) -> list[Kind]:
-    return kinds_for(problem.space, evaluator.neighbours is not None)
+    return kinds_for(problem.space, evaluator.neighbours is not None, evaluator.follows_one_way_links)
 
 
 def costs_of(problem: BaseProblem, evaluator: Evaluator) -> tuple[list[float], float]:

@@ -126,7 +126,7 @@ def findings(model):
 def moved(problem, structure, complete):
     """Random sequences, a move of every kind from each, and what `complete` says of those that are moves."""
     space, is_guided = problem.space, structure.neighbours is not None
-    kinds, rng = kinds_for(space, is_guided), np.random.default_rng(0)
+    kinds, rng = kinds_for(space, is_guided, structure.follows_one_way_links), np.random.default_rng(0)
     xs = padded(space, [random_sample(space, rng) for _ in range(30 * len(kinds))])
 
     def one(x, number):
