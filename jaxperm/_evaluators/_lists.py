@@ -24,7 +24,7 @@ from jaxperm.kernels.types import Index
 
 State = list[Shaped[Array, ""]]
 Parts = list[Float[Array, ""]]
-_TOLERANCE = 2e-5
+_TOLERANCE, _NEGLIGIBLE = 2e-5, 0.01
 SUM, MAX, OTHER = "sum", "max", "other"
 
 
@@ -151,6 +151,9 @@ class Lists(Form):
             np.hstack([true[:, :objectives], np.maximum(true[:, objectives:], 0)]),
         )
         errors = _TOLERANCE * (np.maximum(abs(own), abs(true)) + abs(np.asarray(self.offsets))[None] + 1)
+        if self.scales is not None:
+            # A limit that is just met may be missed by rounding.
+            errors[:, objectives:] += _NEGLIGIBLE * np.asarray(self.scales)[None, objectives:]
         agrees = abs(own - true) <= errors
         # An excess need only be 0 at the same times: `evaluate` may count a late return again for each -1.
         agrees[:, objectives:] |= ((own > 0) & (own < true))[:, objectives:]

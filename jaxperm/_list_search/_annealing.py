@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from jaxperm._evaluators._lists import Lists, Walk
+from jaxperm._evaluators._lists import Items, Lists, Walk
 from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Choices, Setting
 from jaxperm._list_search._move import moved
 from jaxperm._list_search._plans import FOREIGN, OUT, Plan
@@ -14,16 +14,21 @@ from jaxperm._list_search._table import PLACE, Layout, Table
 from jaxperm._list_search._tariff import Cost, Scores, Tariff
 from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import compact, count, iota, loop, precedes, random, take
+from jaxperm.kernels._loops import when
 from jaxperm.kernels.types import Index, Key, Share
 
-BLOCK = 32
+# The moves from one look at the whole plan to the next.
+_BLOCK = 32
 # The share of the worse moves that the objectives alone would accept, as a schedule starts and ends.
 _HOT, _COLD = 0.6, 0.008
 # The last tenth of it cools by this factor more, to reach the bottom.
 _QUENCHING, _QUENCH = 0.1, 0.05
 # The share of the time that each rule should hold.
 _FEASIBLE = 0.85, 0.95
-_AGILITY, _PRICE_AGILITY, _FIRST_PRICE, _PRICE_RANGE = 0.05, 0.05, 300.0, 1e8
+# The most by which a block raises the temperature or a price.
+_AGILITY = _PRICE_AGILITY = 0.05
+# In usual changes of the objective, for a usual excess.
+_FIRST_PRICE, _PRICE_RANGE = 300.0, 1e8
 # Prices follow more slowly in a plan with more items than this, as a broken rule waits longer for a move.
 _SMALL_PLAN = 100
 
@@ -70,82 +75,70 @@ def annealed(
     span: tuple[Share, Share],
 ) -> Annealed:
     """Through a span of the schedule, which runs from 0 to 1. It first places any items that a plan lacks."""
-    (plan, part, climate), items, objectives = start, form.items, len(problem.searched)
-    layout = Layout(walk, len(plan.lists))
+    (plan, part, climate), objectives = start, len(problem.searched)
+    layout, missing = Layout(walk, len(plan.lists)), _choices(_are_missing(form.items, plan) & part.items)
     own_items, own_lists = _choices(part.items), _choices(part.lists)
-    is_missing = part.items & (plan.lists == OUT)
-    if items.is_optional is not None:
-        is_missing &= ~items.is_optional | ~(plan.lists >= 0).any()
-    missing = _choices(is_missing)
     building = -(-missing.size // MOST_REMOVED)
-    blocks = -(-(moves + building) // BLOCK)
+    blocks = -(-(moves + building) // _BLOCK)
 
-    def standing(table: Table) -> Scores:
-        parts = layout.all_parts(table)
-        scores = form.scores(walk, parts, len(form.scales))
-        if items.absences is not None:
-            scores += jnp.where((layout.plan_in(table).lists == OUT)[:, None], items.absences, 0).sum(axis=0)
-        return scores
+    def setting_of(table: Table, weights: Scores) -> Setting:
+        sizes = layout.read(table, layout.end(iota(layout.lists)), PLACE)
+        stops, is_empty = sizes.sum(dtype=jnp.int32), part.lists & (sizes == 0)
+        tariff = Tariff.of(form, walk, objectives, weights, layout.all_parts(table), stops)
+        empty_lists = _choices(jnp.where(is_empty.any(), is_empty, part.lists))
+        usual = stops.astype(jnp.float32) / jnp.maximum(count(sizes > 0), 1)
+        return Setting(problem.space, form, layout, tariff, own_items, own_lists, empty_lists, usual)
+
+    def lacking(number: Index) -> Ruin:
+        """Each of the first moves takes items from all over, so that later ones find their neighbours."""
+        places = number + building * iota(MOST_REMOVED)
+        size = jnp.where(number < building, count(places < missing.size), 0)
+        return Ruin(take(missing.values, places), size, jnp.zeros(MOST_STRINGS, jnp.int32))
 
     def run_block(block: Index, now: tuple[Table, Plan, tuple[Cost, Cost], Climate]) -> Any:
         table, best, record, climate = now
-        sizes = layout.read(table, layout.end(iota(layout.lists)), PLACE)
-        tariff = Tariff.of(
-            form, walk, objectives, climate.weights, layout.all_parts(table), sizes.sum(dtype=jnp.int32)
-        )
-        is_empty = part.lists & (sizes == 0)
-        setting = Setting(
-            problem.space,
-            form,
-            layout,
-            tariff,
-            own_items,
-            own_lists,
-            _choices(is_empty | (part.lists & ~is_empty.any())),
-            sizes.sum(dtype=jnp.float32) / jnp.maximum(count(sizes > 0), 1),
-        )
+        setting = setting_of(table, climate.weights)
 
         def move(number: Index, now: tuple[Table, Cost, Cost]) -> tuple[Table, Cost, Cost]:
-            # Each takes items from all over, so that later ones find their neighbours.
-            places = number + building * iota(MOST_REMOVED)
-            lacking = Ruin(
-                take(missing.values, places),
-                jnp.where(number < building, count(places < missing.size), 0),
-                jnp.zeros(MOST_STRINGS, jnp.int32),
+            table, rise = moved(
+                setting, now[0], lacking(number), climate.temperature, random.bits(key, number)
             )
-            table, rise = moved(setting, now[0], lacking, climate.temperature, random.bits(key, number))
             is_worse = (rise > 0) & (number >= building)
-            return (
-                table,
-                now[1] + is_worse,
-                now[2] + jnp.where(is_worse, jnp.exp(-rise / climate.temperature), 0),
-            )
+            odds = jnp.where(is_worse, jnp.exp(-rise / climate.temperature), 0)
+            return table, now[1] + is_worse, now[2] + odds
 
-        table, worse, accepted = loop(
-            block * BLOCK, (block + 1) * BLOCK, move, (table, jnp.float32(0), jnp.float32(0))
-        )
-        scores = standing(table)
-        own = (
-            (jnp.maximum(scores, 0) / form.scales)[objectives:].sum(),
-            (scores * climate.weights)[:objectives].sum(),
-        )
-        is_best = ((block + 1) * BLOCK >= building) & ~precedes(record, own)
-        best, record = loop(
-            0, is_best.astype(jnp.int32), lambda *_: (layout.plan_in(table), own), (best, record)
-        )
+        first, end = block * _BLOCK, (block + 1) * _BLOCK
+        table, worse, accepted = loop(first, end, move, (table, jnp.float32(0), jnp.float32(0)))
+        scores = _scores(form, layout, table)
+        violation = (jnp.maximum(scores, 0) / form.scales)[objectives:].sum()
+        own = violation, (scores * climate.weights)[:objectives].sum()
+        is_best = (end >= building) & ~precedes(record, own)
+        best, record = when(is_best, lambda _: (layout.plan_in(table), own), (best, record))
         progress = span[0] + (span[1] - span[0]) * (block / blocks).astype(jnp.float32)
-        return (
-            table,
-            best,
-            record,
-            _adapted(form, objectives, climate, scores, (worse, accepted), progress, own_items.size),
-        )
+        climate = _adapted(form, objectives, climate, scores, (worse, accepted), progress, own_items.size)
+        return table, best, record, climate
 
     plan = plan._replace(lists=jnp.where(part.items, plan.lists, FOREIGN))
-    table, best, record, climate = loop(
-        0, blocks, run_block, (layout.table_of(plan), plan, (jnp.float32(jnp.inf),) * 2, climate)
-    )
+    first = layout.table_of(plan), plan, (jnp.float32(jnp.inf),) * 2, climate
+    table, best, record, climate = loop(0, blocks, run_block, first)
     return Annealed(layout.plan_in(table), best, record, climate)
+
+
+def _are_missing(items: Items, plan: Plan) -> Bool[Array, "n"]:
+    """Optional items only count in a plan that has none at all, and of a pair only the first."""
+    is_missing = plan.lists == OUT
+    if items.is_optional is not None:
+        is_missing &= ~items.is_optional | is_missing.all()
+    return is_missing if items.partners is None else is_missing & (items.partners[0] == iota(len(is_missing)))
+
+
+def _scores(form: Lists, layout: Layout, table: Table) -> Scores:
+    scores = form.scores(layout.walk, layout.all_parts(table), len(form.scales))
+    if form.items.absences is None:
+        return scores
+    return scores + jnp.where((layout.plan_in(table).lists == OUT)[:, None], form.items.absences, 0).sum(
+        axis=0
+    )
 
 
 def _choices(mask: Bool[Array, "k"]) -> Choices:

@@ -10,10 +10,9 @@ from jaxperm.kernels._loops import element
 from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Flag, Index, Word
 
-_WHOLE_LISTS, _NEAREST = 0.5, 16
-
-
-_SPLITS = 0.15
+# The share of the exchanges that take whole lists, and of the others that split a list in two.
+_WHOLE_LISTS, _SPLITS = 0.5, 0.15
+_NEAREST = 16
 
 
 def can_exchange(setting: Setting) -> bool:

@@ -13,14 +13,18 @@ from jaxperm._list_search._ruin import Ruin, chosen, taken_out
 from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, Table
 from jaxperm._list_search._tariff import Cost
 from jaxperm.kernels import either, gather, greatest, iota, load, loop, random
+from jaxperm.kernels._loops import when
 from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Flag, Index, Word
 
+# The shares of the moves that put their items back at random, and of the others that take the greatest first.
 _IN_RANDOM_ORDER, _GREATEST_FIRST = 0.4, 0.75
-_OPENS_A_LIST, _ONLY_EXCHANGES, _KEEPS_ITS_MODE = 0.03, 0.5, 0.5
+# The shares of the moves that begin with an exchange, and of those that end there.
+_EXCHANGES, _ONLY_EXCHANGES = 0.2, 0.5
+_OPENS_A_LIST, _KEEPS_ITS_MODE = 0.03, 0.5
 # An optional item may pay only with others. So at times it is taken at up to this many times its worth.
 _IS_HOPEFUL, _MOST_HOPE = 0.5, 3.0
-_EXCHANGES = 0.2
+# A rise below this share of the costs is only rounding.
 _NOISE = 1e-6
 
 
@@ -32,39 +36,41 @@ class Outcome(NamedTuple):
 
 def moved(setting: Setting, table: Table, missing: Ruin, temperature: Cost, word: Word) -> Outcome:
     """If any items are `missing`, it only places those, whatever that costs."""
-    layout, is_building = setting.layout, missing.size > 0
+    is_building = missing.size > 0
     seed, draft = setting.own_items.drawn(remix(word, 0)), Draft.of(table)
     ruin = either(is_building, missing, chosen(setting, table, seed, remix(word, 1)))
 
-    def exchange(_: Index, now: tuple[Draft, Index]) -> tuple[Draft, Index]:
+    def exchange(now: tuple[Draft, Index]) -> tuple[Draft, Index]:
         draft = exchanged(setting, now[0], seed, remix(word, 2))
         return draft, jnp.where((draft.touches > 0) & chance(word, 3, _ONLY_EXCHANGES), 0, now[1])
 
     if can_exchange(setting):
         exchanges = ~is_building & chance(word, 6, _EXCHANGES)
-        draft, count = loop(0, exchanges.astype(jnp.int32), exchange, (draft, ruin.size))
+        draft, count = when(exchanges, exchange, (draft, ruin.size))
         ruin = ruin._replace(size=count)
     draft, ruin = taken_out(setting, draft, ruin)
     draft = _recreated(setting, draft, ruin, remix(word, 4))
     rise, fines, size = _rises(setting, draft, ruin)
     is_kept = is_building | (rise + fines <= temperature * random.exponential(remix(word, 5)))
+    return Outcome(*_settled(setting, draft, ruin, is_kept, jnp.where(abs(rise) > _NOISE * size, rise, 0)))
 
-    def settle(turn: Index, now: tuple[Table, Flag, Cost]) -> tuple[Table, Flag, Cost]:
-        table, is_kept, rise = now
-        at = turn - draft.touches
+
+def _settled(setting: Setting, draft: Draft, ruin: Ruin, is_kept: Flag, rise: Cost) -> tuple[Table, Cost]:
+    """Makes the halves of the table alike again: the touched lists, and then the items that are out."""
+    layout, sides = setting.layout, 1 if setting.items.partners is None else 2
+
+    def settle(turn: Index, now: tuple[Table, Cost]) -> tuple[Table, Cost]:
+        (table, rise), at = now, turn - draft.touches
         item = jnp.where(at % sides == 0, *pair_of(setting.items, load(ruin.items, at // sides)))
         is_out = layout.read(table, item + jnp.where(is_kept, 0, layout.saved), LIST) < 0
         record = jnp.where(
             at < 0, layout.head(load(draft.touched, turn)), jnp.where(is_out, item, layout.nowhere)
         )
-        return layout.copied(table, record, is_kept), is_kept, rise * (turn >= 0)
+        # The rise passes through the loop, or XLA would read it from a copy of the table afterwards.
+        return layout.copied(table, record, is_kept), rise * (turn >= 0)
 
-    sides = 1 if setting.items.partners is None else 2
-    # A rejected move may have placed an item that was out, which no list of the plan before leads to.
     items = 0 if setting.items.is_optional is None else sides * ruin.size
-    start = draft.table, is_kept, jnp.where(abs(rise) > _NOISE * size, rise, 0)
-    table, _, rise = loop(0, draft.touches + items, settle, start)
-    return Outcome(table, rise)
+    return loop(0, draft.touches + items, settle, (draft.table, rise))
 
 
 def _recreated(setting: Setting, draft: Draft, ruin: Ruin, word: Word) -> Draft:
@@ -97,12 +103,8 @@ def _recreated(setting: Setting, draft: Draft, ruin: Ruin, word: Word) -> Draft:
     # The first turns only renew the ruined lists. One loop for both keeps the compiled code small.
     def step(turn: Index, now: tuple[Draft, Index]) -> tuple[Draft, Index]:
         start = now[0], layout.head(load(now[0].touched, turn)), now[1]
-        draft, record, previous = loop(
-            0, (turn >= ruined).astype(jnp.int32), lambda _, now: put_back(turn, now[0], now[2]), start
-        )
-        table = loop(
-            0, (record >= 0).astype(jnp.int32), lambda _, table: layout.rewalked(table, record), draft.table
-        )
+        draft, record, previous = when(turn >= ruined, lambda now: put_back(turn, now[0], now[2]), start)
+        table = when(record >= 0, lambda table: layout.rewalked(table, record), draft.table)
         return draft._replace(table=table), previous
 
     return loop(0, ruined + ruin.size, step, (draft, jnp.int32(2**31 - 1)))[0]

@@ -17,6 +17,7 @@ from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Index, Word
 
 _AVERAGE_REMOVED, _LONGEST_STRING = 10.0, 10.0
+# The chances that a string leaves a stop in place, takes a whole list, and does not start at a neighbour.
 _SKIPS, _EMPTIES_A_LIST, _STARTS_ANYWHERE = 0.06, 0.05, 0.03
 # From this length on, a list may always lose several strings.
 _LONG_LIST = 60.0
@@ -79,8 +80,11 @@ def chosen(setting: Setting, table: Table, seed: Index, word: Word) -> Ruin:
         setting.own_items.drawn(remix(word, 32 + iota(MOST_STRINGS))),
     )
     ruin, _ = loop(0, strings, cut, (ruin, lists >= 0))
-    if setting.items.is_optional is None:
-        return ruin
+    return ruin if setting.items.is_optional is None else _with_some_that_are_out(ruin, nearby, lists, word)
+
+
+def _with_some_that_are_out(ruin: Ruin, nearby: Int[Array, "K"], lists: Int[Array, "K"], word: Word) -> Ruin:
+    """The nearest, or in half of the moves a scattered few."""
     limit = jnp.minimum(ruin.size + 1 + below(word, 2, _MOST_BROUGHT_IN), MOST_REMOVED)
     share = jnp.where(chance(word, 3, 0.5), 1, 0.3)
 

@@ -163,7 +163,7 @@ class Layout:
         own = jnp.where(is_there, take(heads, plan.lists) + 1 + plan.places, self.nowhere)
         positions = jnp.concatenate([own, heads, heads + sizes + 1, own[:1]])
         order = placed(jnp.full(self.nowhere, self.nowhere, jnp.int32), positions[:-1], iota(self.nowhere))
-        starts = jnp.stack([_encoded(one, self.word) for one in jax.vmap(self.walk.start)(numbers)], axis=1)
+        starts = jnp.stack([_encoded(one, self.word) for one in lax.map(self.walk.start, numbers)], axis=1)
         columns = [
             take(order, positions + 1),
             take(order, positions - 1),

@@ -26,6 +26,7 @@ class ScoresLists(BaseProblem):
     """The methods of `jaxperm.ListProblem`. A single sequence is the list with the number 0."""
 
     _has_users_scores = True
+    _scoring_methods = ("evaluate", "start", "visit", "finish", "score_list", "leave_out", "combine")
 
     def start(self, number: Index) -> Any:
         """The state in which the list with this `number` begins: a number, or a tuple or dict of them."""

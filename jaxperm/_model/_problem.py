@@ -34,6 +34,7 @@ class BaseProblem(SearchHooks):
     default_objectives: Sequence[str] = ()
     """Those that are searched unless `optimising` chooses others. By default all."""
     _code: Code = Code()
+    _scoring_methods: ClassVar[tuple[str, ...]] = ("evaluate",)
     _searched: tuple[str, ...] = ()
     _has_only_defaults = True
 

@@ -1,6 +1,7 @@
 """The rules that a space may have besides its counts: pairs, precedences, and which lists may take a node."""
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -21,12 +22,17 @@ class Rules:
     """Without any separator."""
     pairs: Pairs = ()
     precedences: Pairs = ()
-    allowed: bytes = field(default=b"", repr=False)
+    allowed: bytes = b""
     """A byte for each node and list, which is 1 if the list may take the node."""
 
     def __post_init__(self) -> None:
         if self.precedences:
             _ = self.bounds
+
+    def __repr__(self) -> str:
+        """It is part of the name of a compiled search, so it must tell any two apart."""
+        allowed = hashlib.sha256(self.allowed).hexdigest() if self.allowed else None
+        return f"Rules(pairs={self.pairs}, precedences={self.precedences}, allowed={allowed})"
 
     @cached_property
     def partners(self) -> Int[np.ndarray, "2 nodes"] | None:

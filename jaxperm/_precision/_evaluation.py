@@ -184,7 +184,10 @@ class Evaluation:
         held = np.concatenate(
             [[], *(np.ravel(one) for one in constants(self.source.program) if one.dtype == np.float32)]
         )
-        data, reach = jax.tree.leaves(self.problem), Reach(owner=self.problem, members=["evaluate"])
+        data, reach = (
+            jax.tree.leaves(self.problem),
+            Reach(owner=self.problem, members=self.problem._scoring_methods),
+        )
         others = [
             np.asarray(one) for one in (*reach.arrays, *reach.floats) if not any(one is leaf for leaf in data)
         ]

@@ -59,7 +59,11 @@ class Examination(NamedTuple):
 
 
 def examine(
-    problem: BaseProblem, hints: Hints, deadline: float | None, distrusted: Collection[int] = ()
+    problem: BaseProblem,
+    hints: Hints,
+    deadline: float | None,
+    distrusted: Collection[int] = (),
+    takes_lists: bool = True,
 ) -> Examination:
     """Without a deadline, which is a time of `perf_counter`, it only measures the scale of each score.
 
@@ -69,7 +73,7 @@ def examine(
     looks = deadline is not None and not calls_back
     with np.errstate(all="ignore"):
         # Lists need none of the trials, which are dear for a large fleet.
-        if looks and not distrusted and (examination := _as_lists(problem)):
+        if looks and takes_lists and not distrusted and (examination := _as_lists(problem)):
             return examination
         trials = Trials(problem, hints, deadline, distrusted)
         examination = Examination(_by_evaluate(trials), {})

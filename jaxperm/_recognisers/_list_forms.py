@@ -15,6 +15,8 @@ from jaxperm._tracing._snapshot import Code, Snapshot
 
 Totals = dict[str, Any]
 _NARROWEST = 16
+# What a list adds in place of infinity or NaN, so that differences can still be taken.
+_FORBIDDEN = 1e18
 
 
 class ListFunctions(NamedTuple):
@@ -45,7 +47,8 @@ def form_of(problem: BaseProblem, functions: ListFunctions, excesses: Collection
             value if term.offset is None else jnp.maximum(value + term.offset, 0)
             for term, value in zip(terms, values, strict=True)
         ]
-        return [*values, *(totals[name].astype(jnp.float32) for name in columns if others)]
+        values += [totals[name].astype(jnp.float32) for name in columns if others]
+        return [jnp.where(value < _FORBIDDEN, value, _FORBIDDEN) for value in values]
 
     def combine(own: BaseProblem, rows: Any) -> Any:
         given = {

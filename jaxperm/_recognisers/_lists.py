@@ -24,7 +24,7 @@ from jaxperm._structure._list_survey import surveyed
 from jaxperm._structure._one_list import OneList
 from jaxperm._structure._probe import padded, run_once
 from jaxperm._support._errors import ProblemError
-from jaxperm.kernels._native import fits_one_call
+from jaxperm.kernels._native import fits_one_call, work
 
 _SAMPLES = 4
 
@@ -40,11 +40,9 @@ def recognised(problem: BaseProblem) -> Finding | None:
 def _recognised(problem: BaseProblem) -> Finding | None:
     if isinstance(problem, ScoresLists) and problem._follows_from_lists:
         form = form_of(problem, declared(problem), problem.constraints)
-        return (
-            _finding(problem, surveyed(problem, form, absences_of(problem)))
-            if _is_native(problem, form)
-            else None
-        )
+        if not _is_native(problem, form):
+            return None
+        return _finding(problem, surveyed(problem, form, absences_of(problem)))
     for carries in ("sum", "max"):
         one = OneList(problem, carries)
         functions, excesses = taken_apart(problem, one.totals, one.combine)
@@ -59,21 +57,24 @@ def _recognised(problem: BaseProblem) -> Finding | None:
 
 
 def _is_native(problem: BaseProblem, form: Lists) -> bool:
-    def calls(own: BaseProblem, number: Any, stops: Any, parts: Any) -> Any:
+    """Only what runs within the loop counts. What the data alone decides is computed before it."""
+    programs, stops = [], np.zeros(problem.space.max_length, np.int32)
+
+    def trace_steps(own: BaseProblem) -> None:
         walk = form.walk(own)
-        inner = jax.make_jaxpr(
-            lambda number, stops, parts: (
-                walk.finish(number, walk.visit(number, walk.start(number), number)),
+
+        def steps(number: Any, stops: Any, parts: Any) -> Any:
+            last = walk.finish(number, walk.visit(number, walk.start(number), number))
+            return (
+                last,
                 walk.whole and walk.whole(number, stops, number),
                 walk.combine and walk.combine(parts),
             )
-        )
-        verdicts.append(fits_one_call(inner(number, stops, parts).jaxpr))
 
-    verdicts: list[bool] = []
-    parts = np.zeros((max(problem.space.lists, 1), len(form.parts)), np.float32)
-    jax.eval_shape(calls, problem, np.int32(0), np.zeros(problem.space.max_length, np.int32), parts)
-    return verdicts[0]
+        programs.append(jax.make_jaxpr(steps)(stops[0], stops, walk.empty))
+
+    jax.eval_shape(trace_steps, problem)
+    return fits_one_call(programs[0].jaxpr)
 
 
 def _suits(problem: BaseProblem) -> bool:
@@ -97,12 +98,12 @@ def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
 
 
 def _finding(problem: BaseProblem, form: Lists) -> Finding:
-    outputs, names = problem._code.functions["evaluate"].outputs, [*problem.searched, *problem.constraints]
+    evaluate, names = problem._code.functions["evaluate"], [*problem.searched, *problem.constraints]
     evaluator = Evaluator(
         scales=form.scales,
         tolerances=np.zeros(len(names), np.float32),
-        dtypes=tuple(str(value_dtype(outputs[name].dtype)) for name in names),
-        work=1,
+        dtypes=tuple(str(value_dtype(evaluate.outputs[name].dtype)) for name in names),
+        work=work(evaluate.program.jaxpr, problem.space.max_length),
         sums=[None] * len(names),
         form=form,
     )
@@ -110,18 +111,14 @@ def _finding(problem: BaseProblem, form: Lists) -> Finding:
 
 
 def _words(form: Lists, score: int) -> str:
-    ways = {part.way for part in form.parts if part.score == score}
-    kind = (
-        "a function of the lists' totals"
-        if not ways
-        else "the greatest of the lists' totals"
-        if ways == {MAX}
-        else "a sum over lists"
-    )
-    kind = (
-        "the greatest of something along a list"
-        if any(part.score == score and part.guides is not None for part in form.parts)
-        else kind
-    )
-    manner = "each scored as a whole" if form.widths else "each scored stop by stop"
-    return f"{'' if form.offsets is None else 'apparently '}{kind}, {manner}"
+    parts = [part for part in form.parts if part.score == score]
+    if any(part.guides is not None for part in parts):
+        kind = "the greatest of something along a list"
+    elif parts and all(part.way == MAX for part in parts):
+        kind = "the greatest of the lists' totals"
+    elif form.is_separable or parts:
+        kind = "a sum over lists"
+    else:
+        kind = "a function of the lists' totals"
+    certainty = "" if form.offsets is None else "apparently "
+    return f"{certainty}{kind}, each scored {'as a whole' if form.widths else 'stop by stop'}"

@@ -20,7 +20,7 @@ from jaxperm._structure._obstacles import obstacle_in
 from jaxperm._support._errors import warn_caller
 from jaxperm._tracing._code_hash import code_hash
 from jaxperm.algorithms._parameters import Algorithm
-from jaxperm.algorithms._plan import takes_structure
+from jaxperm.algorithms._plan import can_search_lists, takes_structure
 from jaxperm.algorithms._search import Search
 
 _SHARE_OF_THE_TIME, _LEAST_SECONDS = 0.1, 1.0
@@ -46,7 +46,11 @@ def examined(
     # Hosts must all find the same.
     deadline = math.inf if _hosts.spans_hosts(batching) else time.perf_counter() + seconds
     looks = getattr(request, "structure", False)
-    examination = _known_or_new(program, data_hash, softened, deadline if looks else None, distrusted)
+    # Any other search gains more from what the other recognisers find.
+    takes_lists = can_search_lists(request, batching)
+    examination = _known_or_new(
+        program, data_hash, softened, deadline if looks else None, distrusted, takes_lists
+    )
     evaluator = examination.evaluator
     if softened is not None and evaluator.unexplained:
         evaluator = replace(evaluator, softened=softened)
@@ -93,13 +97,16 @@ def _known_or_new(
     softened: BaseProblem | None,
     deadline: float | None,
     distrusted: frozenset[int],
+    takes_lists: bool,
 ) -> Examination:
     problem, looks = program.problem, deadline is not None
     hints = Hints.of(program.source) if looks else Hints()
-    key = problem._code.identity, data_hash, code_hash(*hints), looks, distrusted
+    key = problem._code.identity, data_hash, code_hash(*hints), looks, distrusted, takes_lists
     with _lock:
         known = _known.get(key)
-    examination = known or examine(problem if softened is None else softened, hints, deadline, distrusted)
+    examination = known or examine(
+        problem if softened is None else softened, hints, deadline, distrusted, takes_lists
+    )
     size = sum(one.nbytes for one in jax.tree.leaves(examination.evaluator))
     # With `identified_by`, the hash does not cover all the data.
     if examination.is_complete and size < _LARGEST_KEPT_BYTES and not problem.identified_by:

@@ -52,7 +52,7 @@ def planned(
     if may_take_either_form(request):
         request = request._changed(sweeps=not batching.is_on_cpu)
     survival = survival_for(request)
-    method = _memetic_method(problem, request, stop, evaluator, survival)
+    method = _memetic_method(problem, request, batching, stop, evaluator, survival)
     if method is None:
         search = genetic(problem, request, batching, crosses=evaluator is not None)
     else:
@@ -86,6 +86,11 @@ def takes_structure(problem: BaseProblem, request: Algorithm) -> bool:
     return is_general and leaves_the_way_open and not _teamwork(problem, request)
 
 
+def can_search_lists(request: Algorithm, batching: Batching) -> bool:
+    """That search needs native loops. Under `vmap`, a row that is done might follow links for ever."""
+    return batching.native and not in_sweeps(request)
+
+
 def _leaves_the_way_open(request: Algorithm) -> bool:
     """A user who names operators or a local search gets just those."""
     has_own = request.crossovers or request.mutations or request.local_search != "improve"
@@ -93,14 +98,19 @@ def _leaves_the_way_open(request: Algorithm) -> bool:
 
 
 def _memetic_method(
-    problem: BaseProblem, request: Algorithm, stop: Stop, evaluator: Evaluator | None, survival: Survival
+    problem: BaseProblem,
+    request: Algorithm,
+    batching: Batching,
+    stop: Stop,
+    evaluator: Evaluator | None,
+    survival: Survival,
 ) -> Method | None:
     if teamwork := _teamwork(problem, request):
         breeds = isinstance(teamwork, Breeding) and not _is_in_a_hurry(teamwork, stop)
         return BredPopulation(survival) if breeds else DividedSequence(survival)
     if evaluator is None:
         return None
-    if isinstance(evaluator.form, Lists) and not in_sweeps(request):
+    if isinstance(evaluator.form, Lists) and can_search_lists(request, batching):
         is_small = len(evaluator.form.items.nodes) <= MOST_ITEMS_BRED
         for_lists = ListFront if len(problem.searched) > 1 else BredLists if is_small else DividedLists
         return for_lists(survival, evaluator)

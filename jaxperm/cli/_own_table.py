@@ -25,8 +25,14 @@ def table_text(solution: Solution, problem: Any) -> str:
     name = "lists" if space.lists else "sequence"
     nodes, modes = _own_ids(solution.plan, name, usual[name]), usual.get("modes")
     nodes, modes = (nodes, modes) if space.lists else ([nodes], [modes])
+    names = space.list_labels or range(len(nodes))
     rows = [
-        {"list": number, "position": at, "node": _cell(node), "mode": space.modes and modes[number][at]}
+        {
+            "list": _cell(names[number]),
+            "position": at,
+            "node": _cell(node),
+            "mode": space.modes and modes[number][at],
+        }
         for number, own in enumerate(nodes)
         for at, node in enumerate(own)
     ]
@@ -62,6 +68,12 @@ def read_table(path: Path, problem: Any) -> dict[str, Any]:
         raise table.error(header, f"there is no column `{name}`, which a plan needs")
     labels = space.labels or range(space.nodes - bool(space.lists))
     known = {str(_cell(label)).removesuffix(".0"): label for label in labels}
+    numbers = {str(_cell(label)).removesuffix(".0"): at for at, label in enumerate(space.list_labels)}
+
+    def named(row: Row, column: str, choices: dict[str, Any]) -> Any:
+        if (name := unguarded(row.cells[places[column]]).removesuffix(".0")) not in choices:
+            raise table.error(row, f"there is no {column} {name[:60]!r}")
+        return choices[name]
 
     def whole(row: Row, name: str, count: int) -> int:
         value = table.number(row, places[name], f"`{name}`", 0, count - 1) if name in columns else 0.0
@@ -71,9 +83,8 @@ def read_table(path: Path, problem: Any) -> dict[str, Any]:
 
     lists = defaultdict(list)
     for row in sorted(rows, key=lambda row: whole(row, "position", 2**31)):
-        if (node := unguarded(row.cells[places["node"]]).removesuffix(".0")) not in known:
-            raise table.error(row, f"there is no node {node[:60]!r}")
-        lists[whole(row, "list", space.lists)].append((known[node], whole(row, "mode", 2**15)))
+        number = named(row, "list", numbers) if numbers else whole(row, "list", space.lists)
+        lists[number].append((named(row, "node", known), whole(row, "mode", 2**15)))
     nodes, modes = ([[stop[part] for stop in lists[at]] for at in range(space.lists or 1)] for part in (0, 1))
     plan = {"lists": nodes, "modes": modes} if space.lists else {"sequence": nodes[0], "modes": modes[0]}
     sequence = given_sequence(str(path), problem, plan)

@@ -102,6 +102,11 @@ def loop(start: ArrayLike, end: ArrayLike, body: Callable[[Array, Carry], Carry]
     return lax.while_loop(lambda state: state[0] < end, trip, (jnp.asarray(start, jnp.int32), carry))[1]
 
 
+def when(flag: Bool[Array, ""], change: Callable[[Carry], Carry], carry: Carry) -> Carry:
+    """Changes the carry if the flag is set. A loop does so in place, where a `cond` would copy."""
+    return loop(0, flag.astype(jnp.int32), lambda _, carry: change(carry), carry)
+
+
 def unrolled(size: int, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
     """A loop for a tiny body that reads nothing it writes. The counter is unsigned, as that clamps faster."""
     trips = size // _AT_ONCE if size >= _FEWEST_UNROLLED else 0

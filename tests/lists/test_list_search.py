@@ -215,3 +215,51 @@ def test_set_partitioning_joins_the_lists_of_unlike_vans_and_drops_what_does_not
     served = ((lists, sorted(itertools.chain(*lists))) for lists in joined)
     covers = (lists for lists, stops in served if stops[:4] == [0, 1, 2, 3] and len({*stops}) == len(stops))
     assert score(model, found)["cost"] == min(model.reference(lists)[0] for lists in covers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("algorithm", "batching"),
+    [
+        (Memetic(islands=2), "native"),
+        (Memetic(improve_steps=64), "vmap"),
+        (Memetic(sweeps=True, population=8), "vmap"),
+    ],
+)
+def test_islands_and_the_other_path_keep_the_rules_too(algorithm, batching):
+    model = models.StopByStop(16, 3, space=ruled(16, 3))
+    result = solve(model, Stop(generations=2), algorithm=algorithm, batching=batching)
+    assert ("ruin and recreate" in result.search) == (batching == "native")
+    assert result.best.objectives["cost"] == model.reference(result.best.plan["lists"])[0]
+    assert (result.history[-1].violation, result.history[-1].best["cost"]) < (
+        result.history[0].violation,
+        result.history[0].best["cost"],
+    )
+
+
+class Skilled(ListProblem):
+    """Each job can be done on two of the six machines, and takes for ever on the others."""
+
+    space, objectives = Space.permutation(36).in_lists(6), {"makespan": "min"}
+
+    def __init__(self, is_in_the_data):
+        self.can = (np.arange(36)[:, None] - np.arange(6)[None]) % 6 < 2
+        self.hours = np.where(self.can | (not is_in_the_data), 1.0, np.inf)
+        self.is_in_the_data = is_in_the_data
+
+    def visit(self, machine, state, job):
+        hours = self.hours[job, machine]
+        return state, {
+            "busy": hours if self.is_in_the_data else jnp.where(self.can[job, machine], hours, jnp.inf)
+        }
+
+    def combine(self, totals):
+        return {"makespan": totals["busy"].max()}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*infinite score")
+@pytest.mark.parametrize("is_in_the_data", [True, False])
+def test_a_maximum_finds_its_way_round_what_is_forbidden(is_in_the_data):
+    result = solve(Skilled(is_in_the_data), Stop(generations=2))
+    assert ("ruin and recreate" in result.search, result.best.objectives["makespan"]) == (True, 6)
