@@ -16,6 +16,9 @@ PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
 _QUALITY = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
+    "lists": "lists {folder}/lists gaps",
+    "list-peers": "lists {folder}/lists peers --seeds 1",
+    "list-growth": "lists {folder}/lists growth",
     "many-cities": "many_cities",
     "own-evrp": "quality {data} own-evrp --seconds 30 --instances X-n143",
     "own-move": "own_move",

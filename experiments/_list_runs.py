@@ -1,0 +1,136 @@
+"""One run of the benchmark of lists, in a process of its own. Prints one line of JSON.
+
+python -m experiments._list_runs FOLDER RUN SECONDS SEED [ARGUMENT ...]
+"""
+
+import heapq
+import importlib
+import json
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from experiments import _list_models
+from jaxperm import ListProblem, Problem, Space, Stop, solve
+
+
+def gap(
+    folder: Path, stop: Stop, seed: int, form: str, model: str, path: str, argument: str, best: str
+) -> Any:
+    """In percent, or None if nothing is feasible."""
+    written = vars(importlib.import_module("fleets")) | vars(importlib.import_module("shops"))
+    problem = written[model](folder / path, *filter(None, [argument]))
+    result = solve(getattr(_list_models, model)(problem) if form == "rewritten" else problem, stop, seed=seed)
+    return 100 * (result.front[0, 0].item() / float(best) - 1) if result.feasible else None
+
+
+def day(folder: Path, stop: Stop, seed: int, solver: str) -> Any:
+    """The cost by the day's own checker, or None if that finds a fault."""
+    days = importlib.import_module("day")
+    made = days.make()
+    routes = (
+        _by_pyvrp(made, stop, seed)
+        if solver == "PyVRP"
+        else solve(_list_models.Day(made), stop, seed=seed).best.plan["lists"]
+    )
+    cost, faults = days.check(made, routes)
+    return None if faults else cost
+
+
+def _by_pyvrp(made: Any, stop: Stop, seed: int) -> list[list[int]]:
+    import pyvrp
+
+    model, clients = pyvrp.Model(), range(2 * len(made.pick), made.n)
+    places = [model.add_location(*point) for point in made.xy]
+    hours = {"tw_early": made.opens[-1], "tw_late": made.closes[-1]}
+    depots = [model.add_depot(place, **hours) for place in places[made.n :]]
+    for depot, capacity, fixed, rate in made.kinds:
+        own = depots[depot - made.n]
+        model.add_vehicle_type(made.per_kind, capacity, own, own, fixed, unit_distance_cost=rate, **hours)
+    for at in clients:
+        times = made.service[at], made.opens[at], made.closes[at]
+        model.add_client(
+            places[at], int(made.demand[at]), 0, *times, prize=made.prize[at], required=not made.prize[at]
+        )
+    for pair in zip(made.pick, made.drop, strict=True):
+        both = [one[at] for at in pair for one in (made.opens, made.closes, made.service)]
+        shipment: list[Any] = [*(places[at] for at in pair), *both, int(made.change[pair[0]])]
+        model.add_shipment(*shipment)
+    for one, other in np.ndindex(made.dist.shape):
+        model.add_edge(places[one], places[other], made.dist[one, other], made.time[one, other])
+    best = model.solve(pyvrp.stop.MaxRuntime(stop.seconds or 0), seed=seed, display=False).best
+    routes, used = [list[int]() for _ in made.depot], [0] * len(made.kinds)
+    for route in best.routes():
+        kind = route.vehicle_type()
+        routes[kind * made.per_kind + used[kind]] = [
+            clients[one.idx]
+            if one.is_client()
+            else int((made.pick if one.is_pickup() else made.drop)[one.idx])
+            for one in route.schedule()
+            if not one.is_depot()
+        ]
+        used[kind] += 1
+    return routes
+
+
+class Jobs(Problem):
+    objectives = {"makespan": "min"}
+
+    def __init__(self, times: np.ndarray, machines: int) -> None:
+        self.space, self.times = Space.permutation(len(times)).in_lists(machines), np.append(times, 0)
+
+    def evaluate(self, sequence: Any) -> Any:
+        return self.times[self.space.split(sequence)].sum(axis=1).max()
+
+
+def jobs(folder: Path, stop: Stop, seed: int, solver: str) -> Any:
+    """The makespan of 5,000 jobs on 500 machines."""
+    times = np.random.default_rng(0).integers(1, 1000, 5000)
+    if solver == "jaxperm":
+        return solve(Jobs(times, 500), stop, seed=seed).best.objectives["makespan"]
+    ends = [0] * 500
+    for time in sorted(times.tolist(), reverse=True):
+        heapq.heapreplace(ends, ends[0] + time)
+    return max(ends)
+
+
+class Rounds(ListProblem):
+    """It has no table of distances, so its data grows only as its stops do."""
+
+    objectives, constraints = {"km": "min"}, ["overload"]
+
+    def __init__(self, stops: int) -> None:
+        rng, self.space = np.random.default_rng(0), Space.permutation(stops).in_lists(stops // 8)
+        self.x, self.y = np.pad(rng.uniform(-50, 50, (2, stops)), ((0, 0), (0, 1)))
+        self.demands = np.append(rng.integers(1, 10, stops), 0)
+
+    def start(self, van: Any) -> Any:
+        return _list_models.DEPOT, 0
+
+    def visit(self, van: Any, state: Any, stop: Any) -> Any:
+        here, load = state
+        km = jnp.sqrt((self.x[here] - self.x[stop]) ** 2 + (self.y[here] - self.y[stop]) ** 2)
+        return (stop, load + self.demands[stop]), {"km": km}
+
+    def finish(self, van: Any, state: Any) -> Any:
+        return self.visit(van, state, _list_models.DEPOT)[1] | {"overload": state[1] - 60}
+
+
+def growth(folder: Path, stop: Stop, seed: int, stops: str) -> Any:
+    """The end of the first generation, the moves a second, the peak megabytes, and feasibility."""
+    result = solve(Rounds(int(stops)), stop, seed=seed)
+    sizes, first = result.configuration["algorithm"], result.history[1]
+    moves = (result.generations - first.generation) * sizes["improve_steps"] * sizes["improve_limit"]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return first.seconds, moves / (result.seconds - first.seconds), megabytes, result.feasible
+
+
+if __name__ == "__main__":
+    folder, run, seconds, seed, *arguments = sys.argv[1:]
+    sys.path.append(folder)
+    runs: dict[str, Any] = {"gap": gap, "day": day, "jobs": jobs, "growth": growth}
+    print(json.dumps(runs[run](Path(folder), Stop(seconds=float(seconds)), int(seed), *arguments)))
