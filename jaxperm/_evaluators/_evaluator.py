@@ -49,7 +49,7 @@ class Evaluator(Pytree):
     @property
     def follows_one_way_links(self) -> bool:
         """Whether the first objective is unknown, but goes with one-way links such as setup times."""
-        return isinstance(self.guide, Links) and self.guide.is_directed and not self.sums[0]
+        return isinstance(self.guide, Links) and self.guide.is_directed and not (self.form or self.sums[0])
 
     @property
     def has_pairs(self) -> bool:

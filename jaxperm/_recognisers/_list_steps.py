@@ -36,16 +36,12 @@ def taken_apart(
         return totals(own, number, jnp.full(WINDOW, PAD, jnp.int32))
 
     samples = _samples(problem)
-    for starts_at_a_depot in (False, True):
-        with suppress(OpaqueError, ValueError):
-            steps, is_in_doubt = _in_steps(problem, totals, starts_at_a_depot)
-            functions = ListFunctions(*steps, empty, combine)
+    with suppress(OpaqueError, ValueError):
+        for shift in (0, -1, 1):
+            functions = ListFunctions(*_in_steps(problem, totals, shift), empty, combine)
             walked, exact = run_once(partial(_both_ways, functions, totals), problem, *samples)
             if all(_are_close(walked[name][:, -1], exact[name]) for name in exact):
                 return functions, [name for name in walked if (walked[name] >= 0).all()]
-            if is_in_doubt:
-                continue
-        break
     # Short lists too, which may have slack.
     rows = np.where(np.arange(samples[1].shape[1])[None] <= np.arange(_SAMPLES)[:, None], samples[1], PAD)
     exact = run_once(lambda own, *rows: jax.vmap(partial(totals, own))(*rows), problem, samples[0], rows)
@@ -81,16 +77,13 @@ def _are_close(one: np.ndarray, other: np.ndarray) -> bool:
     return bool((abs(one - other) <= error).all())
 
 
-def _in_steps(
-    problem: BaseProblem, totals: Callable[..., Totals], starts_at_a_depot: bool
-) -> tuple[Steps, bool]:
-    """`start`, `visit` and `finish`, and whether the other alignment might be the right one."""
+def _in_steps(problem: BaseProblem, totals: Callable[..., Totals], shift: int) -> Steps:
     tabled = _sums_over_nodes(problem, totals)
 
     def others(*args: Any) -> Totals:
         return {name: total for name, total in totals(*args).items() if name not in tabled}
 
-    steps = StopByStop(problem, others, starts_at_a_depot)
+    steps = StopByStop(problem, others, shift)
 
     def start(own: BaseProblem, number: Any) -> Any:
         return steps.start(own, number), {name: jnp.asarray(table[PAD]) for name, table in tabled.items()}
@@ -105,7 +98,7 @@ def _in_steps(
     def finish(own: BaseProblem, number: Any, state: Any) -> Totals:
         return steps.finish(own, number, state[0]) | state[1]
 
-    return (start, visit, finish), steps.is_in_doubt
+    return start, visit, finish
 
 
 def _sums_over_nodes(problem: BaseProblem, totals: Callable[..., Totals]) -> dict[str, np.ndarray]:

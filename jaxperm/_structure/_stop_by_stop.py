@@ -35,8 +35,12 @@ _MOST_AT_ONCE = 64
 
 
 class StopByStop:
-    def __init__(self, problem: BaseProblem, totals: Callable[..., Totals], starts_at_a_depot: bool) -> None:
-        """An array with one entry more than the list has stops may have that at its start, or at its end."""
+    def __init__(self, problem: BaseProblem, totals: Callable[..., Totals], shift: int) -> None:
+        """The slot is the second entry of an array that has one for each stop, or one more.
+
+        With a `shift` of 1 it is the third, as after a depot. With -1 it is the first, as for legs to the
+        next stop.
+        """
         self._snapshot, wider = (
             plain_snapshot(totals, problem, np.int32(0), np.zeros(width, np.int32))
             for width in (WINDOW, WINDOW + 1)
@@ -47,7 +51,6 @@ class StopByStop:
         )
         self._cuts: dict[int, tuple[int, int]] = {}
         """For the steps that run along the list, by their numbers: the axis, and the slot."""
-        self.is_in_doubt = False
         for own, twin in zip(_folds(graph), _folds(other), strict=True):
             shapes = [
                 (one.equation.params["length"],) if one.outputs[0].name == "scan" else one.operands[0].shape
@@ -60,11 +63,8 @@ class StopByStop:
                 raise OpaqueError
             for axis in axes:
                 extra = shapes[0][axis] - WINDOW
-                self.is_in_doubt |= extra == 1
-                self._cuts[graph.steps.index(own)] = (
-                    axis,
-                    1 + (int(starts_at_a_depot) if extra == 1 else extra // 2),
-                )
+                shifts = extra == 1 if shift > 0 else extra in (0, 1) and own.outputs[0].name != "scan"
+                self._cuts[graph.steps.index(own)] = axis, 1 + extra // 2 + shift * shifts
 
     def start(self, problem: BaseProblem, number: Any) -> Any:
         like = jax.eval_shape(self._opened, problem, number, number)

@@ -118,7 +118,7 @@ SUMS |= {
 def findings(model):
     problem = Program.of(model, Memetic(), Precision.NARROW).problem
     with precision_for(problem):
-        found = examine(problem, Hints.of(model), math.inf)
+        found = examine(problem, Hints.of(model), math.inf, takes_lists=False)
     assert found.error is None
     return problem, found.evaluator, found.found
 

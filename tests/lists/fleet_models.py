@@ -160,6 +160,19 @@ class Flat(Data, Problem):
         return cost + self.prizes.sum(), late, overload
 
 
+class ToTheNextStop(Data, Problem):
+    """Each leg belongs to the stop that it leaves."""
+
+    constraints = ()
+
+    def reference(self, lists):
+        return [sum(self.plain(van, stops)[0] for van, stops in enumerate(lists))]
+
+    def evaluate(self, sequence):
+        stops = jnp.append(sequence, DEPOT)
+        return self.km[stops, jnp.roll(stops, -1)].sum()
+
+
 class Sorting(Data, Problem):
     """Its load is a sum of sorted demands and of a tally by kind, which no step from stop to stop gives."""
 

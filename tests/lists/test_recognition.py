@@ -17,7 +17,7 @@ from jaxperm._recognisers import _lists
 from jaxperm._structure._probe import padded
 
 SPELLINGS = ["StopByStop", "AsAWhole", "Vmapped", "MappedWithAMask", "Looped", "Iterated", "InArrays", "Flat"]
-SPELLINGS += ["Sorting", "Budget", *models.Lengths.WAYS]
+SPELLINGS += ["ToTheNextStop", "Sorting", "Budget", *models.Lengths.WAYS]
 
 
 @functools.cache
