@@ -103,4 +103,4 @@ def test_the_fleet_recipe_is_examined_at_a_real_size_and_matches_a_planted_plan(
     problem = names["Fleet"](minutes, windows, np.hstack([np.ones(40, int), 0]), vehicles=4, capacity=12)
     result = jaxperm.solve(problem, jaxperm.Stop(generations=60, target=800))
     assert (result.feasible, result.best.objectives["minutes"]) == (True, 800)
-    assert {"a scan resumed from the first change", "ruin and recreate"} <= set(result.structure["used"])
+    assert {"route exchange", "ruin and recreate"} <= set(result.structure["used"])
