@@ -208,7 +208,8 @@ def test_a_study_that_loses_a_dask_worker_ends_with_the_same_tables(undisturbed,
         options = "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1 --dashboard-address 127.0.0.1:0"
         command = "-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options.split()
         workers = [started(stack, *command, "--name", name, cwd=elsewhere) for name in "ab"]
-        wait_for(lambda: len(cluster.scheduler.workers) == 2)
+        # One that has only registered would get no run.
+        wait_for(lambda: len(cluster.scheduler.running) == 2)
         (victim,) = (state for state in cluster.scheduler.workers.values() if state.name == "a")
         # Frozen, it keeps its run, so the study cannot end before the kill.
         workers[0].send_signal(signal.SIGSTOP)
