@@ -20,7 +20,7 @@ from jaxperm._compiling._disk_cache import cache_folder, checked_entries
 from jaxperm._compiling._fingerprint import fingerprint
 from jaxperm._compiling._options import options_for
 from jaxperm._files.cache import fetch, keep
-from jaxperm._list_search._annealing import Climate
+from jaxperm._list_search._climate import Climate
 from jaxperm._list_search._plans import Plan
 from jaxperm._local_search._chains import Chain
 from jaxperm._local_search._learning import Learning
@@ -31,7 +31,7 @@ from jaxperm.algorithms._bred_lists import ListChain
 from jaxperm.algorithms._bred_population import Births
 from jaxperm.algorithms._chunks import Chunk, Summary
 from jaxperm.algorithms._cycles import Cycles
-from jaxperm.algorithms._divided_lists import Divided
+from jaxperm.algorithms._one_plan import Underway
 from jaxperm.algorithms._population_sizing import Sizing
 from jaxperm.algorithms._search import Info, Search, State
 from jaxperm.algorithms._tour_population import Generations
@@ -55,7 +55,7 @@ _STATE = (
     Learning,
     ListChain,
     Climate,
-    Divided,
+    Underway,
     Plan,
 )
 for _output in (*_STATE, Chunk, Info, Offspring, Summary):

@@ -87,8 +87,8 @@ class Program:
         if not (self.precision_check and (evaluation := softened(self.precision_check, self.precision))):
             return None
         data, functions = _scoring(evaluation, self.precision, may_narrow_data=True)
-        code = Code(code_hash(_declared(data), evaluation.identity, functions["evaluate"].digest), functions)
-        return data._changed(wide=bool(self.precision), _code=code)
+        identity = code_hash(_declared(data), evaluation.identity, functions["evaluate"].digest)
+        return data._changed(wide=bool(self.precision), _code=Code(identity, functions, evaluation.change))
 
     def checked_on(self, card: Batching) -> "Program":
         """For a search that goes on there."""

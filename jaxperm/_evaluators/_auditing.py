@@ -5,7 +5,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxperm._evaluators._evaluator import Evaluator
-from jaxperm._evaluators._lists import Lists
 from jaxperm._evaluators._sums import Formula, Links, Sums
 from jaxperm._model._population import Scores
 from jaxperm._model._problem import BaseProblem
@@ -18,11 +17,20 @@ _formula = jax.jit(Formula.__call__)
 
 def refuted(evaluator: Evaluator, problem: BaseProblem, rows: Rows, scores: Scores) -> set[int]:
     """The scores, counted as in `Values`, whose short cut gives other values than these of `evaluate`."""
-    is_usable, objectives, wrong = np.isfinite(scores.penalty_on_host()), scores.objectives.shape[1], set()
+    is_usable, objectives, wrong = (
+        np.isfinite(scores.penalty_on_host()),
+        scores.objectives.shape[1],
+        set[int](),
+    )
     true = np.hstack([scores.objectives, scores.violations], dtype=float)
-    if isinstance(evaluator.form, Lists):
-        scored = problem if evaluator.softened is None else evaluator.softened
-        return evaluator.form.refuted(scored, rows[is_usable], true[is_usable]) if is_usable.any() else set()
+    if not is_usable.any():
+        return wrong
+    scored = evaluator.scored(problem)
+    if (
+        evaluator.form
+        and (own := evaluator.form.refuted(scored, rows[is_usable], true[is_usable])) is not None
+    ):
+        return own
     for at in evaluator.trusted:
         predicted = predictions(evaluator, at, rows)
         predicted = predicted if at < objectives else np.maximum(predicted, 0)

@@ -68,9 +68,12 @@ class Evaluator(Pytree):
             else [at for at, one in enumerate(self.sums) if one and one.is_trusted]
         )
 
+    def scored(self, problem: BaseProblem) -> BaseProblem:
+        """The one that moves are scored by."""
+        return problem if self.softened is None else self.softened
+
     def scoring(self, problem: BaseProblem) -> Scoring:
-        scored = problem if self.softened is None else self.softened
-        return Scoring(scored, self.unexplained, self.scan, self.streamlines)
+        return Scoring(self.scored(problem), self.unexplained, self.scan, self.streamlines)
 
     def description(self, problem: BaseProblem) -> str:
         names = [*problem.searched, *problem.constraints]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
+from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import Pytree
 
 
@@ -19,6 +20,12 @@ class Form(Pytree):
     def values(self, rows: Int[np.ndarray, "rows L"]) -> Float[np.ndarray, "rows"]:
         """On the host, for audits. A form whose score is a trusted sum need not say."""
         raise NotImplementedError
+
+    def refuted(
+        self, problem: BaseProblem, rows: Int[np.ndarray, "rows L"], true: Float[np.ndarray, "rows M+C"]
+    ) -> set[int] | None:
+        """The scores that it gets wrong. None leaves that to an audit of its `values`."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)

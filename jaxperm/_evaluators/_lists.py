@@ -13,12 +13,14 @@ from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxperm._evaluators._forms import Form
 from jaxperm._evaluators._peaks import with_slopes
+from jaxperm._evaluators._separators import Separators
 from jaxperm._evaluators._streamlining import streamlined
 from jaxperm._model._list_problem import totals_along
 from jaxperm._model._problem import BaseProblem
+from jaxperm._model._space import Space, list_count
 from jaxperm._tracing._snapshot import Code
 from jaxperm._tracing._staging import staged
-from jaxperm.kernels import PAD, iota
+from jaxperm.kernels import PAD, iota, load
 from jaxperm.kernels._native import HASTY_OPTIONS
 from jaxperm.kernels.types import Index
 
@@ -72,15 +74,24 @@ class Items(NamedTuple):
     bounds: Int[Array | Any, "2 n A"] | None = None
     """All items that must come before it on a list, and all that must follow. It pads its own rows."""
 
+    def pair_of(self, item: Index) -> tuple[Index, Index]:
+        if self.partners is None:
+            return item, item
+        return load(self.partners[0], item), load(self.partners[1], item)
+
 
 @dataclass(frozen=True, eq=False)
 class Lists(Form):
     description = "the lists that a move changes"
     code: Code
     """Snapshots of the functions of a `Walk`, which take the problem first."""
-    parts: tuple[Part, ...]
+    space: Space
+    """The problem's, unless that has `separators` of its own."""
+    objectives: int
+    parts: tuple[Part, ...] = ()
     widths: tuple[int, ...] = ()
     """If lists can only be scored as a whole: their padded lengths. The steps then only guess."""
+    separators: Separators | None = None
     offsets: Float[Array | Any, "M+C"] | None = None
     """The constants of the objectives, for a form that was found rather than declared."""
     drifts: tuple[bool, ...] = ()
@@ -104,10 +115,16 @@ class Lists(Form):
         """Whether some lists can be improved without a look at the others."""
         return "combine" not in self.code.functions
 
+    @property
+    def bare(self) -> "Lists":
+        """Without what a survey adds, so that all that is compiled for it serves before and after that."""
+        parts = tuple(part for part in self.parts if part.guides is None)
+        return Lists(self.code, self.space, self.objectives, parts, self.widths, self.separators)
+
     def walk(self, problem: BaseProblem) -> Walk:
         """Call this outside any loop."""
         functions = {name: staged(one, problem, streamlined) for name, one in self.code.functions.items()}
-        numbers = jnp.arange(max(problem.space.lists, 1), dtype=jnp.int32)
+        numbers = jnp.arange(list_count(self.space), dtype=jnp.int32)
         empty = jnp.stack(jax.vmap(functions["empty"])(numbers), axis=1)
 
         def whole(number: Index, stops: Int[Array, "n"], size: Index) -> Parts:
@@ -127,8 +144,14 @@ class Lists(Form):
             combine = combine and (lambda parts: functions["combine"](parts[:, : -len(guided)]))
         return Walk(*steps, empty, combine, whole if self.widths else None)
 
-    def scores(self, walk: Walk, parts: Float[Array, "V P"], count: int) -> Float[Array, "M+C"]:
-        """So many, but for constants and what is left out."""
+    def scores(self, walk: Walk, parts: Float[Array, "V P"], is_out: Bool[Array, "n"]) -> Float[Array, "M+C"]:
+        """But for constants."""
+        scores = self._combined(walk, parts, len(self.scales))
+        if self.items.absences is None:
+            return scores
+        return scores + jnp.where(is_out[:, None], self.items.absences, 0).sum(axis=0)
+
+    def _combined(self, walk: Walk, parts: Float[Array, "V P"], count: int) -> Float[Array, "M+C"]:
         scores = [jnp.float32(0)] * count if walk.combine is None else list(walk.combine(parts))
         for (score, way, guides), column in zip(self.parts, parts.T, strict=True):
             if way != OTHER and guides is None:
@@ -139,13 +162,15 @@ class Lists(Form):
         self, problem: BaseProblem, rows: Int[np.ndarray, "rows L"]
     ) -> Float[np.ndarray, "rows M+C"]:
         """On the host."""
-        bare = Lists(self.code, tuple(part for part in self.parts if part.guides is None), self.widths)
-        return np.array([_values(bare, problem, row) for row in rows], float) + np.asarray(self.offsets)[None]
+        return (
+            np.array([_values(self.bare, problem, row) for row in rows], float)
+            + np.asarray(self.offsets)[None]
+        )
 
     def refuted(
         self, problem: BaseProblem, rows: Int[np.ndarray, "rows L"], true: Float[np.ndarray, "rows M+C"]
     ) -> set[int]:
-        own, objectives = self.values_of(problem, rows), len(problem.searched)
+        own, objectives = self.values_of(problem, rows), self.objectives
         own[:, objectives:], true = (
             np.maximum(own[:, objectives:], 0),
             np.hstack([true[:, :objectives], np.maximum(true[:, objectives:], 0)]),
@@ -162,7 +187,8 @@ class Lists(Form):
 
 @partial(jax.jit, compiler_options=HASTY_OPTIONS)
 def _values(form: Lists, problem: BaseProblem, sequence: Int[Array, "L"]) -> Float[Array, "M+C"]:
-    walk, space = form.walk(problem), problem.space
+    walk, space = form.walk(problem), form.space
+    sequence = form.separators.read(problem.space, sequence) if form.separators else sequence
     if walk.whole:
         rows = space.split(sequence) if space.lists else sequence[None]
         parts = lax.map(
@@ -172,4 +198,4 @@ def _values(form: Lists, problem: BaseProblem, sequence: Int[Array, "L"]) -> Flo
         parts = totals_along(
             space, sequence, walk.start, walk.visit, lambda *args: jnp.stack(walk.finish(*args)), walk.empty
         )
-    return form.scores(walk, parts, len(problem.searched) + len(problem.constraints))
+    return form._combined(walk, parts, len(problem.searched) + len(problem.constraints))

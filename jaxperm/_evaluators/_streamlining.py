@@ -13,10 +13,10 @@ from jaxtyping import Array, Shaped
 
 from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._jaxprs import bound, interpreted, opened, scan_parts, while_parts
+from jaxperm._tracing._plain import RUNNING, multiplied
 from jaxperm.kernels import load, loop, sort_order, take, with_sequential_form
 from jaxperm.kernels._native import fits_one_call
 
-_RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummax": lax.max, "cummin": lax.min}
 _SHORT, _MOST_UNROLLED_STEPS = 32, 400
 _SMALL_PRODUCT = 2**15
 
@@ -38,7 +38,7 @@ def _sequential_form(equation: JaxprEqn) -> Callable[[JaxprEqn, Sequence[Any]], 
     avals: list[Any] = [one.aval for one in equation.invars]
     if equation.effects or not all(aval.size for aval in avals):
         return None
-    if name in _RUNNING:
+    if name in RUNNING:
         return _running if avals[0].ndim == 1 and avals[0].size > _SHORT else None
     if name == "sort":
         return _sorted
@@ -48,7 +48,7 @@ def _sequential_form(equation: JaxprEqn) -> Callable[[JaxprEqn, Sequence[Any]], 
     if name == "dot_general":
         result: Any = equation.outvars[0].aval
         terms = math.prod(avals[0].shape[axis] for axis in params["dimension_numbers"][0][0])
-        return _multiplied if result.size * terms <= _SMALL_PRODUCT else None
+        return multiplied if result.size * terms <= _SMALL_PRODUCT else None
     if name.startswith("scatter"):
         return _scattered if avals[1].ndim > 1 else None
     if name in ("cond", "while") and not all(map(fits_one_call, jaxprs_in_params(params))):
@@ -57,7 +57,7 @@ def _sequential_form(equation: JaxprEqn) -> Callable[[JaxprEqn, Sequence[Any]], 
 
 
 def _running(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
-    return [running(_RUNNING[equation.primitive.name], operands[0], equation.params["reverse"])]
+    return [running(RUNNING[equation.primitive.name], operands[0], equation.params["reverse"])]
 
 
 def running(
@@ -118,16 +118,6 @@ def _greatest(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
         return [take(values, order), order]
 
     return _row_by_row(of_a_row, operands, -1)
-
-
-def _multiplied(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
-    (summed, shared), result = equation.params["dimension_numbers"], equation.outvars[0].aval
-    dtype, shape, factors = getattr(result, "dtype", None), getattr(result, "shape", ()), []
-    for operand, own, batch in zip(operands, summed, shared, strict=True):
-        free = [axis for axis in range(operand.ndim) if axis not in (*own, *batch)]
-        sizes = (math.prod(operand.shape[axis] for axis in axes) for axes in (batch, free, own))
-        factors.append(operand.astype(dtype).transpose(*batch, *free, *own).reshape(*sizes))
-    return [(factors[0][:, :, None] * factors[1][:, None]).sum(axis=-1, dtype=dtype).reshape(shape)]
 
 
 def _scattered(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Anneals some or all of a plan's lists. The temperature and the prices of broken rules steer themselves."""
+"""Anneals some or all of a plan's lists."""
 
 from typing import Any, NamedTuple
 
@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from jaxperm._evaluators._lists import Items, Lists, Walk
+from jaxperm._list_search._climate import Climate
 from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Choices, Setting
 from jaxperm._list_search._move import moved
 from jaxperm._list_search._plans import FOREIGN, OUT, Plan
 from jaxperm._list_search._ruin import Ruin
 from jaxperm._list_search._table import PLACE, Layout, Table
 from jaxperm._list_search._tariff import Cost, Scores, Tariff
-from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import compact, count, iota, loop, precedes, random, take
 from jaxperm.kernels._loops import when
 from jaxperm.kernels.types import Index, Key, Share
@@ -20,30 +20,7 @@ from jaxperm.kernels.types import Index, Key, Share
 # The moves from one look at the whole plan to the next.
 _BLOCK = 32
 # The share of the worse moves that the objectives alone would accept, as a schedule starts and ends.
-_HOT, _COLD = 0.6, 0.008
-# The last tenth of it cools by this factor more, to reach the bottom.
-_QUENCHING, _QUENCH = 0.1, 0.05
-# The share of the time that each rule should hold.
-_FEASIBLE = 0.85, 0.95
-# The most by which a block raises the temperature or a price.
-_AGILITY = _PRICE_AGILITY = 0.05
-# In usual changes of the objective, for a usual excess.
-_FIRST_PRICE, _PRICE_RANGE = 300.0, 1e8
-# Prices follow more slowly in a plan with more items than this, as a broken rule waits longer for a move.
-_SMALL_PLAN = 100
-
-
-class Climate(NamedTuple):
-    """What a chain has learnt, and takes from one call to the next."""
-
-    temperature: Cost
-    weights: Scores
-    """Of the objectives, and then the prices of the constraints."""
-
-    @classmethod
-    def first(cls, form: Lists, objectives: int) -> "Climate":
-        factors = jnp.where(iota(len(form.scales)) < objectives, 1 / objectives, _FIRST_PRICE)
-        return cls(jnp.float32(1), (factors / form.scales).astype(jnp.float32))
+_HEATS = 0.6, 0.008
 
 
 class Part(NamedTuple):
@@ -67,7 +44,6 @@ class Annealed(NamedTuple):
 
 def annealed(
     key: Key,
-    problem: BaseProblem,
     form: Lists,
     walk: Walk,
     start: tuple[Plan, Part, Climate],
@@ -75,7 +51,7 @@ def annealed(
     span: tuple[Share, Share],
 ) -> Annealed:
     """Through a span of the schedule, which runs from 0 to 1. It first places any items that a plan lacks."""
-    (plan, part, climate), objectives = start, len(problem.searched)
+    plan, part, climate = start
     layout, missing = Layout(walk, len(plan.lists)), _choices(_are_missing(form.items, plan) & part.items)
     own_items, own_lists = _choices(part.items), _choices(part.lists)
     building = -(-missing.size // MOST_REMOVED)
@@ -84,10 +60,10 @@ def annealed(
     def setting_of(table: Table, weights: Scores) -> Setting:
         sizes = layout.read(table, layout.end(iota(layout.lists)), PLACE)
         stops, is_empty = sizes.sum(dtype=jnp.int32), part.lists & (sizes == 0)
-        tariff = Tariff.of(form, walk, objectives, weights, layout.all_parts(table), stops)
+        tariff = Tariff.of(form, walk, weights, layout.all_parts(table), stops)
         empty_lists = _choices(jnp.where(is_empty.any(), is_empty, part.lists))
         usual = stops.astype(jnp.float32) / jnp.maximum(count(sizes > 0), 1)
-        return Setting(problem.space, form, layout, tariff, own_items, own_lists, empty_lists, usual)
+        return Setting(form, layout, tariff, own_items, own_lists, empty_lists, usual)
 
     def lacking(number: Index) -> Ruin:
         """Each of the first moves takes items from all over, so that later ones find their neighbours."""
@@ -109,13 +85,14 @@ def annealed(
 
         first, end = block * _BLOCK, (block + 1) * _BLOCK
         table, worse, accepted = loop(first, end, move, (table, jnp.float32(0), jnp.float32(0)))
-        scores = _scores(form, layout, table)
-        violation = (jnp.maximum(scores, 0) / form.scales)[objectives:].sum()
-        own = violation, (scores * climate.weights)[:objectives].sum()
+        scores = form.scores(walk, layout.all_parts(table), layout.plan_in(table).lists == OUT)
+        own = climate.standing(form, scores)
         is_best = (end >= building) & ~precedes(record, own)
         best, record = when(is_best, lambda _: (layout.plan_in(table), own), (best, record))
         progress = span[0] + (span[1] - span[0]) * (block / blocks).astype(jnp.float32)
-        climate = _adapted(form, objectives, climate, scores, (worse, accepted), progress, own_items.size)
+        climate = climate.steered(worse, accepted, _HEATS, progress).repriced(
+            form, scores, own_items.size, progress
+        )
         return table, best, record, climate
 
     plan = plan._replace(lists=jnp.where(part.items, plan.lists, FOREIGN))
@@ -132,35 +109,5 @@ def _are_missing(items: Items, plan: Plan) -> Bool[Array, "n"]:
     return is_missing if items.partners is None else is_missing & (items.partners[0] == iota(len(is_missing)))
 
 
-def _scores(form: Lists, layout: Layout, table: Table) -> Scores:
-    scores = form.scores(layout.walk, layout.all_parts(table), len(form.scales))
-    if form.items.absences is None:
-        return scores
-    return scores + jnp.where((layout.plan_in(table).lists == OUT)[:, None], form.items.absences, 0).sum(
-        axis=0
-    )
-
-
 def _choices(mask: Bool[Array, "k"]) -> Choices:
     return Choices(compact(iota(len(mask)), mask), count(mask))
-
-
-def _adapted(
-    form: Lists,
-    objectives: int,
-    climate: Climate,
-    scores: Scores,
-    tally: tuple[Cost, Cost],
-    progress: Share,
-    size: Index,
-) -> Climate:
-    (worse, accepted), wanted = tally, _HOT * (_COLD / _HOT) ** progress
-    wanted *= _QUENCH ** jnp.maximum(1 - (1 - progress) / _QUENCHING, 0)
-    surplus = (accepted - wanted * worse) / (wanted * jnp.maximum(worse, 1))
-    temperature = climate.temperature * jnp.exp(-_AGILITY * jnp.minimum(surplus, 16))
-    feasible = _FEASIBLE[0] + (_FEASIBLE[1] - _FEASIBLE[0]) * progress
-    agility = _PRICE_AGILITY * jnp.minimum(1, _SMALL_PLAN / size.astype(jnp.float32))
-    prices = climate.weights * jnp.exp(agility * jnp.where(scores > 0, feasible, feasible - 1))
-    prices = jnp.clip(prices, 1 / _PRICE_RANGE / form.scales, _PRICE_RANGE / form.scales)
-    weights = jnp.where(iota(len(scores)) < objectives, climate.weights, prices)
-    return Climate(jnp.clip(temperature, 1e-6, 1e6).astype(jnp.float32), weights.astype(jnp.float32))

@@ -9,7 +9,19 @@ from jaxtyping import Array, Bool, Int
 
 from jaxperm._evaluators._lists import Lists
 from jaxperm._list_search._plans import OUT, Plan, sizes_of
-from jaxperm.kernels import count, iota, load, loop, random, scatter, sort_order, store, sum_before, take
+from jaxperm.kernels import (
+    broken_links,
+    count,
+    iota,
+    load,
+    loop,
+    random,
+    scatter,
+    sort_order,
+    store,
+    sum_before,
+    take,
+)
 from jaxperm.kernels._arrays import placed
 from jaxperm.kernels.types import Index, Key
 
@@ -43,14 +55,10 @@ def exchanged_lists(key: Key, form: Lists, x: Plan, y: Plan, lists: int) -> Plan
     return Plan(numbers, positions - take(starts, numbers), jnp.where(stays, x.genes, y.genes))
 
 
-def broken_links(form: Lists, x: Plan, y: Plan, lists: int) -> Index:
-    """How many items have other neighbours in one plan than in the other, or are on another kind of list."""
-    (before, after), others = _adjacent(x, lists), _adjacent(y, lists)
+def distance(form: Lists, x: Plan, y: Plan, lists: int) -> Index:
+    """The links of x that y lacks, and the items that are on another kind of list or on none."""
     kinds = [jnp.where(plan.lists >= 0, take(form.kinds, plan.lists), OUT) for plan in (x, y)]
-    is_broken = ((after != others[0]) & (after != others[1])) | (
-        (before != others[0]) & (before != others[1])
-    )
-    return count(is_broken | (kinds[0] != kinds[1]))
+    return broken_links(_adjacent(x, lists), _adjacent(y, lists)) + count(kinds[0] != kinds[1])
 
 
 def _adjacent(plan: Plan, lists: int) -> list[Int[Array, "n"]]:

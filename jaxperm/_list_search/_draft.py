@@ -14,7 +14,7 @@ from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Index, Word
 
 MOST_REMOVED, MOST_STRINGS = 32, 6
-_MOST_TOUCHED = 48
+_MOST_TOUCHED, _KEEPS_ITS_MODE = 48, 0.5
 
 
 class Choices(NamedTuple):
@@ -29,7 +29,6 @@ class Choices(NamedTuple):
 
 
 class Setting(NamedTuple):
-    space: Space
     form: Lists
     layout: Layout
     tariff: Tariff
@@ -70,7 +69,9 @@ def chance(word: Word, counter: Any, share: Any) -> Any:
     return (remix(word, counter) >> 8).astype(jnp.float32) < share * 2.0**24
 
 
-def pair_of(items: Items, item: Index) -> tuple[Index, Index]:
-    if items.partners is None:
-        return item, item
-    return load(items.partners[0], item), load(items.partners[1], item)
+def in_any_mode(space: Space, gene: Index, word: Word) -> Index:
+    if not space.modes:
+        return gene
+    node = gene % space.nodes
+    other = node + space.nodes * below(word, 0, load(jnp.array(space.modes, jnp.int32), node))
+    return jnp.where(chance(word, 1, _KEEPS_ITS_MODE), gene, other)

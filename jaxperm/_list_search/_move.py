@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperm._list_search._draft import MOST_REMOVED, Draft, Setting, below, chance, pair_of
+from jaxperm._list_search._draft import MOST_REMOVED, Draft, Setting, below, chance, in_any_mode
 from jaxperm._list_search._exchange import can_exchange, exchanged
 from jaxperm._list_search._insertion import Insertion, Offer
 from jaxperm._list_search._plans import OUT
@@ -21,7 +21,7 @@ from jaxperm.kernels.types import Flag, Index, Word
 _IN_RANDOM_ORDER, _GREATEST_FIRST = 0.4, 0.75
 # The shares of the moves that begin with an exchange, and of those that end there.
 _EXCHANGES, _ONLY_EXCHANGES = 0.2, 0.5
-_OPENS_A_LIST, _KEEPS_ITS_MODE = 0.03, 0.5
+_OPENS_A_LIST = 0.03
 # An optional item may pay only with others. So at times it is taken at up to this many times its worth.
 _IS_HOPEFUL, _MOST_HOPE = 0.5, 3.0
 # A rise below this share of the costs is only rounding.
@@ -61,7 +61,7 @@ def _settled(setting: Setting, draft: Draft, ruin: Ruin, is_kept: Flag, rise: Co
 
     def settle(turn: Index, now: tuple[Table, Cost]) -> tuple[Table, Cost]:
         (table, rise), at = now, turn - draft.touches
-        item = jnp.where(at % sides == 0, *pair_of(setting.items, load(ruin.items, at // sides)))
+        item = jnp.where(at % sides == 0, *setting.items.pair_of(load(ruin.items, at // sides)))
         is_out = layout.read(table, item + jnp.where(is_kept, 0, layout.saved), LIST) < 0
         record = jnp.where(
             at < 0, layout.head(load(draft.touched, turn)), jnp.where(is_out, item, layout.nowhere)
@@ -82,13 +82,14 @@ def _recreated(setting: Setting, draft: Draft, ruin: Ruin, word: Word) -> Draft:
 
     def put_back(turn: Index, draft: Draft, previous: Index) -> tuple[Draft, Index, Index]:
         current, own = greatest(jnp.where(turns < previous, turns, 0)), remix(word, 64 + turn)
-        pair = pair_of(items, load(ruin.items, current % MOST_REMOVED))
+        pair = items.pair_of(load(ruin.items, current % MOST_REMOVED))
         genes: Any = tuple(
-            _gene(setting, draft.table, item, remix(own, side)) for side, item in enumerate(pair)
+            in_any_mode(setting.form.space, layout.read(draft.table, item, GENE), remix(own, side))
+            for side, item in enumerate(pair)
         )
         limit, opens_a_list = jnp.float32(jnp.inf), (turn == ruined) & chance(word, 5, _OPENS_A_LIST)
         if items.is_optional is not None:
-            worth = jnp.add(*_absence(setting, pair))
+            worth = jnp.add(*setting.tariff.absence(pair[0]))
             limit = jnp.where(
                 load(items.is_optional, pair[0]) & ~opens_a_list,
                 worth + (hope - 1) * jnp.maximum(abs(worth), 1),
@@ -121,23 +122,6 @@ def _turns(setting: Setting, items: Int[Array, "k"], word: Word) -> Int[Array, "
     return jnp.where(chance(word, 2, _IN_RANDOM_ORDER), luck, ranked) * MOST_REMOVED + slots
 
 
-def _gene(setting: Setting, table: Table, item: Index, word: Word) -> Index:
-    space, gene = setting.space, setting.layout.read(table, item, GENE)
-    if not space.modes:
-        return gene
-    node = gene % space.nodes
-    other = node + space.nodes * below(word, 0, load(jnp.array(space.modes, jnp.int32), node))
-    return jnp.where(chance(word, 1, _KEEPS_ITS_MODE), gene, other)
-
-
-def _absence(setting: Setting, pair: tuple[Index, Index]) -> tuple[Cost, Cost]:
-    absences = setting.items.absences
-    assert absences is not None
-    return setting.tariff.weighed(
-        list(load(absences, pair[0]) + jnp.where(pair[0] == pair[1], 0, load(absences, pair[1])))
-    )
-
-
 def _inserted(
     setting: Setting, draft: Draft, pair: tuple[Index, Index], genes: tuple[Index, ...], offer: Offer
 ) -> tuple[Draft, Index]:
@@ -149,7 +133,7 @@ def _inserted(
         item: Index, gene: Index, before: Index, after: Index, is_wanted: Flag
     ) -> list[tuple[Index, int, Index]]:
         links = [(before, NEXT, item), (after, BACK, item), (item, BACK, before), (item, NEXT, after)]
-        links += [(item, GENE, gene)] if setting.space.modes else []
+        links += [(item, GENE, gene)] if setting.form.space.modes else []
         return [
             (item, LIST, number),
             *((jnp.where(is_wanted, record, layout.nowhere), field, value) for record, field, value in links),
@@ -178,11 +162,11 @@ def _rises(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Cost, Cost, Cost
         return sums[0] + (new[0] - old[0]), sums[1] + (new[1] - old[1]), sums[2] + abs(old[0])
 
     def add_item(turn: Index, sums: tuple[Cost, Cost, Cost]) -> tuple[Cost, Cost, Cost]:
-        pair = pair_of(setting.items, load(ruin.items, turn))
+        pair = setting.items.pair_of(load(ruin.items, turn))
         is_out, was_out = (
             (layout.read(table, pair[0] + half, LIST) < 0).astype(jnp.float32) for half in (0, layout.saved)
         )
-        costs = _absence(setting, pair)
+        costs = tariff.absence(pair[0])
         return sums[0] + (is_out - was_out) * costs[0], sums[1] + (is_out - was_out) * costs[1], sums[2]
 
     sums = (jnp.float32(0),) * 3

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxperm._model._space import Space, bounds_of
-from jaxperm.kernels import PAD, count_before, iota, load, loop, store, sum_before, take, with_sequential_form
+from jaxperm._model._space import Space, bounds_of, list_count
+from jaxperm.kernels import PAD, count_before, iota, sum_before, take, with_sequential_form
 from jaxperm.kernels._arrays import placed
-from jaxperm.kernels.types import Genes, Index
+from jaxperm.kernels._sorting import tallied
+from jaxperm.kernels.types import Genes
 
 # In place of a list: an item is left out, waits to be placed, or belongs to another member's part.
 OUT, WAITING, FOREIGN = -1, -2, -3
@@ -21,10 +22,6 @@ class Plan(NamedTuple):
     """Within the list, from 0."""
     genes: Int[Array, "n"]
     """The node, in its mode."""
-
-
-def list_count(space: Space) -> int:
-    return max(space.lists, 1)
 
 
 def occurrences(space: Space) -> Int[np.ndarray, "nodes"]:
@@ -41,7 +38,7 @@ def plan_of(space: Space, x: Genes) -> Plan:
     places = count_before(is_stop) - take(sum_before(sizes_of(lists, is_stop, list_count(space))), lists)
     items = take(jnp.asarray(np.cumsum(counts) - counts, jnp.int32), x % space.nodes)
     if counts.max() > 1:
-        items += _earlier_equals(jnp.where(is_stop, items, size), size)
+        items += tallied(jnp.where(is_stop, items, size), size + 1, len(x))[1]
     items = jnp.where(is_stop, items, size)
     blank = jnp.full(size, OUT, jnp.int32), jnp.zeros(size, jnp.int32), jnp.asarray(nodes)
     return Plan(*(placed(old, items, new) for old, new in zip(blank, (lists, places, x), strict=True)))
@@ -56,14 +53,7 @@ def genes_of(space: Space, plan: Plan) -> Genes:
     return placed(blank.astype(jnp.int32), positions, plan.genes)
 
 
-def _counted_in_turn(keys: Int[Array, "k"], zeros: Int[Array, "bound"]) -> Int[Array, "bound"]:
-    def tally(at: Index, counts: Array) -> Array:
-        return store(counts, load(keys, at), load(counts, load(keys, at)) + 1)
-
-    return loop(0, len(keys), tally, zeros)
-
-
-@with_sequential_form(_counted_in_turn)
+@with_sequential_form(lambda keys, zeros: tallied(keys, len(zeros), len(keys))[0])
 def _counted(keys: Int[Array, "k"], zeros: Int[Array, "bound"]) -> Int[Array, "bound"]:
     return zeros.at[keys].add(1, mode="drop")
 
@@ -71,11 +61,3 @@ def _counted(keys: Int[Array, "k"], zeros: Int[Array, "bound"]) -> Int[Array, "b
 def sizes_of(lists: Int[Array, "k"], counts: Array, number: int) -> Int[Array, "number"]:
     """For each of so many lists, how many of the entries that count name it."""
     return _counted(jnp.where(counts, lists, number), jnp.zeros(number + 1, jnp.int32))[:-1]
-
-
-def _earlier_equals(keys: Int[Array, "k"], bound: int) -> Int[Array, "k"]:
-    def tally(at: Index, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        counts = store(now[0], load(keys, at), load(now[0], load(keys, at)) + 1)
-        return counts, store(now[1], at, load(counts, load(keys, at)) - 1)
-
-    return loop(0, len(keys), tally, (jnp.zeros(bound + 1, jnp.int32), keys))[1]

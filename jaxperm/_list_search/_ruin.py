@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Draft, Setting, below, chance, pair_of
+from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Draft, Setting, below, chance
 from jaxperm._list_search._plans import OUT, WAITING
 from jaxperm._list_search._table import BACK, LIST, NEXT, PLACE, Table
 from jaxperm.kernels import iota, least, load, loop, store
@@ -102,7 +102,7 @@ def taken_out(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Draft, Ruin]:
 
     def take_out(turn: Index, now: tuple[Draft, Array, Index]) -> tuple[Draft, Array, Index]:
         draft, items, count = now
-        first, second = pair_of(setting.items, load(ruin.items, turn // sides))
+        first, second = setting.items.pair_of(load(ruin.items, turn // sides))
         item = jnp.where(turn % sides == 0, first, second)
         number, before, after = (layout.read(draft.table, item, field) for field in (LIST, BACK, NEXT))
         is_linked, is_new = number >= 0, (number != WAITING) & (item == first)

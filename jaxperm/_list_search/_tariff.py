@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxperm._evaluators._lists import MAX, OTHER, Lists, Parts, Walk
-from jaxperm.kernels import iota
+from jaxperm.kernels import iota, load
 from jaxperm.kernels.types import Index
 
 Cost = Float[Array, ""]
@@ -23,7 +23,6 @@ _TOLL = 0.1
 class Tariff(NamedTuple):
     form: Lists
     walk: Walk
-    objectives: int
     weights: Scores
     """Of the objectives, and then the prices of the constraints."""
     knees: Float[Array, "P"]
@@ -31,11 +30,13 @@ class Tariff(NamedTuple):
     """For a maximum: where the slope begins to rise, and from there to the greatest value."""
 
     @classmethod
-    def of(
-        cls, form: Lists, walk: Walk, objectives: int, weights: Scores, parts: AllParts, stops: Index
-    ) -> "Tariff":
+    def of(cls, form: Lists, walk: Walk, weights: Scores, parts: AllParts, stops: Index) -> "Tariff":
         widths = _STOPS_BELOW_THE_TOP * abs(parts).sum(axis=0) / jnp.maximum(stops, 1) + 1e-30
-        return cls(form, walk, objectives, weights, parts.max(axis=0) - widths, widths)
+        return cls(form, walk, weights, parts.max(axis=0) - widths, widths)
+
+    @property
+    def objectives(self) -> int:
+        return self.form.objectives
 
     def costs(self, parts: Parts) -> tuple[Cost, Cost]:
         """Of one list: by the objectives, and by the constraints."""
@@ -53,9 +54,17 @@ class Tariff(NamedTuple):
     def shared_costs(self, parts: AllParts) -> tuple[Cost, Cost]:
         """As `costs`, of the summands that depend on all lists at once."""
         assert self.walk.combine is not None
-        return self.weighed(list(self.walk.combine(parts)))
+        return self._weighed(list(self.walk.combine(parts)))
 
-    def weighed(self, scores: Sequence[Any]) -> tuple[Cost, Cost]:
+    def absence(self, item: Index) -> tuple[Cost, Cost]:
+        """As `costs`, of leaving an item out with any partner."""
+        absences, (first, second) = self.form.items.absences, self.form.items.pair_of(item)
+        assert absences is not None
+        return self._weighed(
+            list(load(absences, first) + jnp.where(first == second, 0, load(absences, second)))
+        )
+
+    def _weighed(self, scores: Sequence[Any]) -> tuple[Cost, Cost]:
         excesses = [self._with_toll(at, one) for at, one in enumerate(scores) if at >= self.objectives]
         costs = [self.weights[at] * one for at, one in enumerate([*scores[: self.objectives], *excesses])]
         return sum(costs[: self.objectives], jnp.float32(0)), sum(costs[self.objectives :], jnp.float32(0))

@@ -10,7 +10,7 @@ from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._local_search._learning import Course, Learning, Scalar, between
 from jaxperm._local_search._learning_move import costs_of
 from jaxperm._model._problem import BaseProblem
-from jaxperm.kernels import Pytree, load
+from jaxperm.kernels import Penalties, Pytree, load
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 BLOCK = 128
@@ -33,7 +33,7 @@ _HOTTEST = 2.0, 1e4
 # On some unknown objectives, such as a count of bins, a step uphill is hardly ever made good. So the cooler
 # cycles also keep below a temperature that falls between these two, however inactive that leaves them.
 _CEILING = 0.3, 0.008
-_FIRST_PRICE, _LEAST_AGILITY = 2.0, 0.01
+_FIRST_PRICE, _PRICE_RANGE, _LEAST_AGILITY = 2.0, 1e5, 0.01
 
 
 class Chain(NamedTuple):
@@ -58,6 +58,8 @@ class Improver(Pytree):
     description: ClassVar[str]
     has_sweep_form: ClassVar[bool] = False
     """False if it follows each sequence in loops of its own."""
+    keeps_rules: ClassVar[bool] = False
+    """Whether its moves know of the precedences of a space."""
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
@@ -104,6 +106,12 @@ class Improver(Pytree):
         units = 1 / self.evaluator.scales
         numbers = map(jnp.float32, (1, _HOT, 0, steps * self.draws_in_a_step()))
         return Chain(x, learning, _FIRST_PRICE * units[objectives:], units[:objectives], *numbers)
+
+    def penalties(self, problem: BaseProblem, chain: Chain, course: Course) -> Penalties | None:
+        """How the chain's prices change, if there are constraints."""
+        units, change = 1 / self.evaluator.scales[len(problem.searched) :], 1 + course.agility
+        limits = units / _PRICE_RANGE, units * _PRICE_RANGE
+        return Penalties(chain.prices, *limits, change, 1 / change) if len(units) else None
 
     def restarted(self, chain: Chain, x: Genes, is_fresh: Flag, number: Index, progress: Share) -> Chain:
         learning = chain.learning._replace(temperature=chain.learning.warm)

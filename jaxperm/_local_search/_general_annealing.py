@@ -10,14 +10,12 @@ from jaxperm._local_search._learning import Course
 from jaxperm._local_search._learning_move import LearningMove, costs_of, kinds_of
 from jaxperm._local_search._new_points import NewPoints
 from jaxperm._model._problem import BaseProblem
-from jaxperm.kernels import Penalties
 from jaxperm.kernels._annealing import run_chain
 from jaxperm.kernels.types import Genes, Key
 
 _SHORTER_FOR_A_FRONT = 20
 # A known sum rejects most draws before they count as a step.
 _DRAWS_WITH_A_SUM = 16
-_PRICE_RANGE, _LEAST_REPRICING = 1e5, 0.01
 
 
 class GeneralAnnealing(Improver):
@@ -40,10 +38,7 @@ class GeneralAnnealing(Improver):
     ) -> tuple[Chain, Genes, NewPoints | None]:
         """As `step`, and also keeps the sequences that would add to the course's front."""
         move = LearningMove(problem, self.evaluator, course)
-        units = 1 / self.evaluator.scales[len(problem.searched) :]
-        limits = units / _PRICE_RANGE, units * _PRICE_RANGE
-        change = jnp.maximum(course.agility, _LEAST_REPRICING)
-        penalties = Penalties(chain.prices, *limits, 1 + change, 1 / (1 + change)) if len(units) else None
+        penalties = self.penalties(problem, chain, course)
         start = move.started(chain.x, chain.learning, new_points)
         (walk, best, *_), prices = run_chain(key, move, start, steps, lambda done: 1, BLOCK, 0, penalties)
         onward = chain._replace(

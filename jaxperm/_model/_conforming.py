@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxperm._model._space import Space
+from jaxperm._model._space import Space, list_count
 from jaxperm.kernels import PAD, count_before, iota, sort_order, take
 from jaxperm.kernels._arrays import placed
 from jaxperm.kernels.types import Genes
@@ -15,7 +15,7 @@ def conformed(space: Space, x: Genes) -> Genes:
     """
     if (rules := space.rules) is None:
         return x
-    x, lists = x.astype(jnp.int32), max(space.lists, 1)
+    x, lists = x.astype(jnp.int32), list_count(space)
     nodes, here = x % space.nodes, iota(len(x))
     separates = (x == space.nodes - 1) & bool(space.lists)
     is_stop, owners = (x != PAD) & ~separates, count_before(separates)

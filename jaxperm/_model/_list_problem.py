@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Int, Shaped
 
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import Space
+from jaxperm._model._space import Space, list_count
 from jaxperm._model._user_code import is_one_number, traced
 from jaxperm._support._errors import ProblemError
 from jaxperm.kernels import PAD, either, iota, store
@@ -145,13 +145,13 @@ def _numbers(problem: ScoresLists, method: str, returned: Any, clips: bool = Tru
 def _walked(problem: ScoresLists, sequence: Genes) -> Columns:
     tally, zero = Tally(problem), jnp.int32(0)
     shapes = jax.eval_shape(tally.finish, zero, tally.start(zero))
-    zeros = {name: jnp.zeros(max(problem.space.lists, 1), one.dtype) for name, one in shapes.items()}
+    zeros = {name: jnp.zeros(list_count(problem.space), one.dtype) for name, one in shapes.items()}
     return totals_along(problem.space, sequence, tally.start, tally.visit, tally.finish, zeros)
 
 
 def totals_along(space: Space, sequence: Genes, start: Any, visit: Any, finish: Any, empty: Any) -> Any:
     """`empty` has a row for each list. Those with stops get what `finish` gives instead."""
-    lists, separator = max(space.lists, 1), space.nodes - 1 if space.lists else PAD
+    lists, separator = list_count(space), space.nodes - 1 if space.lists else PAD
 
     def step(now: tuple[Index, Any, Any], gene: Index) -> tuple[tuple[Index, Any, Any], None]:
         number, state, totals = now

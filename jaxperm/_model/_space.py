@@ -274,6 +274,11 @@ def bounds_of(space: Space) -> tuple[Int[np.ndarray, "n"], Int[np.ndarray, "n"]]
     return lower, np.minimum(upper, space.max_length)
 
 
+def list_count(space: Space) -> int:
+    """A space without lists is one list."""
+    return max(space.lists, 1)
+
+
 def gene_dtype(space: Space) -> np.dtype[Any]:
     """The narrowest type that a population can be stored in. Kernels always see int32."""
     return np.min_scalar_type(-space.nodes * max(space.modes, default=1))

@@ -34,6 +34,9 @@ class Precision(IntEnum):
 
 
 class Evaluation:
+    change: Callable[[Any], Any] | None = None
+    """That which `with_data` has made, if any."""
+
     def __init__(self, problem: BaseProblem) -> None:
         self.problem, self._args = problem, (problem, np.zeros(problem.space.max_length, np.int32))
         self._narrow: Snapshot | None = None
@@ -59,7 +62,7 @@ class Evaluation:
         other = object.__new__(Evaluation)
         other.problem = jax.tree.map(change, self.problem)
         other._args, other._widened = (other.problem, self._args[1]), {}
-        other.source = self.source.with_constants(change)
+        other.source, other.change = self.source.with_constants(change), change
         other._narrow = other.source if self._narrow is self.source else None
         other._narrow = other._narrow or (self._narrow and self._narrow.with_constants(change))
         return other

@@ -18,7 +18,7 @@ def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
         not is_a_peak
         or space.lists
         or len(trials.problem.searched) > 1
-        or trials.distrusted
+        or not trials.seeks_lists
         or not trials.has_time()
     ):
         return None

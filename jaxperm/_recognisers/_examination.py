@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._evaluators._evaluator import Evaluator
-from jaxperm._evaluators._lists import Lists
 from jaxperm._evaluators._scoring import value_dtype
 from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
@@ -17,14 +16,16 @@ from jaxperm._precision._samples import Nodes
 from jaxperm._recognisers import (
     _assignment,
     _bottleneck,
+    _depots,
     _line,
     _lists,
     _ordering,
     _resumed_scan,
     _shop,
     _sums,
+    _timetable,
 )
-from jaxperm._recognisers._finding import UNREADABLE
+from jaxperm._recognisers._finding import SHORTEST, UNREADABLE, Finding
 from jaxperm._structure import _fitting
 from jaxperm._structure._fitting import Column
 from jaxperm._structure._hints import Hints
@@ -34,11 +35,7 @@ from jaxperm._support._errors import described
 from jaxperm.kernels._native import fits_one_call, work_of
 
 # Each builds on what the earlier ones have found. The first that finds a `Form` has the last word.
-RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _bottleneck, _resumed_scan)
-# Shorter sequences are evaluated as fast as a move is scored, and no guess should cost them their optimum.
-SHORTEST = 13
-# With fewer stops, Pareto local search fills the gaps of a front better than weighted sums of lists do.
-_SHORTEST_FRONT_OF_LISTS = 48
+RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _timetable, _depots, _bottleneck, _resumed_scan)
 
 
 class Examination(NamedTuple):
@@ -72,50 +69,56 @@ def examine(
     calls_back = problem._code.functions["evaluate"].calls_back
     looks = deadline is not None and not calls_back
     with np.errstate(all="ignore"):
+        seeks_lists = looks and takes_lists and not distrusted
         # Lists need none of the trials, which are dear for a large fleet.
-        if looks and takes_lists and not distrusted and (examination := _as_lists(problem)):
+        if seeks_lists and not _timetable.may_be_one(problem) and (examination := _as_lists(problem)):
             return examination
-        trials = Trials(problem, hints, deadline, distrusted)
+        trials = Trials(problem, hints, deadline, distrusted, seeks_lists)
         examination = Examination(_by_evaluate(trials), {})
-        if looks and problem.space.max_length >= SHORTEST and not problem.space.rules:
+        if looks and problem.space.max_length >= SHORTEST:
             try:
                 examination = _recognised(trials, examination.evaluator)
             except UNREADABLE as error:
                 examination = examination._replace(error=described(error))
+        is_left = seeks_lists and not examination.evaluator.form and _timetable.may_be_one(problem)
+        if is_left and (as_lists := _as_lists(problem)):
+            return as_lists
     evaluator = examination.evaluator
     return examination._replace(evaluator=replace(evaluator, is_native=_is_native(problem, evaluator)))
 
 
 def _as_lists(problem: BaseProblem) -> Examination | None:
     is_declared = isinstance(problem, ScoresLists) and problem._follows_from_lists
-    # Under rules, this is the only search with short cuts.
-    if not (problem.space.rules or ((is_declared or problem.space.lists) and _is_long(problem))):
+    depot = None if is_declared else _depots.recurring_depot(problem.space)
+    # Under rules, no other search has short cuts.
+    if not (
+        problem.space.rules or ((is_declared or problem.space.lists or depot) and _lists.is_long(problem))
+    ):
         return None
-    finding = _lists.recognised(problem)
+    finding = _lists.recognised(problem, depot)
+    return finding and _concluded(problem, finding)
+
+
+def _concluded(problem: BaseProblem, finding: Finding) -> Examination:
     names = [*problem.searched, *problem.constraints]
-    return finding and Examination(finding.evaluator, {names[at]: words for at, words in finding.words})
-
-
-def _is_long(problem: BaseProblem) -> bool:
-    stops = problem.space.max_length - max(problem.space.lists - 1, 0)
-    return stops >= (SHORTEST if len(problem.searched) == 1 else _SHORTEST_FRONT_OF_LISTS)
+    return Examination(finding.evaluator, {names[at]: words for at, words in finding.words})
 
 
 def _recognised(trials: Trials, evaluator: Evaluator) -> Examination:
     problem, found = trials.problem, dict[str, str]()
     names = [*problem.searched, *problem.constraints]
-    for recogniser in RECOGNISERS:
+    for recogniser in (_timetable,) if problem.space.rules else RECOGNISERS:
         if not evaluator.form and (finding := recogniser.recognised(trials, evaluator)):
+            if finding.is_final:
+                return _concluded(problem, finding)
             evaluator = finding.evaluator
-            if isinstance(evaluator.form, Lists):
-                return Examination(evaluator, {names[at]: words for at, words in finding.words})
             for at, words in finding.words:
                 found[names[at]] = f"{found[names[at]]}, and {words}" if names[at] in found else words
     steps = trials.steps_for(evaluator.unexplained).values()
     work = sum(work_of(step.equation, problem.space.max_length) for step in steps)
     starts: list[Nodes] = []
     for at in evaluator.unexplained:
-        if at < len(problem.searched) and trials.has_time():
+        if at < len(problem.searched) and not problem.space.rules and trials.has_time():
             starts += meeting_rare_terms(trials, at)
     return Examination(replace(evaluator, work=work), found, trials.is_complete, starts=starts)
 
@@ -159,6 +162,6 @@ def _is_native(problem: BaseProblem, evaluator: Evaluator) -> bool:
         scoring = evaluator.scoring(own)
         return scoring(x, scoring.blank(), jnp.int32(0), jnp.int32(0))
 
-    if not evaluator.unexplained or evaluator.form:
+    if not evaluator.unexplained or (evaluator.form and evaluator.trusted):
         return True
     return fits_one_call(jax.make_jaxpr(score)(problem, np.zeros(problem.space.max_length, np.int32)).jaxpr)

@@ -9,11 +9,12 @@ import numpy as np
 
 from jaxperm._evaluators._lists import OTHER, Lists, Part
 from jaxperm._model._problem import BaseProblem
+from jaxperm._model._space import list_count
 from jaxperm._recognisers._list_terms import signs_of, terms_of
+from jaxperm._structure._one_list import Totals
 from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._snapshot import Code, Snapshot
 
-Totals = dict[str, Any]
 _NARROWEST = 16
 # What a list adds in place of infinity or NaN, so that differences can still be taken.
 _FORBIDDEN = 1e18
@@ -33,7 +34,7 @@ class ListFunctions(NamedTuple):
 
 def form_of(problem: BaseProblem, functions: ListFunctions, excesses: Collection[str]) -> Lists:
     """Without what a survey adds. The totals that are named in `excesses` are never below 0."""
-    number, lists = np.int32(0), max(problem.space.lists, 1)
+    number, lists = np.int32(0), list_count(problem.space)
     columns = {
         name: np.zeros(lists, one.dtype)
         for name, one in jax.eval_shape(functions.empty, problem, number).items()
@@ -61,29 +62,24 @@ def form_of(problem: BaseProblem, functions: ListFunctions, excesses: Collection
         )
 
     snapshots = _steps(problem, functions, as_parts)
-    snapshots["empty"] = _snapshot(lambda *args: as_parts(functions.empty(*args)), problem, number)
+    snapshots["empty"] = Snapshot(lambda *args: as_parts(functions.empty(*args)), problem, number)
     if others:
-        snapshots["combine"] = _snapshot(combine, problem, np.zeros((lists, len(parts)), np.float32))
+        snapshots["combine"] = Snapshot(combine, problem, np.zeros((lists, len(parts)), np.float32))
     widths = _widths(problem) if functions.whole else ()
     if whole := functions.whole:
         for width in widths:
             row = np.zeros(width, np.int32)
-            snapshots[f"whole {width}"] = _snapshot(
-                lambda *args: as_parts(whole(*args)), problem, number, row
-            )
-    return Lists(Code(" ".join(one.digest for one in snapshots.values()), snapshots), parts, widths)
+            snapshots[f"whole {width}"] = Snapshot(lambda *args: as_parts(whole(*args)), problem, number, row)
+    code = Code(" ".join(one.digest for one in snapshots.values()), snapshots)
+    return Lists(code, problem.space, len(problem.searched), parts, widths)
 
 
 def _widths(problem: BaseProblem) -> tuple[int, ...]:
     """The shortest holds most lists if all are in use, and the longest holds any."""
     space = problem.space
-    most = space.max_length - max(space.lists, 1) + 1
-    usual = max(_NARROWEST, 3 * most // (2 * max(space.lists, 1)))
+    most = space.max_length - list_count(space) + 1
+    usual = max(_NARROWEST, 3 * most // (2 * list_count(space)))
     return (*(width for width in (usual, 3 * usual) if 2 * width <= most), most)
-
-
-def _snapshot(function: Callable[..., Any], *args: Any) -> Snapshot:
-    return Snapshot(function, *args, wide=jax.config.values["jax_enable_x64"])
 
 
 def _steps(
@@ -109,14 +105,14 @@ def _steps(
             structure, [one.reshape(leaf.shape) for one, leaf in zip(arrays, leaves, strict=True)]
         )
 
-    visit = _snapshot(
+    visit = Snapshot(
         lambda own, k, stop, state: flat(functions.visit(own, k, whole(state), stop)),
         problem,
         number,
         number,
         blank,
     )
-    finish = _snapshot(
+    finish = Snapshot(
         lambda own, k, state: as_parts(functions.finish(own, k, whole(state))), problem, number, blank
     )
     live = _live(visit, finish, len(blank))
@@ -128,17 +124,15 @@ def _steps(
         return [state[at] for at in live]
 
     return {
-        "start": _snapshot(lambda own, k: kept(flat(functions.start(own, k))), problem, number),
-        "visit": _snapshot(
+        "start": Snapshot(lambda own, k: kept(flat(functions.start(own, k))), problem, number),
+        "visit": Snapshot(
             lambda own, k, state, stop: kept(visit(own, k, stop, filled(state))),
             problem,
             number,
             kept(blank),
             number,
         ),
-        "finish": _snapshot(
-            lambda own, k, state: finish(own, k, filled(state)), problem, number, kept(blank)
-        ),
+        "finish": Snapshot(lambda own, k, state: finish(own, k, filled(state)), problem, number, kept(blank)),
     }
 
 

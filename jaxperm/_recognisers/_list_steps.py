@@ -12,12 +12,13 @@ from jax import lax
 
 from jaxperm._evaluators._peaks import Steps
 from jaxperm._model._problem import BaseProblem
+from jaxperm._model._space import list_count
 from jaxperm._precision._samples import random_sample
-from jaxperm._recognisers._list_forms import ListFunctions, Totals
-from jaxperm._structure._one_list import WINDOW
+from jaxperm._recognisers._finding import UNREADABLE
+from jaxperm._recognisers._list_forms import ListFunctions
+from jaxperm._structure._one_list import WINDOW, Totals
 from jaxperm._structure._probe import run_once
 from jaxperm._structure._stop_by_stop import StopByStop
-from jaxperm._tracing._elements import OpaqueError
 from jaxperm._tracing._graph import Graph
 from jaxperm.kernels import PAD, iota, load
 
@@ -36,9 +37,10 @@ def taken_apart(
         return totals(own, number, jnp.full(WINDOW, PAD, jnp.int32))
 
     samples = _samples(problem)
-    with suppress(OpaqueError, ValueError):
+    with suppress(*UNREADABLE):
+        tabled = _sums_over_nodes(problem, totals)
         for shift in (0, -1, 1):
-            functions = ListFunctions(*_in_steps(problem, totals, shift), empty, combine)
+            functions = ListFunctions(*_in_steps(problem, totals, tabled, shift), empty, combine)
             walked, exact = run_once(partial(_both_ways, functions, totals), problem, *samples)
             if all(_are_close(walked[name][:, -1], exact[name]) for name in exact):
                 return functions, [name for name in walked if (walked[name] >= 0).all()]
@@ -56,7 +58,7 @@ def _samples(problem: BaseProblem) -> tuple[np.ndarray, np.ndarray]:
     genes = random_sample(space, rng, 1)
     genes = genes[genes != space.nodes - 1] if space.lists else genes
     rows = [rng.choice(genes, min(_STOPS, len(genes)), replace=False) for _ in range(_SAMPLES)]
-    return rng.integers(max(space.lists, 1), size=_SAMPLES, dtype=np.int32), np.array(rows, np.int32)
+    return rng.integers(list_count(space), size=_SAMPLES, dtype=np.int32), np.array(rows, np.int32)
 
 
 def _both_ways(
@@ -77,9 +79,9 @@ def _are_close(one: np.ndarray, other: np.ndarray) -> bool:
     return bool((abs(one - other) <= error).all())
 
 
-def _in_steps(problem: BaseProblem, totals: Callable[..., Totals], shift: int) -> Steps:
-    tabled = _sums_over_nodes(problem, totals)
-
+def _in_steps(
+    problem: BaseProblem, totals: Callable[..., Totals], tabled: dict[str, np.ndarray], shift: int
+) -> Steps:
     def others(*args: Any) -> Totals:
         return {name: total for name, total in totals(*args).items() if name not in tabled}
 

@@ -30,7 +30,7 @@ def terms_of(
     problem: BaseProblem, combine: Callable[..., Any], columns: dict[str, Any], excesses: Collection[str]
 ) -> tuple[list[Term], list[str]]:
     """Also gives the names of the other scores. The totals that are named in `excesses` are never below 0."""
-    snapshot = Snapshot(combine, problem, columns, wide=jax.config.values["jax_enable_x64"])
+    snapshot = Snapshot(combine, problem, columns)
     graph = Graph(snapshot.program, jax.tree.leaves((problem, columns)), eagerly, varying=len(columns))
     names = dict(zip(graph.inputs[-len(columns) :], sorted(columns), strict=True))
     scores, terms, others = snapshot.arranged(graph.outputs), list[Term](), []

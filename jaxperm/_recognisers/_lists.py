@@ -10,13 +10,14 @@ from jax import lax
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._lists import MAX, Lists
 from jaxperm._evaluators._scoring import value_dtype
+from jaxperm._evaluators._separators import InLists, Separators
 from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import bounds_of
+from jaxperm._model._space import bounds_of, list_count
 from jaxperm._model._user_code import measure
 from jaxperm._precision._samples import random_sample
 from jaxperm._recognisers._declared_lists import absences_of, declared
-from jaxperm._recognisers._finding import UNREADABLE, Finding
+from jaxperm._recognisers._finding import SHORTEST, UNREADABLE, Finding
 from jaxperm._recognisers._list_forms import form_of
 from jaxperm._recognisers._list_steps import taken_apart
 from jaxperm._recognisers._list_terms import signs_of
@@ -27,28 +28,36 @@ from jaxperm._support._errors import ProblemError
 from jaxperm.kernels._native import fits_one_call, work
 
 _SAMPLES = 4
+# With fewer stops, Pareto local search fills the gaps of a front better than weighted sums of lists do.
+_SHORTEST_FRONT = 48
 
 
-def recognised(problem: BaseProblem) -> Finding | None:
+def is_long(problem: BaseProblem) -> bool:
+    stops = problem.space.max_length - list_count(problem.space) + 1
+    return stops >= (SHORTEST if len(problem.searched) == 1 else _SHORTEST_FRONT)
+
+
+def recognised(problem: BaseProblem, separators: Separators | None = None) -> Finding | None:
     try:
-        return _recognised(problem) if _suits(problem) else None
+        return _recognised(problem, separators) if separators or _suits(problem) else None
     except (*UNREADABLE, ProblemError):
         # Many a function cannot be traced for a shorter sequence, or taken apart.
         return None
 
 
-def _recognised(problem: BaseProblem) -> Finding | None:
+def _recognised(problem: BaseProblem, separators: Separators | None = None) -> Finding | None:
     if isinstance(problem, ScoresLists) and problem._follows_from_lists:
         form = form_of(problem, declared(problem), problem.constraints)
         if not _is_native(problem, form):
             return None
         return _finding(problem, surveyed(problem, form, absences_of(problem)))
+    in_lists = InLists(problem, separators) if separators else problem
     for carries in ("sum", "max"):
-        one = OneList(problem, carries)
-        functions, excesses = taken_apart(problem, one.totals, one.combine)
+        one = OneList(in_lists, carries)
+        functions, excesses = taken_apart(in_lists, one.totals, one.combine)
         # A single sequence that must be scored as a whole gains nothing from being a list.
-        if problem.space.lists or problem.space.rules or not functions.whole:
-            form = form_of(problem, functions, excesses)
+        if in_lists.space.lists or problem.space.rules or not functions.whole:
+            form = replace(form_of(in_lists, functions, excesses), separators=separators)
             if _is_native(problem, form) and (checked := _checked(problem, form)):
                 return _finding(problem, surveyed(problem, checked, None))
         if not one.has_carries:
@@ -58,7 +67,7 @@ def _recognised(problem: BaseProblem) -> Finding | None:
 
 def _is_native(problem: BaseProblem, form: Lists) -> bool:
     """Only what runs within the loop counts. What the data alone decides is computed before it."""
-    programs, stops = [], np.zeros(problem.space.max_length, np.int32)
+    programs, stops = [], np.zeros(form.space.max_length, np.int32)
 
     def trace_steps(own: BaseProblem) -> None:
         walk = form.walk(own)
@@ -107,7 +116,7 @@ def _finding(problem: BaseProblem, form: Lists) -> Finding:
         sums=[None] * len(names),
         form=form,
     )
-    return Finding(evaluator, [(at, _words(form, at)) for at in range(len(names))])
+    return Finding(evaluator, [(at, _words(form, at)) for at in range(len(names))], is_final=True)
 
 
 def _words(form: Lists, score: int) -> str:

@@ -14,7 +14,6 @@ from jaxperm._running.card._card import Card
 from jaxperm._running.card._instead import CardInstead
 from jaxperm._support._errors import InputError
 from jaxperm.algorithms._genetic import Genetic
-from jaxperm.algorithms._on_lists import OnLists
 from jaxperm.algorithms._parameters import Algorithm, completed, has_sweep_form
 from jaxperm.algorithms._plan import planned, survival_for
 from jaxperm.algorithms._problem import Preset
@@ -57,7 +56,7 @@ class Placement(NamedTuple):
         if not (card := self.card):
             return search, None
         if not has_sweep_form(request):
-            return search, None if isinstance(search.method, OnLists) else CardInstead(card)
+            return search, CardInstead(card) if search.method.runs_on_either_path else None
         sweeping = request._changed(sweeps=True)
         return search, CardBeside(card, lambda: planned(problem, sweeping, card, stop, evaluator))
 

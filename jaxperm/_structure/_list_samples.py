@@ -11,8 +11,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm._evaluators._lists import Lists, State, Walk
 from jaxperm._model._problem import BaseProblem
+from jaxperm._model._space import list_count
 from jaxperm._tracing._plain import neutral_of
-from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import iota
 from jaxperm.kernels._native import HASTY_OPTIONS
 
@@ -36,15 +36,15 @@ class Samples(NamedTuple):
 
 
 def sampled(
-    problem: BaseProblem, code: Code, nodes: Int[np.ndarray, "n"], rng: np.random.Generator
+    problem: BaseProblem, form: Lists, nodes: Int[np.ndarray, "n"], rng: np.random.Generator
 ) -> Samples:
-    numbers = rng.integers(max(problem.space.lists, 1), size=_SAMPLES, dtype=np.int32)
-    return jax.device_get(_sampled(code, problem, nodes, rng.choice(nodes, (_SAMPLES, _STOPS)), numbers))
+    numbers = rng.integers(list_count(form.space), size=_SAMPLES, dtype=np.int32)
+    return jax.device_get(_sampled(form.bare, problem, nodes, rng.choice(nodes, (_SAMPLES, _STOPS)), numbers))
 
 
 @partial(jax.jit, compiler_options=HASTY_OPTIONS)
-def _sampled(code: Code, problem: BaseProblem, nodes: Array, rows: Array, numbers: Array) -> Samples:
-    walk, lists = Lists(code, ()).walk(problem), max(problem.space.lists, 1)
+def _sampled(form: Lists, problem: BaseProblem, nodes: Array, rows: Array, numbers: Array) -> Samples:
+    walk, lists = form.walk(problem), list_count(form.space)
 
     def walked(number: Array, stops: Array) -> Any:
         def step(state: State, stop: Array) -> Any:

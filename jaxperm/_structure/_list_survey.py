@@ -16,16 +16,16 @@ from jaxperm._structure._list_samples import Samples, sampled
 
 def surveyed(problem: BaseProblem, form: Lists, absences: Float[np.ndarray, "nodes M+C"] | None) -> Lists:
     """The form, which so far has only its functions and parts, with all else."""
-    space, rng, problem = problem.space, np.random.default_rng(0), jax.device_put(problem)
+    space, rng, problem = form.space, np.random.default_rng(0), jax.device_put(problem)
     objectives, scores = len(problem.searched), len(problem.searched) + len(problem.constraints)
     lower, upper = (one[: space.nodes - bool(space.lists)] for one in bounds_of(space))
     nodes = np.repeat(np.arange(len(upper), dtype=np.int32), upper)
     is_optional = np.arange(len(nodes)) - (np.cumsum(upper) - upper)[nodes] >= lower[nodes]
-    samples = sampled(problem, form.code, nodes, rng)
+    samples = sampled(problem, form, nodes, rng)
     steps = abs(np.diff(samples.along, axis=1)).reshape(-1, len(form.parts))
     weights = np.array([part.score < objectives for part in form.parts]) / _usual(steps)
     ranks = _ranks(samples.alone)
-    remoteness = Remoteness(problem, Lists(form.code, ()), nodes, weights.astype(np.float32), ranks)
+    remoteness = Remoteness(problem, form.bare, nodes, weights.astype(np.float32), ranks)
     neighbours, landmarks = neighbours_and_landmarks(remoteness, rng)
     scales = _usual(_by_score(form, steps, scores))
     scales[:objectives] *= nearness(remoteness, neighbours, rng)

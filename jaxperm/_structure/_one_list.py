@@ -14,14 +14,14 @@ import numpy as np
 from jax import lax
 
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import ROWS, as_every_list
+from jaxperm._model._space import ROWS, as_every_list, list_count
 from jaxperm._model._user_code import evaluated
 from jaxperm._structure._list_loops import ListLoop, picked_rows
 from jaxperm._structure._summands import Number, summands, unclipped
 from jaxperm._tracing._elements import REDUCTIONS, OpaqueError
 from jaxperm._tracing._graph import Graph, Node, Step, eagerly
 from jaxperm._tracing._jaxprs import bound, opened, scan_parts
-from jaxperm._tracing._one_row import MixesRowsError, OneRow, Row
+from jaxperm._tracing._one_row import MixesRowsError, OneRow, Row, Share
 from jaxperm._tracing._plain import plain_snapshot
 from jaxperm._tracing._snapshot import Snapshot
 from jaxperm.kernels import PAD, load
@@ -46,7 +46,7 @@ class Seam(NamedTuple):
 class OneList:
     def __init__(self, problem: BaseProblem, carries: str) -> None:
         """`carries` is how a score that a scan carries through all lists follows from the score of each."""
-        self._problem, self._carries, self._lists = problem, carries, max(problem.space.lists, 1)
+        self._problem, self._carries, self._lists = problem, carries, list_count(problem.space)
         self._traced = cache(self._trace)
         graph = self._graph(problem, np.zeros(WINDOW, np.int32))
         self._splits, self._seams = any(map(_is_split, graph.steps)), list[Seam]()
@@ -83,8 +83,10 @@ class OneList:
         return self._traced(WINDOW).arranged(list(map(graph.whole, graph.outputs)))
 
     def _trace(self, width: int) -> Snapshot:
+        args, change = (self._problem, np.zeros(width, np.int32)), self._problem._code.change
         with as_every_list():
-            return plain_snapshot(evaluated, self._problem, np.zeros(width, np.int32))
+            snapshot = Snapshot(evaluated, *args)
+        return plain_snapshot(snapshot.with_constants(change) if change else snapshot, *args)
 
     def _graph(self, problem: BaseProblem, stops: Any, apply: Any = bound) -> Graph:
         return Graph(self._traced(len(stops)).program, [*jax.tree.leaves(problem), stops], apply)
@@ -177,6 +179,7 @@ def _through_rows(
 ) -> tuple[dict[Seam, Any], set[Node]]:
     """The seams that the rows of `split` lead to, with this list's values, and the nodes behind those."""
     one_row, rows, mixed, mixing = OneRow(number, lists), dict[Node, Row](), set[Node](), list[Step]()
+    shares = dict[Node, Share]()
     for step in filter(needed.__contains__, graph.steps):
         if _is_split(step):
             rows[step.outputs[0]] = Row(jnp.reshape(graph.whole(step.operands[0].operands[0]), (1, -1)), 0)
@@ -187,8 +190,13 @@ def _through_rows(
                 operands = [rows[one] if one in rows else graph.whole(one) for one in step.operands]
                 rows.update(zip(step.outputs, one_row.apply(step.equation, operands), strict=True))
             except MixesRowsError:
-                mixed.update(step.outputs)
-                mixing.append(step)
+                if step.equation.primitive.name == "scan" and mixed.isdisjoint(step.operands):
+                    results = dict(zip(step.outputs, one_row.looped(step.equation, operands), strict=True))
+                    rows.update((node, one) for node, one in results.items() if isinstance(one, Row))
+                    shares.update((node, one) for node, one in results.items() if isinstance(one, Share))
+                else:
+                    mixing.append(step)
+                mixed.update(one for one in step.outputs if one not in rows)
     places = {node: place for place, node in enumerate(_nodes(graph))}
     if any(picked_rows(step, rows) and len(step.operands[0].shape) > 1 for step in mixing):
         loop = ListLoop(mixing, rows, lists)
@@ -198,6 +206,7 @@ def _through_rows(
         ]
     else:
         wholes = [whole for step in mixing for whole in _seams_at(step, rows, places)]
+    wholes += [(Seam((places[node],), (), way), value) for node, (value, way) in shares.items()]
     if sum(value.size for _, value in wholes) > 4 * _MOST_TOTALS:
         raise OpaqueError
     return {

@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._structure._one_list import WINDOW, Totals
@@ -31,7 +32,7 @@ _JOINS: dict[str, Any] = {
     "all": jnp.logical_and,
     "any": jnp.logical_or,
 }
-_MOST_AT_ONCE = 64
+_MOST_AT_ONCE, _FEW_LISTS, _CLIP = 64, 4, lax.GatherScatterMode.CLIP
 
 
 class StopByStop:
@@ -42,8 +43,8 @@ class StopByStop:
         next stop.
         """
         self._snapshot, wider = (
-            plain_snapshot(totals, problem, np.int32(0), np.zeros(width, np.int32))
-            for width in (WINDOW, WINDOW + 1)
+            plain_snapshot(Snapshot(totals, *args), *args)
+            for args in ((problem, np.int32(0), np.zeros(width, np.int32)) for width in (WINDOW, WINDOW + 1))
         )
         graph, other = (
             _graph(one, problem, np.int32(0), width)
@@ -60,6 +61,8 @@ class StopByStop:
                 axis for axis in own.equation.params.get("axes", [0]) if shapes[0][axis] != shapes[1][axis]
             ]
             if len(axes) > 1 or (axes and own.equation.params.get("reverse")):
+                raise OpaqueError
+            if axes and _carries_all_lists(own, problem.space.lists):
                 raise OpaqueError
             for axis in axes:
                 extra = shapes[0][axis] - WINDOW
@@ -129,6 +132,13 @@ def _folds(graph: Graph) -> list[Step]:
         for step in graph.steps
         if step in needed and step.outputs[0] in reached and step.outputs[0].name in ("scan", *REDUCTIONS)
     ]
+
+
+def _carries_all_lists(step: Step, lists: int) -> bool:
+    """Such as the load of every vehicle. That would make a long state, and very long code."""
+    if step.equation.primitive.name != "scan" or lists <= _FEW_LISTS:
+        return False
+    return any(lists in one.shape for one in scan_parts(step.equation, step.operands).carry)
 
 
 def _join(step: Step) -> Callable[[Any, Any], Any]:
@@ -222,6 +232,9 @@ class _Window(Elements):
                 self.folded(step, axis, place) for place in range(slot + 1, step.operands[0].shape[axis])
             ]
             return Element(reduce(_join(step), [one.value for one in rest], tally)[indices], _reads(rest))
+        if node.name == "gather" and node.operands[0].varies:
+            # The window has only two stops, so the index of the last lies beyond it.
+            step.equation = step.equation.replace(params=step.equation.params | {"mode": _CLIP})
         if has_rule(node):
             return super()._computed(node, indices)
         operands = list(map(self._whole, step.operands))

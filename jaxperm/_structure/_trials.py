@@ -27,10 +27,16 @@ class Samples(NamedTuple):
 
 class Trials:
     def __init__(
-        self, problem: BaseProblem, hints: Hints, deadline: float | None, distrusted: Collection[int] = ()
+        self,
+        problem: BaseProblem,
+        hints: Hints,
+        deadline: float | None,
+        distrusted: Collection[int] = (),
+        seeks_lists: bool = True,
     ) -> None:
         self.hints, self.distrusted = hints, distrusted
         """The scores whose short cut has failed in a search."""
+        self.seeks_lists = seeks_lists
         self.problem, self._space, self._deadline = problem, problem.space, deadline
         self.probe, self._rng, self.is_complete = Probe(problem, eagerly), np.random.default_rng(0), True
         self.before, after = _probe.with_neighbours(self._space, self._affordable(32), self._rng)

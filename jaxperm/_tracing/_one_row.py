@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn
 
 from jaxperm._tracing._elements import OpaqueError
+from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._jaxprs import bound, interpreted, opened, scan_parts, while_parts
+from jaxperm._tracing._plain import neutral_of
 
 _ALONG_AN_AXIS = ("axes", "axis", "dimension", "dimensions")
+_WAYS = {"add": "sum", "sub": "sum", "max": "max", "min": "min"}
 
 
 class MixesRowsError(OpaqueError):
@@ -26,6 +30,14 @@ class MixesRowsError(OpaqueError):
 class Row(NamedTuple):
     value: Any
     axis: int
+
+
+class Share(NamedTuple):
+    """What one row gives to a total of all."""
+
+    value: Any
+    way: str
+    """The method of an array that makes the total."""
 
 
 class OneRow:
@@ -111,6 +123,24 @@ class OneRow:
         state, rows = lax.scan(trip, list(map(_value_of, carry)), list(map(_value_of, stacks)), **options)
         return _wrapped([*state, *rows], [*axes, *stacked])
 
+    def looped(self, equation: JaxprEqn, operands: Sequence[Any]) -> list[Row | Share | None]:
+        """For a scan with a trip for each row, whose carry only counts the trips or gathers a total."""
+        (fixed, carry, stacks), body = scan_parts(equation, operands), equation.params["jaxpr"]
+        if equation.params["length"] != self._rows:
+            raise OpaqueError
+        ways = _ways_of(equation)
+        starts = [
+            neutral_of(way, _value_of(one).dtype) if way else one + self._number.astype(_value_of(one).dtype)
+            for one, way in zip(carry, ways, strict=True)
+        ]
+        # The trip picks its row out of these, so every row is made the same.
+        fixed = [
+            jnp.repeat(one.value, self._rows, one.axis) if isinstance(one, Row) else one for one in fixed
+        ]
+        results = self._run(body, [*fixed, *starts, *(self.cut(one, 0)[0] for one in stacks)])
+        shares = [Share(result, way) if way else None for result, way in zip(results, ways, strict=False)]
+        return [*shares, *(Row(one[None], 0) for one in results[len(ways) :])]
+
     def _repeated(self, equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
         (tested, fixed, carry), params = while_parts(equation, operands), equation.params
         carry = self._carried(params["body_jaxpr"], fixed, carry, [])
@@ -127,6 +157,19 @@ class OneRow:
             )
 
         return _wrapped(lax.while_loop(goes_on, trip, list(map(_value_of, carry))), axes)
+
+
+def _ways_of(scan: JaxprEqn) -> list[str | None]:
+    """For each part of the carry: how it gathers a total, or None if it is a counter."""
+    body = scan.params["jaxpr"]
+    graph = Graph(body, [np.broadcast_to(np.zeros((), one.dtype), one.shape) for one in body.in_avals])
+    ways = []
+    for old, new in zip(scan_parts(scan, graph.inputs).carry, graph.outputs, strict=False):
+        if new.name not in _WAYS:
+            raise OpaqueError
+        counts = new.name == "add" and new.operands[0] is old and np.array_equal(new.operands[1].value, 1)
+        ways.append(None if counts else _WAYS[new.name])
+    return ways
 
 
 def _axis_of(operand: Any) -> int | None:

@@ -12,38 +12,41 @@ from jax.extend.core import JaxprEqn
 from jaxperm._tracing._jaxprs import bound, interpreted
 from jaxperm._tracing._snapshot import Snapshot
 
-_RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummax": lax.max, "cummin": lax.min}
+RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummax": lax.max, "cummin": lax.min}
 
 
-def plain_snapshot(function: Any, *args: Any) -> Snapshot:
+def plain_snapshot(snapshot: Snapshot, *args: Any) -> Snapshot:
     """With scans for running sums, and with products and sums for matrix products."""
-    snapshot = Snapshot(function, *args, wide=jax.config.values["jax_enable_x64"])
 
     def run(*own: Any) -> Any:
         return snapshot.arranged(
             interpreted(snapshot.program, jax.tree.leaves(own), lambda value, aval: value, _plainly)
         )
 
-    return Snapshot(run, *args, wide=jax.config.values["jax_enable_x64"])
+    return Snapshot(run, *args)
 
 
 def _plainly(equation: JaxprEqn, operands: Sequence[Any]) -> Sequence[Any]:
     name, params = equation.primitive.name, equation.params
-    if name in _RUNNING and operands[0].size:
-        combine, values = _RUNNING[name], jnp.moveaxis(operands[0], params["axis"], 0)
+    if name in RUNNING and operands[0].size:
+        combine, values = RUNNING[name], jnp.moveaxis(operands[0], params["axis"], 0)
         start = jnp.full(values.shape[1:], neutral_of(name.removeprefix("cum"), values.dtype))
         running = lax.scan(lambda a, b: (combine(a, b),) * 2, start, values, reverse=params["reverse"])[1]
         return [jnp.moveaxis(running, 0, params["axis"])]
-    if name != "dot_general":
-        return bound(equation, operands)
-    (summed, shared), result = params["dimension_numbers"], equation.outvars[0].aval
+    return multiplied(equation, operands) if name == "dot_general" else bound(equation, operands)
+
+
+def multiplied(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
+    """A matrix product as products and sums."""
+    summed, shared = equation.params["dimension_numbers"]
+    result: Any = equation.outvars[0].aval
     factors, free = [], [one.ndim - len(summed[0]) - len(shared[0]) for one in operands]
     for at, (operand, own, batch) in enumerate(zip(operands, summed, shared, strict=True)):
         rest = [axis for axis in range(operand.ndim) if axis not in (*own, *batch)]
         first = len(batch) + (0 if at else free[0])
-        moved = jnp.transpose(operand, (*batch, *rest, *own)).astype(result.dtype)  # type: ignore[attr-defined]
+        moved = jnp.transpose(operand, (*batch, *rest, *own)).astype(result.dtype)
         factors.append(jnp.expand_dims(moved, range(first, first + free[1 - at])))
-    return [jnp.multiply(*factors).sum(range(-len(summed[0]), 0), dtype=result.dtype)]  # type: ignore[attr-defined]
+    return [jnp.multiply(*factors).sum(range(-len(summed[0]), 0), dtype=result.dtype)]
 
 
 def neutral_of(way: str, dtype: Any) -> Any:

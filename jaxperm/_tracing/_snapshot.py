@@ -26,8 +26,8 @@ _WITH_RULES = {*CALLS, "custom_vmap_call"}
 
 
 class Snapshot:
-    def __init__(self, function: Callable[..., Any], *args: Any, wide: bool) -> None:
-        """Of the arguments, only shapes and types count."""
+    def __init__(self, function: Callable[..., Any], *args: Any, wide: bool | None = None) -> None:
+        """Of the arguments, only shapes and types count. By default it is as wide as JAX now is."""
         leaves, structure = jax.tree.flatten(args)
 
         def flat(*leaves: Any) -> Any:
@@ -35,7 +35,7 @@ class Snapshot:
 
         with (
             _moment(next(_moments)),
-            jax.enable_x64(wide),
+            jax.enable_x64(jax.config.values["jax_enable_x64"] if wide is None else wide),
             # A GPU would otherwise multiply float32 matrices with ten bits of mantissa.
             jax.default_matmul_precision("highest"),
             warnings.catch_warnings(),
@@ -116,6 +116,8 @@ class Code:
 
     identity: str = ""
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    change: Callable[[Any], Any] | None = field(default=None, compare=False, repr=False)
+    """What has been done to each constant of the snapshots, and so must be done in any new trace."""
 
 
 def digest_of(jaxpr: Any, constants: Any = (), heading: str = "") -> str:

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxperm._hardware._cores import usable_cores
-from jaxperm._list_search._annealing import Climate, Part, annealed
-from jaxperm._list_search._crossover import broken_links, exchanged_lists
-from jaxperm._list_search._plans import OUT, Plan, genes_of, list_count, plan_of
+from jaxperm._list_search._annealing import Part, annealed
+from jaxperm._list_search._climate import Climate
+from jaxperm._list_search._crossover import distance, exchanged_lists
+from jaxperm._list_search._plans import OUT, Plan
 from jaxperm._model._population import Population, rows_of
 from jaxperm._model._stop import Stop
 from jaxperm.algorithms import _elite
@@ -23,6 +24,7 @@ from jaxperm.algorithms._search import Info, Search, State, chain_count
 from jaxperm.algorithms._sizes import suggesting
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import either, iota, random
+from jaxperm.kernels._loops import when
 from jaxperm.kernels.types import Batch, Genes, Index, Key, Share
 
 MOST_ITEMS_BRED = 224
@@ -44,7 +46,7 @@ class BredLists(OnLists):
     title = "chains that ruin and recreate lists, and a population of their best"
 
     def sized(self, search: Search, stop: Stop) -> Search:
-        chains, moves = max(2, usable_cores()), min(self.usual_moves(search), _MOVES_PER_ITEM * self.items)
+        chains, moves = max(2, usable_cores()), min(self.usual_moves, _MOVES_PER_ITEM * self.items)
         return suggesting(search, population=max(_ELITE, chains), improve_limit=chains, improve_steps=moves)
 
     def init(self, search: Search, population: Population) -> Cycles:
@@ -57,8 +59,8 @@ class BredLists(OnLists):
     def step(
         self, key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
     ) -> tuple[State, Info, Offspring]:
-        problem, algorithm, batching, _ = search
-        space, walk, (chains, _, started, *_) = problem.space, self.walk(search), state.experience
+        _, algorithm, batching, _ = search
+        walk, (chains, _, started, *_) = self.walk(search), state.experience
 
         def improved(row: Index, chain: ListChain) -> tuple[ListChain, Genes]:
             # A cycle that would outlast the search is run faster.
@@ -66,16 +68,14 @@ class BredLists(OnLists):
                 (1 - chain.phase) * (timing.after - timing.before) / jnp.maximum(1 - timing.before, 1e-6)
             )
             span = chain.phase, jnp.minimum(chain.phase + jnp.maximum(chain.stride, hurried), 1)
-            start = chain.plan, Part.whole(self.items, list_count(space)), chain.climate
-            outcome = annealed(
-                random.derive(key, row), problem, self.form, walk, start, algorithm.improve_steps, span
-            )
-            genes = genes_of(space, outcome.best).astype(state.population.genes.dtype)
+            start = chain.plan, Part.whole(self.items, self.lists), chain.climate
+            outcome = annealed(random.derive(key, row), self.form, walk, start, algorithm.improve_steps, span)
+            genes = self.genes_of(search, outcome.best)
             return ListChain(outcome.last, outcome.climate, span[1], chain.stride), genes
 
         def restarted(row: Index, number: Index, chain: ListChain) -> ListChain:
-            new = self._restarted(random.derive(key, ~row), search, state, timing, number, chain)
-            return either(chain.phase >= 1, new, chain)
+            restart = partial(self._restarted, random.derive(key, ~row), search, state, timing, number)
+            return when(chain.phase >= 1, restart, chain)
 
         # Two native calls, which compile side by side.
         def make(rows: Index, numbers: Index, chains: ListChain) -> tuple[ListChain, Population]:
@@ -83,8 +83,8 @@ class BredLists(OnLists):
             return chains, scored(search, genes)
 
         def distances(x: Genes, rows: Batch) -> Index:
-            own = plan_of(space, x)
-            return lax.map(lambda y: broken_links(self.form, own, plan_of(space, y), list_count(space)), rows)
+            own = self.plan_of(search, x)
+            return lax.map(lambda y: distance(self.form, own, self.plan_of(search, y), self.lists), rows)
 
         restarts = chains.phase >= 1
         numbers = started + jnp.cumsum(restarts, dtype=jnp.int32) - restarts
@@ -94,15 +94,13 @@ class BredLists(OnLists):
     def _restarted(
         self, key: Key, search: Search, state: State, timing: Timing, number: Index, chain: ListChain
     ) -> ListChain:
-        space, filled = search.problem.space, state.experience.filled
+        filled = state.experience.filled
         *parents, is_fresh = _elite.parents(
             random.derive(key, 0), state.population, filled, number, timing.stage
         )
-        plans = lax.map(partial(plan_of, space), jnp.stack(parents))
+        plans = lax.map(partial(self.plan_of, search), jnp.stack(parents))
         x, y = (jax.tree.map(lambda rows: rows[at], plans) for at in (0, 1))  # noqa: B023
-        child = either(
-            is_fresh, x, exchanged_lists(random.derive(key, 1), self.form, x, y, list_count(space))
-        )
+        child = either(is_fresh, x, exchanged_lists(random.derive(key, 1), self.form, x, y, self.lists))
         # The best of the first population may be a plan that the user gave. All other fresh cycles build one.
         child = child._replace(lists=jnp.where(is_fresh & (number > 0), OUT, child.lists))
         heat = jnp.where(is_fresh, 1, _LEAST_HEAT + (_MOST_HEAT - _LEAST_HEAT) * random.uniform(key, 0))

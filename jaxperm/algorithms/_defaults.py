@@ -1,6 +1,7 @@
 """The request and the operators that suit a problem, when nobody has chosen any."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop, UntilSettled
 from jaxperm._model._user_code import score
+from jaxperm._recognisers import _timetable
+from jaxperm._recognisers._depots import recurring_depot
 from jaxperm._tracing._indexable import tolerantly
 from jaxperm._tracing._snapshot import in_either_width
 from jaxperm.algorithms._parameters import NSGA2, Algorithm, Memetic
@@ -28,19 +31,25 @@ def default_request(problem: BaseProblem) -> tuple[Algorithm, Stop]:
         return Memetic(), until_stagnant
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=problem.space.max_length), until_stagnant
-    if (
-        not problem.space.lists
-        and not isinstance(problem, ScoresLists)
-        and affordable_moves(problem) < LEAST_MOVES
-    ):
-        return NSGA2(), until_stagnant
+    if not (problem.space.lists or recurring_depot(problem.space) or isinstance(problem, ScoresLists)):
+        program = _traced_scores(problem)
+        if _affordable(problem, program) < LEAST_MOVES and not _timetable.may_be_one(problem, program):
+            return NSGA2(), until_stagnant
     return Memetic(), UntilSettled(seconds=60)
 
 
 def affordable_moves(problem: BaseProblem) -> int:
     """For one child, if each is scored by all of `evaluate`."""
+    return _affordable(problem, _traced_scores(problem))
+
+
+def _traced_scores(problem: BaseProblem) -> Any:
+    blank = np.zeros(problem.space.max_length, np.int32)
+    return tolerantly(lambda own: in_either_width(score, own, blank), problem).program
+
+
+def _affordable(problem: BaseProblem, program: Any) -> int:
     length = problem.space.max_length
-    program = tolerantly(lambda own: in_either_width(score, own, np.zeros(length, np.int32)), problem).program
     return min(_WORK_PER_CHILD // (work(program.jaxpr, length) + 8 * length), 16 * length**2, _MOST_MOVES)
 
 

@@ -7,21 +7,24 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxperm._hardware._cores import usable_cores
-from jaxperm._list_search._annealing import Climate, Part, annealed
-from jaxperm._list_search._plans import OUT, Plan, genes_of, list_count, plan_of
+from jaxperm._list_search._annealing import Annealed, Part, annealed
+from jaxperm._list_search._climate import Climate
+from jaxperm._list_search._plans import OUT, Plan
+from jaxperm._list_search._sweeps import swept
 from jaxperm._model._population import Population, rows_of
 from jaxperm._model._stop import Stop
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._competition import concluded, scored, with_arrivals
 from jaxperm.algorithms._on_lists import OnLists
-from jaxperm.algorithms._parameters import completed
+from jaxperm.algorithms._parameters import completed, in_sweeps
 from jaxperm.algorithms._search import Info, Search, State, chain_count
 from jaxperm.algorithms._sizes import suggesting
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import iota, load, random
-from jaxperm.kernels.types import Batch, Index, Key
+from jaxperm.kernels.types import Batch, Flag, Index, Key
 
 _CHAINS_PER_CORE, _ARCHIVE = 4, 1024
+_LANES_PER_CHAIN, _MOVES_IN_A_SWEEP = 16, 128
 # No weights lead to the hollows of a front, so this share of the chains starts from any of its points.
 _STARTS_ANYWHERE = 0.25
 # They start from good plans, and so skip this share of the schedule.
@@ -29,15 +32,14 @@ _SKIPPED = 0.3
 
 
 class ListFront(OnLists):
-    title = "chains that ruin and recreate lists, each towards a part of the front"
+    title = "chains that anneal lists, each towards a part of the front"
     reads = (*OnLists.reads, "archive")
 
     def sized(self, search: Search, stop: Stop) -> Search:
         search = search._replace(algorithm=completed(search.algorithm, archive=_ARCHIVE, elitist=True))
-        chains, moves = (
-            _CHAINS_PER_CORE * max(2, usable_cores()),
-            self.usual_moves(search) // _CHAINS_PER_CORE,
-        )
+        chains, moves = _CHAINS_PER_CORE * max(2, usable_cores()), self.usual_moves // _CHAINS_PER_CORE
+        if in_sweeps(search.algorithm):
+            chains, moves = search.batching.lanes // _LANES_PER_CHAIN, self.usual_sweeps
         return suggesting(search, population=chains, improve_limit=chains, improve_steps=moves)
 
     def init(self, search: Search, population: Population) -> tuple[Climate, Index]:
@@ -48,18 +50,23 @@ class ListFront(OnLists):
         self, key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
     ) -> tuple[State, Info, Offspring]:
         problem, algorithm, batching, _ = search
-        space, walk, (front, size), (climates, generations) = (
-            problem.space,
-            self.walk(search),
-            state.archive,
-            state.experience,
-        )
+        walk, (front, size), (climates, generations) = self.walk(search), state.archive, state.experience
         objectives, chains = len(problem.searched), chain_count(algorithm)
         offsets = (front.scores.objectives - front.scores.objectives.min(axis=0, keepdims=True)).astype(
             jnp.float32
         )
         scales = self.form.scales[:objectives]
         ranges = jnp.maximum(jnp.nan_to_num(offsets.max(axis=0)), scales)
+
+        steps, span = algorithm.improve_steps, (_SKIPPED + (1 - _SKIPPED) * timing.after,) * 2
+
+        def annealed_from(key: Key, plan: Plan, climate: Climate, starts_afresh: Flag) -> Annealed:
+            if in_sweeps(algorithm):
+                return swept(key, self.form, walk, (plan, climate), (steps, _MOVES_IN_A_SWEEP), span)
+            plan = plan._replace(lists=jnp.where(starts_afresh, OUT, plan.lists))
+            return annealed(
+                key, self.form, walk, (plan, Part.whole(self.items, self.lists), climate), steps, span
+            )
 
         def improved(row: Index, climate: Climate) -> tuple[Climate, Batch]:
             own = random.derive(key, row)
@@ -73,26 +80,15 @@ class ListFront(OnLists):
             weights = shares / ranges / (shares / ranges * scales).sum()
             best = lax.argmin((offsets * weights[None]).sum(axis=1), 0, jnp.int32)
             at = jnp.where(random.chance(own, -1, _STARTS_ANYWHERE), random.below(own, -2, size), best)
-            plan: Plan = plan_of(space, load(front.genes, at))
-            plan = plan._replace(lists=jnp.where((generations == 0) & (row > 0), OUT, plan.lists))
+            plan = self.plan_of(search, load(front.genes, at))
             climate = climate._replace(weights=jnp.append(weights, climate.weights[objectives:]))
-            start = plan, Part.whole(self.items, list_count(space)), climate
-            phase = _SKIPPED + (1 - _SKIPPED) * timing.after
-            outcome = annealed(
-                random.derive(own, 0),
-                problem,
-                self.form,
-                walk,
-                start,
-                algorithm.improve_steps,
-                (phase, phase),
-            )
+            outcome = annealed_from(random.derive(own, 0), plan, climate, (generations == 0) & (row > 0))
             plans = jax.tree.map(lambda *both: jnp.stack(both), outcome.best, outcome.last)
-            return outcome.climate, lax.map(partial(genes_of, space), plans).astype(front.genes.dtype)
+            return outcome.climate, lax.map(partial(self.genes_of, search), plans)
 
         def make(rows: Index, climates: Climate) -> tuple[Climate, Population]:
             climates, genes = batching.map(improved, rows, climates)
-            children = scored(search, genes.reshape(-1, space.max_length))
+            children = scored(search, genes.reshape(-1, problem.space.max_length))
             return climates, jax.tree.map(lambda one: one.reshape(len(rows), 2, *one.shape[1:]), children)
 
         climates, children = batching.spread(make, iota(chains), climates)
@@ -107,10 +103,11 @@ class ListFront(OnLists):
 
     def parts(self, search: Search) -> dict[str, str]:
         chains, moves = chain_count(search.algorithm), search.algorithm.improve_steps
+        (way,) = self.techniques(search)
         return {
-            "improve": f"{chains:,} points by {moves:,} moves of ruin and recreate, on weighted sums",
+            "improve": f"{chains:,} points by {moves:,} steps of {way}, on weighted sums",
             "replace": "the points that a child beats",
         }
 
     def techniques(self, search: Search) -> list[str]:
-        return ["ruin and recreate"]
+        return ["exchanges of strings in sweeps" if in_sweeps(search.algorithm) else "ruin and recreate"]

@@ -1,4 +1,4 @@
-"""What the methods share that ruin and recreate a problem's lists."""
+"""What the methods share that search a problem's lists."""
 
 from typing import ClassVar, cast
 
@@ -6,17 +6,22 @@ import jax
 
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._lists import Lists, Walk
-from jaxperm._list_search._annealing import Climate
+from jaxperm._list_search._climate import Climate
+from jaxperm._list_search._plans import Plan, genes_of, plan_of
+from jaxperm._model._space import gene_dtype, list_count
 from jaxperm.algorithms._search import Method, Search, Survival, chain_count
 from jaxperm.kernels import iota
+from jaxperm.kernels.types import Genes
 
 # About a tenth of a second on a CPU core, with up to so many stops on a list.
 _MOVES, _SHORT_LIST, _FEWEST_MOVES = 4096, 64, 256
+_TRIPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 2048, 8, 64
 
 
 class OnLists(Method):
     reads: ClassVar[tuple[str, ...]] = ("improve_steps", "improve_limit", "structure")
     has_chains = seldom_evaluates = True
+    runs_on_either_path = False
 
     def __init__(self, survival: Survival, evaluator: Evaluator) -> None:
         super().__init__(survival)
@@ -34,17 +39,34 @@ class OnLists(Method):
     def items(self) -> int:
         return len(self.form.items.nodes)
 
-    def walk(self, search: Search) -> Walk:
-        softened = self._evaluator.softened
-        return self.form.walk(search.problem if softened is None else softened)
+    @property
+    def lists(self) -> int:
+        return list_count(self.form.space)
 
-    def usual_moves(self, search: Search) -> int:
+    def walk(self, search: Search) -> Walk:
+        return self.form.walk(self._evaluator.scored(search.problem))
+
+    def plan_of(self, search: Search, x: Genes) -> Plan:
+        separators = self.form.separators
+        return plan_of(self.form.space, separators.read(search.problem.space, x) if separators else x)
+
+    def genes_of(self, search: Search, plan: Plan) -> Genes:
+        space, separators, x = search.problem.space, self.form.separators, genes_of(self.form.space, plan)
+        return (separators.written(space, x) if separators else x).astype(gene_dtype(space))
+
+    @property
+    def usual_sweeps(self) -> int:
+        """In one generation. Each takes a trip for every stop of the longest list."""
+        return max(_FEWEST_SWEEPS, min(_MOST_SWEEPS, _TRIPS * self.lists // self.items))
+
+    @property
+    def usual_moves(self) -> int:
         """Of a chain in one generation."""
-        stops = self.items // max(search.problem.space.lists, 1)
+        stops = self.items // self.lists
         return max(
             _FEWEST_MOVES, _MOVES * _SHORT_LIST // max(stops, _SHORT_LIST) // (4 if self.form.widths else 1)
         )
 
     def first_climates(self, search: Search) -> Climate:
-        first = Climate.first(self.form, len(search.problem.searched))
+        first = Climate.first(self.form)
         return jax.vmap(lambda _: first)(iota(chain_count(search.algorithm)))

@@ -21,6 +21,7 @@ from jaxperm.algorithms._front_search import FrontSearch
 from jaxperm.algorithms._genetic import Genetic
 from jaxperm.algorithms._list_front import ListFront
 from jaxperm.algorithms._nsga2 import NonDominatedSorting
+from jaxperm.algorithms._on_lists import OnLists
 from jaxperm.algorithms._parameters import (
     ASCHEA,
     OPEN,
@@ -36,6 +37,7 @@ from jaxperm.algorithms._parameters import (
 from jaxperm.algorithms._plain_annealing import as_plain_annealing
 from jaxperm.algorithms._search import Method, Search, Survival
 from jaxperm.algorithms._stochastic_ranking import StochasticSorting
+from jaxperm.algorithms._swept_lists import SweptLists
 from jaxperm.algorithms._tour_population import TourPopulation
 
 _SURVIVALS: dict[str, type[Survival]] = {
@@ -49,8 +51,7 @@ def planned(
     problem: BaseProblem, request: Algorithm, batching: Batching, stop: Stop, evaluator: Evaluator | None
 ) -> Search:
     """Takes an evaluator if the request `takes_structure`."""
-    if may_take_either_form(request):
-        request = request._changed(sweeps=not batching.is_on_cpu)
+    request = _in_its_form(request, batching)
     survival = survival_for(request)
     method = _memetic_method(problem, request, batching, stop, evaluator, survival)
     if method is None:
@@ -87,8 +88,12 @@ def takes_structure(problem: BaseProblem, request: Algorithm) -> bool:
 
 
 def can_search_lists(request: Algorithm, batching: Batching) -> bool:
-    """That search needs native loops. Under `vmap`, a row that is done might follow links for ever."""
-    return batching.native and not in_sweeps(request)
+    """Ruin and recreate needs native loops. Under `vmap`, a row that is done might follow links for ever."""
+    return batching.native or in_sweeps(_in_its_form(request, batching))
+
+
+def _in_its_form(request: Algorithm, batching: Batching) -> Algorithm:
+    return request._changed(sweeps=not batching.is_on_cpu) if may_take_either_form(request) else request
 
 
 def _leaves_the_way_open(request: Algorithm) -> bool:
@@ -111,19 +116,25 @@ def _memetic_method(
     if evaluator is None:
         return None
     if isinstance(evaluator.form, Lists) and can_search_lists(request, batching):
-        is_small = len(evaluator.form.items.nodes) <= MOST_ITEMS_BRED
-        for_lists = ListFront if len(problem.searched) > 1 else BredLists if is_small else DividedLists
-        return for_lists(survival, evaluator)
-    # The other methods have moves of their own, which know nothing of the rules.
-    if problem.space.rules:
+        return _method_for_lists(evaluator.form, request)(survival, evaluator)
+    improver = improver_for(evaluator, in_sweeps(request))
+    if problem.space.rules and not improver.keeps_rules:
         return None
     # Whole arrays on a CPU are slow to compile and to run, and only neighbour lists make up for that.
-    if not (in_sweeps(request) or evaluator.is_native or evaluator.neighbours is not None):
+    if not (in_sweeps(request) or evaluator.is_native or evaluator.form or evaluator.neighbours is not None):
         return None
     if is_a_tour(problem, evaluator):
         return TourPopulation(survival, evaluator)
     method = FrontSearch if len(problem.searched) > 1 else AnnealedPopulation
-    return method(survival, improver_for(evaluator, in_sweeps(request)))
+    return method(survival, improver)
+
+
+def _method_for_lists(form: Lists, request: Algorithm) -> type[OnLists]:
+    if form.objectives > 1:
+        return ListFront
+    if in_sweeps(request):
+        return SweptLists
+    return BredLists if len(form.items.nodes) <= MOST_ITEMS_BRED else DividedLists
 
 
 def _teamwork(problem: BaseProblem, request: Algorithm) -> Division | Breeding | None:

@@ -102,6 +102,8 @@ class Method(Pytree):
     """Whether `improve_limit` members are at work in a generation, rather than all."""
     seldom_evaluates: ClassVar[bool] = False
     """Whether a generation spends next to no time in `evaluate`, whoever wrote that."""
+    runs_on_either_path: ClassVar[bool] = True
+    """False if it may follow links in loops that only end on the native path."""
 
     def __init__(self, survival: Survival) -> None:
         self.survival = survival

@@ -13,10 +13,12 @@ from jaxperm.kernels._pytree import Pytree
 from jaxperm.kernels._rounding import in_float64, quotient
 from jaxperm.kernels._sorting import sort_order
 from jaxperm.kernels._sums import greatest, least, pairwise_sum, sum_before, total
+from jaxperm.kernels._teams import best_of_each_part, broken_links, divide_lists
 
 __all__ = [
-    "PAD", "Move", "Penalties", "Pytree", "Terms", "anneal", "as_one_call", "compact", "count",
-    "count_before", "either", "for_any_row", "gather", "greatest", "in_float64", "invert", "iota", "least",
-    "load", "loop", "on_host", "pairwise_sum", "precedes", "quotient", "random", "scatter", "sort_order",
-    "store", "sum_before", "swap", "take", "total", "types", "with_sequential_form",
+    "PAD", "Move", "Penalties", "Pytree", "Terms", "anneal", "as_one_call", "best_of_each_part",
+    "broken_links", "compact", "count", "count_before", "divide_lists", "either", "for_any_row", "gather",
+    "greatest", "in_float64", "invert", "iota", "least", "load", "loop", "on_host", "pairwise_sum",
+    "precedes", "quotient", "random", "scatter", "sort_order", "store", "sum_before", "swap", "take", "total",
+    "types", "with_sequential_form",
 ]  # fmt: skip

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxperm.kernels import random
 from jaxperm.kernels._arrays import either, precedes, worst
-from jaxperm.kernels._loops import for_any_row, iota, loop, with_sequential_form
+from jaxperm.kernels._loops import for_any_row, iota, loop, when, with_sequential_form
 from jaxperm.kernels._pytree import Pytree
 from jaxperm.kernels.types import Flag, Index, Key, Share, Word
 
@@ -210,7 +210,7 @@ def _noted(move: Move, chain: _Chain, state: Any, counts: Flag) -> _Chain:
 
 
 # A loop of no trips costs less than choosing between two sets of arrays.
-@with_sequential_form(lambda flag, new, old: loop(0, flag.astype(jnp.int32), lambda *_: new, old))
+@with_sequential_form(lambda flag, new, old: when(flag, lambda _: new, old))
 def _replaced_if(flag: Flag, new: Any, old: Any) -> Any:
     return either(flag, new, old)
 

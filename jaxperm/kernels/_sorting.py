@@ -64,8 +64,8 @@ def _ordered_words(key: Shaped[Array, "n"]) -> list[UInt32[Array, "n"]]:
     return [(bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)] if wide else [bits]
 
 
-def _places_by_counting(keys: Int[Array, "n"], bound: int, number: Index | int) -> Int[Array, "n"]:
-    """Of so many first keys. The others stay where they are."""
+def tallied(keys: Int[Array, "n"], bound: int, number: Index | int) -> tuple[Array, Int[Array, "n"]]:
+    """Of so many first keys: how often each value occurs, and for each key how many equal ones precede it."""
 
     def tally(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         (counts, turns), i = carry, i.astype(jnp.uint32)
@@ -73,7 +73,12 @@ def _places_by_counting(keys: Int[Array, "n"], bound: int, number: Index | int) 
         counts = store(counts, key, load(counts, key) + 1)
         return counts, store(turns, i, load(counts, key) - 1)
 
-    counts, turns = loop(0, number, tally, (jnp.zeros(bound, jnp.int32), iota(len(keys))))
+    return loop(0, number, tally, (jnp.zeros(bound, jnp.int32), iota(len(keys))))
+
+
+def _places_by_counting(keys: Int[Array, "n"], bound: int, number: Index | int) -> Int[Array, "n"]:
+    """Of so many first keys. The others stay where they are."""
+    counts, turns = tallied(keys, bound, number)
     return jnp.where(iota(len(keys)) < number, gather(sum_before(counts), keys), 0) + turns
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxperm import Breeding
-from jaxperm.kernels import compact, count, iota, load, random, scatter, sort_order, take
+from jaxperm.kernels import broken_links, compact, iota, load, random, scatter, sort_order, take
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
 
 from ._annealing import RuinAndRecreate
@@ -36,7 +36,7 @@ def breeding(move: RuinAndRecreate) -> Breeding:
     def improve(key: Key, start: tuple[Draft, Share], moves: int) -> Genes:
         return genes_from(network, move.cooled(key, start[0], moves, (start[1], jnp.float32(1)))[0])
 
-    return Breeding(cross, improve, partial(broken_links, network), _MOVES_PER_TASK * network.tasks)
+    return Breeding(cross, improve, partial(distance, network), _MOVES_PER_TASK * network.tasks)
 
 
 def exchanged_trips(key: Key, network: Network, x: Genes, y: Genes) -> Genes:
@@ -53,11 +53,8 @@ def exchanged_trips(key: Key, network: Network, x: Genes, y: Genes) -> Genes:
     return genes & ~1 | ((numbers != jnp.roll(numbers, 1)) | (here == 0))
 
 
-def broken_links(network: Network, x: Genes, y: Genes) -> Index:
-    """How many of x's links y lacks, in either direction."""
-    (before, after), others = _adjacent(network, x), _adjacent(network, y)
-    is_broken = (after != others[0]) & (after != others[1])
-    return count(is_broken) + count((before < 0) & (others[0] >= 0) & (others[1] >= 0))
+def distance(network: Network, x: Genes, y: Genes) -> Index:
+    return broken_links(_adjacent(network, x), _adjacent(network, y))
 
 
 def _adjacent(network: Network, genes: Genes) -> list[Int[Array, "n"]]:

@@ -120,6 +120,26 @@ class Iterated(Data, Problem):
         return cost + self.prizes.sum() - self.prizes[sequence].sum(), late, overload
 
 
+class ScannedOverTheVans(Data, Problem):
+    def evaluate(self, sequence):
+        def add(sums, row):
+            return jax.tree.map(jnp.add, sums, self.route(*row)), None
+
+        cost, late, overload = lax.scan(add, (jnp.int32(0),) * 3, self.rows(sequence))[0]
+        return cost + self.prizes.sum() - self.prizes[sequence].sum(), late, overload
+
+
+class CountedOverTheVans(Data, Problem):
+    def evaluate(self, sequence):
+        rows = self.rows(sequence)
+
+        def add(van, sums):
+            return sums + jnp.stack(self.route(*(one[van] for one in rows)))
+
+        cost, late, overload = lax.fori_loop(0, self.space.lists, add, jnp.zeros(3, jnp.int32))
+        return cost + self.prizes.sum() - self.prizes[sequence].sum(), late, overload
+
+
 class InArrays(Data, Problem):
     """Times come from a running sum and a running maximum."""
 
@@ -171,6 +191,16 @@ class ToTheNextStop(Data, Problem):
     def evaluate(self, sequence):
         stops = jnp.append(sequence, DEPOT)
         return self.km[stops, jnp.roll(stops, -1)].sum()
+
+
+class FromTheLastStop(ToTheNextStop):
+    """It masks the padding, and looks the last stop up."""
+
+    def evaluate(self, sequence):
+        routes = self.space.split(sequence)
+        last = jnp.take_along_axis(routes, jnp.maximum((routes >= 0).sum(axis=1) - 1, 0)[:, None], axis=1)
+        inner = jnp.where(routes[:, 1:] >= 0, self.km[routes[:, :-1], routes[:, 1:]], 0)
+        return inner.sum() + self.km[DEPOT, routes[:, 0]].sum() + self.km[last, DEPOT].sum()
 
 
 class Sorting(Data, Problem):

@@ -13,13 +13,15 @@ from support import quick_only
 from jaxperm import NSGA2, Checkpoint, ListProblem, Memetic, ProblemError, Solver, Space, Stop, score, solve
 from jaxperm._compiling._program import Program
 from jaxperm._list_search import _partitioning
-from jaxperm._list_search._annealing import Climate, Part, annealed
+from jaxperm._list_search._annealing import Part, annealed
+from jaxperm._list_search._climate import Climate
 from jaxperm._list_search._crossover import exchanged_lists
 from jaxperm._list_search._plans import genes_of, plan_of
+from jaxperm._list_search._sweeps import swept
 from jaxperm._model._space import defect, encoded
 from jaxperm._model._validation import precision_for
 from jaxperm._precision._samples import random_sample
-from jaxperm._recognisers import _examination, _lists
+from jaxperm._recognisers import _lists
 from jaxperm._structure._probe import padded
 from jaxperm.algorithms import _plan
 from jaxperm.kernels import as_one_call
@@ -68,7 +70,7 @@ def test_every_plan_on_the_way_keeps_the_rules_and_has_the_scores_that_the_moves
                 plan = exchanged_lists(key, form, plan_of(space, x), plan_of(space, y), space.lists)
                 climate = Climate(jnp.float32(50), jnp.ones(len(form.scales), jnp.float32))
                 start = plan, Part.whole(len(plan.lists), space.lists), climate
-                outcome = annealed(key, problem, form, walk, start, 16, (half, half))
+                outcome = annealed(key, form, walk, start, 16, (half, half))
                 return genes_of(space, outcome.last), outcome.record
 
             return as_one_call(crossed_and_annealed)(key, x, y)
@@ -82,6 +84,35 @@ def test_every_plan_on_the_way_keeps_the_rules_and_has_the_scores_that_the_moves
             true = model.reference(space.decode(unpadded(x))["lists"])
             assert cost + (0 if form.offsets is None else form.offsets[0]) == pytest.approx(true[0], rel=1e-5)
             assert violation == pytest.approx((true[1:] / form.scales[1:]).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("case", quick_only(CASES, "rules"))
+def test_every_sweep_keeps_the_rules_and_has_the_scores_that_its_moves_kept(case):
+    model = CASES[case]()
+    problem, space = Program.of(model, Memetic()).problem, model.space
+    with precision_for(problem):
+        form = _lists._recognised(problem).evaluator.form
+
+        @jax.jit
+        def sweep(key, problem, form, x):
+            climate, half = (
+                Climate(jnp.float32(50), jnp.ones(len(form.scales), jnp.float32)),
+                jnp.float32(0.5),
+            )
+            outcome = swept(
+                key, form, form.walk(problem), (plan_of(space, x), climate), (1, 16), (half, half)
+            )
+            return genes_of(space, outcome.last), outcome.record
+
+        x, seen = padded(space, [random_sample(space, np.random.default_rng(0))])[0], set()
+        for seed in range(300):
+            x, (violation, cost) = jax.device_get(sweep(jax.random.key(seed), problem, form, x))
+            assert defect(space, unpadded(x)) is None
+            true = model.reference(space.decode(unpadded(x))["lists"])
+            assert cost + (0 if form.offsets is None else form.offsets[0]) == pytest.approx(true[0], rel=1e-5)
+            assert violation == pytest.approx((true[1:] / form.scales[1:]).sum(), rel=1e-5)
+            seen.add(x.tobytes())
+    assert len(seen) > 100
 
 
 def optimum(model):
@@ -98,14 +129,25 @@ def optimum(model):
     return best
 
 
-@pytest.mark.parametrize("kind", quick_only(["bred", "divided", "genetic", "annealing"], "bred", "genetic"))
+@pytest.mark.parametrize(
+    "kind", quick_only(["bred", "divided", "swept", "genetic", "annealing"], "bred", "genetic")
+)
 def test_a_small_case_reaches_its_optimum_within_the_rules(kind, monkeypatch):
     monkeypatch.setattr(_plan, "MOST_ITEMS_BRED", 0 if kind == "divided" else 100)
-    algorithm = {"genetic": NSGA2(population=64), "annealing": Memetic(structure=False)}.get(kind, Memetic())
+    algorithms = {
+        "genetic": NSGA2(population=64),
+        "annealing": Memetic(structure=False),
+        "swept": Memetic(sweeps=True),
+    }
     for seed in range(3):
         model = models.StopByStop(6, 2, seed, ruled(6, 2))
-        result = solve(model, Stop(generations=64 if kind == "genetic" else 8), algorithm=algorithm)
+        result = solve(
+            model,
+            Stop(generations=64 if kind in ("genetic", "swept") else 8),
+            algorithm=algorithms.get(kind, Memetic()),
+        )
         assert ("ruin and recreate" in result.search) == (kind in ("bred", "divided"))
+        assert ("propose moves" in result.search) == (kind == "swept")
         assert result.feasible
         assert result.best.objectives["cost"] == optimum(model)
 
@@ -146,11 +188,12 @@ def test_division_balances_a_planted_schedule_and_resumes_exactly(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_front_of_lists_with_modes_is_the_exact_one(monkeypatch):
+@pytest.mark.parametrize("sweeps", [False, True])
+def test_a_front_of_lists_with_modes_is_the_exact_one(sweeps, monkeypatch):
     """With jobs of one length, each step of haste shortens both machines by one minute."""
-    monkeypatch.setattr(_examination, "_SHORTEST_FRONT_OF_LISTS", 0)
+    monkeypatch.setattr(_lists, "_SHORTEST_FRONT", 0)
     problem = Machines([1] * 12, Space.permutation(12).with_modes(2).in_lists(2))
-    result = solve(problem, Stop(generations=64))
+    result = solve(problem, Stop(generations=64), algorithm=Memetic(sweeps=sweeps))
     assert "towards a part of the front" in result.search
     assert result.front.tolist() == [[6 + slow, 12 - 2 * slow] for slow in range(7)]
 
@@ -223,7 +266,7 @@ def test_set_partitioning_joins_the_lists_of_unlike_vans_and_drops_what_does_not
     [
         (Memetic(islands=2), "native"),
         (Memetic(improve_steps=64), "vmap"),
-        (Memetic(sweeps=True, population=8), "vmap"),
+        (Memetic(sweeps=True, population=8, islands=2), "vmap"),
     ],
 )
 def test_islands_and_the_other_path_keep_the_rules_too(algorithm, batching):

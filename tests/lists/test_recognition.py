@@ -5,6 +5,7 @@ import functools
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
 from lists import fleet_models as models
 from support import quick_only
 
@@ -17,7 +18,8 @@ from jaxperm._recognisers import _lists
 from jaxperm._structure._probe import padded
 
 SPELLINGS = ["StopByStop", "AsAWhole", "Vmapped", "MappedWithAMask", "Looped", "Iterated", "InArrays", "Flat"]
-SPELLINGS += ["ToTheNextStop", "Sorting", "Budget", *models.Lengths.WAYS]
+SPELLINGS += ["ScannedOverTheVans", "CountedOverTheVans", "ToTheNextStop", "FromTheLastStop"]
+SPELLINGS += ["Sorting", "Budget", *models.Lengths.WAYS]
 
 
 @functools.cache
@@ -94,6 +96,34 @@ def test_lists_that_go_wrong_after_the_samples_are_dropped_in_the_search():
         result = solve(problem, Stop(generations=4))
     assert any("a short cut misled the search" in note for note in result.notes)
     assert result.best.objectives["cost"] == problem.reference(result.best.plan["lists"])[0]
+
+
+class Barred(models.Vmapped):
+    """The first van is for the even stops, and the code says so by infinity."""
+
+    def evaluate(self, sequence):
+        routes = self.space.split(sequence)
+        is_wrong = ((routes >= 0) & (routes % 2 == 1)).any(axis=1) & (jnp.arange(len(routes)) == 0)
+        cost, late, overload = super().evaluate(sequence)
+        return cost + jnp.where(is_wrong, jnp.inf, 0).sum(), late, overload
+
+
+class LoadsInTheCarry(models.ToTheNextStop):
+    constraints = ["overload"]
+
+    def evaluate(self, sequence):
+        def visit(state, stop):
+            van, loads = state
+            return (van + (stop == self.space.nodes - 1), loads.at[van].add(self.demands[stop])), None
+
+        loads = lax.scan(visit, (0, jnp.zeros_like(self.capacities)), sequence)[0][1]
+        return super().evaluate(sequence), jnp.maximum(loads - self.capacities, 0).sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [Barred, LoadsInTheCarry])
+def test_lists_are_found_in_spite_of(kind):
+    assert "the lists that a move changes" in describe(kind(vans=6))
 
 
 class Bottleneck(Problem):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from jaxperm.problems.cvrp import CVRP
-from jaxperm.problems.routing._breeding import broken_links, exchanged_trips
+from jaxperm.problems.routing._breeding import distance, exchanged_trips
 from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._parts import division
 from jaxperm.problems.routing._plans import genes_of, trips_of
@@ -83,7 +83,7 @@ def test_moves_that_overload_keep_exact_accounts():
 
 
 def crossed(network, x, y, number):
-    return exchanged_trips(key_of(number), network, x, y), broken_links(network, x, y)
+    return exchanged_trips(key_of(number), network, x, y), distance(network, x, y)
 
 
 @both_paths

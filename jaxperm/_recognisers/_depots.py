@@ -1,0 +1,55 @@
+"""Recognises lists in a space that has none: a depot that recurs, or copies of one, may separate them."""
+
+import numpy as np
+
+from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._evaluators._separators import Separators
+from jaxperm._model._space import Space, bounds_of
+from jaxperm._recognisers import _lists
+from jaxperm._recognisers._finding import Finding
+from jaxperm._structure._trials import Trials
+
+_SAMPLES = 16
+
+
+def recurring_depot(space: Space) -> Separators | None:
+    """The only node that may occur more than once."""
+    upper = bounds_of(space)[1]
+    nodes = np.flatnonzero(upper > 1).tolist()
+    if len(nodes) != 1 or space.lists or space.modes or space.rules:
+        return None
+    is_open = not space.min_length and space.max_length >= upper.sum()
+    has_lists = {*space.ends} <= {None, nodes[0]} and upper[nodes[0]] > space.ends.count(nodes[0])
+    return Separators(nodes[0], 1) if is_open and has_lists else None
+
+
+def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
+    """Copies of a depot are the first or the last nodes of a permutation, and can stand for one another."""
+    space = trials.problem.space
+    if not (
+        trials.seeks_lists
+        and space.is_permutation
+        and evaluator.unexplained
+        and _lists.is_long(trials.problem)
+    ):
+        return None
+    for nodes in (np.arange(space.nodes)[::-1], np.arange(space.nodes)):
+        if (copies := _copies(trials, nodes)) > 1:
+            return _lists.recognised(trials.problem, Separators(int(nodes[:copies].min()), copies))
+    return None
+
+
+def _copies(trials: Trials, nodes: np.ndarray) -> int:
+    """How many of the first of these nodes are alike, by bisection. Most nodes must be stops."""
+    alike, unlike = 1, len(nodes) // 2 + 1
+    while unlike - alike > 1:
+        tried = 2 if alike == 1 else (alike + unlike) // 2
+        alike, unlike = (tried, unlike) if _are_alike(trials, nodes[0], nodes[tried - 1]) else (alike, tried)
+    return alike
+
+
+def _are_alike(trials: Trials, one: int, other: int) -> bool:
+    rows = trials.near.rows[:_SAMPLES]
+    swapped = np.where(rows == one, other, np.where(rows == other, one, rows)).astype(np.int32)
+    pairs = zip(trials.probe(swapped), trials.near.values, strict=True)
+    return all(np.array_equal(new[:, 0], old[:_SAMPLES, 0]) for new, old in pairs)
