@@ -14,8 +14,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from experiments import _list_models
-from jaxperm import ListProblem, Problem, Space, Stop, solve
+from experiments import _list_models, _projects
+from jaxperm import NSGA2, ListProblem, Problem, Repair, Space, Stop, solve
 
 
 def gap(
@@ -24,7 +24,9 @@ def gap(
     """In percent, or None if nothing is feasible."""
     written = vars(importlib.import_module("fleets")) | vars(importlib.import_module("shops"))
     problem = written[model](folder / path, *filter(None, [argument]))
-    result = solve(getattr(_list_models, model)(problem) if form == "rewritten" else problem, stop, seed=seed)
+    problem = problem if form == "written" else getattr(_list_models, model)(problem)
+    repair = Repair(method="set-partitioning", share=1) if form == "partitioned" else False
+    result = solve(problem, stop, seed=seed, repair=repair)
     return 100 * (result.front[0, 0].item() / float(best) - 1) if result.feasible else None
 
 
@@ -98,6 +100,15 @@ def jobs(folder: Path, stop: Stop, seed: int, solver: str) -> Any:
     return max(ends)
 
 
+def project(folder: Path, stop: Stop, seed: int, kind: str, solver: str) -> Any:
+    """Its makespan."""
+    problem = _projects.Project(int(kind))
+    if solver == "CP-SAT":
+        return _projects.by_cp_sat(problem, stop.seconds or 0, seed)
+    result = solve(problem, stop, seed=seed, algorithm=NSGA2() if solver == "NSGA-II" else None)
+    return result.best.objectives["makespan"]
+
+
 class Rounds(ListProblem):
     """It has no table of distances, so its data grows only as its stops do."""
 
@@ -132,5 +143,5 @@ def growth(folder: Path, stop: Stop, seed: int, stops: str) -> Any:
 if __name__ == "__main__":
     folder, run, seconds, seed, *arguments = sys.argv[1:]
     sys.path.append(folder)
-    runs: dict[str, Any] = {"gap": gap, "day": day, "jobs": jobs, "growth": growth}
+    runs: dict[str, Any] = {"gap": gap, "day": day, "jobs": jobs, "project": project, "growth": growth}
     print(json.dumps(runs[run](Path(folder), Stop(seconds=float(seconds)), int(seed), *arguments)))

@@ -17,6 +17,8 @@ _QUALITY = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
     "lists": "lists {folder}/lists gaps",
+    "list-partitioning": "lists {folder}/lists partitioning mixed/ lrc2_2_1 Prize",
+    "projects": "lists {folder}/lists projects --seeds 1",
     "list-peers": "lists {folder}/lists peers --seeds 1",
     "list-growth": "lists {folder}/lists growth",
     "many-cities": "many_cities",

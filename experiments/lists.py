@@ -1,6 +1,6 @@
-"""Fleets and factories: the gaps of users' models, two cases beside a peer, and the growth with the stops.
+"""Fleets and factories: the gaps of users' models, some cases beside a peer, and the growth with the stops.
 
-python -m experiments.lists FOLDER {gaps,peers,growth} [NAME ...]
+python -m experiments.lists FOLDER {gaps,partitioning,projects,peers,growth} [NAME ...]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import statistics
 from pathlib import Path
 from typing import Any
 
-from experiments import _list_models
+from experiments import _list_models, _projects
 from experiments._machine import describe, in_an_empty_cache, table_head, table_row
 
 
@@ -25,16 +25,39 @@ def _mean(options: argparse.Namespace, form: str, name: str, seconds: float, *ar
     return "infeasible" if None in values else form.format(statistics.fmean(values))
 
 
+def _cases(options: argparse.Namespace) -> list[dict[str, str]]:
+    cases = csv.DictReader((options.folder / "cases.csv").read_text().splitlines())
+    return [case for case in cases if any(name in ",".join(case.values()) for name in options.names)]
+
+
+def _gap_row(options: argparse.Namespace, case: dict[str, str], *forms: str) -> None:
+    gaps = (
+        _mean(options, "{:.2f}%", "gap", options.seconds, form, *case.values())
+        if form == "written" or hasattr(_list_models, case["model"])
+        else ""
+        for form in forms
+    )
+    table_row(case["model"], Path(case["path"]).name, *gaps)
+
+
 def _gaps(options: argparse.Namespace) -> None:
     table_head("Model", "File", "With `evaluate`", "As a `ListProblem`")
-    for case in csv.DictReader((options.folder / "cases.csv").read_text().splitlines()):
-        if any(name in ",".join(case.values()) for name in options.names):
-            forms = {"written": True, "rewritten": hasattr(_list_models, case["model"])}
-            gaps = (
-                _mean(options, "{:.2f}%", "gap", options.seconds, form, *case.values()) if exists else ""
-                for form, exists in forms.items()
-            )
-            table_row(case["model"], Path(case["path"]).name, *gaps)
+    for case in _cases(options):
+        _gap_row(options, case, "written", "rewritten")
+
+
+def _partitioning(options: argparse.Namespace) -> None:
+    table_head("Model", "File", "Without set partitioning", "With it")
+    for case in _cases(options):
+        _gap_row(options, case, "rewritten", "partitioned")
+
+
+def _project_table(options: argparse.Namespace) -> None:
+    solvers = "jaxperm", "NSGA-II", "CP-SAT"
+    table_head("Resources that a task needs", "Strength of the limits", *solvers)
+    for kind, (share, strength) in enumerate(_projects.KINDS):
+        makespans = (_mean(options, "{:.0f}", "project", options.seconds, kind, solver) for solver in solvers)
+        table_row(f"{share:.0%}", strength, *makespans)
 
 
 def _peers(options: argparse.Namespace) -> None:
@@ -64,7 +87,13 @@ def _growth(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    tables = {"gaps": _gaps, "peers": _peers, "growth": _growth}
+    tables = {
+        "gaps": _gaps,
+        "partitioning": _partitioning,
+        "projects": _project_table,
+        "peers": _peers,
+        "growth": _growth,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.csv, the files and the models")
     parser.add_argument("table", choices=tables)

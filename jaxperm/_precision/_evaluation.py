@@ -17,6 +17,7 @@ from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import Reach, code_hash
 from jaxperm._tracing._jaxprs import constants, equations
 from jaxperm._tracing._snapshot import Snapshot
+from jaxperm.kernels._native import work
 
 # From here on, float32 no longer holds every whole number.
 _COARSE = 2**24
@@ -113,6 +114,11 @@ class Evaluation:
     @property
     def calls_back(self) -> bool:
         return self.source.calls_back
+
+    @cached_property
+    def work(self) -> int:
+        """About how many array elements one call computes."""
+        return work(self.source.program.jaxpr, self.problem.space.max_length) + 1
 
     @cached_property
     def is_float32(self) -> bool:

@@ -1,7 +1,7 @@
 """Scores single sequences at any precision, and tells whether a lesser one would mislead a search."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from jaxperm._precision._evaluation import Evaluation, Precision
 from jaxperm._precision._samples import Nodes, near_sample, random_sample
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import PAD
-from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR, work
+from jaxperm.kernels._native import COMPILER_OPTIONS, OLDER_GENERATOR
 from jaxperm.kernels.types import Genes
 
 # Array elements that one comparison may compute, and the pairs of sequences that it has.
@@ -98,11 +98,13 @@ class PrecisionCheck:
         excesses = np.array([[row[name] for name in problem.constraints] for row in rows], float)
         return np.hstack([np.array(objectives, np.float32 if is_float else float), np.maximum(excesses, 0)])
 
-    @cached_property
+    def is_worth_an_audit(self, generation: int) -> bool:
+        """The first generations come too fast for one if `evaluate` is very dear, as for a huge fleet."""
+        return generation >= self.evaluation.work // _WORK
+
+    @property
     def _pairs(self) -> int:
-        snapshot = self.evaluation.at(Precision.FINEST)
-        each = work(snapshot.program.jaxpr, self._space.max_length) + 1
-        return min(max(_WORK // each, _FEWEST_PAIRS), _MOST_PAIRS)
+        return min(max(_WORK // self.evaluation.work, _FEWEST_PAIRS), _MOST_PAIRS)
 
 
 @partial(jax.jit, compiler_options=COMPILER_OPTIONS | OLDER_GENERATOR)

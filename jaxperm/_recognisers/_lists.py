@@ -27,7 +27,8 @@ from jaxperm._structure._probe import padded, run_once
 from jaxperm._support._errors import ProblemError
 from jaxperm.kernels._native import fits_one_call, work
 
-_SAMPLES = 4
+# Whole plans are checked for about so many array elements.
+_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 2**28, 2, 4
 # With fewer stops, Pareto local search fills the gaps of a front better than weighted sums of lists do.
 _SHORTEST_FRONT = 48
 
@@ -97,7 +98,8 @@ def _suits(problem: BaseProblem) -> bool:
 def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
     """With the constant of each objective, if it gives the scores of some whole plans."""
     rng, signs = np.random.default_rng(0), signs_of(problem)
-    rows = padded(problem.space, [random_sample(problem.space, rng) for _ in range(_SAMPLES)])
+    samples = min(max(_WORK // _work_of(problem), _FEWEST_SAMPLES), _MOST_SAMPLES)
+    rows = padded(problem.space, [random_sample(problem.space, rng) for _ in range(samples)])
     true = run_once(lambda own, rows: lax.map(lambda x: measure(own, x), rows), problem, rows)
     true = np.column_stack([sign * true[name].astype(float) for name, sign in signs.items()])
     form = replace(form, offsets=np.zeros(len(signs)))
@@ -106,13 +108,17 @@ def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
     return None if form.refuted(problem, rows, true) else form
 
 
+def _work_of(problem: BaseProblem) -> int:
+    return work(problem._code.functions["evaluate"].program.jaxpr, problem.space.max_length) + 1
+
+
 def _finding(problem: BaseProblem, form: Lists) -> Finding:
     evaluate, names = problem._code.functions["evaluate"], [*problem.searched, *problem.constraints]
     evaluator = Evaluator(
         scales=form.scales,
         tolerances=np.zeros(len(names), np.float32),
         dtypes=tuple(str(value_dtype(evaluate.outputs[name].dtype)) for name in names),
-        work=work(evaluate.program.jaxpr, problem.space.max_length),
+        work=_work_of(problem),
         sums=[None] * len(names),
         form=form,
     )

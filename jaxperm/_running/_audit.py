@@ -16,8 +16,11 @@ _MOST_MEMBERS = 12
 _TOLERANCE = 1e-3
 
 
-def is_audited(program: Program) -> bool:
-    return bool(program.precision_check and program.precision_check.can_mislead(program.precision))
+def is_audited(program: Program, generation: int | None = None) -> bool:
+    """At this generation, or at all."""
+    if not ((check := program.precision_check) and check.can_mislead(program.precision)):
+        return False
+    return generation is None or check.is_worth_an_audit(generation)
 
 
 def generations_until_audit(generation: int) -> int:

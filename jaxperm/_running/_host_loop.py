@@ -101,7 +101,7 @@ class HostLoop:
             self._card.finish(self.run, 0 if reason == "interrupted" else self._seconds_left())
         if reason is None:
             return None
-        self._hold_audit()
+        self._hold_audit(is_last=True)
         is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
         if self._is_astray and not is_spent and self._can_start_again():
             return None
@@ -117,7 +117,7 @@ class HostLoop:
     def _is_audited(self) -> bool:
         return _audit.is_audited(self.run.program) or _audit.has_short_cuts(self.run.search)
 
-    def _hold_audit(self) -> None:
+    def _hold_audit(self, is_last: bool) -> None:
         run = self.run
         if self._is_astray or not self._is_audited:
             return
@@ -129,7 +129,10 @@ class HostLoop:
             self.refuted = _audit.refuted_short_cuts(run.search, *groups)
         groups = groups[:1] if run.program.moves_freely else groups
         seen = [group.hashes.tobytes() for group in groups]
-        if _audit.is_audited(run.program) and seen != self._audited:
+        if (
+            _audit.is_audited(run.program, None if is_last else run.history.generation)
+            and seen != self._audited
+        ):
             self._audited, self.is_misled = seen, _audit.is_misled(run.program, *groups)
 
     def _can_start_again(self) -> bool:
@@ -147,7 +150,7 @@ class HostLoop:
             if self._card:
                 self._card.wake(run)
             if run.history.generation.bit_count() == 1:
-                self._hold_audit()
+                self._hold_audit(is_last=False)
                 if self._is_astray and not run.limit_reached() and self._can_start_again():
                     return None
             show(now := run.history.latest)

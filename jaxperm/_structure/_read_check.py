@@ -22,6 +22,8 @@ from jaxperm._tracing._snapshot import Snapshot
 from jaxperm.kernels import PAD
 
 _SAMPLES, _MOST_SEQUENCES, _ALL_READS = 8, 64, 2**30
+# The array elements that the samples may compute, unless there is only one.
+_WORK = 2**27
 
 
 class ReadCheck:
@@ -32,12 +34,13 @@ class ReadCheck:
             evaluation.problem.space,
         )
         self._names = sorted([*self._problem.objectives, *self._problem.constraints])
+        self._samples = min(max(_WORK // evaluation.work, 1), _SAMPLES)
         self._sound: set[bytes] = set()
 
     def require_sound_samples(self) -> None:
         if self._is_needed:
             rng = np.random.default_rng(0)
-            samples = [random_sample(self._space, rng) for _ in range(_SAMPLES)]
+            samples = [random_sample(self._space, rng) for _ in range(self._samples)]
             self.require_sound([one for one in samples if len(one)])
 
     def require_sound(self, sequences: Sequence[Nodes]) -> None:
@@ -85,7 +88,7 @@ class ReadCheck:
         identity = f"stray reads {self._evaluation.identity} {self._space}"
         with np.errstate(over="ignore"):
             return HostFunction(
-                identity, lambda *args: self._blanked(*args)[0], jax.tree.leaves(self._problem), _SAMPLES
+                identity, lambda *args: self._blanked(*args)[0], jax.tree.leaves(self._problem), self._samples
             )
 
     def _scores(self, rows: Rows, kind: Stray, count: int) -> np.ndarray:

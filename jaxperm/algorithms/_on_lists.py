@@ -15,6 +15,7 @@ from jaxperm.kernels.types import Genes
 
 # About a tenth of a second on a CPU core, with up to so many stops on a list.
 _MOVES, _SHORT_LIST, _FEWEST_MOVES = 4096, 64, 256
+_WORK_IN_A_GENERATION, _MOST_LONGER = 2**24, 16
 _TRIPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 2048, 8, 64
 
 
@@ -62,10 +63,10 @@ class OnLists(Method):
     @property
     def usual_moves(self) -> int:
         """Of a chain in one generation."""
-        stops = self.items // self.lists
-        return max(
-            _FEWEST_MOVES, _MOVES * _SHORT_LIST // max(stops, _SHORT_LIST) // (4 if self.form.widths else 1)
-        )
+        stops = max(self.items // self.lists, _SHORT_LIST)
+        moves = max(_FEWEST_MOVES, _MOVES * _SHORT_LIST // stops // (4 if self.form.widths else 1))
+        # Each generation ends in a call of `evaluate`, whose rows may be as long as the whole sequence.
+        return moves * min(max(self._evaluator.work // _WORK_IN_A_GENERATION, 1), _MOST_LONGER)
 
     def first_climates(self, search: Search) -> Climate:
         first = Climate.first(self.form)
