@@ -105,7 +105,7 @@ def project(folder: Path, stop: Stop, seed: int, kind: str, solver: str) -> Any:
     problem = _projects.Project(int(kind))
     if solver == "CP-SAT":
         return _projects.by_cp_sat(problem, stop.seconds or 0, seed)
-    result = solve(problem, stop, seed=seed, algorithm=NSGA2() if solver == "NSGA-II" else None)
+    result = solve(problem, stop, seed=seed, algorithm=NSGA2() if solver == "NSGA-II" else "default")
     return result.best.objectives["makespan"]
 
 

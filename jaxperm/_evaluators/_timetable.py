@@ -12,7 +12,7 @@ from jaxtyping import Array, Shaped
 
 from jaxperm._evaluators._forms import Form
 from jaxperm._model._space import Space
-from jaxperm._tracing._graph import Graph
+from jaxperm._tracing._graph import Graph, Node, Step
 from jaxperm.kernels import invert, sort_order, take
 from jaxperm.kernels.types import Genes
 
@@ -25,7 +25,7 @@ class Timetable(Form):
     times: int
     """Which of its results has a time for each task."""
     durations: int | None
-    """If those are the ends: which of its operands has the durations, by task and perhaps by mode."""
+    """If those are the ends: which of the `sources` has the durations, by task and perhaps by mode."""
     first: int
     """The entry of node 0 in both, as they may begin with a dummy task."""
     holds_ranks: bool
@@ -48,18 +48,26 @@ class Timetable(Form):
 
     def by_start(self, space: Space, graph: Graph, order: Genes) -> Genes:
         """Sorts the tasks by their times in the `graph`, which is that of `evaluate` on this order."""
-        step = graph.steps[self.loop]
-        durations = None if self.durations is None else graph.whole(step.operands[self.durations])
-        starts = self.starts(space, order, graph.whole(step.outputs[self.times]), durations)
-        return take(order, sort_order(starts))
+        return take(order, sort_order(self.starts(space, order, *map(graph.whole, self.reads(graph)))))
 
-    def starts(self, space: Space, order: Any, times: Any, durations: Any) -> Shaped[Array | Any, "L"]:
+    def reads(self, graph: Graph) -> list[Node]:
+        """The times, and any durations."""
+        step = graph.steps[self.loop]
+        durations = [] if self.durations is None else [sources(graph, step)[self.durations]]
+        return [step.outputs[self.times], *durations]
+
+    def starts(self, space: Space, order: Any, times: Any, durations: Any = None) -> Shaped[Array | Any, "L"]:
         """For each position of the order. Serves JAX and NumPy alike."""
         xp, (nodes, modes) = order.__array_namespace__(), space.split_modes(order)
         starts = xp.asarray(times)[self.first + nodes]
         if durations is None:
             return starts
         return starts - xp.asarray(durations)[(self.first + nodes, modes)[: np.ndim(durations)]]
+
+
+def sources(graph: Graph, loop: Step) -> list[Node]:
+    """What the loop is given, and all data."""
+    return list(dict.fromkeys([*loop.operands, *graph.constants]))
 
 
 def _inverted(x: Any) -> Any:

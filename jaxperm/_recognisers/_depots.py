@@ -34,8 +34,9 @@ def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:
     ):
         return None
     for nodes in (np.arange(space.nodes)[::-1], np.arange(space.nodes)):
-        if (copies := _copies(trials, nodes)) > 1:
-            return _lists.recognised(trials.problem, Separators(int(nodes[:copies].min()), copies))
+        copies = nodes[: _copies(trials, nodes)]
+        if len(copies) > 1 and _separate(trials, copies):
+            return _lists.recognised(trials.problem, Separators(int(copies.min()), len(copies)))
     return None
 
 
@@ -50,6 +51,18 @@ def _copies(trials: Trials, nodes: np.ndarray) -> int:
 
 def _are_alike(trials: Trials, one: int, other: int) -> bool:
     rows = trials.near.rows[:_SAMPLES]
-    swapped = np.where(rows == one, other, np.where(rows == other, one, rows)).astype(np.int32)
-    pairs = zip(trials.probe(swapped), trials.near.values, strict=True)
-    return all(np.array_equal(new[:, 0], old[:_SAMPLES, 0]) for new, old in pairs)
+    return _keeps_the_scores(trials, np.where(rows == one, other, np.where(rows == other, one, rows)))
+
+
+def _separate(trials: Trials, copies: np.ndarray) -> bool:
+    """Whether the first two lists can trade places. Nodes that are merely alike would not allow that."""
+    rows = []
+    for row in trials.near.rows[:_SAMPLES]:
+        first, second = np.flatnonzero(np.isin(row, copies))[:2]
+        rows.append(np.concatenate([row[first + 1 : second + 1], row[: first + 1], row[second + 1 :]]))
+    return _keeps_the_scores(trials, np.array(rows))
+
+
+def _keeps_the_scores(trials: Trials, rows: np.ndarray) -> bool:
+    pairs = zip(trials.probe(rows.astype(np.int32)), trials.near.values, strict=True)
+    return all(np.allclose(new[:, 0], old[:_SAMPLES, 0], rtol=1e-6) for new, old in pairs)

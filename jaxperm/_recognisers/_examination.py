@@ -1,5 +1,6 @@
 """Lets each recogniser look at a user's `evaluate`, until the time for that is up."""
 
+import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ from jaxperm._support._errors import described
 from jaxperm.kernels._native import fits_one_call, work_of
 
 # Each builds on what the earlier ones have found. The first that finds a `Form` has the last word.
-RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _timetable, _depots, _bottleneck, _resumed_scan)
+RECOGNISERS = (_sums, _ordering, _assignment, _shop, _line, _timetable, _bottleneck, _resumed_scan, _depots)
 
 
 class Examination(NamedTuple):
@@ -66,13 +67,15 @@ def examine(
 
     Nothing will stand in for `evaluate` in the `distrusted` scores.
     """
-    calls_back = problem._code.functions["evaluate"].calls_back
-    looks = deadline is not None and not calls_back
+    looks = deadline is not None and not problem._code.functions["evaluate"].calls_back
+    seeks_lists, start = looks and takes_lists and not distrusted, time.perf_counter()
+    # Lists need none of the trials, which are dear for a large fleet. But a timetable is the better find.
+    puts_lists_off = seeks_lists and _timetable.may_be_one(problem)
     with np.errstate(all="ignore"):
-        seeks_lists = looks and takes_lists and not distrusted
-        # Lists need none of the trials, which are dear for a large fleet.
-        if seeks_lists and not _timetable.may_be_one(problem) and (examination := _as_lists(problem)):
+        if seeks_lists and not puts_lists_off and (examination := _as_lists(problem)):
             return examination
+        # A vain look for lists must not take the time of the other recognisers.
+        deadline = deadline and deadline + time.perf_counter() - start
         trials = Trials(problem, hints, deadline, distrusted, seeks_lists)
         examination = Examination(_by_evaluate(trials), {})
         if looks and problem.space.max_length >= SHORTEST:
@@ -80,8 +83,7 @@ def examine(
                 examination = _recognised(trials, examination.evaluator)
             except UNREADABLE as error:
                 examination = examination._replace(error=described(error))
-        is_left = seeks_lists and not examination.evaluator.form and _timetable.may_be_one(problem)
-        if is_left and (as_lists := _as_lists(problem)):
+        if puts_lists_off and not examination.evaluator.form and (as_lists := _as_lists(problem)):
             return as_lists
     evaluator = examination.evaluator
     return examination._replace(evaluator=replace(evaluator, is_native=_is_native(problem, evaluator)))

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._evaluators._evaluator import Evaluator
-from jaxperm._evaluators._timetable import Timetable
+from jaxperm._evaluators._timetable import Timetable, sources
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, bounds_of, defect
 from jaxperm._recognisers._finding import Finding
 from jaxperm._structure._probe import HostFunction, Rows
 from jaxperm._structure._trials import Trials
-from jaxperm._tracing._graph import Graph, Node
-from jaxperm._tracing._jaxprs import bound
+from jaxperm._tracing._graph import Graph, Node, Step
+from jaxperm._tracing._jaxprs import bound, scan_parts
 
 _SAMPLES, _MOST_GUESSES = 8, 128
 # A project often has one that starts it and one that ends it.
@@ -67,30 +67,33 @@ def _suits(problem: BaseProblem) -> bool:
 
 
 def _guesses(problem: BaseProblem, graph: Graph) -> Iterator[Timetable]:
-    """Any numbers for each task that a loop gives, less any that it is given."""
+    """Any numbers for each task that a loop carries, less any others for each task."""
     space = problem.space
     ways = (False, True) if space.is_permutation else (False,)
-    for loop, step in enumerate(graph.steps):
+    for loop, step in reversed(list(enumerate(graph.steps))):
         if step.equation.primitive.name not in ("scan", "while") or not step.outputs[0].varies:
             continue
-        for times, result in enumerate(step.outputs):
+        for times, result in enumerate(_carried(step)):
             dummies = result.shape[0] - space.nodes if len(result.shape) == 1 else -1
             if not (0 <= dummies <= _DUMMY_TASKS and _are_numbers(result)):
                 continue
             shapes = result.shape, (*result.shape, max(space.modes, default=0))
-            given = [at for at, one in enumerate(step.operands) if one.shape in shapes and _are_numbers(one)]
+            given = [
+                at for at, one in enumerate(sources(graph, step)) if one.shape in shapes and _are_numbers(one)
+            ]
             for choices in itertools.product([None, *given], range(min(dummies, 1) + 1), ways, ways):
                 yield Timetable(loop, times, *choices)
 
 
+def _carried(loop: Step) -> list[Node]:
+    """What a scan stacks goes by trip, and not by task."""
+    if loop.equation.primitive.name == "while":
+        return loop.outputs
+    return loop.outputs[: len(scan_parts(loop.equation, loop.operands).carry)]
+
+
 def _are_numbers(node: Node) -> bool:
     return getattr(node.dtype, "kind", "") in ("i", "f")
-
-
-def _read_by(guess: Timetable, graph: Graph) -> list[Node]:
-    step = graph.steps[guess.loop]
-    durations = [] if guess.durations is None else [step.operands[guess.durations]]
-    return [step.outputs[guess.times], *durations]
 
 
 def _watched(problem: BaseProblem, graph: Graph, guesses: list[Timetable], rows: Rows) -> dict[Node, Any]:
@@ -98,7 +101,7 @@ def _watched(problem: BaseProblem, graph: Graph, guesses: list[Timetable], rows:
     program = problem._code.functions["evaluate"].program
 
     def nodes_in(own: Graph) -> list[Node]:
-        return list(dict.fromkeys(node for guess in guesses for node in _read_by(guess, own)))
+        return list(dict.fromkeys(node for guess in guesses for node in guess.reads(own)))
 
     def watch(data: list[Any], x: Any) -> list[Any]:
         own = Graph(program, [*data, x], bound)
@@ -112,10 +115,12 @@ def _watched(problem: BaseProblem, graph: Graph, guesses: list[Timetable], rows:
 
 def _sorted(space: Space, guess: Timetable, graph: Graph, rows: Rows, arrays: dict[Node, Any]) -> Rows | None:
     """The rows in the order of their starts. None if that leaves the space, or changes little."""
-    times, *durations = (arrays[node] for node in _read_by(guess, graph))
     results, moved = [], []
     for at, order in enumerate(map(guess.order_of, rows)):
-        starts = guess.starts(space, order, times[at], durations[0][at] if durations else None)
+        starts = guess.starts(space, order, *(arrays[node][at] for node in guess.reads(graph)))
+        # Numbers of tasks are no times.
+        if np.array_equal(np.sort(starts), np.arange(len(order))):
+            return None
         by_start = order[np.argsort(starts, kind="stable")]
         results.append(guess.sequence_of(by_start))
         moved.append(by_start != order)
