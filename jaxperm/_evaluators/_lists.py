@@ -17,12 +17,12 @@ from jaxperm._evaluators._separators import Separators
 from jaxperm._evaluators._streamlining import streamlined
 from jaxperm._model._list_problem import totals_along
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import Space, list_count
+from jaxperm._model._space import Space, list_count, stop_limits
 from jaxperm._tracing._snapshot import Code
 from jaxperm._tracing._staging import staged
 from jaxperm.kernels import PAD, iota, load
 from jaxperm.kernels._native import HASTY_OPTIONS
-from jaxperm.kernels.types import Index
+from jaxperm.kernels.types import Flag, Index
 
 State = list[Shaped[Array, ""]]
 Parts = list[Float[Array, ""]]
@@ -112,8 +112,18 @@ class Lists(Form):
 
     @property
     def is_separable(self) -> bool:
-        """Whether some lists can be improved without a look at the others."""
+        """Whether a list can be scored without a look at the others."""
         return "combine" not in self.code.functions
+
+    @property
+    def can_be_divided(self) -> bool:
+        """Whether changes to different lists can be made at the same time."""
+        return self.is_separable and not stop_limits(self.space)
+
+    def allows(self, stops: Index) -> Flag:
+        """Whether a plan may have so many."""
+        limits = stop_limits(self.space)
+        return (limits[0] <= stops) & (stops <= limits[1]) if limits else jnp.bool_(True)
 
     @property
     def bare(self) -> "Lists":

@@ -11,7 +11,7 @@ from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Choices, Set
 from jaxperm._list_search._move import moved
 from jaxperm._list_search._plans import FOREIGN, OUT, Plan
 from jaxperm._list_search._ruin import Ruin
-from jaxperm._list_search._table import PLACE, Layout, Table
+from jaxperm._list_search._table import Layout, Table
 from jaxperm._list_search._tariff import Cost, Scores, Tariff
 from jaxperm.kernels import compact, count, iota, loop, precedes, random, take
 from jaxperm.kernels._loops import when
@@ -58,7 +58,7 @@ def annealed(
     blocks = -(-(moves + building) // _BLOCK)
 
     def setting_of(table: Table, weights: Scores) -> Setting:
-        sizes = layout.read(table, layout.end(iota(layout.lists)), PLACE)
+        sizes = layout.sizes(table)
         stops, is_empty = sizes.sum(dtype=jnp.int32), part.lists & (sizes == 0)
         tariff = Tariff.of(form, walk, weights, layout.all_parts(table), stops)
         empty_lists = _choices(jnp.where(is_empty.any(), is_empty, part.lists))

@@ -12,6 +12,7 @@ from jaxperm._list_search._plans import OUT, Plan, sizes_of
 from jaxperm.kernels import (
     broken_links,
     count,
+    either,
     iota,
     load,
     loop,
@@ -52,7 +53,8 @@ def exchanged_lists(key: Key, form: Lists, x: Plan, y: Plan, lists: int) -> Plan
     numbers, places = jnp.where(stays, x.lists, targets), jnp.where(stays, x.places, y.places)
     positions = scatter(iota(size), sort_order(jnp.where(numbers >= 0, numbers, lists) * size + places))
     starts = sum_before(sizes_of(numbers, numbers >= 0, lists))
-    return Plan(numbers, positions - take(starts, numbers), jnp.where(stays, x.genes, y.genes))
+    child = Plan(numbers, positions - take(starts, numbers), jnp.where(stays, x.genes, y.genes))
+    return either(form.allows(count(numbers >= 0)), child, x)
 
 
 def distance(form: Lists, x: Plan, y: Plan, lists: int) -> Index:

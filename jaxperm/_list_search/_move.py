@@ -12,6 +12,7 @@ from jaxperm._list_search._plans import OUT
 from jaxperm._list_search._ruin import Ruin, chosen, taken_out
 from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, Table
 from jaxperm._list_search._tariff import Cost
+from jaxperm._model._space import stop_limits
 from jaxperm.kernels import either, gather, greatest, iota, load, loop, random
 from jaxperm.kernels._loops import when
 from jaxperm.kernels.random import remix
@@ -94,6 +95,11 @@ def _recreated(setting: Setting, draft: Draft, ruin: Ruin, word: Word) -> Draft:
                 load(items.is_optional, pair[0]) & ~opens_a_list,
                 worth + (hope - 1) * jnp.maximum(abs(worth), 1),
                 limit,
+            )
+        if limits := stop_limits(setting.form.space):
+            stops, left = layout.sizes(draft.table).sum(), ruined + ruin.size - turn
+            limit = jnp.where(
+                stops >= limits[1], -jnp.inf, jnp.where(stops + left <= limits[0], jnp.inf, limit)
             )
         others = None if setting.form.is_separable else layout.all_parts(draft.table)
         offer = Insertion(setting, draft.table, pair, genes, others).cheapest(

@@ -37,7 +37,9 @@ def divided(key: Key, plan: Plan, form: Lists, lists: int, members: int) -> Owne
     def distance(one: Int[Array, "V"], other: Int[Array, "V"]) -> Array:
         return jnp.square(jnp.clip(take(places, one) - take(places, other), -1e15, 1e15)).sum(axis=1)
 
-    owners, parts = divide_lists(random.derive(key, 0), sizes, distance, members if form.is_separable else 1)
+    owners, parts = divide_lists(
+        random.derive(key, 0), sizes, distance, members if form.can_be_divided else 1
+    )
     hosts = plan.lists
     if items.is_optional is not None:
         # One that is out goes with its nearest neighbour that is not.

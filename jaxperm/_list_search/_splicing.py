@@ -72,6 +72,7 @@ def proposed(form: Lists, lineup: Lineup, word: Word) -> Proposal:
     pieces, is_sound = either(meeting.is_on_one_list, _within(meeting, cuts), between)
     if form.items.is_optional is not None:
         is_sound &= (leaving < 0) | load(form.items.is_optional, leaving)
+        is_sound &= form.allows(lineup.starts[lineup.out] + (entering >= 0) - (leaving >= 0))
     numbers = jnp.where(jnp.append(False, meeting.is_on_one_list), lineup.out, meeting.lists)
     seed = meeting.items[0]
     gene = in_any_mode(form.space, load(lineup.genes, seed), remix(word, 2))

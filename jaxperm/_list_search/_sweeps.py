@@ -102,7 +102,7 @@ def _owners(
     keys = lax.bitcast_convert_type(margins, jnp.int32) & -(2 ** len(moves).bit_length()) | moves
     nobody = jnp.full(lineup.out + len(lineup.items), -1, jnp.int32)
     wins = (take(nobody.at[claims].max(keys[:, None]), claims) == keys[:, None]).all(axis=1) & (margins >= 0)
-    if not form.is_separable:
+    if not form.can_be_divided:
         wins &= keys == keys.max()
     return nobody.at[claims].max(jnp.where(wins, moves, -1)[:, None])
 

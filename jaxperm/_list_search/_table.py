@@ -66,6 +66,9 @@ class Layout:
         first, end = STATE + len(self.types), self.end(number) + half
         return [_decoded(self._word(table, end, first + at), jnp.float32) for at in range(self.parts)]
 
+    def sizes(self, table: Table) -> Int[Array, "V"]:
+        return self.read(table, self.end(iota(self.lists)), PLACE)
+
     def all_parts(self, table: Table, half: int = 0) -> Float[Array, "V P"]:
         first, start = STATE + len(self.types), self.end(0) + half
         ends = table[start * self.width : (start + self.lists) * self.width].reshape(self.lists, -1)

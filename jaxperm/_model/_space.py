@@ -279,6 +279,14 @@ def list_count(space: Space) -> int:
     return max(space.lists, 1)
 
 
+def stop_limits(space: Space) -> tuple[int, int] | None:
+    """The fewest and the most nodes on all lists together, unless the nodes' own bounds say it all."""
+    if not space.min_length and space.max_length >= bounds_of(space)[1].sum():
+        return None
+    separators = list_count(space) - 1
+    return max(space.min_length - separators, 0), space.max_length - separators
+
+
 def gene_dtype(space: Space) -> np.dtype[Any]:
     """The narrowest type that a population can be stored in. Kernels always see int32."""
     return np.min_scalar_type(-space.nodes * max(space.modes, default=1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._separators import Separators
-from jaxperm._model._space import Space, bounds_of
+from jaxperm._model._space import Space, bounds_of, stop_limits
 from jaxperm._recognisers import _lists
 from jaxperm._recognisers._finding import Finding
 from jaxperm._structure._trials import Trials
@@ -18,9 +18,8 @@ def recurring_depot(space: Space) -> Separators | None:
     nodes = np.flatnonzero(upper > 1).tolist()
     if len(nodes) != 1 or space.lists or space.modes or space.rules:
         return None
-    is_open = not space.min_length and space.max_length >= upper.sum()
     has_lists = {*space.ends} <= {None, nodes[0]} and upper[nodes[0]] > space.ends.count(nodes[0])
-    return Separators(nodes[0], 1) if is_open and has_lists else None
+    return Separators(nodes[0], 1) if has_lists and not stop_limits(space) else None
 
 
 def recognised(trials: Trials, evaluator: Evaluator) -> Finding | None:

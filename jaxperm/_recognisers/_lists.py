@@ -13,7 +13,7 @@ from jaxperm._evaluators._scoring import value_dtype
 from jaxperm._evaluators._separators import InLists, Separators
 from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import bounds_of, list_count
+from jaxperm._model._space import bounds_of, list_count, stop_limits
 from jaxperm._model._user_code import measure
 from jaxperm._precision._samples import random_sample
 from jaxperm._recognisers._declared_lists import absences_of, declared
@@ -88,11 +88,10 @@ def _is_native(problem: BaseProblem, form: Lists) -> bool:
 
 
 def _suits(problem: BaseProblem) -> bool:
-    """The moves add and drop items without a look at the length, and know no fixed ends."""
+    """The moves know no fixed ends, and only keep a length where any single node can come or go."""
     space = problem.space
-    return (
-        space.ends == (None, None) and not space.min_length and space.max_length >= bounds_of(space)[1].sum()
-    )
+    are_all_free = not space.rules and not bounds_of(space)[0][: space.nodes - bool(space.lists)].any()
+    return space.ends == (None, None) and (are_all_free or not stop_limits(space))
 
 
 def _checked(problem: BaseProblem, form: Lists) -> Lists | None:

@@ -115,15 +115,16 @@ def _watched(problem: BaseProblem, graph: Graph, guesses: list[Timetable], rows:
 
 def _sorted(space: Space, guess: Timetable, graph: Graph, rows: Rows, arrays: dict[Node, Any]) -> Rows | None:
     """The rows in the order of their starts. None if that leaves the space, or changes little."""
-    results, moved = [], []
+    results, moved, are_numbered = [], [], []
     for at, order in enumerate(map(guess.order_of, rows)):
         starts = guess.starts(space, order, *(arrays[node][at] for node in guess.reads(graph)))
-        # Numbers of tasks are no times.
-        if np.array_equal(np.sort(starts), np.arange(len(order))):
-            return None
+        are_numbered.append((np.diff(np.unique(starts)) == 1).all())
         by_start = order[np.argsort(starts, kind="stable")]
         results.append(guess.sequence_of(by_start))
         moved.append(by_start != order)
+    # The numbers of tasks, bins or colours are no times.
+    if all(are_numbered):
+        return None
     if np.mean(moved) < _LEAST_MOVED or any(defect(space, np.asarray(one)) for one in results):
         return None
     return np.array(results, np.int32)

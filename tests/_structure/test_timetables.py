@@ -69,6 +69,21 @@ class Project(Problem):
         return (lax.fori_loop(0, len(ranks), place, first)[1] + keeps_starts * self.days).max()
 
 
+class Colouring(Problem):
+    space, objectives = Space.permutation(40), {"colours": "min"}
+
+    def __init__(self):
+        edges = np.triu(np.random.default_rng(0).random((40, 40)) < 0.5, 1)
+        self.edges = edges | edges.T
+
+    def evaluate(self, order):
+        def paint(colours, vertex):
+            is_taken = (self.edges[vertex][None] & (colours[None] == jnp.arange(20)[:, None])).any(axis=1)
+            return colours.at[vertex].set(jnp.argmin(is_taken)), None
+
+        return lax.scan(paint, jnp.full(40, -1), order)[0].max() + 1
+
+
 SPELLINGS = ["ends", "starts", "priorities", "precedences"]
 
 
@@ -95,6 +110,11 @@ def test_the_search_leaves_no_worker_idle(spelling, batching):
     result = solve(model, Stop(generations=16), batching=batching)
     assert "in the order of the tasks' starts" in result.search
     assert (model.starts(np.array(result.best.sequence)) + model.days).max() == DAYS
+
+
+@pytest.mark.slow
+def test_the_colours_of_a_graph_are_no_times():
+    assert "in the order of the tasks' starts" not in describe(Colouring())
 
 
 @pytest.mark.slow

@@ -51,6 +51,8 @@ CASES = {
     "repeated stops": lambda: models.Lengths(
         "longest", space=Space.bounded([2] * 4 + [1] * 20, [3] * 4 + [1] * 20).in_lists(4)
     ),
+    "so many stops": lambda: models.StopByStop(space=Space.subset(24, 9).in_lists(4)),
+    "a range of stops": lambda: models.Vmapped(space=Space.subset(24, 10, 13).in_lists(4)),
     "no sum": lambda: models.Lengths("deviation"),
 }
 
@@ -150,6 +152,18 @@ def test_a_small_case_reaches_its_optimum_within_the_rules(kind, monkeypatch):
         assert ("propose moves" in result.search) == (kind == "swept")
         assert result.feasible
         assert result.best.objectives["cost"] == optimum(model)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["bred", "divided"])
+def test_a_first_plan_has_as_many_stops_as_the_space_asks_for(kind, monkeypatch):
+    monkeypatch.setattr(_plan, "MOST_ITEMS_BRED", 0 if kind == "divided" else 100)
+    model = models.StopByStop(80, 12, space=Space.subset(80, 40, 45).in_lists(12))
+    for prizes, stops in ((0, 40), (10**4, 45)):
+        model.prizes[:-1] = prizes
+        result = solve(model, Stop(generations=4))
+        assert "ruin and recreate" in result.search
+        assert sum(map(len, result.best.plan["lists"])) == stops
 
 
 class Machines(ListProblem):
