@@ -62,7 +62,7 @@ def by_cp_sat(project: Project, seconds: float, seed: int) -> float:
         model.add(starts[later] >= starts[earlier] + days[earlier])
     for needs, limit in zip(project.needs.T.tolist(), project.limits.tolist(), strict=True):
         model.add_cumulative(spans, needs, limit)
-    model.add_max_equality(end, [span.end_expr() for span in spans])
+    model.add_max_equality(end, [start + length for start, length in zip(starts, days, strict=True)])
     model.minimize(end)
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.random_seed = seconds, seed

@@ -9,8 +9,8 @@ from jaxperm._list_search._draft import MOST_REMOVED, Draft, Setting, below, cha
 from jaxperm._list_search._exchange import can_exchange, exchanged
 from jaxperm._list_search._insertion import Insertion, Offer
 from jaxperm._list_search._plans import OUT
-from jaxperm._list_search._ruin import Ruin, chosen, taken_out
-from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, Table
+from jaxperm._list_search._ruin import LONGEST_EMPTIED, Ruin, chosen, taken_out
+from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, PLACE, Table
 from jaxperm._list_search._tariff import Cost
 from jaxperm._model._space import stop_limits
 from jaxperm.kernels import either, gather, greatest, iota, load, loop, random
@@ -27,6 +27,8 @@ _OPENS_A_LIST = 0.03
 _IS_HOPEFUL, _MOST_HOPE = 0.5, 3.0
 # A rise below this share of the costs is only rounding.
 _NOISE = 1e-6
+# In temperatures, for the root of the stops of each list.
+_TOLL = 6.0
 
 
 class Outcome(NamedTuple):
@@ -52,6 +54,7 @@ def moved(setting: Setting, table: Table, missing: Ruin, temperature: Cost, word
     draft, ruin = taken_out(setting, draft, ruin)
     draft = _recreated(setting, draft, ruin, remix(word, 4))
     rise, fines, size = _rises(setting, draft, ruin)
+    fines += temperature * _toll(setting, draft)
     is_kept = is_building | (rise + fines <= temperature * random.exponential(remix(word, 5)))
     return Outcome(*_settled(setting, draft, ruin, is_kept, jnp.where(abs(rise) > _NOISE * size, rise, 0)))
 
@@ -154,6 +157,17 @@ def _inserted(
         entries += linked(pair[1], genes[1], offer.second_after, following, is_in & (pair[0] != pair[1]))
     table, (number, record) = layout.written(table, entries, [number, offer.after])
     return draft.touching(number)._replace(table=table), record
+
+
+def _toll(setting: Setting, draft: Draft) -> Cost:
+    """Heat spreads the stops over more lists, and no move can empty a long one. This draws them in."""
+    layout, ends = setting.layout, setting.layout.end(jnp.maximum(draft.touched, 0))
+    new, old = (
+        jnp.sqrt(layout.read(draft.table, ends + half, PLACE).astype(jnp.float32))
+        for half in (0, layout.saved)
+    )
+    counts = (draft.touched >= 0) & (setting.stops_in_a_list > LONGEST_EMPTIED)
+    return _TOLL * jnp.where(counts, new - old, 0).sum()
 
 
 def _rises(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Cost, Cost, Cost]:

@@ -21,7 +21,7 @@ _AVERAGE_REMOVED, _LONGEST_STRING = 10.0, 10.0
 _SKIPS, _EMPTIES_A_LIST, _STARTS_ANYWHERE = 0.06, 0.05, 0.03
 # From this length on, a list may always lose several strings.
 _LONG_LIST = 60.0
-_MOST_BROUGHT_IN = 8
+_MOST_BROUGHT_IN, LONGEST_EMPTIED = 8, MOST_REMOVED * 3 // 4
 # The share of the moves that take single items, which suits lists that are full or well balanced.
 _IS_SMALL = 0.25
 
@@ -54,7 +54,7 @@ def chosen(setting: Setting, table: Table, seed: Index, word: Word) -> Ruin:
         stops = layout.read(table, layout.end(number), PLACE)
         length = jnp.minimum(1 + below(own, 1, longest), stops)
         length = jnp.where(
-            (string == 0) & (stops <= MOST_REMOVED * 3 // 4) & chance(own, 2, _EMPTIES_A_LIST), stops, length
+            (string == 0) & (stops <= LONGEST_EMPTIED) & chance(own, 2, _EMPTIES_A_LIST), stops, length
         )
         length = jnp.where(number >= 0, length, 0)
         first = jnp.clip(place - below(own, 3, jnp.maximum(length, 1)), 0, stops - length)

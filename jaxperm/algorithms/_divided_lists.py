@@ -18,6 +18,9 @@ from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import iota, random
 from jaxperm.kernels.types import Index, Key
 
+# The plan takes its shape while it is hot, so the schedule runs with this power of the time.
+_LINGERING = 2
+
 
 class DividedLists(OnePlan):
     title = "one plan, whose lists the members improve"
@@ -35,7 +38,7 @@ class DividedLists(OnePlan):
 
     def advanced(self, key: Key, search: Search, now: Underway, timing: Timing) -> tuple[Underway, Plan]:
         algorithm, batching, walk = search.algorithm, search.batching, self.walk(search)
-        members, span = chain_count(algorithm), (timing.before, timing.after)
+        members, span = chain_count(algorithm), (timing.before**_LINGERING, timing.after**_LINGERING)
         divide = partial(divided, form=self.form, lists=self.lists, members=members)
         owners = batching.once(divide, random.derive(key, members), now.plan)
 
