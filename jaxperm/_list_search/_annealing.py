@@ -28,6 +28,8 @@ class Part(NamedTuple):
 
     items: Bool[Array, "n"]
     lists: Bool[Array, "V"]
+    toll: Cost | float = 0.0
+    """What each list pays for the root of its length, in temperatures. That draws the stops together."""
 
     @classmethod
     def whole(cls, items: int, lists: int) -> "Part":
@@ -63,7 +65,7 @@ def annealed(
         tariff = Tariff.of(form, walk, weights, layout.all_parts(table), stops)
         empty_lists = _choices(jnp.where(is_empty.any(), is_empty, part.lists))
         usual = stops.astype(jnp.float32) / jnp.maximum(count(sizes > 0), 1)
-        return Setting(form, layout, tariff, own_items, own_lists, empty_lists, usual)
+        return Setting(form, layout, tariff, own_items, own_lists, empty_lists, usual, part.toll)
 
     def lacking(number: Index) -> Ruin:
         """Each of the first moves takes items from all over, so that later ones find their neighbours."""

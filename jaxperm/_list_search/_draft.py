@@ -38,6 +38,7 @@ class Setting(NamedTuple):
     """Of its own, as they were a few moves ago."""
     stops_in_a_list: Float[Array, ""]
     """The mean of those that have any."""
+    toll: Float[Array, ""] | float
 
     @property
     def items(self) -> Items:

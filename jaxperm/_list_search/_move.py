@@ -9,7 +9,7 @@ from jaxperm._list_search._draft import MOST_REMOVED, Draft, Setting, below, cha
 from jaxperm._list_search._exchange import can_exchange, exchanged
 from jaxperm._list_search._insertion import Insertion, Offer
 from jaxperm._list_search._plans import OUT
-from jaxperm._list_search._ruin import LONGEST_EMPTIED, Ruin, chosen, taken_out
+from jaxperm._list_search._ruin import Ruin, chosen, taken_out
 from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, PLACE, Table
 from jaxperm._list_search._tariff import Cost
 from jaxperm._model._space import stop_limits
@@ -27,8 +27,6 @@ _OPENS_A_LIST = 0.03
 _IS_HOPEFUL, _MOST_HOPE = 0.5, 3.0
 # A rise below this share of the costs is only rounding.
 _NOISE = 1e-6
-# In temperatures, for the root of the stops of each list.
-_TOLL = 6.0
 
 
 class Outcome(NamedTuple):
@@ -160,14 +158,12 @@ def _inserted(
 
 
 def _toll(setting: Setting, draft: Draft) -> Cost:
-    """Heat spreads the stops over more lists, and no move can empty a long one. This draws them in."""
     layout, ends = setting.layout, setting.layout.end(jnp.maximum(draft.touched, 0))
     new, old = (
         jnp.sqrt(layout.read(draft.table, ends + half, PLACE).astype(jnp.float32))
         for half in (0, layout.saved)
     )
-    counts = (draft.touched >= 0) & (setting.stops_in_a_list > LONGEST_EMPTIED)
-    return _TOLL * jnp.where(counts, new - old, 0).sum()
+    return setting.toll * jnp.where(draft.touched >= 0, new - old, 0).sum()
 
 
 def _rises(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Cost, Cost, Cost]:
