@@ -17,7 +17,7 @@ _QUALITY = {
     "race": "race {data} {classics} docs/race.png",
     "classics": "classics {classics} --seeds 1",
     "lists": "lists {folder}/lists gaps",
-    "list-partitioning": "lists {folder}/lists partitioning mixed/ lrc2_2_1 Prize",
+    "list-partitioning": "lists {folder}/lists partitioning mixed/",
     "projects": "lists {folder}/lists projects --seeds 1",
     "list-peers": "lists {folder}/lists peers --seeds 1",
     "list-growth": "lists {folder}/lists growth",
