@@ -1,5 +1,6 @@
 from . import kernels as kernels
 from ._list_search._pool import ListPool as ListPool
+from ._model._itemised import ByList as ByList, ByNode as ByNode, ByPosition as ByPosition
 from ._model._prefixes import Prefixes as Prefixes
 from ._model._proof import Proof as Proof
 from ._model._repair_policy import Repair as Repair

@@ -19,6 +19,7 @@ from jaxperm._tracing._code_hash import Reach, array_pieces, code_hash
 from jaxperm._tracing._indexable import tolerantly
 
 _MEMBERS = [name for name in (*dir(BaseProblem), "space", "presets") if name[0] != "_" and name != "evaluate"]
+_CHOICES = "_searched", "_is_ranked"
 
 
 def scoring_identity(evaluation: Evaluation) -> str:
@@ -51,7 +52,7 @@ def data_hash(problem: BaseProblem) -> str:
     """Stored checkpoints hold this, so it must stay the same for the same data."""
     data = {name: getattr(problem, name) for name in problem.identified_by} or problem._device_attributes()
     digest = hashlib.sha256()
-    for piece in _pieces({name: value for name, value in data.items() if name != "_searched"}):
+    for piece in _pieces({name: value for name, value in data.items() if name not in _CHOICES}):
         digest.update(piece.encode() if isinstance(piece, str) else piece)
     return digest.hexdigest()
 

@@ -5,12 +5,19 @@ import numpy as np
 from jaxperm._model._problem import BaseProblem
 from jaxperm._support._errors import ProblemError
 from jaxperm.algorithms._parameters import Algorithm, has_local_search
+from jaxperm.algorithms._plan import takes_structure
 from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import Toolkit
 
 
 def padded_for(problem: BaseProblem, algorithm: Algorithm) -> BaseProblem | None:
     """None if the problem has no such copy, or a general operator would take its padding for room."""
+    if (
+        algorithm.construction == "construct"
+        and takes_structure(problem, algorithm)
+        and (relaxed := problem._relaxed())
+    ):
+        return relaxed
     own = ["construct", "sample", *problem.crossovers, *problem.mutations]
     parts = [algorithm.construction, *algorithm.crossovers, *algorithm.mutations]
     if not all(part in own for part in parts):

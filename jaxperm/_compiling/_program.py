@@ -216,4 +216,6 @@ def _moves_freely(problem: BaseProblem, algorithm: Algorithm) -> bool:
 
 
 def _declared(problem: BaseProblem) -> str:
-    return repr((problem.space, problem.objectives, list(problem.constraints), problem.searched))
+    return repr(
+        (problem.space, problem.objectives, list(problem.constraints), problem.searched, problem._is_ranked)
+    )

@@ -15,7 +15,7 @@ from jaxperm._evaluators._forms import Form
 from jaxperm._evaluators._peaks import with_slopes
 from jaxperm._evaluators._separators import Separators
 from jaxperm._evaluators._streamlining import streamlined
-from jaxperm._model._list_problem import totals_along
+from jaxperm._model._list_functions import totals_along
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, list_count, stop_limits
 from jaxperm._tracing._snapshot import Code
@@ -73,6 +73,12 @@ class Items(NamedTuple):
     may_join: Bool[Array | Any, "n V"] | None = None
     bounds: Int[Array | Any, "2 n A"] | None = None
     """All items that must come before it on a list, and all that must follow. It pads its own rows."""
+    real: Index | Any = None
+    """If only so many are real. The others fill a size class, and no list may take them."""
+
+    @property
+    def are_real(self) -> Bool[Array, "n"] | bool:
+        return True if self.real is None else iota(len(self.nodes)) < self.real
 
     def pair_of(self, item: Index) -> tuple[Index, Index]:
         if self.partners is None:
@@ -94,8 +100,13 @@ class Lists(Form):
     separators: Separators | None = None
     offsets: Float[Array | Any, "M+C"] | None = None
     """The constants of the objectives, for a form that was found rather than declared."""
-    drifts: tuple[bool, ...] = ()
-    """For each number of the state: whether a change to it lasts to the end, and moves nothing else."""
+    is_ranked: bool = False
+    """Whether each objective only counts between plans that are equal in those before it."""
+    drifts: tuple[bool | np.bool_, ...] = ()
+    """For each number of the state: whether a change to it lasts to the end, and moves nothing else.
+
+    Python's truth values are compiled in, and NumPy's are data.
+    """
     peaks: tuple[int, ...] = ()
     """The numbers of the state that are running maxima, and that an objective rises with."""
     peak_ranges: Float[Array | Any, "peaks 2"] | Any = None
@@ -208,4 +219,4 @@ def _values(form: Lists, problem: BaseProblem, sequence: Int[Array, "L"]) -> Flo
         parts = totals_along(
             space, sequence, walk.start, walk.visit, lambda *args: jnp.stack(walk.finish(*args)), walk.empty
         )
-    return form._combined(walk, parts, len(problem.searched) + len(problem.constraints))
+    return form._combined(walk, parts, form.objectives + len(problem.constraints))

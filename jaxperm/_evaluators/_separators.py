@@ -57,7 +57,8 @@ class InLists(BaseProblem):
     def __init__(self, problem: BaseProblem, separators: Separators) -> None:
         self.problem, self.separators, self.space = problem, separators, separators.in_lists(problem.space)
         self.objectives, self.constraints = problem.objectives, problem.constraints
-        self._searched, self._code = tuple(problem.searched), problem._code
+        self._searched, self._is_ranked = tuple(problem.searched), problem._is_ranked
+        self._code = problem._code
 
     def evaluate(self, sequence: Genes) -> Any:
         return evaluated(self.problem, self.separators.with_one_copy(self.problem.space, sequence))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from jaxperm._evaluators._lists import Items, Lists, Walk
-from jaxperm._list_search._climate import Climate
+from jaxperm._list_search._climate import Climate, Standing, no_record
 from jaxperm._list_search._draft import MOST_REMOVED, MOST_STRINGS, Choices, Setting
 from jaxperm._list_search._move import moved
 from jaxperm._list_search._plans import FOREIGN, OUT, Plan
@@ -39,8 +39,8 @@ class Part(NamedTuple):
 class Annealed(NamedTuple):
     last: Plan
     best: Plan
-    record: tuple[Cost, Cost]
-    """The violation and the weighted objectives of the best."""
+    record: Standing
+    """That of the best."""
     climate: Climate
 
 
@@ -54,8 +54,9 @@ def annealed(
 ) -> Annealed:
     """Through a span of the schedule, which runs from 0 to 1. It first places any items that a plan lacks."""
     plan, part, climate = start
-    layout, missing = Layout(walk, len(plan.lists)), _choices(_are_missing(form.items, plan) & part.items)
-    own_items, own_lists = _choices(part.items), _choices(part.lists)
+    layout, are_own = Layout(walk, len(plan.lists)), part.items & form.items.are_real
+    missing = _choices(_are_missing(form.items, plan) & are_own)
+    own_items, own_lists = _choices(are_own), _choices(part.lists)
     building = -(-missing.size // MOST_REMOVED)
     blocks = -(-(moves + building) // _BLOCK)
 
@@ -73,7 +74,7 @@ def annealed(
         size = jnp.where(number < building, count(places < missing.size), 0)
         return Ruin(take(missing.values, places), size, jnp.zeros(MOST_STRINGS, jnp.int32))
 
-    def run_block(block: Index, now: tuple[Table, Plan, tuple[Cost, Cost], Climate]) -> Any:
+    def run_block(block: Index, now: tuple[Table, Plan, Standing, Climate]) -> Any:
         table, best, record, climate = now
         setting = setting_of(table, climate.weights)
 
@@ -91,16 +92,21 @@ def annealed(
         own = climate.standing(form, scores)
         is_best = (end >= building) & ~precedes(record, own)
         best, record = when(is_best, lambda _: (layout.plan_in(table), own), (best, record))
-        progress = span[0] + (span[1] - span[0]) * (block / blocks).astype(jnp.float32)
+        progress = within(span, block, blocks)
         climate = climate.steered(worse, accepted, _HEATS, progress).repriced(
             form, scores, own_items.size, progress
         )
         return table, best, record, climate
 
     plan = plan._replace(lists=jnp.where(part.items, plan.lists, FOREIGN))
-    first = layout.table_of(plan), plan, (jnp.float32(jnp.inf),) * 2, climate
+    first = layout.table_of(plan), plan, no_record(form), climate
     table, best, record, climate = loop(0, blocks, run_block, first)
     return Annealed(layout.plan_in(table), best, record, climate)
+
+
+def within(span: tuple[Share, Share], done: Index, steps: Any) -> Share:
+    """Where a schedule is after so many of the steps that take it through the span."""
+    return span[0] + (span[1] - span[0]) * (done / steps).astype(jnp.float32)
 
 
 def _are_missing(items: Items, plan: Plan) -> Bool[Array, "n"]:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from jaxperm._evaluators._lists import Lists
 from jaxperm._list_search._tariff import Cost, Scores
+from jaxperm._model._population import rank_weights
 from jaxperm.kernels import iota
 from jaxperm.kernels.types import Index, Share
 
@@ -19,6 +20,12 @@ _AGILITY = _PRICE_AGILITY = 0.05
 _FIRST_PRICE, _PRICE_RANGE = 300.0, 1e8
 # Prices follow more slowly in a plan with more items than this, as a broken rule waits longer for a move.
 _SMALL_PLAN = 100
+Standing = tuple[Cost, ...]
+"""The violation, and then the weighted objectives, or each of them if they are ranked."""
+
+
+def no_record(form: Lists) -> Standing:
+    return (jnp.float32(jnp.inf),) * (1 + (form.objectives if form.is_ranked else 1))
 
 
 class Climate(NamedTuple):
@@ -30,12 +37,14 @@ class Climate(NamedTuple):
 
     @classmethod
     def first(cls, form: Lists) -> "Climate":
-        factors = jnp.where(iota(len(form.scales)) < form.objectives, 1 / form.objectives, _FIRST_PRICE)
+        shares = rank_weights(form.objectives) if form.is_ranked else [1 / form.objectives] * form.objectives
+        factors = jnp.array([*shares, *[_FIRST_PRICE] * (len(form.scales) - form.objectives)])
         return cls(jnp.float32(1), (factors / form.scales).astype(jnp.float32))
 
-    def standing(self, form: Lists, scores: Scores) -> tuple[Cost, Cost]:
-        """The violation and the weighted objectives."""
+    def standing(self, form: Lists, scores: Scores) -> Standing:
         violation = (jnp.maximum(scores, 0) / form.scales)[form.objectives :].sum()
+        if form.is_ranked:
+            return violation, *scores[: form.objectives]
         return violation, (scores * self.weights)[: form.objectives].sum()
 
     def steered(self, worse: Cost, accepted: Cost, heats: tuple[float, float], progress: Share) -> "Climate":
@@ -44,7 +53,7 @@ class Climate(NamedTuple):
         wanted *= _QUENCH ** jnp.maximum(1 - (1 - progress) / _QUENCHING, 0)
         surplus = (accepted - wanted * worse) / (wanted * jnp.maximum(worse, 1))
         temperature = self.temperature * jnp.exp(-_AGILITY * jnp.minimum(surplus, 16))
-        return self._replace(temperature=jnp.clip(temperature, 1e-6, 1e6).astype(jnp.float32))
+        return self._replace(temperature=jnp.clip(temperature, 1e-9, 1e6).astype(jnp.float32))
 
     def repriced(self, form: Lists, scores: Scores, items: Index, progress: Share) -> "Climate":
         feasible = _FEASIBLE[0] + (_FEASIBLE[1] - _FEASIBLE[0]) * progress

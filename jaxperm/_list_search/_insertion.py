@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperm._evaluators._lists import State
+from jaxperm._evaluators._lists import Parts, State
 from jaxperm._list_search._draft import Setting, below, chance
 from jaxperm._list_search._table import BACK, GENE, LIST, NEXT, PLACE, Table
 from jaxperm._list_search._tariff import AllParts, Cost
@@ -128,22 +128,20 @@ class Insertion(NamedTuple):
             jnp.maximum(layout.read(self.table, place, LIST), 0),
             layout.read(self.table, place, NEXT),
         )
-        state, before = (
-            visit(number, layout.state(self.table, place), self.genes[0]),
-            self._cost_before(number),
-        )
+        state = visit(number, layout.state(self.table, place), self.genes[0])
         guess = self._stepped(number, state, following)[1]
         if self.setting.items.partners is not None:
             # What the first takes on may only be too much until the second has put it down.
             at_once = self._stepped(number, visit(number, state, self.genes[1]), following)[1]
             guess = jnp.where(self.pair[0] == self.pair[1], guess, jnp.minimum(guess, at_once))
-        return _finite(guess - before)
+        return guess
 
-    def _cost_before(self, number: Index) -> Cost:
-        return self.setting.tariff.cost(number, self.setting.layout.parts_of(self.table, number), self.others)
+    def _rise(self, number: Index, parts: Parts) -> Cost:
+        old = self.setting.layout.parts_of(self.table, number)
+        return _finite(self.setting.tariff.rise(number, parts, old, self.others))
 
     def _stepped(self, number: Index, state: State, record: Index) -> tuple[State, Cost, Flag]:
-        """The state after one more record, the list's cost as far as that tells, and whether it is exact."""
+        """The state after one more record, the rise in cost as far as that tells, and whether it is exact."""
         layout, form = self.setting.layout, self.setting.form
         is_end = record >= layout.size
         state = either(is_end, state, layout.walk.visit(number, state, layout.read(self.table, record, GENE)))
@@ -157,12 +155,12 @@ class Insertion(NamedTuple):
             )
         )
         at_the_end = [
-            last + (new - old) if drifts else jnp.where(is_end, new, last)
+            _drifted(drifts, jnp.where(is_end, new, last), new, old, last)
             for drifts, new, old, last in triples
         ]
         is_as_before = jnp.bool_(True)
         for drifts, new, old, _ in triples:
-            is_as_before &= drifts or new == old
+            is_as_before &= drifts | (new == old)
         parts = layout.walk.finish(number, at_the_end)
         if layout.walk.whole:
             guessed = layout.walk.finish(number, [last for *_, last in triples])
@@ -170,8 +168,7 @@ class Insertion(NamedTuple):
                 true + (new - old)
                 for true, new, old in zip(layout.parts_of(self.table, number), parts, guessed, strict=True)
             ]
-        cost = self.setting.tariff.cost(number, parts, self.others)
-        return state, cost, is_end | is_as_before
+        return state, self._rise(number, parts), is_end | is_as_before
 
     def _as_a_whole(self, number: Index, place: Index, second_place: Index | None = None) -> Cost:
         """What it adds to put the item, or the two of a pair, behind these records."""
@@ -179,16 +176,13 @@ class Insertion(NamedTuple):
         if second_place is not None:
             second_place = jnp.where(second_place == self.pair[0], place, second_place)
             additions.append((jnp.where(self.pair[0] == self.pair[1], -1, second_place), self.genes[1]))
-        parts = self.setting.layout.as_a_whole(self.table, number, additions)
-        return _finite(self.setting.tariff.cost(number, parts, self.others) - self._cost_before(number))
+        return self._rise(number, self.setting.layout.as_a_whole(self.table, number, additions))
 
     def _walked_on(self, number: Index, state: State, record: Index, limit: Cost) -> Cost:
         """What it adds to come to the record in this state. The `limit` or more, if it is not below that."""
-        before = self._cost_before(number)
 
         def step(now: tuple[State, Index, Cost, Flag]) -> tuple[State, Index, Cost, Flag]:
-            state, cost, is_exact = self._stepped(number, now[0], now[1])
-            rise = _finite(cost - before)
+            state, rise, is_exact = self._stepped(number, now[0], now[1])
             return state, self.setting.layout.read(self.table, now[1], NEXT), rise, ~is_exact & (rise < limit)
 
         return lax.while_loop(lambda now: now[3], step, (state, record, limit, jnp.bool_(True)))[2]
@@ -204,7 +198,7 @@ class Insertion(NamedTuple):
                 else self._walked_on(number, state, following, best.cost)
             )
             return either(cost < best.cost, Offer(cost, place, place), best)
-        is_alone, before = self.pair[0] == self.pair[1], self._cost_before(number)
+        is_alone = self.pair[0] == self.pair[1]
         first, last = (
             (-1, layout.size + 1) if self.setting.items.bounds is None else self._range(self.pair[1], number)
         )
@@ -223,12 +217,17 @@ class Insertion(NamedTuple):
             best = either((cost < best.cost) & (own > first), Offer(cost, place, after), best)
             state, so_far, _ = self._stepped(number, state, following)
             goes_on = ~is_alone & (following < layout.size) & (own < last)
-            goes_on &= bool(layout.walk.whole) | (_finite(so_far - before) < best.cost)
+            goes_on &= bool(layout.walk.whole) | (so_far < best.cost)
             return state, following, layout.read(table, following, NEXT), best, goes_on
 
         return lax.while_loop(
             lambda now: now[4], try_second, (state, self.pair[0], following, best, jnp.bool_(True))
         )[3]
+
+
+def _drifted(drifts: Any, otherwise: Array, new: Array, old: Array, last: Array) -> Array:
+    """A number at the end of its list, if a change on the way lasts until there."""
+    return otherwise if new.dtype == bool else jnp.where(drifts, last + (new - old), otherwise)
 
 
 def _finite(cost: Cost) -> Cost:

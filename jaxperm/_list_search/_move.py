@@ -171,11 +171,9 @@ def _rises(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Cost, Cost, Cost
     layout, tariff, table = setting.layout, setting.tariff, draft.table
 
     def add_list(turn: Index, sums: tuple[Cost, Cost, Cost]) -> tuple[Cost, Cost, Cost]:
-        new, old = (
-            tariff.costs(layout.parts_of(table, load(draft.touched, turn), half))
-            for half in (0, layout.saved)
-        )
-        return sums[0] + (new[0] - old[0]), sums[1] + (new[1] - old[1]), sums[2] + abs(old[0])
+        new, old = (layout.parts_of(table, load(draft.touched, turn), half) for half in (0, layout.saved))
+        rise, fines = tariff.rises(new, old)
+        return sums[0] + rise, sums[1] + fines, sums[2] + tariff.size(old)
 
     def add_item(turn: Index, sums: tuple[Cost, Cost, Cost]) -> tuple[Cost, Cost, Cost]:
         pair = setting.items.pair_of(load(ruin.items, turn))
@@ -187,7 +185,7 @@ def _rises(setting: Setting, draft: Draft, ruin: Ruin) -> tuple[Cost, Cost, Cost
 
     sums = (jnp.float32(0),) * 3
     if not setting.form.is_separable:
-        new, old = (tariff.shared_costs(layout.all_parts(table, half)) for half in (0, layout.saved))
-        sums = new[0] - old[0], new[1] - old[1], abs(old[0])
+        new, old = (tariff.shared(layout.all_parts(table, half)) for half in (0, layout.saved))
+        sums = *tariff.shared_rises(new, old), abs(tariff.shared_rises(old, jnp.zeros_like(old))[0])
     sums = loop(0, draft.touches, add_list, sums)
     return sums if setting.items.is_optional is None else loop(0, ruin.size, add_item, sums)

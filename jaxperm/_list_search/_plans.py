@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxperm._model._space import Space, bounds_of, list_count
+from jaxperm._model._space import Space, bounds_of, list_count, node_count
 from jaxperm.kernels import PAD, count_before, iota, sum_before, take, with_sequential_form
 from jaxperm.kernels._arrays import placed
 from jaxperm.kernels._sorting import tallied
@@ -26,7 +26,7 @@ class Plan(NamedTuple):
 
 def occurrences(space: Space) -> Int[np.ndarray, "nodes"]:
     """How many items each node has."""
-    return bounds_of(space)[1][: space.nodes - bool(space.lists)]
+    return bounds_of(space)[1][: node_count(space)]
 
 
 def plan_of(space: Space, x: Genes) -> Plan:

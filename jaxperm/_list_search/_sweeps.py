@@ -8,8 +8,8 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperm._evaluators._lists import Items, Lists, Walk
-from jaxperm._list_search._annealing import Annealed
-from jaxperm._list_search._climate import Climate
+from jaxperm._list_search._annealing import Annealed, within
+from jaxperm._list_search._climate import Climate, no_record
 from jaxperm._list_search._lineup import Lineup, Splice
 from jaxperm._list_search._plans import OUT, Plan
 from jaxperm._list_search._splicing import Proposal, proposed
@@ -57,12 +57,12 @@ def swept(
         rises += jnp.where(record[0] > 0, fines, 0)
         is_worse = is_move & (rises > _NOISE)
         accepted = jnp.where(is_worse, jnp.exp(-rises / climate.temperature), 0).sum()
-        progress = span[0] + (span[1] - span[0]) * (number / sweeps).astype(jnp.float32)
+        progress = within(span, number, sweeps)
         climate = climate.steered(count(is_worse).astype(jnp.float32), accepted, _HEATS, progress)
         climate = climate.repriced(form, scores, jnp.int32(len(plan.lists)), progress)
         return Annealed(plan, best, record, climate), parts
 
-    first = Annealed(plan, plan, (jnp.float32(jnp.inf),) * 2, climate)
+    first = Annealed(plan, plan, no_record(form), climate)
     return loop(0, sweeps, sweep, (first, parts_of(form, walk, Lineup.of(plan, lists))))[0]
 
 
@@ -72,11 +72,11 @@ def _rises(
     """By the objectives, and by the constraints."""
     numbers, rises = proposal.splices.number, jnp.zeros(2, jnp.float32)
     for number, own in zip(numbers, new, strict=True):
-        rise = jnp.stack(tariff.costs(list(own))) - jnp.stack(tariff.costs(list(load(parts, number))))
+        rise = jnp.stack(tariff.rises(list(own), list(load(parts, number))))
         rises += jnp.where(number < len(parts), rise, 0)
     if not tariff.form.is_separable:
         after = parts.at[numbers].set(new, mode="drop")
-        rises += jnp.stack(tariff.shared_costs(after)) - jnp.stack(tariff.shared_costs(parts))
+        rises += jnp.stack(tariff.shared_rises(tariff.shared(after), tariff.shared(parts)))
     if tariff.form.items.absences is not None:
         for item, sign in ((proposal.leaving, 1), (proposal.entering, -1)):
             rises += jnp.where(item >= 0, sign * jnp.stack(tariff.absence(item)), 0)

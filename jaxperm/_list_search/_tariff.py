@@ -1,7 +1,6 @@
 """Turns what a list adds to each score into one cost, with prices for broken rules and a slope for maxima."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -38,44 +37,59 @@ class Tariff(NamedTuple):
     def objectives(self) -> int:
         return self.form.objectives
 
-    def costs(self, parts: Parts) -> tuple[Cost, Cost]:
-        """Of one list: by the objectives, and by the constraints."""
-        costs = [jnp.float32(0), jnp.float32(0)]
-        for at, ((score, way, _), value) in enumerate(zip(self.form.parts, parts, strict=True)):
-            if way != OTHER and score >= self.objectives:
-                value = self._with_toll(score, value)
-            elif way == MAX:
-                above = jnp.maximum(value - self.knees[at], 0)
-                value = _BASE_SLOPE * value + above * (above * (0.5 / self.widths[at]))
-            if way != OTHER:
-                costs[score >= self.objectives] += self.weights[score] * value
-        return costs[0], costs[1]
+    def rises(self, new: Parts, old: Parts) -> tuple[Cost, Cost]:
+        """Of one list: by the objectives, and by the constraints.
 
-    def shared_costs(self, parts: AllParts) -> tuple[Cost, Cost]:
-        """As `costs`, of the summands that depend on all lists at once."""
+        Each part is subtracted before it is weighed, or a dear one that stays the same would drown the rest.
+        """
+        rises = [jnp.float32(0), jnp.float32(0)]
+        for at, (score, way, _) in enumerate(self.form.parts):
+            if way != OTHER:
+                change = self._felt(at, new[at]) - self._felt(at, old[at])
+                rises[score >= self.objectives] += self.weights[score] * change
+        return rises[0], rises[1]
+
+    def _felt(self, part: int, value: Cost) -> Cost:
+        score, way, _ = self.form.parts[part]
+        if score >= self.objectives:
+            return self._with_toll(score, value)
+        if way != MAX:
+            return value
+        above = jnp.maximum(value - self.knees[part], 0)
+        return _BASE_SLOPE * value + above * (above * (0.5 / self.widths[part]))
+
+    def size(self, parts: Parts) -> Cost:
+        """Of the costs by the objectives, in which rounding can make a rise."""
+        return abs(self.rises(parts, [jnp.float32(0)] * len(parts))[0])
+
+    def shared(self, parts: AllParts) -> Scores:
+        """The summands that depend on all lists at once."""
         assert self.walk.combine is not None
-        return self._weighed(list(self.walk.combine(parts)))
+        return self.walk.combine(parts)
 
     def absence(self, item: Index) -> tuple[Cost, Cost]:
-        """As `costs`, of leaving an item out with any partner."""
+        """As `rises`, of leaving an item out with any partner."""
         absences, (first, second) = self.form.items.absences, self.form.items.pair_of(item)
         assert absences is not None
-        return self._weighed(
-            list(load(absences, first) + jnp.where(first == second, 0, load(absences, second)))
-        )
+        scores = load(absences, first) + jnp.where(first == second, 0, load(absences, second))
+        return self.shared_rises(scores, jnp.zeros_like(scores))
 
-    def _weighed(self, scores: Sequence[Any]) -> tuple[Cost, Cost]:
-        excesses = [self._with_toll(at, one) for at, one in enumerate(scores) if at >= self.objectives]
-        costs = [self.weights[at] * one for at, one in enumerate([*scores[: self.objectives], *excesses])]
-        return sum(costs[: self.objectives], jnp.float32(0)), sum(costs[self.objectives :], jnp.float32(0))
+    def shared_rises(self, new: Scores, old: Scores) -> tuple[Cost, Cost]:
+        """As `rises`, from whole scores."""
+        rises = [jnp.float32(0), jnp.float32(0)]
+        for at, values in enumerate(zip(new, old, strict=True)):
+            after, before = values if at < self.objectives else (self._with_toll(at, one) for one in values)
+            rises[at >= self.objectives] += self.weights[at] * (after - before)
+        return rises[0], rises[1]
 
-    def cost(self, number: Index, parts: Parts, others: AllParts | None) -> Cost:
-        """If that list had these parts. Only a form that is not separable needs the `others`."""
-        costs = list(self.costs(parts))
+    def rise(self, number: Index, new: Parts, old: Parts, others: AllParts | None) -> Cost:
+        """If that list had the new parts. Only a form that is not separable needs the `others`."""
+        rises = list(self.rises(new, old))
         if others is not None:
             is_own = (iota(len(others)) == number)[:, None]
-            costs += self.shared_costs(jnp.where(is_own, jnp.stack(parts)[None], others))
-        return sum(costs[1:], costs[0])
+            changed = jnp.where(is_own, jnp.stack(new)[None], others)
+            rises += self.shared_rises(self.shared(changed), self.shared(others))
+        return sum(rises[1:], rises[0])
 
     def _with_toll(self, score: int, excess: Cost) -> Cost:
         return jnp.where(excess > 0, excess + _TOLL * self.form.scales[score], 0)

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._local_search._learning import Course, Learning, Scalar, between
 from jaxperm._local_search._learning_move import costs_of
+from jaxperm._model._population import rank_weights
 from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels import Penalties, Pytree, load
 from jaxperm.kernels.types import Flag, Genes, Index, Key, Share
@@ -105,7 +106,8 @@ class Improver(Pytree):
         learning = Learning.naive(jnp.array(draw_costs, jnp.float32), evaluation)
         units = 1 / self.evaluator.scales
         numbers = map(jnp.float32, (1, _HOT, 0, steps * self.draws_in_a_step()))
-        return Chain(x, learning, _FIRST_PRICE * units[objectives:], units[:objectives], *numbers)
+        shares = jnp.array(rank_weights(objectives), units.dtype) if problem._is_ranked else 1
+        return Chain(x, learning, _FIRST_PRICE * units[objectives:], shares * units[:objectives], *numbers)
 
     def penalties(self, problem: BaseProblem, chain: Chain, course: Course) -> Penalties | None:
         """How the chain's prices change, if there are constraints."""
@@ -133,7 +135,7 @@ class Improver(Pytree):
         means = generations * chain.pace / (_ENOUGH_PER_PAIR * problem.space.max_length**2)
         hot = jnp.maximum(chain.heat * jnp.sqrt(jnp.minimum(means, 1)), 4 * _COLD)
         cooler = _COOLER_FOR_PAIRS if self.evaluator.has_pairs else 1
-        cooler = _COOLER_FOR_A_FRONT if len(problem.searched) > 1 else cooler
+        cooler = _COOLER_FOR_A_FRONT if problem._seeks_a_front else cooler
         phases = jnp.stack([chain.phase, phase])
         quench = between(jnp.float32(1), jnp.float32(_QUENCH), jnp.maximum(1 - (1 - phases) / _QUENCHING, 0))
         activities = between(hot, jnp.float32(_COLD), phases) * quench * cooler

@@ -54,7 +54,7 @@ class GeneralAnnealing(Improver):
         return _DRAWS_WITH_A_SUM if any(self.evaluator.sums) else 1
 
     def draws_in_a_cycle(self, problem: BaseProblem) -> float:
-        return super().draws_in_a_cycle(problem) / (_SHORTER_FOR_A_FRONT if len(problem.searched) > 1 else 1)
+        return super().draws_in_a_cycle(problem) / (_SHORTER_FOR_A_FRONT if problem._seeks_a_front else 1)
 
     def techniques(self) -> list[str]:
         evaluator = self.evaluator

@@ -176,10 +176,11 @@ class LearningMove(Move):
 
     def standing(self, state: Walk) -> tuple[Array, ...]:
         values, weights = state.point.values, self.course.weights
-        weighted = (weight * value for weight, value in zip(weights, values, strict=False))
-        blend = values[0] if len(weights) == 1 else sum(weighted)
+        keys = values[: len(weights)]
+        if self.course.front is not None:
+            keys = [sum(weight * value for weight, value in zip(weights, keys, strict=True))]
         violation = sum(self._violations(values), jnp.float32(0))
-        return jnp.where(_are_usable(values), violation, jnp.inf), jnp.asarray(blend)
+        return jnp.where(_are_usable(values), violation, jnp.inf), *map(jnp.asarray, keys)
 
     def plan(self, state: Walk) -> Genes:
         return state.point.layout.x

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxperm._local_search._neighbourhood import neighbour
 from jaxperm._model._conforming import conformed
-from jaxperm._model._population import Scores
+from jaxperm._model._population import Scores, rank_weights
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._user_code import score
 from jaxperm.kernels import Move, Penalties, Terms, anneal, iota, random
@@ -52,10 +52,11 @@ class _AnyMove(Move):
         rise = jnp.where(jnp.isinf(new.penalty), jnp.inf, rise)
         return _Point(x, new), jnp.where(jnp.isinf(old.penalty), 0, rise)
 
-    def standing(self, state: _Point) -> tuple[Array, Array]:
+    def standing(self, state: _Point) -> tuple[Array, ...]:
         objectives = state.scores.objectives
-        blend = objectives[0] if len(objectives) == 1 else _rise(self.importance, objectives, self.origin)
-        return state.scores.penalty, blend
+        if not self.problem._seeks_a_front:
+            return state.scores.penalty, *objectives
+        return state.scores.penalty, _rise(self.importance, objectives, self.origin)
 
     def plan(self, state: _Point) -> Genes:
         return state.x
@@ -113,7 +114,9 @@ def _calibrated(key: Key, problem: BaseProblem, x: Genes, steps: int) -> tuple[_
 
     scores = lax.map(sample, iota(samples))
     importance, penalties = (1 / _small_change(columns) for columns in scores)
-    if len(importance) > 1:
+    if problem._is_ranked:
+        importance *= jnp.array(rank_weights(len(importance)), importance.dtype)
+    elif len(importance) > 1:
         # Each run heads for another part of the front.
         draws = [random.exponential(random.bits(key, samples + at)) for at in range(len(importance))]
         importance *= jnp.stack(draws) / sum(draws)

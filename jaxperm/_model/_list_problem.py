@@ -2,24 +2,24 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Int, Shaped
 
+from jaxperm._model._list_functions import ListFunctions, totals_along, with_absences
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import Space, list_count
+from jaxperm._model._space import list_count, node_count
 from jaxperm._model._user_code import is_one_number, traced
 from jaxperm._support._errors import ProblemError
-from jaxperm.kernels import PAD, either, iota, store
+from jaxperm.kernels import PAD, iota
 from jaxperm.kernels.types import Genes, Index
 
 Numbers = dict[str, Shaped[Array, ""]]
 Columns = dict[str, Shaped[Array, "lists"]]
 # A part of the state may start as a truth value, and then become a whole number and a float.
-_PROMOTIONS = 4
+_PROMOTIONS = 5
 
 
 class ScoresLists(BaseProblem):
@@ -64,66 +64,103 @@ class ScoresLists(BaseProblem):
     def _scores_whole_lists(self) -> bool:
         return type(self).score_list is not ScoresLists.score_list
 
+    def _list_functions(self) -> ListFunctions | None:
+        if self._scores_whole_lists or not self._follows_from_lists:
+            return None
+        types = types_of(self)
+        return ListFunctions(
+            lambda own, number: Tally(own, types).start(number),
+            lambda own, number, state, stop: Tally(own, types).visit(number, state, stop),
+            lambda own, number, state: Tally(own, types).finish(number, state),
+            lambda own, number: {name: jnp.zeros((), one.dtype) for name, one in types.totals.items()},
+            combined,
+            leave_out=absence,
+        )
+
     def evaluate(self, sequence: Genes) -> Any:
         """Follows from the other methods."""
         totals = _of_whole_lists(self, sequence) if self._scores_whole_lists else _walked(self, sequence)
-        scores, absences = combined(self, totals), left_out(self)
-        nodes = self.space.split_modes(sequence)[0]
-        is_there = jnp.zeros(self.space.nodes + 1, bool).at[nodes].set(True) if absences else None
-        for name, costs in absences.items():
-            scores[name] += jnp.where(is_there[: len(costs)], 0, costs).sum()  # type: ignore[index]
-        return scores
+        return with_absences(self.space, sequence, combined(self, totals), left_out(self))
 
 
-class Tally:
-    """The user's three methods with the scores so far in the state, and with types that stay the same."""
+class Types(NamedTuple):
+    """Shapes and types that stay the same along a list."""
 
-    def __init__(self, problem: ScoresLists) -> None:
-        self._problem, zero = problem, jnp.int32(0)
-        state, self.names = jax.tree.map(jnp.asarray, traced(problem, problem.start, zero)), list[str]()
+    state: Any
+    steps: dict[str, Any]
+    """Of the scores that a visit adds."""
+    totals: dict[str, Any]
+
+
+def types_of(problem: ScoresLists) -> Types:
+    def promoted(own: ScoresLists) -> Types:
+        zero = jnp.int32(0)
+        state = jax.tree.map(jnp.asarray, traced(own, own.start, zero))
         for _ in range(_PROMOTIONS):
-            self._like = state
-            state = jax.tree.map(_promoted, state, jax.eval_shape(self._visited, zero, state, zero)[0])
-        self._like, self._scores = state, jax.eval_shape(self._visited, zero, state, zero)[1]
-        self.names = sorted({*self._scores, *jax.eval_shape(self._finished, zero, state)})
+            before, (after, steps) = state, _visited(own, zero, state, zero)
+            state = jax.tree.map(_promoted, before, after)
+            if all(jax.tree.leaves(jax.tree.map(_is_alike, before, state))):
+                break
+        return Types(state, steps, _added(steps, _finished(own, zero, state)))
+
+    types: Types = jax.eval_shape(promoted, problem)
+    return types
+
+
+class Tally(NamedTuple):
+    """The user's three methods, with the scores so far in the state."""
+
+    problem: ScoresLists
+    types: Types
 
     def start(self, number: Index) -> tuple[Any, Numbers]:
-        zeros = {name: jnp.zeros((), one.dtype) for name, one in self._scores.items()}
-        return self._typed(traced(self._problem, self._problem.start, number)), zeros
+        zeros = {name: jnp.zeros((), one.dtype) for name, one in self.types.steps.items()}
+        return self._typed(traced(self.problem, self.problem.start, number)), zeros
+
+    def step(self, number: Index, state: Any, stop: Index) -> tuple[Any, Numbers]:
+        """Takes and gives the user's own state, with what this stop adds."""
+        after, scores = _visited(self.problem, number, state, stop)
+        return self._typed(after), scores
 
     def visit(self, number: Index, state: tuple[Any, Numbers], stop: Index) -> tuple[Any, Numbers]:
-        after, scores = self._visited(number, state[0], stop)
-        return self._typed(after), {name: so_far + scores[name] for name, so_far in state[1].items()}
+        after, scores = self.step(number, state[0], stop)
+        return after, _added(state[1], scores)
 
     def finish(self, number: Index, state: tuple[Any, Numbers]) -> Numbers:
-        last = self._finished(number, state[0])
-        return {name: jnp.add(state[1].get(name, 0), last.get(name, 0)) for name in self.names}
-
-    def _visited(self, number: Index, state: Any, stop: Index) -> tuple[Any, Numbers]:
-        problem = self._problem
-        # A copy, since a dict may be changed in place.
-        returned = traced(problem, problem.visit, number, jax.tree.map(lambda part: part, state), stop)
-        if not (isinstance(returned, tuple) and len(returned) == 2):
-            raise ProblemError(
-                f"{type(problem).__name__}.visit must return the next state and a dict of scores"
-            )
-        before, after = (jax.tree.map(jnp.shape, one) for one in (self._like, returned[0]))
-        if before != after:
-            raise ProblemError(
-                f"{type(problem).__name__}.visit must return a state with the parts that `start` gives. "
-                f"Their shapes are {before} at the start, and {after} after a visit"
-            )
-        return returned[0], _numbers(problem, "visit", returned[1])
-
-    def _finished(self, number: Index, state: Any) -> Numbers:
-        return _numbers(self._problem, "finish", traced(self._problem, self._problem.finish, number, state))
+        return _added(state[1], _finished(self.problem, number, state[0]))
 
     def _typed(self, state: Any) -> Any:
-        return jax.tree.map(lambda part, like: jnp.asarray(part).astype(like.dtype), state, self._like)
+        return jax.tree.map(lambda part, like: jnp.asarray(part).astype(like.dtype), state, self.types.state)
+
+
+def _visited(problem: ScoresLists, number: Index, state: Any, stop: Index) -> tuple[Any, Numbers]:
+    # A copy, since a dict may be changed in place.
+    returned = traced(problem, problem.visit, number, jax.tree.map(lambda part: part, state), stop)
+    if not (isinstance(returned, tuple) and len(returned) == 2):
+        raise ProblemError(f"{type(problem).__name__}.visit must return the next state and a dict of scores")
+    before, after = (jax.tree.map(jnp.shape, one) for one in (state, returned[0]))
+    if before != after:
+        raise ProblemError(
+            f"{type(problem).__name__}.visit must return a state with the parts that `start` gives. "
+            f"Their shapes are {before} at the start, and {after} after a visit"
+        )
+    return returned[0], _numbers(problem, "visit", returned[1])
+
+
+def _finished(problem: ScoresLists, number: Index, state: Any) -> Numbers:
+    return _numbers(problem, "finish", traced(problem, problem.finish, number, state))
+
+
+def _added(one: Numbers, other: Numbers) -> Numbers:
+    return one | other | {name: one[name] + other[name] for name in one if name in other}
 
 
 def _promoted(before: Array, after: Any) -> Array:
-    return jnp.zeros(before.shape, jnp.promote_types(before.dtype, after.dtype))
+    return jnp.zeros(before.shape, jnp.promote_types(before.dtype, jnp.asarray(after).dtype))
+
+
+def _is_alike(one: Array, other: Array) -> bool:
+    return jax.typeof(one) == jax.typeof(other)
 
 
 def _numbers(problem: ScoresLists, method: str, returned: Any, clips: bool = True) -> Numbers:
@@ -143,32 +180,11 @@ def _numbers(problem: ScoresLists, method: str, returned: Any, clips: bool = Tru
 
 
 def _walked(problem: ScoresLists, sequence: Genes) -> Columns:
-    tally, zero = Tally(problem), jnp.int32(0)
-    shapes = jax.eval_shape(tally.finish, zero, tally.start(zero))
-    zeros = {name: jnp.zeros(list_count(problem.space), one.dtype) for name, one in shapes.items()}
+    tally = Tally(problem, types_of(problem))
+    zeros = {
+        name: jnp.zeros(list_count(problem.space), one.dtype) for name, one in tally.types.totals.items()
+    }
     return totals_along(problem.space, sequence, tally.start, tally.visit, tally.finish, zeros)
-
-
-def totals_along(space: Space, sequence: Genes, start: Any, visit: Any, finish: Any, empty: Any) -> Any:
-    """`empty` has a row for each list. Those with stops get what `finish` gives instead."""
-    lists, separator = list_count(space), space.nodes - 1 if space.lists else PAD
-
-    def step(now: tuple[Index, Any, Any], gene: Index) -> tuple[tuple[Index, Any, Any], None]:
-        number, state, totals = now
-        is_stop = (gene != PAD) & (gene != separator)
-        state = visit(number, state, jnp.where(is_stop, gene, 0))
-        # Each stop writes its list's totals as if it were the last. A spare row takes all other writes.
-        row = jnp.where(is_stop, number, lists)
-        totals = jax.tree.map(lambda rows, own: store(rows, row, own), totals, finish(number, state))
-        following = jnp.minimum(number + (gene == separator), lists - 1)
-        return (following, either(is_stop, state, start(following)), totals), None
-
-    first = (
-        jnp.int32(0),
-        start(jnp.int32(0)),
-        jax.tree.map(lambda rows: jnp.append(rows, rows[:1], axis=0), empty),
-    )
-    return jax.tree.map(lambda rows: rows[:-1], lax.scan(step, first, jnp.asarray(sequence, jnp.int32))[0][2])
 
 
 def _of_whole_lists(problem: ScoresLists, sequence: Genes) -> Columns:
@@ -181,14 +197,15 @@ def whole_totals(problem: ScoresLists, number: Index, stops: Int[Array, "width"]
     return {name: jnp.where(stops[0] == PAD, 0, one) for name, one in scores.items()}
 
 
-def left_out(problem: ScoresLists) -> dict[str, Shaped[Array, "nodes"]]:
-    """What it costs to leave each node out."""
-    nodes = iota(problem.space.nodes - bool(problem.space.lists))
-    costs = jax.vmap(lambda stop: _numbers(problem, "leave_out", traced(problem, problem.leave_out, stop)))(
-        nodes
-    )
+def absence(problem: ScoresLists, node: Index) -> Numbers:
+    costs = _numbers(problem, "leave_out", traced(problem, problem.leave_out, node))
     _require_declared(problem, "leave_out", costs)
     return costs
+
+
+def left_out(problem: ScoresLists) -> dict[str, Shaped[Array, "nodes"]]:
+    """What it costs to leave each node out."""
+    return jax.vmap(partial(absence, problem))(iota(node_count(problem.space)))
 
 
 class _Noting(dict[str, Any]):
@@ -208,7 +225,7 @@ def combined(problem: ScoresLists, totals: Columns) -> Numbers:
     _require_declared(problem, "combine", own)
     _require_declared(problem, "the scores of a list", set(totals) - given.read)
     names = [*problem.objectives, *problem.constraints]
-    if missing := [name for name in names if name not in {*own, *totals, *left_out(problem)}]:
+    if missing := [name for name in names if name not in {*own, *totals, *absence(problem, jnp.int32(0))}]:
         raise ProblemError(f"no method of {type(problem).__name__} gives a value for {missing[0]!r}")
     return {name: own[name] if name in own else jnp.sum(totals.get(name, 0)) for name in names}
 

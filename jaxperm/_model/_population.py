@@ -20,6 +20,7 @@ Table = TypeVar("Table")
 VIOLATION_RANGE = 1e-37, 1e37
 # Sums stop at the end of 64 bits, so a whole number as large as this stands for infinity.
 ENDLESS_WHOLE = 2**62
+_RANK_RATIO = 1000.0
 
 
 class Scores(NamedTuple):
@@ -50,6 +51,11 @@ class Scores(NamedTuple):
         objectives = jnp.moveaxis(as_float(self.objectives), -1, 0)
         terms = [*objectives, *(self.violations[..., at] * weight for at, weight in enumerate(weights))]
         return jnp.where(jnp.isinf(self.penalty), jnp.inf, sum(terms))
+
+
+def rank_weights(objectives: int) -> list[float]:
+    """For the usual changes of ranked objectives. They only steer moves: plans are compared rank by rank."""
+    return [_RANK_RATIO**-rank for rank in range(objectives)]
 
 
 def are_finite(scores: Any) -> Any:

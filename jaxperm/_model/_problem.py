@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxperm._files.documents import to_json
+from jaxperm._model._list_functions import ListFunctions
 from jaxperm._model._own_methods import allow_calls_outside_a_search
 from jaxperm._model._search_hooks import SearchHooks
 from jaxperm._model._space import Space, defect, encoded
 from jaxperm._model._verdict import Verdict
 from jaxperm._support._authorship import is_users
-from jaxperm._support._errors import InputError, ProblemError, require_choice
+from jaxperm._support._errors import InputError, ProblemError, require_choice, require_kind
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels.types import Genes
 
@@ -36,6 +37,9 @@ class BaseProblem(SearchHooks):
     _code: Code = Code()
     _scoring_methods: ClassVar[tuple[str, ...]] = ("evaluate",)
     _searched: tuple[str, ...] = ()
+    _is_ranked = False
+    _is_relaxed = False
+    """Whether its space is looser than its rules, which only the search for lists then knows."""
     _has_only_defaults = True
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -45,7 +49,8 @@ class BaseProblem(SearchHooks):
     def evaluate(self, sequence: Genes) -> Any:
         """Scores one sequence in JAX: each objective, then how far each constraint is exceeded.
 
-        Return one number, a tuple or array in that order, or a dict by name.
+        Return one number, a tuple or array in that order, or a dict by name. A constraint may be an array
+        with an entry for each node, position or list. Under "details", a dict may hold more such arrays.
         """
         raise ProblemError(f"{type(self).__name__} needs a method `evaluate(self, sequence)`")
 
@@ -78,6 +83,38 @@ class BaseProblem(SearchHooks):
                 )
         return sequence
 
+    def _in_lists(self, plan: Mapping[str, Any]) -> "tuple[BaseProblem, dict[str, Any]] | None":
+        """If its sequences are a code of its own: the same instance as lists with labels, and the plan there.
+
+        That plan lacks what is new to this one, and may have labels that are gone.
+        """
+        return None
+
+    def _sheets(self, plan: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]] | None:
+        """Any tables of its own for a plan, by their titles. The first is read back by `_read_plan`."""
+        return None
+
+    def _read_plan(self, table: Any) -> dict[str, Any] | None:
+        """Takes a path or a data frame."""
+        return None
+
+    def _list_functions(self) -> ListFunctions | None:
+        """If the steps from stop to stop are given, and `evaluate` follows from them."""
+        return None
+
+    def _relaxed(self) -> Self | None:
+        """A copy for the search for lists, in a space that many instances share."""
+        return None
+
+    @property
+    def _follows_from_lists(self) -> bool:
+        return False
+
+    @property
+    def _shows_its_reads(self) -> bool:
+        """Whether its tables go by the nodes of its space, so that stray reads can be told."""
+        return not self.identified_by
+
     @property
     def _has_users_scores(self) -> bool:
         return is_users(self.evaluate)
@@ -88,10 +125,19 @@ class BaseProblem(SearchHooks):
         names = self._searched or self.default_objectives or self.objectives
         return {name: self.objectives[name] for name in names}
 
-    def optimising(self, *names: str) -> Self:
-        """A copy that is searched on the objectives of these `names`. Results still report the others."""
+    @property
+    def _seeks_a_front(self) -> bool:
+        return len(self.searched) > 1 and not self._is_ranked
+
+    def optimising(self, *names: str, ranked: bool = False) -> Self:
+        """A copy that is searched on the objectives of these `names`. Results still report the others.
+
+        If they are `ranked`, the search gives one plan in place of a front. Each objective then only counts
+        between plans that are equal in all before it.
+        """
         for name in names:
             require_choice("objective", name, self.objectives)
         if not names or len(set(names)) < len(names):
             raise InputError(f"name at least one objective, and each once, not {list(names)}")
-        return self._changed(_searched=names)
+        require_kind("ranked", ranked, bool, "true or false")
+        return self._changed(_searched=names, _is_ranked=ranked and len(names) > 1)

@@ -139,7 +139,7 @@ class Space(Constant):
 
     def with_modes(self, modes: int | Iterable[int]) -> "Space":
         """Each node also has one of so many modes: one number for all, or one for each. See `split_modes`."""
-        items = self.nodes - bool(self.lists)
+        items = node_count(self)
         given = list(modes) if np.iterable(modes) else [modes] * items
         if len(given) != items:
             raise InputError(f"there are {items} nodes but {len(given)} numbers of modes")
@@ -201,7 +201,7 @@ class Space(Constant):
 
     @property
     def _rules(self) -> Rules:
-        return self.rules or Rules(self.nodes - bool(self.lists))
+        return self.rules or Rules(node_count(self))
 
     def _links(self, kind: str, given: Any) -> Pairs:
         return checked_links(kind, given, self.labels, self._rules.nodes)
@@ -274,6 +274,11 @@ def bounds_of(space: Space) -> tuple[Int[np.ndarray, "n"], Int[np.ndarray, "n"]]
     return lower, np.minimum(upper, space.max_length)
 
 
+def node_count(space: Space) -> int:
+    """Without any separator."""
+    return space.nodes - bool(space.lists)
+
+
 def list_count(space: Space) -> int:
     """A space without lists is one list."""
     return max(space.lists, 1)
@@ -329,7 +334,7 @@ def encoded(space: Space, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
             rows, modes = [rows[at] for at in order], modes and [modes[at] for at in order]
         genes = []
         for at, row in enumerate(rows):
-            nodes = numbers_of(row, space.labels, space.nodes - bool(space.lists))
+            nodes = numbers_of(row, space.labels, node_count(space))
             shifts = [space.nodes * mode for mode in modes[at]] if modes else [0] * len(nodes)
             genes += [*map(sum, zip(nodes, shifts, strict=True)), space.nodes - 1]
     except InputError:

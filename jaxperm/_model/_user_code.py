@@ -1,5 +1,6 @@
 """Calls a problem's methods and operators while tracing, and says how to mend what goes wrong."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Shaped
 
 from jaxperm._model._conforming import conformed
+from jaxperm._model._itemised import DETAILS, Itemised, itemised, summed
 from jaxperm._model._population import VIOLATION_RANGE, Scores
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import gene_dtype
@@ -68,33 +70,61 @@ def measure(problem: BaseProblem, genes: Genes) -> dict[str, Shaped[Array, ""]]:
 
 def evaluated(problem: BaseProblem, sequence: Genes) -> dict[str, Shaped[Array, ""]]:
     """Calls the user's own Python."""
-    return _named_values(problem, traced(problem, problem.evaluate, sequence))
+    returned = traced(problem, problem.evaluate, sequence)
+    values = _named_values(problem, returned)
+    # A look for structure traces shorter sequences, whose arrays have other shapes.
+    if len(sequence) == problem.space.max_length:
+        _items_in(problem, returned)
+    return values
+
+
+def itemised_values(problem: BaseProblem, sequence: Genes) -> tuple[dict[str, Any], dict[str, Itemised]]:
+    """The scores, and those scores and details that have an entry for each node, position or list."""
+    returned = traced(problem, problem.evaluate, sequence)
+    return _named_values(problem, returned), _items_in(problem, returned)
+
+
+def _items_in(problem: BaseProblem, returned: Any) -> dict[str, Itemised]:
+    parts, details = _parts(problem, returned)
+    if not isinstance(details, Mapping) or not all(
+        isinstance(name, str) and name not in parts for name in details
+    ):
+        raise ProblemError(
+            f"the details of {_name(problem.evaluate)} must be a dict of arrays, by names that no score has"
+        )
+    arrays = {name: part for name, part in parts.items() if not is_one_number(part)} | dict(details)
+    # Sorting by name, as JAX does to a plain dict, would shuffle the columns.
+    return OrderedDict(
+        (name, itemised(problem.space, f"{name!r} in {_name(problem.evaluate)}", one))
+        for name, one in arrays.items()
+    )
 
 
 def _named_values(problem: BaseProblem, returned: Any) -> dict[str, Shaped[Array, ""]]:
-    names = [*problem.objectives, *problem.constraints]
-    values = _one_value_each(returned, names)
-    if values is None:
+    names, (parts, _) = [*problem.objectives, *problem.constraints], _parts(problem, returned)
+    values = {name: summed(part, name in problem.constraints) for name, part in parts.items()}
+    if not values or not all(map(is_one_number, values.values())):
         shapes = jax.tree.map(lambda leaf: getattr(leaf, "shape", type(leaf).__name__), returned)
         raise ProblemError(
             f"{_name(problem.evaluate)} must return one number for each of {names}: alone, as a tuple or "
             f"array in that order, or as a dict by name. The shape of what it returned is {shapes}. It "
             "scores a single sequence: reduce arrays with .sum() or the like, and list every value in "
-            "`objectives` or `constraints`."
+            f'`objectives` or `constraints`, or else in a dict under "{DETAILS}".'
         )
-    return dict(zip(names, values, strict=True))
+    return {name: jnp.reshape(value, ()) for name, value in values.items()}
 
 
-def _one_value_each(returned: Any, names: list[str]) -> list[Shaped[Array, ""]] | None:
+def _parts(problem: BaseProblem, returned: Any) -> tuple[dict[str, Any], Any]:
+    """Each score by name, or none if any is missing or too many; and the details."""
+    names, details = [*problem.objectives, *problem.constraints], {}
     if isinstance(returned, Mapping):
-        parts = [returned[name] for name in names] if set(returned) == set(names) else []
+        details = {} if DETAILS in names else returned.get(DETAILS, {})
+        parts = [returned[name] for name in names] if set(names) <= set(returned) <= {*names, DETAILS} else []
     elif getattr(returned, "shape", None) == (len(names),):
         parts = list(returned)
     else:
         parts = list(returned) if isinstance(returned, tuple | list) else [returned]
-    if len(parts) != len(names) or not all(map(is_one_number, parts)):
-        return None
-    return [jnp.reshape(part, ()) for part in parts]
+    return dict(zip(names, parts, strict=True)) if len(parts) == len(names) else {}, details
 
 
 def is_one_number(part: Any) -> bool:

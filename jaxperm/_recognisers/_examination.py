@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._scoring import value_dtype
-from jaxperm._model._list_problem import ScoresLists
+from jaxperm._model._list_functions import ListFunctions
 from jaxperm._model._problem import BaseProblem
 from jaxperm._precision._samples import Nodes
 from jaxperm._recognisers import (
@@ -54,6 +54,8 @@ class Examination(NamedTuple):
     """Whether the problem has infinite costs on purpose."""
     obstacle: str | None = None
     """What keeps `evaluate` out of a native loop, and where."""
+    lists: ListFunctions | None = None
+    """If those were found. They can tell which list and stop breaks a constraint."""
 
 
 def examine(
@@ -90,7 +92,7 @@ def examine(
 
 
 def _as_lists(problem: BaseProblem) -> Examination | None:
-    is_declared = isinstance(problem, ScoresLists) and problem._follows_from_lists
+    is_declared = problem._follows_from_lists
     depot = None if is_declared else _depots.recurring_depot(problem.space)
     # Under rules, no other search has short cuts.
     if not (
@@ -103,7 +105,9 @@ def _as_lists(problem: BaseProblem) -> Examination | None:
 
 def _concluded(problem: BaseProblem, finding: Finding) -> Examination:
     names = [*problem.searched, *problem.constraints]
-    return Examination(finding.evaluator, {names[at]: words for at, words in finding.words})
+    return Examination(
+        finding.evaluator, {names[at]: words for at, words in finding.words}, lists=finding.lists
+    )
 
 
 def _recognised(trials: Trials, evaluator: Evaluator) -> Examination:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxperm._evaluators._evaluator import Evaluator
+from jaxperm._model._list_functions import ListFunctions
 from jaxperm._tracing._elements import OpaqueError
 
 # A user's function may hold any operation. One that we misread must cost them no more than the structure.
@@ -18,3 +19,4 @@ class Finding(NamedTuple):
     """What the user is told, each with the number of its score."""
     is_final: bool = False
     """Whether it says all, in place of what was found before."""
+    lists: ListFunctions | None = None

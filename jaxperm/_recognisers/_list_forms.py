@@ -1,35 +1,23 @@
 """From the functions that give a list's totals and combine them, to the form that a search works with."""
 
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxperm._evaluators._lists import OTHER, Lists, Part
+from jaxperm._model._list_functions import ListFunctions, Totals
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import list_count
 from jaxperm._recognisers._list_terms import signs_of, terms_of
-from jaxperm._structure._one_list import Totals
 from jaxperm._tracing._graph import Graph
 from jaxperm._tracing._snapshot import Code, Snapshot
 
 _NARROWEST = 16
 # What a list adds in place of infinity or NaN, so that differences can still be taken.
 _FORBIDDEN = 1e18
-
-
-class ListFunctions(NamedTuple):
-    """Each takes the problem first, and all but the last then the number of a list."""
-
-    start: Callable[..., Any]
-    visit: Callable[..., Any]
-    finish: Callable[..., Totals]
-    empty: Callable[..., Totals]
-    combine: Callable[..., Totals]
-    whole: Callable[..., Totals] | None = None
-    """Of a padded list. If this is given, the steps only guess."""
 
 
 def form_of(problem: BaseProblem, functions: ListFunctions, excesses: Collection[str]) -> Lists:
@@ -71,7 +59,7 @@ def form_of(problem: BaseProblem, functions: ListFunctions, excesses: Collection
             row = np.zeros(width, np.int32)
             snapshots[f"whole {width}"] = Snapshot(lambda *args: as_parts(whole(*args)), problem, number, row)
     code = Code(" ".join(one.digest for one in snapshots.values()), snapshots)
-    return Lists(code, problem.space, len(problem.searched), parts, widths)
+    return Lists(code, problem.space, len(problem.searched), parts, widths, is_ranked=problem._is_ranked)
 
 
 def _widths(problem: BaseProblem) -> tuple[int, ...]:

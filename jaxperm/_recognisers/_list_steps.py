@@ -11,12 +11,12 @@ import numpy as np
 from jax import lax
 
 from jaxperm._evaluators._peaks import Steps
+from jaxperm._model._list_functions import ListFunctions, Totals
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import list_count
 from jaxperm._precision._samples import random_sample
 from jaxperm._recognisers._finding import UNREADABLE
-from jaxperm._recognisers._list_forms import ListFunctions
-from jaxperm._structure._one_list import WINDOW, Totals
+from jaxperm._structure._one_list import WINDOW
 from jaxperm._structure._probe import run_once
 from jaxperm._structure._stop_by_stop import StopByStop
 from jaxperm._tracing._graph import Graph

@@ -1,30 +1,34 @@
 """Recognises scores that are made of what each list adds."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 from jax import lax
+from jaxtyping import Float
 
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._lists import MAX, Lists
 from jaxperm._evaluators._scoring import value_dtype
 from jaxperm._evaluators._separators import InLists, Separators
-from jaxperm._model._list_problem import ScoresLists
+from jaxperm._model._list_functions import ListFunctions
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import bounds_of, list_count, stop_limits
+from jaxperm._model._remainder import Remainder
+from jaxperm._model._space import Space, bounds_of, list_count, node_count, stop_limits
 from jaxperm._model._user_code import measure
 from jaxperm._precision._samples import random_sample
-from jaxperm._recognisers._declared_lists import absences_of, declared
 from jaxperm._recognisers._finding import SHORTEST, UNREADABLE, Finding
 from jaxperm._recognisers._list_forms import form_of
-from jaxperm._recognisers._list_steps import taken_apart
+from jaxperm._recognisers._list_readings import absences_of, readings
 from jaxperm._recognisers._list_terms import signs_of
+from jaxperm._structure._list_room import with_room
 from jaxperm._structure._list_survey import surveyed
-from jaxperm._structure._one_list import OneList
 from jaxperm._structure._probe import padded, run_once
 from jaxperm._support._errors import ProblemError
+from jaxperm._tracing._elements import OpaqueError
 from jaxperm.kernels._native import fits_one_call, work
 
 # Whole plans are checked for about so many array elements.
@@ -35,7 +39,7 @@ _SHORTEST_FRONT = 48
 
 def is_long(problem: BaseProblem) -> bool:
     stops = problem.space.max_length - list_count(problem.space) + 1
-    return stops >= (SHORTEST if len(problem.searched) == 1 else _SHORTEST_FRONT)
+    return stops >= (_SHORTEST_FRONT if problem._seeks_a_front else SHORTEST)
 
 
 def recognised(problem: BaseProblem, separators: Separators | None = None) -> Finding | None:
@@ -47,23 +51,46 @@ def recognised(problem: BaseProblem, separators: Separators | None = None) -> Fi
 
 
 def _recognised(problem: BaseProblem, separators: Separators | None = None) -> Finding | None:
-    if isinstance(problem, ScoresLists) and problem._follows_from_lists:
-        form = form_of(problem, declared(problem), problem.constraints)
-        if not _is_native(problem, form):
-            return None
-        return _finding(problem, surveyed(problem, form, absences_of(problem)))
     in_lists = InLists(problem, separators) if separators else problem
-    for carries in ("sum", "max"):
-        one = OneList(in_lists, carries)
-        functions, excesses = taken_apart(in_lists, one.totals, one.combine)
-        # A single sequence that must be scored as a whole gains nothing from being a list.
-        if in_lists.space.lists or problem.space.rules or not functions.whole:
-            form = replace(form_of(in_lists, functions, excesses), separators=separators)
-            if _is_native(problem, form) and (checked := _checked(problem, form)):
-                return _finding(problem, surveyed(problem, checked, None))
-        if not one.has_carries:
-            break
+    for functions, form in _forms(problem, in_lists, separators):
+        if _is_native(problem, form):
+            space = problem.exact_space if isinstance(problem, Remainder) and not separators else form.space
+            form = surveyed(problem, form, space, _absences(in_lists, functions, space))
+            if isinstance(problem, Remainder) and problem._is_relaxed:
+                form = with_room(form, problem.whole_space.rules)
+            return _finding(problem, form)._replace(lists=None if separators else functions)
     return None
+
+
+def functions_of(problem: BaseProblem) -> ListFunctions | None:
+    """Those that give the scores of its lists, whether or not a search could use them."""
+    with suppress(*UNREADABLE, ProblemError):
+        for functions, _ in _forms(problem, problem, None):
+            return functions
+    return None
+
+
+def _forms(
+    problem: BaseProblem, in_lists: BaseProblem, separators: Separators | None
+) -> Iterator[tuple[ListFunctions, Lists]]:
+    for functions, excesses in readings(in_lists):
+        if problem._follows_from_lists:
+            yield functions, form_of(problem, functions, excesses)
+        # A single sequence that must be scored as a whole gains nothing from being a list.
+        elif in_lists.space.lists or problem.space.rules or not functions.whole:
+            form = replace(form_of(in_lists, functions, excesses), separators=separators)
+            if checked := _checked(problem, form):
+                yield functions, checked
+
+
+def _absences(problem: BaseProblem, functions: ListFunctions, space: Space) -> Float[np.ndarray, "nodes M+C"]:
+    lower, upper = (one[: node_count(space)] for one in bounds_of(space))
+    costs = {name: np.where(lower == 0, own, 0) for name, own in absences_of(problem, functions).items()}
+    if any(own[upper > 1].any() for own in costs.values()):
+        # Each occurrence is left out on its own, but only the last to go would cost anything.
+        raise OpaqueError
+    blank = np.zeros(len(lower))
+    return np.column_stack([sign * costs.get(name, blank) for name, sign in signs_of(problem).items()])
 
 
 def _is_native(problem: BaseProblem, form: Lists) -> bool:
@@ -90,7 +117,7 @@ def _is_native(problem: BaseProblem, form: Lists) -> bool:
 def _suits(problem: BaseProblem) -> bool:
     """The moves know no fixed ends, and only keep a length where any single node can come or go."""
     space = problem.space
-    are_all_free = not space.rules and not bounds_of(space)[0][: space.nodes - bool(space.lists)].any()
+    are_all_free = not space.rules and not bounds_of(space)[0][: node_count(space)].any()
     return space.ends == (None, None) and (are_all_free or not stop_limits(space))
 
 

@@ -14,14 +14,14 @@ from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._target import Target
 from jaxperm._running._solve import solve
-from jaxperm._support._errors import InputError, located, require_choice, whole_number
+from jaxperm._support._errors import InputError, located, require_choice, require_kind, whole_number
 from jaxperm.algorithms._parameters import ALGORITHMS, NSGA2, Algorithm
 from jaxperm.algorithms._problem import Preset, Problem
 from jaxperm.algorithms._toolkit import suited
 from jaxperm.repair._dispatcher import method_of
 
 FORMAT = 1
-_KEYS = ("format", "preset", "seed", "batching", "objectives", "algorithm", "stop", "repair")
+_KEYS = ("format", "preset", "seed", "batching", "objectives", "ranked", "algorithm", "stop", "repair")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Configuration:
     seed: int = 0
     batching: str = "auto"
     objectives: list[str] | None = None
+    ranked: bool = False
     algorithm: dict[str, Any] = field(default_factory=dict)
     """Changes to the preset's parameters, or the `name` of another algorithm and changes to its defaults."""
     stop: dict[str, Any] = field(default_factory=dict)
@@ -53,7 +54,9 @@ class Configuration:
     def preset_of(self, problem: Problem) -> tuple[Problem, Preset]:
         """Before any changes."""
         with located(self.origins.get("objectives")):
-            problem = problem if self.objectives is None else problem.optimising(*self.objectives)
+            if self.ranked or self.objectives is not None:
+                names = problem.searched if self.objectives is None else self.objectives
+                problem = problem.optimising(*names, ranked=self.ranked)
         presets = problem.presets()
         with located(self.origins.get("preset")):
             require_choice("preset", self.preset, presets)
@@ -139,6 +142,8 @@ def _validate(key: str, value: Any, sections: dict[str, list[str]]) -> None:
             require_choice("setting", setting, sections[key])
     elif key == "seed":
         whole_number("seed", value, 0, 2**64 - 1)
+    elif key == "ranked":
+        require_kind("this", value, bool, "true or false")
     elif key == "batching":
         require_choice("batching path", value, PATHS)
     elif key == "objectives" and not isinstance(value, list):

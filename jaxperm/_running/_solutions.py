@@ -106,7 +106,7 @@ def _non_dominated(problem: BaseProblem, solutions: list[Solution]) -> tuple[Sol
     points = sorted(distinct)
     # By their ranks, as float64 does not hold every whole number.
     ranks = [np.unique(np.array(column), return_inverse=True)[1] for column in zip(*points, strict=True)]
-    keep = moocore.is_nondominated(np.array(ranks, float).T) if len(ranks) > 1 else [True]
+    keep = moocore.is_nondominated(np.array(ranks, float).T) if problem._seeks_a_front else [True]
     return tuple(distinct[point] for point, kept in zip(points, keep, strict=False) if kept)
 
 
@@ -156,7 +156,9 @@ def result_of(
             "mutations": _achievements(algorithm.mutations, tallies and tallies[1]),
         },
         search=description_of(history.search),
-        configuration=settings_that_ran(history.search) | {"stop": limits},
+        configuration=settings_that_ran(history.search)
+        | {"stop": limits}
+        | ({"ranked": True} if problem._is_ranked else {}),
         instance={"data_sha256": history.data_hash} | ({"code_sha256": code} if code else {}),
         versions={
             "jaxperm": __version__,

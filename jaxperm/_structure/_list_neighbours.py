@@ -12,7 +12,7 @@ from jaxperm._evaluators._lists import Lists
 from jaxperm._model._problem import BaseProblem
 from jaxperm.kernels._native import HASTY_OPTIONS
 
-_NEIGHBOURS, _LANDMARKS = 64, 16
+NEIGHBOURS, _LANDMARKS = 64, 16
 # With more items, only the pairs that the landmarks suggest are scored.
 _MOST_FOR_ALL_PAIRS, _SUGGESTED = 1024, 192
 _PAIRS_AT_ONCE, _FARTHEST, _TIE_BREAK = 2**14, 1e30, 0.01
@@ -77,7 +77,7 @@ def neighbours_and_landmarks(
         others = KDTree(points).query(points, _SUGGESTED, eps=1)[1]
     costs = np.where(others == everyone, np.inf, remoteness(everyone, others))
     nearest = np.take_along_axis(
-        others, np.argsort(costs, axis=1, kind="stable")[:, : _NEIGHBOURS - 1], axis=1
+        others, np.argsort(costs, axis=1, kind="stable")[:, : NEIGHBOURS - 1], axis=1
     )
     return np.hstack([everyone, nearest]).astype(np.int32), landmarks.astype(np.float32)
 

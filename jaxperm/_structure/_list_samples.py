@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxperm._evaluators._lists import Lists, State, Walk
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import list_count
+from jaxperm._model._space import list_count, node_count
 from jaxperm._tracing._plain import neutral_of
 from jaxperm.kernels import iota
 from jaxperm.kernels._native import HASTY_OPTIONS
@@ -39,7 +39,12 @@ def sampled(
     problem: BaseProblem, form: Lists, nodes: Int[np.ndarray, "n"], rng: np.random.Generator
 ) -> Samples:
     numbers = rng.integers(list_count(form.space), size=_SAMPLES, dtype=np.int32)
-    return jax.device_get(_sampled(form.bare, problem, nodes, rng.choice(nodes, (_SAMPLES, _STOPS)), numbers))
+    # Only the space decides the shapes, so that fewer nodes compile nothing.
+    filled = np.resize(nodes, max(len(nodes), node_count(form.space)))
+    samples: Samples = jax.device_get(
+        _sampled(form.bare, problem, filled, rng.choice(nodes, (_SAMPLES, _STOPS)), numbers)
+    )
+    return samples._replace(alone=samples.alone[: len(nodes)])
 
 
 @partial(jax.jit, compiler_options=HASTY_OPTIONS)

@@ -9,16 +9,18 @@ from jaxtyping import Float, Int
 
 from jaxperm._evaluators._lists import OTHER, Items, Lists
 from jaxperm._model._problem import BaseProblem
-from jaxperm._model._space import Space, bounds_of
+from jaxperm._model._space import Space, bounds_of, node_count
 from jaxperm._structure._list_neighbours import Remoteness, nearness, neighbours_and_landmarks
 from jaxperm._structure._list_samples import Samples, sampled
 
 
-def surveyed(problem: BaseProblem, form: Lists, absences: Float[np.ndarray, "nodes M+C"] | None) -> Lists:
-    """The form, which so far has only its functions and parts, with all else."""
-    space, rng, problem = form.space, np.random.default_rng(0), jax.device_put(problem)
-    objectives, scores = len(problem.searched), len(problem.searched) + len(problem.constraints)
-    lower, upper = (one[: space.nodes - bool(space.lists)] for one in bounds_of(space))
+def surveyed(
+    problem: BaseProblem, form: Lists, space: Space, absences: Float[np.ndarray, "nodes M+C"]
+) -> Lists:
+    """The form, which so far has only its functions and parts, with all else. The `space` has the rules."""
+    rng, problem = np.random.default_rng(0), jax.device_put(problem)
+    objectives, scores = form.objectives, absences.shape[1]
+    lower, upper = (one[: node_count(space)] for one in bounds_of(space))
     nodes = np.repeat(np.arange(len(upper), dtype=np.int32), upper)
     is_optional = np.arange(len(nodes)) - (np.cumsum(upper) - upper)[nodes] >= lower[nodes]
     samples = sampled(problem, form, nodes, rng)
@@ -32,7 +34,6 @@ def surveyed(problem: BaseProblem, form: Lists, absences: Float[np.ndarray, "nod
     kinds = _kinds(samples.by_list)
     if space.rules and space.rules.may_join is not None:
         kinds = _kinds(np.column_stack([kinds, _kinds(np.packbits(space.rules.may_join.T, axis=1))]))
-    absences = np.zeros((len(upper), scores)) if absences is None else absences
     optional: tuple[Any, Any] = (
         (is_optional, absences[nodes].astype(np.float32)) if is_optional.any() else (None, None)
     )

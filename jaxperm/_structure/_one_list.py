@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxperm._model._list_functions import Totals
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import ROWS, as_every_list, list_count
 from jaxperm._model._user_code import evaluated
@@ -26,7 +27,6 @@ from jaxperm._tracing._plain import plain_snapshot
 from jaxperm._tracing._snapshot import Snapshot
 from jaxperm.kernels import PAD, load
 
-Totals = dict[str, Any]
 WINDOW = 2
 _MOST_TOTALS = 16
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from jaxperm._model._space import bounds_of
+from jaxperm._model._space import bounds_of, node_count
 from jaxperm._model._user_code import evaluated
 from jaxperm._precision._evaluation import Evaluation
 from jaxperm._precision._ranges import Range, Ranges
@@ -56,7 +56,7 @@ class ReadCheck:
     @cached_property
     def _is_needed(self) -> bool:
         """Most functions of a permutation can be seen to stay within their tables, which spares compiling."""
-        if self._evaluation.calls_back or self._problem.identified_by:
+        if self._evaluation.calls_back or not self._problem._shows_its_reads:
             return False
         is_padded = bool(self._space.lists) or not has_one_length(self._space)
         inputs = [*self._evaluation.inputs[:-1], Range(0, gene_count(self._space) - 1)]
@@ -131,7 +131,7 @@ class ReadCheck:
     def _complaint(self, read: Read, kind: Stray, score: str) -> str:
         writes = read.is_a_write
         table = f"{'writes to an array' if writes else 'reads a table'} of shape {read.shape}"
-        items = self._space.nodes - bool(self._space.lists)
+        items = node_count(self._space)
         if kind is Stray.PADDING:
             cause = "at the padding of -1, which counts from the end and so stands for a real node"
             mask = (

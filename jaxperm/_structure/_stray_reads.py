@@ -17,7 +17,7 @@ from jax import lax
 from jax.extend import source_info_util
 from jax.extend.core import JaxprEqn
 
-from jaxperm._model._space import Space
+from jaxperm._model._space import Space, node_count
 from jaxperm._structure._candidates import gene_count, has_one_length
 from jaxperm._tracing._jaxprs import CALLS, bound, interpreted, scan_parts, while_parts
 
@@ -72,7 +72,7 @@ class Blanking:
 
     def __init__(self, space: Space, kind: Any, count: Any) -> None:
         self._space, self._kind, self._count = space, kind, count
-        self._items = space.nodes - bool(space.lists)
+        self._items = node_count(space)
         self._is_padded = bool(space.lists) or not has_one_length(space)
         self._numbers: dict[tuple[int, ...], int] = {}
         self._calls: list[JaxprEqn] = []

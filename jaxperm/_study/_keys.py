@@ -23,7 +23,8 @@ def instance_key(problem: Problem) -> str:
     traced = traced_identity(problem)
     is_own = bool(traced) or is_users(type(problem))
     own = [traced, reach_of(problem).digest] if is_own else []
-    key = digest(type(problem).__name__, data_hash(problem), list(problem.searched.items()), own)
+    searched = [*problem.searched.items(), *(["ranked"] if problem._is_ranked else [])]
+    key = digest(type(problem).__name__, data_hash(problem), searched, own)
     return (OWN_CODE if is_own else "") + key
 
 

@@ -14,7 +14,7 @@ from jaxperm._study._settings import leaves, merged, nested
 from jaxperm._support._errors import InputError, located, require_choice
 from jaxperm.algorithms._parameters import operator_name
 
-SHARED_BY_VARIANTS = ("preset", "batching", "objectives", "algorithm", "stop", "repair")
+SHARED_BY_VARIANTS = ("preset", "batching", "objectives", "ranked", "algorithm", "stop", "repair")
 _KEYS = (*SHARED_BY_VARIANTS, "file", "instances", "seeds", "vary")
 _MOST_VARIANTS = 10**4
 

@@ -89,8 +89,8 @@ def after_a_generation(
         _elite.admitting(distances), state.population, filled, offered, is_offered, timing.stage
     )
     state, info, offspring = concluded(search, state._replace(population=members), offspring)
-    record = state.archive.members.scores.objectives[0, 0]
-    agrees = have_ended & (bests.scores.penalty == 0) & (bests.scores.objectives[:, 0] == record)
+    record = state.archive.members.scores.objectives[:1]
+    agrees = have_ended & (bests.scores.penalty == 0) & (bests.scores.objectives == record).all(axis=1)
     experience = Cycles(
         chains, bests, started + count(restarts), filled, agreeing * ~info.advanced + count(agrees)
     )

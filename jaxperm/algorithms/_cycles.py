@@ -135,7 +135,8 @@ class InCycles(Method):
 
 def patience_in_cycles(search: Search, generations: float) -> float:
     """For cycles of so many generations."""
-    cycles = _IDLE_CYCLES * len(search.problem.searched) ** 3 / min(chain_count(search.algorithm), 8)
+    dimensions = len(search.problem.searched) if search.problem._seeks_a_front else 1
+    cycles = _IDLE_CYCLES * dimensions**3 / min(chain_count(search.algorithm), 8)
     return max(cycles * max(1, generations), LEAST_PATIENCE)
 
 

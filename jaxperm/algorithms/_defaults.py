@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxperm._model._list_problem import ScoresLists
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._stop import Stop, UntilSettled
 from jaxperm._model._user_code import score
@@ -31,7 +30,7 @@ def default_request(problem: BaseProblem) -> tuple[Algorithm, Stop]:
         return Memetic(), until_stagnant
     if problem._overrides("improve"):
         return NSGA2(population=64, improve_steps=problem.space.max_length), until_stagnant
-    if not (problem.space.lists or recurring_depot(problem.space) or isinstance(problem, ScoresLists)):
+    if not (problem.space.lists or recurring_depot(problem.space) or problem._follows_from_lists):
         program = _traced_scores(problem)
         if _affordable(problem, program) < LEAST_MOVES and not _timetable.may_be_one(problem, program):
             return NSGA2(), until_stagnant

@@ -115,8 +115,9 @@ def _admitted(
     return jnp.where(enters, shifted, members), filled + (enters & (leaver == filled))
 
 
-def standing(group: Population) -> tuple[Array, Array]:
-    return group.scores.penalty, group.scores.objectives[:, 0]
+def standing(group: Population) -> tuple[Array, ...]:
+    """Several objectives are ranked ones."""
+    return group.scores.penalty, *group.scores.objectives.T
 
 
 def better_of(one: Population, other: Population) -> Population:

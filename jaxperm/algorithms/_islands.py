@@ -59,8 +59,8 @@ def common_front(archives: Archive) -> Archive:
     members = jax.tree.map(lambda stack: stack[is_member], archives.members)
     objectives, violation = members.scores.objectives, members.scores.penalty_on_host()
     rows = np.flatnonzero(violation == violation.min())
-    if objectives.shape[1] == 1 or np.isinf(violation.min()):
-        rows = rows[[objectives[rows, 0].argmin()]]
+    if is_member.shape[1] == 1 or objectives.shape[1] == 1 or np.isinf(violation.min()):
+        rows = rows[np.lexsort(objectives[rows].T[::-1])[:1]]
     else:
         rows = rows[moocore.is_nondominated(objectives[rows].astype(float))]
     return Archive(jax.tree.map(lambda column: column[rows], members), np.int32(len(rows)))  # type: ignore[arg-type]

@@ -31,14 +31,17 @@ class NonDominatedSorting(Survival):
     description = "non-dominated sorting"
 
     def archive_size(self, search: Search) -> int:
-        if len(search.problem.searched) == 1:
+        if not search.problem._seeks_a_front:
             return 1
         algorithm = cast(NSGA2, search.algorithm)
         return max(algorithm.archive, min(algorithm.population, _LARGEST_USUAL_FRONT))
 
     def step(self, key: Key, search: Search, state: State, children: Population, born: Index) -> State:
         rivals = rivals_of(children, state.population)
-        order = ranked_on(search.batching, *rivals, is_mostly_local_search(search.algorithm))
+        if search.problem._is_ranked:
+            order = search.batching.once(_rank_by_rank, *rivals)
+        else:
+            order = ranked_on(search.batching, *rivals, is_mostly_local_search(search.algorithm))
         return state._replace(
             population=pick(children, state.population, order[: search.algorithm.population])
         )
@@ -103,6 +106,10 @@ def ranked_on(batching: Batching, scores: Scores, hashes: Digest, is_rare: bool 
         keys = [repeats == 1, penalty, fronts, -distance]
     shares = each(lambda core: share_of_order(keys, len(points) // 2, core, len(cores)), cores)
     return jnp.max(shares, axis=0)
+
+
+def _rank_by_rank(scores: Scores, hashes: Digest) -> Int[Array, "N"]:
+    return sort_order(is_repeat(hashes), scores.penalty, *_points(scores).T)
 
 
 def _points(scores: Scores) -> Shaped[Array, "N M"]:

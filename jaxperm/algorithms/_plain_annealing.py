@@ -23,7 +23,7 @@ def as_plain_annealing(problem: BaseProblem, request: Algorithm, crosses: bool) 
     if is_general:
         population = max(population, _FEWEST_CHAINS)
     has_operators = request.crossovers or request.mutations
-    if is_general and len(problem.searched) > 1:
+    if is_general and problem._seeks_a_front:
         population, limit = _FRONT_POPULATION, _FRONT_CHAINS
         moves, request = max(moves // _SHORTER_FOR_A_FRONT, LEAST_MOVES), completed(request, elitist=True)
         if not has_operators:

@@ -125,12 +125,12 @@ def _memetic_method(
         return None
     if is_a_tour(problem, evaluator):
         return TourPopulation(survival, evaluator)
-    method = FrontSearch if len(problem.searched) > 1 else AnnealedPopulation
+    method = FrontSearch if problem._seeks_a_front else AnnealedPopulation
     return method(survival, improver)
 
 
 def _method_for_lists(form: Lists, request: Algorithm) -> type[OnLists]:
-    if form.objectives > 1:
+    if form.objectives > 1 and not form.is_ranked:
         return ListFront
     if in_sweeps(request):
         return SweptLists

@@ -140,7 +140,7 @@ class Method(Pytree):
 
     def patience(self, search: Search) -> float:
         """The generations without a gain that end a search on which the user has set no limit."""
-        return 500 if len(search.problem.searched) > 1 else max(50, 2 * search.problem.space.max_length)
+        return 500 if search.problem._seeks_a_front else max(50, 2 * search.problem.space.max_length)
 
     def has_settled(self, search: Search, stalled: int, experience: Any) -> bool:
         """On the host: whether such a search may end even sooner."""

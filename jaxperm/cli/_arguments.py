@@ -95,6 +95,12 @@ def _add_algorithm_options(command: argparse.ArgumentParser) -> None:
     add("--preset", metavar="NAME", help="see `jaxperm list`")
     add("--config", type=Path, metavar="FILE.toml", help="further settings, which flags override")
     add("--objectives", metavar="A,B", help="search on these alone")
+    add(
+        "--ranked",
+        action="store_true",
+        default=None,
+        help="take the objectives in order of rank, not as a front",
+    )
 
 
 def _add_cache_options(cache: argparse.ArgumentParser, own: Sequence[Option]) -> None:

@@ -10,7 +10,7 @@ from jaxperm._files.sources import Source
 from jaxperm._files.tables import Row
 from jaxperm._files.text import plain_name
 from jaxperm._model._result import Solution
-from jaxperm._model._space import Space
+from jaxperm._model._space import Space, node_count
 from jaxperm._model._validation import given_sequence
 
 
@@ -66,7 +66,7 @@ def read_table(path: Path, problem: Any) -> dict[str, Any]:
     places = {plain_name(cell): at for at, cell in enumerate(header.cells)}
     for name in (name for name in columns if name not in places):
         raise table.error(header, f"there is no column `{name}`, which a plan needs")
-    labels = space.labels or range(space.nodes - bool(space.lists))
+    labels = space.labels or range(node_count(space))
     known = {str(_cell(label)).removesuffix(".0"): label for label in labels}
     numbers = {str(_cell(label)).removesuffix(".0"): at for at, label in enumerate(space.list_labels)}
 

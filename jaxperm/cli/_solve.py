@@ -130,7 +130,7 @@ def settings_from(options: Namespace) -> Configuration:
     def given(*names: str) -> dict[str, object]:
         return {name: value for name in names if (value := getattr(options, name)) is not None}
 
-    flags = given("preset", "seed")
+    flags = given("preset", "seed", "ranked")
     if options.objectives is not None:
         flags["objectives"] = comma_list(options.objectives)
     algorithm = given("population", "islands")

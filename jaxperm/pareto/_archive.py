@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Int, Shaped
 
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._population import Population, Scores, concatenate, pick
@@ -39,27 +39,46 @@ class Archive(NamedTuple):
     def offer(
         self, candidates: Population, batching: Batching, is_rare: bool = False
     ) -> tuple["Archive", Flag]:
-        """Returns the new archive, and whether any candidate entered it. If rare, it need not be fast."""
+        """Returns the new archive, and whether any candidate entered it. If rare, it need not be fast.
+
+        With room for only one, it keeps the best in the first objective, then in the second, and so on.
+        """
         capacity = len(self.members.genes)
         scores = concatenate(self.members.scores, candidates.scores)
         positions = iota(len(scores.objectives))
         order, size = batching.once(
-            partial(_best_front, is_rare=is_rare), scores, (positions < self.size) | (positions >= capacity)
+            _best_one if capacity == 1 else partial(_best_front, is_rare=is_rare),
+            scores,
+            (positions < self.size) | (positions >= capacity),
         )
         rows = take(order, jnp.where(iota(capacity) < size, iota(capacity), 0))
         updated = Archive(pick(self.members, candidates, rows), jnp.minimum(size, capacity))
         return updated, (rows >= capacity).any()
 
 
+def _least_violating(
+    scores: Scores, present: Bool[Array, "N"]
+) -> tuple[Bool[Array, "N"], Shaped[Array, "N M"]]:
+    """Also gives objectives that can all be compared."""
+    penalty = scores.penalty
+    eligible = present & (penalty == jnp.where(present, penalty, jnp.inf).min())
+    return eligible, jnp.where(jnp.isfinite(penalty)[:, None], scores.objectives, 0)
+
+
+@jax.jit
+def _best_one(scores: Scores, present: Bool[Array, "N"]) -> tuple[Int[Array, "N"], Index]:
+    eligible, points = _least_violating(scores, present)
+    for column in points.T:
+        eligible &= column == jnp.where(eligible, column, worst(points.dtype)).min()
+    return compact(iota(len(points)), eligible), jnp.int32(1)
+
+
 @partial(jax.jit, static_argnames="is_rare")
 def _best_front(scores: Scores, present: Bool[Array, "N"], is_rare: bool) -> tuple[Int[Array, "N"], Index]:
     """Orders the rows with the front first, from its loneliest point on, and counts that front."""
-    penalty = scores.penalty
-    eligible = present & (penalty == jnp.where(present, penalty, jnp.inf).min())
-    points = jnp.where(jnp.isfinite(penalty)[:, None], scores.objectives, 0)
+    eligible, points = _least_violating(scores, present)
     if points.shape[1] == 1:
-        least = jnp.where(eligible, points[:, 0], worst(points.dtype)).min()
-        return compact(iota(len(points)), eligible & (points[:, 0] == least)), jnp.int32(1)
+        return _best_one(scores, present)
     if is_rare and len(points) <= _pairs.MOST_POINTS:
         on_front, crowding = _pairs.first_front(points, eligible), partial(_pairs.crowding_of, points)
     else:

@@ -13,6 +13,8 @@ from jaxperm.algorithms._problem import Problem
 from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
 
 _MARKERS = "os^Dv<>p"
+# "cost (min)" would read as minutes.
+_SENSES = {"min": ", lower is better", "max": ", higher is better"}
 
 
 def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
@@ -46,7 +48,7 @@ def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes
         axis.set_major_locator(
             MaxNLocator("auto", integer=isinstance(first.best.objectives[name], int), min_n_ticks=1)
         )
-    senses = [f" ({first.objectives[name]})" if name in first.objectives else "" for name in names]
+    senses = [_SENSES.get(first.objectives.get(name, ""), "") for name in names]
     ax.set(xlabel=literal(names[0]) + senses[0], ylabel=literal(names[1]) + senses[1], title="Front")
     legend(ax, marks if any(marks) else {})
     return ax

@@ -99,7 +99,7 @@ class Checkpointer:
             "data_sha256": run.history.data_hash,
             "code_sha256": run.program.scoring_identity,
             "precision": run.program.precision.name,
-            "objectives": list(map(list, problem.searched.items())),
+            "objectives": [*map(list, problem.searched.items()), *(["ranked"] if problem._is_ranked else [])],
             "seed": self._seed,
             "origin": self._origin,
             "algorithm": settings_of(algorithm),
