@@ -9,10 +9,12 @@ from ._model._space import Space as Space
 from ._model._stop import Stop as Stop
 from ._model._teamwork import Breeding as Breeding, Division as Division
 from ._model._verdict import Verdict as Verdict
+from ._plans._explanation import Explanation as Explanation, explain as explain
+from ._plans._score import score as score
 from ._running._ask_tell import AskTell as AskTell
 from ._running._call import describe as describe
 from ._running._plugins import Option as Option, PlanFormat as PlanFormat, Plugin as Plugin
-from ._running._score import score as score
+from ._running._replan import replan as replan
 from ._running._solve import solve as solve
 from ._running.checkpoints._settings import Checkpoint as Checkpoint
 from ._study._study import StudyResult as StudyResult, run_study as run_study

@@ -83,6 +83,13 @@ def write_text(path: Path, text: str | Iterable[str]) -> None:
     write_bytes(path, _packed(pieces) if path.suffix.lower() == ".gz" else pieces)
 
 
+def write_file(path: Path, content: str | bytes) -> None:
+    if isinstance(content, bytes):
+        write_bytes(path, content)
+    else:
+        write_text(path, content)
+
+
 def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
     packer = zlib.compressobj(wbits=_GZIP_WINDOW)
     yield from map(packer.compress, pieces)

@@ -176,7 +176,7 @@ class LearningMove(Move):
 
     def standing(self, state: Walk) -> tuple[Array, ...]:
         values, weights = state.point.values, self.course.weights
-        keys = values[: len(weights)]
+        keys: Any = values[: len(weights)]
         if self.course.front is not None:
             keys = [sum(weight * value for weight, value in zip(weights, keys, strict=True))]
         violation = sum(self._violations(values), jnp.float32(0))

@@ -79,7 +79,7 @@ def itemised(space: Space, what: str, value: Any) -> Itemised:
             wanted = f"needs the shape {shapes[0]}" if shapes else "needs a space with lists"
             raise ProblemError(f"{what} has the shape {shape}, but {type(value).__name__} {wanted}")
         return value
-    shape, kinds = getattr(value, "shape", None), (ByNode, ByPosition, ByList, ByRow)
+    shape, kinds = getattr(value, "shape", ()), (ByNode, ByPosition, ByList, ByRow)
     fitting = [kind for kind in kinds if shape in kind.shapes(space)]
     if len(fitting) == 1:
         return fitting[0](value)

@@ -16,27 +16,32 @@ def checked_labels(given: Any) -> tuple[Label, ...]:
     """As JSON can hold them."""
     if isinstance(given, str | bytes | Set) or getattr(given, "ndim", 1) != 1 or not np.iterable(given):
         raise InputError(f"labels must come as a flat list in a fixed order, not as a {type(given).__name__}")
-    labels = tuple(map(_plain, given))
+    labels = tuple(map(plain_label, given))
     for label, count in Counter(labels).items():
         if count > 1:
             raise InputError(f"the label {label!r} occurs {count} times, and each node needs its own")
     return labels
 
 
-def _plain(label: Any) -> Label:
+def plain_label(label: Any) -> Label:
     if isinstance(label, tuple | list):
-        return tuple(map(_plain, label))
+        return tuple(map(plain_label, label))
     value = label.item() if isinstance(label, np.number | np.str_) else label
     if not (isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))):
         raise InputError(f"a label must be text or a finite number, not {label!r:.60}. Convert it with str()")
     return value
 
 
+def named(labels: tuple[Label, ...], number: Any) -> str:
+    """For a message. A separator has no label."""
+    return repr(labels[number] if number < len(labels) else int(number))
+
+
 def numbers_of(names: Iterable[Any], labels: tuple[Label, ...], nodes: int, kind: str = "node") -> list[int]:
     """Without labels, nodes go by their numbers."""
     if not labels:
         return [whole_number(f"a {kind}", name, 0, nodes - 1) for name in names]
-    known, wanted = {label: at for at, label in enumerate(labels)}, list(map(_plain, names))
+    known, wanted = {label: at for at, label in enumerate(labels)}, list(map(plain_label, names))
     for name in wanted:
         if name not in known:
             if len(labels) <= 20 and isinstance(name, str) and all(isinstance(one, str) for one in labels):

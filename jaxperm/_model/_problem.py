@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxperm._files.documents import to_json
+from jaxperm._files.sheets import Sheet
 from jaxperm._model._list_functions import ListFunctions
 from jaxperm._model._own_methods import allow_calls_outside_a_search
 from jaxperm._model._search_hooks import SearchHooks
@@ -90,7 +91,7 @@ class BaseProblem(SearchHooks):
         """
         return None
 
-    def _sheets(self, plan: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]] | None:
+    def _sheets(self, plan: Mapping[str, Any]) -> dict[str, Sheet] | None:
         """Any tables of its own for a plan, by their titles. The first is read back by `_read_plan`."""
         return None
 

@@ -1,19 +1,27 @@
 """What a search returns."""
 
 import math
+import weakref
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxperm._files.documents import built, read_json, require_format, to_json
+from jaxperm._files.sheets import Sheet, html_report
 from jaxperm._files.writing import write_text
-from jaxperm._support._errors import InputError, located, real_number, require_directions
+from jaxperm._support._errors import InputError, located, real_number, require_directions, whole_number
+from jaxperm._support._text import counted
 from jaxperm._support._types import AnyPath
 
 FORMAT = 1
+_LONGEST_LINE = 200
+# Beside the results, so that one which is copied, saved or pickled does not take its problem along.
+_explainers: dict[int, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,31 @@ class Result:
         """The searched objectives of each solution."""
         return np.array([[one.objectives[name] for name in self.objectives] for one in self.solutions], float)
 
+    def explain(self, solution: int = 0) -> Any:
+        """The `Explanation` of the `solution` with this number. A loaded result needs `jaxperm.explain`."""
+        if (explainer := _explainers.get(id(self))) is None:
+            raise InputError("this result does not have its problem. Call jaxperm.explain(problem, result)")
+        count = len(self.solutions)
+        return explainer(self.solutions[whole_number("solution", solution, -count, count - 1)])
+
+    def frame(self, solution: int = 0) -> Any:
+        """A pandas DataFrame with a row for each stop of the `solution` with this number."""
+        return self.explain(solution).stops
+
+    def _knowing(self, explainer: Callable[[Solution], Any]) -> "Result":
+        _explainers[id(self)] = explainer
+        weakref.finalize(self, _explainers.pop, id(self), None)
+        return self
+
+    def _repr_html_(self) -> str:
+        found = counted(len(self.solutions), "feasible plan") if self.feasible else "nothing feasible"
+        heading = f"{self.problem}: {found} in {self.seconds:.1f} s (stop reason: {self.stop_reason})"
+        names = list(self.best.objectives)
+        rows = [[at, *map(one.objectives.get, names)] for at, one in enumerate(self.solutions)]
+        return html_report(
+            heading, [*self.best.faults, *self.notes], [["solution", *names], *rows], _outline(self.best.plan)
+        )
+
     def save(self, path: AnyPath) -> None:
         """Writes JSON to `path`. An existing file is replaced only once the new one is complete."""
         write_text(Path(path), result_text(self))
@@ -142,6 +175,17 @@ class Result:
         with located(str(path)):
             _require_objectives(result)
         return result
+
+
+def _outline(plan: Any) -> Sheet:
+    """A line for each list of the best plan, or for each of its parts."""
+    parts = dict(plan) if isinstance(plan, Mapping) else {"plan": plan}
+    first = next(iter(parts.values()), None)
+    if isinstance(first, list) and first and all(isinstance(row, list) for row in first):
+        names = parts.get("list_labels", range(len(first)))
+        parts = {name: row for name, row in zip(names, first, strict=False) if row}
+    lines = (", ".join(map(str, one)) if isinstance(one, list) else str(one) for one in parts.values())
+    return [["best plan", ""], *zip(parts, (shorten(line, _LONGEST_LINE) for line in lines), strict=True)]
 
 
 def settings_in_use(result: Result) -> dict[str, Any]:

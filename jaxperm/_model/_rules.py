@@ -2,13 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Int
 
+from jaxperm._model._labels import named
 from jaxperm._support._errors import InputError
 
 Pairs = tuple[tuple[int, int], ...]
@@ -68,22 +69,43 @@ class Rules:
                 row[: len(own)] = sorted(own)
         return bounds
 
-    def defect(self, nodes: Int[np.ndarray, "stops"], lists: Int[np.ndarray, "stops"]) -> str | None:
+    def fitting(self, nodes: Int[np.ndarray, "stops"], number: int) -> Bool[np.ndarray, "stops"]:
+        """Which stops of one list may stay, so that the rest keeps the rules."""
+        fits = np.ones(len(nodes), bool) if self.may_join is None else self.may_join[nodes, number]
+        places = np.full(self.nodes, -1)
+        places[nodes] = np.arange(len(nodes))
+        if self.bounds is not None:
+            earlier = self.bounds[0][nodes]
+            fits &= ((places[earlier] <= np.arange(len(nodes))[:, None]) | (earlier == nodes[:, None])).all(
+                axis=1
+            )
+        if self.partners is not None:
+            stays = np.zeros(self.nodes, bool)
+            stays[nodes[fits]] = True
+            fits &= stays[self.partners[:, nodes]].all(axis=0)
+        return fits
+
+    def defect(
+        self, nodes: Int[np.ndarray, "stops"], lists: Int[np.ndarray, "stops"], labels: Any, list_labels: Any
+    ) -> str | None:
         """Takes the stops in their order, and the list of each."""
+        name = partial(named, labels)
         if self.may_join is not None and (wrong := np.flatnonzero(~self.may_join[nodes, lists])).size:
-            return f"node {nodes[wrong[0]]} may not be on list {lists[wrong[0]]}"
+            return f"node {name(nodes[wrong[0]])} may not be on list {named(list_labels, lists[wrong[0]])}"
         places, owners = np.zeros(self.nodes, int), np.full(self.nodes, -1)
         places[nodes], owners[nodes] = np.arange(len(nodes)), lists
         if (
             self.partners is not None
             and (wrong := np.flatnonzero(np.diff(owners[self.partners], axis=0))).size
         ):
-            return "nodes {} and {} are a pair, but no list has both".format(*self.partners[:, wrong[0]])
+            return "nodes {} and {} are a pair, but no list has both".format(
+                *map(name, self.partners[:, wrong[0]])
+            )
         if self.bounds is not None:
             earlier = self.bounds[0]
             is_late = (owners[earlier] == owners[:, None]) & (places[earlier] > places[:, None])
             for node, at in np.argwhere(is_late)[:1]:
-                return f"node {earlier[node, at]} must come before node {node}"
+                return f"node {name(earlier[node, at])} must come before node {name(node)}"
         return None
 
 

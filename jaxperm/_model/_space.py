@@ -12,7 +12,7 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
-from jaxperm._model._labels import Label, checked_labels, numbers_of, order_of_lists
+from jaxperm._model._labels import Label, checked_labels, named, numbers_of, order_of_lists
 from jaxperm._model._rule_checks import allowed_table, checked_links, require_consistent
 from jaxperm._model._rules import Pairs, Rules
 from jaxperm._support._errors import InputError, require_kind, whole_number
@@ -315,12 +315,18 @@ def defect(space: Space, sequence: Int[np.ndarray, "length"]) -> str | None:
     counts = np.bincount(nodes, minlength=space.nodes)
     wrong = np.flatnonzero((counts < np.asarray(space.lower)) | (counts > np.asarray(space.upper)))
     if wrong.size:
-        return f"node {wrong[0]} occurs {counts[wrong[0]]} times"
+        return f"node {named(space.labels, wrong[0])} occurs {counts[wrong[0]]} times"
     for end, at, verb in zip(space.ends, (0, -1), ("starts", "ends"), strict=True):
         if end is not None and nodes[at] != end:
             return f"it {verb} with node {nodes[at]}, and not with {end}"
     separates = (nodes == space.nodes - 1) & bool(space.lists)
-    return space.rules.defect(nodes[~separates], np.cumsum(separates)[~separates]) if space.rules else None
+    return (
+        space.rules.defect(
+            nodes[~separates], np.cumsum(separates)[~separates], space.labels, space.list_labels
+        )
+        if space.rules
+        else None
+    )
 
 
 def encoded(space: Space, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:

@@ -116,7 +116,7 @@ def _named_values(problem: BaseProblem, returned: Any) -> dict[str, Shaped[Array
 
 def _parts(problem: BaseProblem, returned: Any) -> tuple[dict[str, Any], Any]:
     """Each score by name, or none if any is missing or too many; and the details."""
-    names, details = [*problem.objectives, *problem.constraints], {}
+    names, details = [*problem.objectives, *problem.constraints], dict[str, Any]()
     if isinstance(returned, Mapping):
         details = {} if DETAILS in names else returned.get(DETAILS, {})
         parts = [returned[name] for name in names] if set(names) <= set(returned) <= {*names, DETAILS} else []

@@ -56,12 +56,18 @@ def _validate_leaf(place: str, leaf: Any) -> None:
         )
 
 
-def listed_initial(problem: BaseProblem, initial: Any) -> list[Int[np.ndarray, "length"]]:
+def initial_items(initial: Any) -> Iterable[Any]:
     """Also takes a result, or one solution or plan."""
     if isinstance(initial, Result | Solution | Mapping):
-        initial = initial.solutions if isinstance(initial, Result) else [initial]
+        return initial.solutions if isinstance(initial, Result) else [initial]
     require_kind("initial", initial, Iterable, "a list of sequences, or a result's `solutions`")
-    return [given_sequence(f"initial[{row}]", problem, item) for row, item in enumerate(initial)]
+    return list(initial)
+
+
+def listed_initial(problem: BaseProblem, initial: Any) -> list[Int[np.ndarray, "length"]]:
+    return [
+        given_sequence(f"initial[{row}]", problem, item) for row, item in enumerate(initial_items(initial))
+    ]
 
 
 def given_sequence(what: str, problem: BaseProblem, given: Any) -> Int[np.ndarray, "length"]:

@@ -66,7 +66,7 @@ class Configuration:
         problem, preset = self.preset_of(problem)
         problem = preset.encoding() if preset.encoding else problem
         with located(self.origins.get("algorithm")):
-            algorithm = suited(problem, _changed(preset.algorithm, **self.algorithm))
+            algorithm = suited(problem, changed_algorithm(preset.algorithm, **self.algorithm))
         with located(self.origins.get("stop")):
             stop = Stop(**self.stop) if self.stop else preset.stop._as_default()
             Target.of(problem, stop, float)
@@ -82,7 +82,7 @@ def _names(*kinds: Any) -> list[str]:
     return list(dict.fromkeys(setting.name for kind in kinds for setting in dataclasses.fields(kind)))
 
 
-def _changed(algorithm: Algorithm, name: str | None = None, **changes: Any) -> Algorithm:
+def changed_algorithm(algorithm: Algorithm, name: str | None = None, **changes: Any) -> Algorithm:
     """Another algorithm starts from its own defaults."""
     name = algorithm.name if name is None else name
     require_choice("algorithm", name, ALGORITHMS)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxperm._compiling._program import Program
-from jaxperm._model._result import Progress, Solution, plain_number
+from jaxperm._model._result import Progress, Result, Solution, plain_number
 from jaxperm._recognisers._examination import Examination
 from jaxperm.algorithms._chunks import Summary
 from jaxperm.algorithms._parameters import operator_name
@@ -115,6 +115,12 @@ class History:
             mutations,
             {name: float(f"{weight:.4g}") for name, weight in weights},
         )
+
+
+def delayed(result: Result, seconds: float) -> Result:
+    """With the time that passed before the search began."""
+    history = (replace(now, seconds=round(now.seconds + seconds, 4)) for now in result.history)
+    return replace(result, seconds=round(result.seconds + seconds, 4), history=tuple(history))
 
 
 def _is_kept(generation: int) -> bool:

@@ -27,6 +27,8 @@ _CHUNK_SECONDS = 0.1
 _LARGE_POPULATION, _LARGE_CHUNK_SECONDS = 2**14, 1.0
 # The host waits so many seconds beyond the limit for a generation to end, or this share of the limit.
 _LONG_GENERATION, _GRACE = 0.25, 0.02
+# Saying where a plan is infeasible takes about so long. It gets at most this share of the limit.
+_SECONDS_TO_NAME_FAULTS, _MOST_FOR_NAMING = 1.0, 0.1
 Callback = Callable[[Progress], Any]
 
 
@@ -225,7 +227,10 @@ class HostLoop:
         run, checkpointer = self.run, self._checkpointer
         solutions = run.history.latest.front_size * run.history.search.algorithm.islands
         saving = checkpointer.seconds_to_save * (1 + checkpointer.is_due(run)) if checkpointer else 0
-        return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving
+        naming = 0.0
+        if run.history.latest.violation and run.program.precision_check:
+            naming = min(_SECONDS_TO_NAME_FAULTS, _MOST_FOR_NAMING * run.stop._deadline)
+        return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving - naming
 
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""

@@ -47,8 +47,8 @@ class PlanFormat:
     ending: str
     read: Callable[..., dict[str, Any]]
     """Called as `read(path, problem)`. Returns the `plan`, and any `objectives` that the file claims."""
-    write: Callable[..., str]
-    """Called as `write(solution, problem)`. Returns the text."""
+    write: Callable[..., str | bytes]
+    """Called as `write(solution, problem)`. Returns the text, or the bytes."""
     require: Callable[..., None] | None = None
     """Called as `require(problem)` before a search. Raises InputError if its plans cannot be written so."""
 

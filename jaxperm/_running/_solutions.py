@@ -58,7 +58,7 @@ def solutions_in(
 
     padded, _ = padded_sequences(program.problem.space, late, 0)
     others = (_solution(problem, genes, partial(measured, genes)) for genes in padded)
-    solutions = _non_dominated(
+    solutions = non_dominated(
         problem, [*map(solution, rows), *(one for one in others if one.feasible or not rows)]
     )
     if program.reads:
@@ -91,7 +91,7 @@ def _solution(
     return Solution(not faults, objectives, plan, tuple(faults), tuple(sequence.tolist()))
 
 
-def _non_dominated(problem: BaseProblem, solutions: list[Solution]) -> tuple[Solution, ...]:
+def non_dominated(problem: BaseProblem, solutions: list[Solution]) -> tuple[Solution, ...]:
     """The checker's values decide: they can tie or dominate where the kernel's did not."""
 
     def point(solution: Solution) -> tuple[float, ...]:

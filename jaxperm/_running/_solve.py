@@ -13,7 +13,10 @@ from jaxperm._hardware import _hosts
 from jaxperm._model._repair_policy import Repair
 from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
-from jaxperm._model._validation import listed_initial, precision_for
+from jaxperm._model._validation import precision_for
+from jaxperm._plans._completing import Starts
+from jaxperm._plans._explanation import explainable
+from jaxperm._plans._scorers import InLists
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running import _start
 from jaxperm._running._call import Call
@@ -27,6 +30,7 @@ from jaxperm._running.checkpoints._migration import origin_of
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._errors import InputError, require_kind, whole_number
 from jaxperm._support._interrupt import deferred_signals
+from jaxperm.algorithms._on_lists import OnLists
 from jaxperm.algorithms._parameters import NSGA2, Algorithm, Annealing
 from jaxperm.algorithms._plan import limits_for
 from jaxperm.algorithms._problem import Problem
@@ -55,7 +59,8 @@ def solve(
         stop: Defaults to the preset's limits.
         algorithm: Parameters, or the name of one of the problem's presets.
         seed: A whole number from 0, from which every random choice follows.
-        initial: Plans, sequences or an earlier result's solutions, which join the first population.
+        initial: Plans, sequences or an earlier result's solutions, which join the first population. A plan
+            may lack nodes or have some that are gone.
         callback: Gets a `Progress` after every generation, and ends the search by returning True.
         progress: Whether to show progress on standard error.
         batching: "native" for a loop on each CPU core, "vmap" for whole arrays, or "auto", which
@@ -63,6 +68,24 @@ def solve(
         repair: A policy for the problem's `repair`; True for the preset's, if it has one; or False.
         checkpoint: Where the search is saved, and whether it resumes from there.
     """
+    options = algorithm, seed, initial, callback, progress, batching, repair, checkpoint
+    result, lists = searched(problem, stop, *options)
+    return explainable(result, problem, lists)
+
+
+def searched(
+    problem: Problem,
+    stop: Stop | None,
+    algorithm: Algorithm | str,
+    seed: int,
+    initial: Iterable[Any],
+    callback: Callback | None,
+    progress: bool,
+    batching: str,
+    repair: Repair | bool,
+    checkpoint: Checkpoint | None,
+) -> tuple[Result, InLists | None]:
+    """Also gives any lists that were found."""
     started = time.perf_counter()
     call = Call.of(problem, algorithm, stop, batching, repair)
     policy, remarks = _applicable(call.preset.repair, call.request)
@@ -70,7 +93,6 @@ def solve(
     require_kind("checkpoint", checkpoint, Checkpoint | None, 'like jaxperm.Checkpoint("run.ckpt")')
     require_kind("callback", callback, Callable | None, "a function that takes a jaxperm.Progress")
     encoded, stop = call.problem, call.preset.stop
-    given = listed_initial(encoded, initial)
     checkpointer = Checkpointer(checkpoint, seed, _origin(encoded, call.request)) if checkpoint else None
     signals = (SIGINT, SIGTERM) if checkpoint else (SIGINT,)
     cache_folder()
@@ -78,6 +100,9 @@ def solve(
     def clock() -> float:
         return time.perf_counter() - started
 
+    starts = Starts(encoded, lambda: stop.seconds == 0 or clock() < stop._deadline)
+    given = starts.of_all(initial)
+    remarks += starts.notes
     with (
         on_host(),
         deferred_signals(*signals, then_terminate=True) as interrupted,
@@ -96,6 +121,9 @@ def solve(
         while True:
             with precision_for(program.problem):
                 examination, search, card = call.planned(program, instance, distrusted)
+                if program.problem._is_relaxed and not isinstance(search.method, OnLists):
+                    program = call.program(program.precision, pads := False)
+                    continue
                 history = misled.history if misled else History(program, search, instance)
                 history.program, history.search, history.examination = program, search, examination
                 limits = limits_for(search, stop)
@@ -108,7 +136,7 @@ def solve(
                     )
                     if not _start.has_begun(run, given, gives_up):
                         cause = "interrupted" if interrupted.is_set() else "seconds"
-                        result = _start.first_result(run, given, cause, seed)
+                        result = _start.first_result(run, given, cause, seed, remarks)
                         break
                 loop = HostLoop(run, dispatcher, checkpointer, interrupted, card)
                 if reason := loop.search(callback, show):
@@ -124,7 +152,9 @@ def solve(
                 remarks.append(f"a short cut misled the search {when}; it went on with `evaluate`")
         result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)
-    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
+    functions = examination.lists if examination and encoded is problem else None
+    result = dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
+    return result, functions and InLists(program.problem, functions)
 
 
 def _applicable(policy: Repair | None, algorithm: Algorithm) -> tuple[Repair | None, list[str]]:

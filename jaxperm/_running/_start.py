@@ -81,7 +81,7 @@ def _starts_at_random(run: Run) -> bool:
     return run.program.moves_freely and not (source._overrides("construct") or source._overrides("sample"))
 
 
-def first_result(run: Run, given: list[Any], reason: str, seed: int) -> Result:
+def first_result(run: Run, given: list[Any], reason: str, seed: int, remarks: list[str]) -> Result:
     """From the given sequences and the problem's first heuristic, or else from a few random ones."""
     sequences = [*given, *_first_heuristic(run.program)]
     rng, space = np.random.default_rng(seed), run.program.source.space
@@ -90,7 +90,7 @@ def first_result(run: Run, given: list[Any], reason: str, seed: int) -> Result:
     note = f"start-up used all the time, so this is a first plan from before the search. {FILL_THE_CACHE}"
     note = note if reason == "seconds" else "this is a first plan from before the search"
     result = result_of(
-        history, None, None, stop=run.stop, reason=reason, seed=seed, notes=[note], late=sequences
+        history, None, None, stop=run.stop, reason=reason, seed=seed, notes=[note, *remarks], late=sequences
     )
     first = history.first_entry(result.solutions, run.clock())
     return replace(result, history=(first,), compiling_cut_short=reason == "seconds")

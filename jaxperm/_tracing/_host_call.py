@@ -14,6 +14,7 @@ class HostCall:
     def __init__(self, function: Callable[..., Any], problem: Any, *like: Any) -> None:
         """It is as wide as JAX now is, and takes arguments of the shapes and types of those given here."""
         snapshot, self._is_wide = Snapshot(function, problem, *like), jax.config.values["jax_enable_x64"]
+        self.outputs = snapshot.outputs
         self._code, self._data = (
             Code(snapshot.digest, {"call": snapshot}),
             jax.device_put(jax.tree.leaves(problem)),

@@ -21,7 +21,7 @@ _COMMANDS = {
     "doctor": "list devices and versions, and check and time a few searches on each device",
 }
 _WITH_PROBLEM = ("solve", "check", "generate")
-PLOT_KINDS = ("solution", "front", "convergence", "operators", "penalties")
+PLOT_KINDS = ("solution", "gantt", "routes", "front", "convergence", "operators", "penalties")
 _EXIT_CODES = "Exit codes: 0 feasible, 1 not feasible, 2 bad input."
 
 
@@ -56,7 +56,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         _add_own(commands[name].add_argument_group("the problem's own options"), own.get(name, ()))
     _add_search_options(commands["solve"])
     commands["check"].add_argument(
-        "solution", metavar="SOLUTION", type=Path, help="a result file, or one plan in JSON or CSV"
+        "solution", metavar="SOLUTION", type=Path, help="a result file, or one plan in JSON, CSV or xlsx"
     )
     _add_conversion_options(commands["check"])
     commands["generate"].add_argument(
@@ -129,8 +129,16 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
     _add_algorithm_options(solve)
     what = "a result, or one plan in any format that `check` reads, to start from. It may be repeated"
     add("--initial", type=Path, metavar="PLAN", action="append", default=[], help=what)
-    what = "where to write the result, or by the ending .csv or .geojson its best plan. It may be repeated"
+    what = "where to write the result, or as .csv, .xlsx or .geojson its best plan. It may be repeated"
     add("--out", type=Path, metavar="RESULT.json", dest="outs", action="append", default=[], help=what)
+    add = solve.add_argument_group("planning again").add_argument
+    add("--replan", type=Path, metavar="PLAN", help="an earlier plan, matched by label, to count moves from")
+    add("--pin-starts", metavar="A,B", help="the list of each of these nodes stays as it was up to that node")
+    add("--pin-nodes", metavar="A,B", help="these nodes stay on their lists")
+    add("--pin-lists", metavar="A,B", help="these lists or routes stay just as they were")
+    add(
+        "--moved", metavar="PRICE", help="what each moved stop costs, or `objective` for a front (default: 0)"
+    )
     add = solve.add_argument_group("long runs").add_argument
     add(
         "--checkpoint", type=Path, metavar="PATH", help="save the search there now and then, and when it ends"
@@ -150,7 +158,7 @@ def _add_search_options(solve: argparse.ArgumentParser) -> None:
 
 
 def _add_conversion_options(check: argparse.ArgumentParser) -> None:
-    add, what = check.add_argument, "also write a plan as .csv, .geojson or the like. It may be repeated"
+    add, what = check.add_argument, "also write a plan as .csv, .xlsx or the like. It may be repeated"
     add("--out", type=Path, metavar="PLAN.csv", dest="outs", action="append", default=[], help=what)
     add("--solution", type=int, metavar="N", dest="chosen", default=1, help="which plan that is (default: 1)")
 

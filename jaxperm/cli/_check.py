@@ -3,15 +3,16 @@
 import math
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-from jaxperm._files.writing import write_text
+from jaxperm._files.text import ending_of
 from jaxperm._model._verdict import Verdict
-from jaxperm._running._plugins import read_problem
+from jaxperm._running._plugins import plan_format, read_problem
 from jaxperm._support._errors import InputError, located, whole_number
 from jaxperm._support._text import Printed, named_numbers, number, printable
 from jaxperm.cli import _outputs
-from jaxperm.cli._plan_files import as_solution, plans_in
+from jaxperm.cli._plan_files import as_plan, plans_in
 
 _SHOWN_FAULTS = 20
 
@@ -26,10 +27,8 @@ def run(options: Namespace) -> int:
     solutions = plans_in(options, options.solution, problem)
     chosen, all_sound = whole_number("--solution", options.chosen, 1, len(solutions)), True
     for at, solution in enumerate(solutions, 1):
-        with located(f"{options.solution}, solution {at}"):
-            verdict = problem.check(solution["plan"])
-        if verdict is None:
-            raise InputError(f"the problem {options.problem!r} has no checker")
+        with located(None if isinstance(solution["plan"], Path) else f"{options.solution}, solution {at}"):
+            verdict = _verdict(problem, solution)
         faults = [*verdict.faults, *_false_claims(solution.get("objectives", {}), verdict)]
         state = "infeasible" if not verdict.feasible else "misreported" if faults else "feasible"
         print(f"solution {at}: {state}; {named_numbers(verdict.objectives)}")
@@ -39,12 +38,23 @@ def run(options: Namespace) -> int:
             print(f"  and {len(faults) - _SHOWN_FAULTS:,} more")
         all_sound &= not faults
         for out in options.outs if at == chosen else ():
-            if not verdict.feasible:
+            # The workbook of a user's own problem is there to show what is wrong.
+            if not verdict.feasible and (plan_format(options.plugin, out) or ending_of(out) != ".xlsx"):
                 raise InputError(f"{out}: solution {at} is not feasible, so it is not written")
-            checked = as_solution(solution, dict(verdict.objectives))
-            write_text(out, _outputs.plan_text(options, out, checked, problem))
+            _outputs.write_plan(options, out, as_plan(solution, dict(verdict.objectives)), problem)
             print(f"  written to {printable(out)}")
     return 0 if all_sound else 1
+
+
+def _verdict(problem: Any, stored: dict[str, Any]) -> Verdict:
+    """That of the problem's checker, or else of its `evaluate`."""
+    if not isinstance(stored["plan"], Path) and (verdict := problem.check(stored["plan"])):
+        return verdict
+    # It needs JAX, which checking a built-in problem does without.
+    from jaxperm._plans._explanation import explain
+
+    explanation = explain(problem, as_plan(stored, {}))
+    return Verdict({name: explanation.scores[name] for name in problem.objectives}, explanation.faults)
 
 
 def _false_claims(claims: dict[str, Any], verdict: Verdict) -> Iterator[str]:

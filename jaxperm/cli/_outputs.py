@@ -6,13 +6,15 @@ from typing import Any
 
 from jaxperm._files.inputs import remember_input
 from jaxperm._files.text import ending_of
-from jaxperm._files.writing import require_writable
+from jaxperm._files.writing import require_writable, write_file
 from jaxperm._running._plugins import plan_format
 from jaxperm._support._errors import InputError, located
 
+TABLES = ".csv", ".xlsx"
+
 
 def holds_one_plan(options: Namespace, out: Path) -> bool:
-    return plan_format(options.plugin, out) is not None or ending_of(out) == ".csv"
+    return plan_format(options.plugin, out) is not None or ending_of(out) in TABLES
 
 
 def require_fresh(options: Namespace, *further_inputs: Path | None) -> None:
@@ -22,7 +24,7 @@ def require_fresh(options: Namespace, *further_inputs: Path | None) -> None:
             remember_input(given)
     for out in options.outs:
         require_writable(out)
-        if ending_of(out) in (".geojson", ".xlsx") and not holds_one_plan(options, out):
+        if ending_of(out) == ".geojson" and not holds_one_plan(options, out):
             raise InputError(
                 f"{out}: plans of this problem cannot be written as {ending_of(out)}. Give a .csv file"
             )
@@ -37,10 +39,13 @@ def require_fit(options: Namespace, problem: Any) -> None:
                 kind.require(problem)
 
 
-def plan_text(options: Namespace, out: Path, solution: Any, problem: Any) -> str:
+def write_plan(options: Namespace, out: Path, plan: Any, problem: Any) -> None:
+    """Takes a solution, or the path of a table that only the user's own problem can read."""
     if kind := plan_format(options.plugin, out):
-        return kind.write(solution, problem)
+        write_file(out, kind.write(plan, problem))
+        return
     # It needs JAX, which checking a built-in problem does without.
-    from jaxperm.cli._own_table import table_text
+    from jaxperm._plans._explanation import explained
 
-    return table_text(solution, problem)
+    # A look for lists would take a search past its time.
+    explained(problem, plan, may_look=options.command != "solve").save(out)

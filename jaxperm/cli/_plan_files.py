@@ -9,25 +9,29 @@ from jaxperm._files.text import ending_of
 from jaxperm._model._result import FORMAT, Solution
 from jaxperm._running._plugins import plan_format
 from jaxperm._support._errors import InputError
+from jaxperm.cli._outputs import TABLES
 
 
 def plans_in(options: Namespace, path: Path, problem: Any) -> list[dict[str, Any]]:
     """Each has its `plan`, and perhaps its `sequence` and the `objectives` that the file claims."""
     if kind := plan_format(options.plugin, path):
         return [kind.read(path, problem)]
-    if ending_of(path) == ".csv":
-        # It needs JAX, which checking a built-in problem does without.
-        from jaxperm.cli._own_table import read_table
-
-        return [read_table(path, problem)]
-    return _solutions(path, options.problem)
+    return [{"plan": path}] if ending_of(path) in TABLES else _solutions(path, options.problem)
 
 
-def as_solution(stored: dict[str, Any], objectives: dict[str, Any]) -> Solution:
+def as_plan(stored: dict[str, Any], objectives: dict[str, Any]) -> Solution | Path:
+    """A table of a user's own problem stays a path, for the engine to read."""
+    if isinstance(stored["plan"], Path):
+        return stored["plan"]
     sequence = stored.get("sequence")
     return Solution(
         True, objectives, stored["plan"], (), tuple(sequence) if isinstance(sequence, list) else ()
     )
+
+
+def _added_by_replanning(configuration: Any) -> list[str]:
+    moved = configuration.get("moved") if isinstance(configuration, dict) else None
+    return [] if moved is None else ["moved"] if moved in (0, "objective") else ["moved", "total"]
 
 
 def _solutions(path: Path, problem: str) -> list[dict[str, Any]]:
@@ -46,4 +50,7 @@ def _solutions(path: Path, problem: str) -> list[dict[str, Any]]:
             raise InputError(f"{path}, solution {at}: there is no `plan`")
         if not isinstance(solution.get("objectives", {}), dict):
             raise InputError(f"{path}, solution {at}: `objectives` must give values by name")
+        # These come from an earlier plan, which a check does not have.
+        for name in _added_by_replanning(stored.get("configuration")):
+            solution.get("objectives", {}).pop(name, None)
     return solutions

@@ -19,6 +19,7 @@ from jaxperm._support._text import comma_list, printable
 from jaxperm.algorithms._problem import Problem
 from jaxperm.cli._arguments import PLOT_KINDS
 from jaxperm.plot._canvas import ENDINGS, literal, panels, save
+from jaxperm.plot._outcome import usual_stops
 
 
 def run(options: Namespace) -> int:
@@ -50,12 +51,12 @@ def _drawings(results: dict[str, Result], options: Namespace) -> list[Callable[.
     shared: Any = results if len(results) > 1 else first
     for kind in kinds:
         require_choice("kind of plot", kind, PLOT_KINDS)
-        if kind == "solution":
+        if kind in ("solution", "gantt", "routes"):
             chosen = first.solutions[
                 whole_number("--solution", options.solution, 1, len(first.solutions)) - 1
             ]
             try:
-                drawings.append(partial(_solution, _instance(first, options), chosen))
+                drawings += _pictures(kind, _instance(first, options), chosen, options.kind is None)
             except InputError as error:
                 if options.kind or options.instance or options.problem:
                     raise
@@ -92,10 +93,17 @@ def _usual_kinds(result: Result, count: int) -> list[str]:
     return [kind for kind in PLOT_KINDS if has[kind]]
 
 
-def _solution(problem: Problem, chosen: Any, ax: Axes) -> Axes:
+def _pictures(kind: str, problem: Problem, chosen: Any, is_usual: bool) -> list[Callable[..., Axes]]:
+    """Routes that have times get their Gantt chart too."""
+    stops = usual_stops(problem, chosen) if is_usual else None
+    kinds = [kind, "gantt"] if stops and stops.axes and stops.times else [kind]
+    return [partial(_picture, getattr(plot, one), problem, chosen) for one in kinds]
+
+
+def _picture(draw: Callable[..., Axes], problem: Problem, chosen: Any, ax: Axes) -> Axes:
     """The plan comes from a file, and the picture may be the user's own code."""
     try:
-        return plot.solution(problem, chosen, ax=ax)
+        return draw(problem, chosen, ax=ax)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the plan cannot be drawn: {described(error)}") from error
 

@@ -2,43 +2,52 @@
 
 import dataclasses
 import hashlib
+import math
 import sys
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from signal import SIGINT, SIGTERM
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._files.cache import fetch, keep
+from jaxperm._files.tables import is_number
 from jaxperm._files.writing import write_text
 from jaxperm._model._result import Result, Solution, result_text, settings_in_use
-from jaxperm._model._validation import given_sequence, validate
-from jaxperm._running._configuration import Configuration, read_configuration, solved
+from jaxperm._model._stop import Stop
+from jaxperm._model._validation import validate
+from jaxperm._plans._completing import Starts
+from jaxperm._running._configuration import Configuration, changed_algorithm, read_configuration, solved
+from jaxperm._running._history import delayed
 from jaxperm._running._plugins import read_problem
+from jaxperm._running._replan import replan
 from jaxperm._running.checkpoints._settings import Checkpoint
 from jaxperm._support._background import finish_all
 from jaxperm._support._errors import InputError, Note
 from jaxperm._support._interrupt import deferred_signals
 from jaxperm._support._text import comma_list, counted, named_numbers, number, printable
+from jaxperm.algorithms._parameters import Memetic
 from jaxperm.algorithms._problem import Problem
 from jaxperm.cli import _outputs
 from jaxperm.cli._cluster import joined
-from jaxperm.cli._plan_files import as_solution, plans_in
+from jaxperm.cli._plan_files import as_plan, plans_in
 
 _SHOWN_SOLUTIONS = 10
 _SECONDS_TO_EXIT = 0.1
+_PINS = "pin_starts", "pin_nodes", "pin_lists"
 
 
 def run(options: Namespace) -> int:
     checkpoint = _checkpoint(options)
     if not options.host:
-        _outputs.require_fresh(options, options.config, *options.initial)
+        _outputs.require_fresh(options, options.config, options.replan, *options.initial)
     with joined(options):
         return _solve(options, settings_from(options), checkpoint)
 
@@ -54,26 +63,25 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
     validate(problem)
     if not options.host:
         _outputs.require_fit(options, problem)
-    problem, preset = settings.applied_to(problem)
-    initial = list(_initial(options, problem))
-    stop = preset.stop
+    stop, search, notes = (_search_again if options.replan else _fresh_search)(options, problem, settings)
     instance = {"file": options.file.name, "path": str(options.file), "options": options.own}
     instance["sha256"] = _file_hash(options.file)
     reading = time.perf_counter() - options.started
     # Only a limit of 0 waits for the compiler.
-    left = stop.seconds and max(1e-9, stop.seconds - reading - _SECONDS_TO_EXIT)
+    left = stop.seconds and max(1e-9, stop.seconds - reading - _SECONDS_TO_EXIT) if stop else None
     with deferred_signals(SIGTERM):
-        shortened = dataclasses.replace(preset, stop=dataclasses.replace(stop, seconds=left))
-        result = solved(
-            problem, shortened, settings, initial=initial, progress=not options.host, checkpoint=checkpoint
+        result = search(
+            stop and dataclasses.replace(stop, seconds=left), progress=not options.host, checkpoint=checkpoint
         )
-        limits = result.configuration["stop"] | ({} if left is None else {"seconds": stop.seconds})
+        limits = result.configuration["stop"] | (
+            {"seconds": stop.seconds} if stop and left is not None else {}
+        )
         # Someone who presses Ctrl-C just as the search ends still gets the result.
         with deferred_signals(SIGINT):
             result = dataclasses.replace(
-                _delayed(result, reading),
+                delayed(result, reading),
                 problem=options.problem,
-                notes=(*(str(warning.message) for warning in caught), *result.notes),
+                notes=(*(str(warning.message) for warning in caught), *notes, *result.notes),
                 configuration=result.configuration | {"stop": limits},
                 instance=instance | result.instance,
             )
@@ -86,12 +94,49 @@ def _solve(options: Namespace, settings: Configuration, checkpoint: Checkpoint |
     return 0 if result.feasible else 1
 
 
-def _initial(options: Namespace, problem: Problem) -> Iterator[Solution]:
+class _Search(NamedTuple):
+    stop: Stop | None
+    run: Callable[..., Result]
+    """Takes the limits, and the last arguments of `solve` by name."""
+    notes: Sequence[str] = ()
+
+
+def _fresh_search(options: Namespace, problem: Problem, settings: Configuration) -> _Search:
+    if any(getattr(options, name) is not None for name in (*_PINS, "moved")):
+        raise InputError("pins and --moved need the earlier plan. Give it with --replan")
+    encoded, preset = settings.applied_to(problem)
+    deadline = options.started + (preset.stop.seconds or math.inf)
+    starts, initial = Starts(encoded, lambda: time.perf_counter() < deadline), []
     for path in options.initial:
         for at, stored in enumerate(plans_in(options, path, problem), 1):
-            solution = as_solution(stored, {})
-            given_sequence(f"{path}, solution {at}", problem, solution)
-            yield solution
+            sequence = starts.of(f"{path}, solution {at}", as_plan(stored, {}))
+            initial.append(Solution(True, {}, {}, sequence=tuple(sequence.tolist())))
+
+    def search(stop: Stop, **others: Any) -> Result:
+        return solved(encoded, dataclasses.replace(preset, stop=stop), settings, initial=initial, **others)
+
+    return _Search(preset.stop, search, starts.notes)
+
+
+def _search_again(options: Namespace, problem: Problem, settings: Configuration) -> _Search:
+    if options.initial or settings.preset != "default":
+        raise InputError(
+            "--replan starts from its own plan with its own search, so it takes no --initial or preset"
+        )
+    first, *_ = plans_in(options, options.replan, problem)
+    pins: dict[str, Any] = {name: comma_list(getattr(options, name) or "") for name in _PINS}
+    moved = options.moved or "0"
+    search = partial(
+        replan,
+        settings.preset_of(problem)[0],
+        as_plan(first, {}),
+        **pins,
+        moved=float(moved) if is_number(moved) and "," not in moved else moved,
+        algorithm=changed_algorithm(Memetic(), **settings.algorithm) if settings.algorithm else "default",
+        seed=settings.seed,
+        batching=settings.batching,
+    )
+    return _Search(Stop(**settings.stop) if settings.stop else None, search)
 
 
 def _catch_up(search: str) -> None:
@@ -107,11 +152,6 @@ def _catch_up(search: str) -> None:
     with suppress(KeyboardInterrupt, OSError):
         mark.unlink()
         finish_all()
-
-
-def _delayed(result: Result, seconds: float) -> Result:
-    history = (dataclasses.replace(now, seconds=round(now.seconds + seconds, 4)) for now in result.history)
-    return dataclasses.replace(result, seconds=round(result.seconds + seconds, 4), history=tuple(history))
 
 
 def _checkpoint(options: Namespace) -> Checkpoint | None:
@@ -153,11 +193,10 @@ def _file_hash(path: Path) -> str | None:
 def _write(result: Result, problem: Problem, options: Namespace) -> None:
     try:
         for out in options.outs:
-            is_plan = _outputs.holds_one_plan(options, out)
-            write_text(
-                out,
-                _outputs.plan_text(options, out, result.best, problem) if is_plan else result_text(result),
-            )
+            if _outputs.holds_one_plan(options, out):
+                _outputs.write_plan(options, out, result.best, problem)
+            else:
+                write_text(out, result_text(result))
     except InputError as error:
         sys.stdout.write(result_text(result))
         raise InputError(f"{error}. The result went to standard output instead") from error

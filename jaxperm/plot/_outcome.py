@@ -11,6 +11,7 @@ from jaxperm._support._errors import InputError, require_choice
 from jaxperm._support._text import named_numbers
 from jaxperm.algorithms._problem import Problem
 from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend, literal
+from jaxperm.plot._lists import Stops, draw_gantt, draw_routes
 
 _MARKERS = "os^Dv<>p"
 # "cost (min)" would read as minutes.
@@ -54,8 +55,17 @@ def front(results: Results, objectives: Sequence[str] | None = None, *, ax: Axes
     return ax
 
 
+def title_of(chosen: Solution) -> str:
+    return literal(named_numbers(chosen.objectives)) + ("" if chosen.feasible else " (not feasible)")
+
+
+def usual_stops(problem: Problem, chosen: Solution) -> Stops | None:
+    """None for a problem that draws its plans itself."""
+    return None if problem._overrides("draw") else Stops(problem, chosen)
+
+
 def solution(problem: Problem, solution: Solution | Result, *, ax: Axes | None = None) -> Axes:
-    """The problem's own picture of a plan.
+    """The problem's own picture of a plan. By default its routes, or else its Gantt chart.
 
     Args:
         problem: The one that was solved.
@@ -69,6 +79,12 @@ def solution(problem: Problem, solution: Solution | Result, *, ax: Axes | None =
     if verdict and chosen.feasible and not verdict.feasible:
         raise InputError(f"the plan does not fit this instance: {verdict.faults[0]}")
     ax = axes_or_new(ax)
-    problem.draw(chosen.plan, ax)
-    ax.set_title(literal(named_numbers(chosen.objectives)) + ("" if chosen.feasible else " (not feasible)"))
+    stops = usual_stops(problem, chosen)
+    if stops and stops.axes:
+        draw_routes(stops, ax)
+    elif stops and (stops.times or problem.space.lists):
+        draw_gantt(stops, None, ax)
+    else:
+        problem.draw(chosen.plan, ax)
+    ax.set_title(title_of(chosen))
     return ax

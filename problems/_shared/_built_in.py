@@ -46,8 +46,14 @@ class BuiltIn(Problem):
         self._beside_the_instance("._picture", "draw_plan")(self._instance, plan, ax)
 
     def save_plan(self, plan: Mapping[str, Any], path: AnyPath) -> None:
-        """Writes a `plan` as a table if `path` ends in .csv, or on the globe if it ends in .geojson."""
+        """Writes a `plan` as a table if `path` ends in .csv or .xlsx, or as a map if it ends in .geojson."""
         self._beside_the_instance("._plan_files", "FILES.save")(self, plan, path)
+
+    def _sheets(self, plan: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(self._beside_the_instance("._plan_files", "FILES.sheets")(self, plan))
+
+    def _read_plan(self, table: PathOrFrame) -> dict[str, Any]:
+        return dict(self._beside_the_instance("._plan_files", "FILES.read_table")(table, self)["plan"])
 
     def _sequence_of(self, plan: Mapping[str, Any]) -> Int[np.ndarray, "length"]:
         if "sequence" in plan:

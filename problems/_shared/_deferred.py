@@ -39,4 +39,5 @@ def plan_formats(package: str | None, has_map: bool = False) -> tuple[PlanFormat
 
     table = PlanFormat(".csv", method("read_table"), method("table_text"))
     on_a_map = PlanFormat(".geojson", method("read_map"), method("map_text"), method("require_map"))
-    return (table, on_a_map) if has_map else (table,)
+    workbook = PlanFormat(".xlsx", method("read_table"), method("workbook"))
+    return (table, workbook, on_a_map) if has_map else (table, workbook)

@@ -1,7 +1,8 @@
 """Plans as people use them: a table with their own ids, or features on a map."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxperm import InputError
-from jaxperm._files.csv_writing import csv_of, unguarded
+from jaxperm._files.csv_writing import unguarded
 from jaxperm._files.documents import document_text
+from jaxperm._files.sheets import Sheet, csv_text, workbook_bytes
 from jaxperm._files.sources import Source
 from jaxperm._files.text import ending_of
-from jaxperm._files.writing import write_text
+from jaxperm._files.writing import write_file
 from jaxperm._support._errors import located
 from jaxperm._support._types import AnyPath
 
@@ -26,6 +28,7 @@ Rows = Iterable[Sequence[Any]]
 Feature = dict[str, Any]
 # Of a degree: about a centimetre.
 _DECIMALS = 7
+_MOST_UNUSED = 100
 
 
 class PlanFiles(NamedTuple):
@@ -35,12 +38,20 @@ class PlanFiles(NamedTuple):
     plan_from: Callable[[Any, list[Record]], dict[str, Any]]
     """From an instance and those fields of the rows. The other columns only follow from them."""
     features: Callable[[Any, Any], Iterable[Feature]] | None = None
+    further_sheets: Callable[[Any, Any], Mapping[str, Sheet]] = lambda instance, plan: {}
+
+    def sheets(self, problem: Any, plan: Mapping[str, Any]) -> dict[str, Sheet]:
+        with _for_plans_only(problem, plan):
+            instance = problem._instance
+            return {"plan": list(self.rows(instance, plan)), **self.further_sheets(instance, plan)}
+
+    def workbook(self, solution: Any, problem: Any) -> bytes:
+        return workbook_bytes(self.sheets(problem, solution.plan))
 
     def table_text(self, solution: Any, problem: Any) -> str:
-        rows = self.rows(problem._instance, solution.plan)
-        return csv_of([str(cell) if isinstance(cell, tuple) else cell for cell in row] for row in rows)
+        return csv_text(list(self.rows(problem._instance, solution.plan)))
 
-    def read_table(self, path: Path, problem: Any) -> dict[str, Any]:
+    def read_table(self, path: Any, problem: Any) -> dict[str, Any]:
         table = Source(path, "plan").table(names_of(self.fields))
         header, *rows = table.rows
         headings = Headings(header.cells, self.fields, table.place(header))
@@ -67,16 +78,22 @@ class PlanFiles(NamedTuple):
         raise InputError(f"{path}: a plan cannot be read back from GeoJSON. Give its result, or its CSV file")
 
     def save(self, problem: Any, plan: Mapping[str, Any], path: AnyPath) -> None:
-        writers = {".csv": self.table_text, ".geojson": self.map_text}
+        writers: dict[str, Any] = {".csv": self.table_text, ".xlsx": self.workbook, ".geojson": self.map_text}
         with located(str(path)):
             if (writer := writers.get(ending_of(Path(path)))) is None:
-                raise InputError("a plan is saved as .csv or .geojson")
-            faults = problem.check(plan).faults
-            try:
-                text = writer(SimpleNamespace(plan=plan), problem)
-            except (LookupError, TypeError) as error:
-                raise InputError(f"this is no plan of the instance: {[*faults, error][0]}") from error
-        write_text(Path(path), text)
+                raise InputError("a plan is saved as .csv, .xlsx or .geojson")
+            with _for_plans_only(problem, plan):
+                content = writer(SimpleNamespace(plan=plan), problem)
+        write_file(Path(path), content)
+
+
+@contextmanager
+def _for_plans_only(problem: Any, plan: Mapping[str, Any]) -> Iterator[None]:
+    faults = problem.check(plan).faults
+    try:
+        yield
+    except (LookupError, TypeError) as error:
+        raise InputError(f"this is no plan of the instance: {[*faults, error][0]}") from error
 
 
 def known_id(record: Record, name: str, labels: Labels) -> Any:
@@ -94,6 +111,15 @@ def in_order(records: list[Record], owner: Callable[[Record], Any]) -> dict[Any,
     for route in routes.values() if any(one.has("stop") for one in records) else ():
         route.sort(key=lambda record: record.number("stop", 0, 1e9))
     return routes
+
+
+def numbered(records: list[Record], column: str) -> list[list[Record]]:
+    """The rows of each route. Routes that are numbered from 1 keep their numbers, even if some are unused."""
+    routes = in_order(records, lambda record: plain_id(record.plain(column)))
+    names = [str(number) for number in range(1, len(records) + _MOST_UNUSED)]
+    if not set(routes) <= set(names):
+        return list(routes.values())
+    return [routes.get(name, []) for name in names[: max(map(int, routes), default=0)]]
 
 
 def coordinate_headings(places: Map | None) -> list[str]:

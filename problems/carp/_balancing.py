@@ -32,7 +32,8 @@ def random_limit(key: Key, network: Network, genes: Genes, minds_cost: bool) -> 
         [*[network.unlimited] * 3, bound, makespan - 1, makespan - 1, makespan, anywhere], bound.dtype
     )
     limits = limits if minds_cost else limits[3:6]
-    return jnp.maximum(limits[random.below(key, 1, len(limits))], bound)
+    limit = jnp.maximum(limits[random.below(key, 1, len(limits))], bound)
+    return limit if network.longest is None else jnp.minimum(limit, network.longest)
 
 
 def anneal_under_limit(key: Key, problem: Any, genes: Genes, steps: int, progress: Share) -> Genes:

@@ -13,19 +13,22 @@ from jaxperm._files.tables import flag_in
 from jaxperm._support._errors import Note
 
 from .._shared._keywords import NUMBER
-from .._shared._labels import portable
+from .._shared._labels import as_given, plain_id, portable
 from .._shared._maps import EARTH_RADIUS, great_circle
 from .._shared._units import LARGEST
 from ._directions import BACKWARD, BOTH, repeated_rows, ways_of
+from ._durations import minutes_of
 from ._instance import Instance, depot_in
 from ._reverse_costs import passages_of
-from ._streets import Streets
+from ._streets import Streets, column_named
 
 # In metres, from the nearest junction.
 _FARTHEST_DEPOT = 2000
 
 
-def instance_of(streets: Streets, capacity: float | None, depot: Any) -> Instance:
+def instance_of(
+    streets: Streets, capacity: float | None, depot: Any, id_column: str | None, is_timed: bool
+) -> Instance:
     table, headings = streets.table, streets.headings
     if capacity is None or (depot is None and streets.depot is None):
         raise InputError(f"{table.source}: a list of streets needs --capacity and --depot")
@@ -35,6 +38,13 @@ def instance_of(streets: Streets, capacity: float | None, depot: Any) -> Instanc
         ways, costs, demands = ways_of(streets), _amounts(streets, "cost", None), _demands(streets)
     rows, serving = streets.rows, _service_costs(streets, costs)
     demands[repeated_rows(streets, ways == BOTH, costs, demands, serving)] = 0
+    minutes = minutes_of(streets, costs, lambda name: _amounts(streets, name, None)) if is_timed else None
+    if id_column is not None:
+        headings.columns["id"] = column_named(headings, id_column)
+    ids, names = (
+        [row.cells[at] for row in rows] if (at := headings.columns.get(name)) is not None else None
+        for name in ("id", "name")
+    )
     _report_ignored(streets)
     is_reversed, required = ways == BACKWARD, np.flatnonzero(demands)
     shapes = zip(streets.shapes or (), is_reversed, strict=False)
@@ -50,7 +60,9 @@ def instance_of(streets: Streets, capacity: float | None, depot: Any) -> Instanc
         capacity=capacity,
         origins=list(map(table.position, rows)),
         service_costs=serving if (serving != costs)[required].any() else None,
-        names=[row.cells[headings.columns["name"]] for row in rows] if "name" in headings.columns else None,
+        minutes=minutes,
+        street_ids=ids and as_given(list(map(plain_id, ids))),
+        names=names or ids,
         map=streets.map,
         shapes=[shape[::-1] if turns and shape is not None else shape for shape, turns in shapes] or None,
     )

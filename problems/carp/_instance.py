@@ -1,14 +1,15 @@
 """A street network on the host, with vertices numbered from 0."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from jaxperm import InputError
 from jaxperm._support._types import ONLY_IF_SET
@@ -18,6 +19,8 @@ from .._shared._maps import Map
 from .._shared._units import LARGEST, decimal_scale
 
 _SOURCES_AT_ONCE = 256
+TICKS = 1000
+"""In a minute."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,14 @@ class Instance:
     dumping_cost: float | None = field(default=None, metadata=ONLY_IF_SET)
     """Of each trip."""
     fleet: int | None = field(default=None, metadata=ONLY_IF_SET)
+    longest: float | None = field(default=None, metadata=ONLY_IF_SET)
+    """The limit on a trip's cost."""
+    minutes: Float[np.ndarray, "m"] | None = field(default=None, metadata=ONLY_IF_SET)
+    """How long each edge takes, served or not."""
+    most_minutes: float | None = field(default=None, metadata=ONLY_IF_SET)
+    unreachable: Sequence[int] = field(default=(), compare=False)
+    """The edges that have a demand, but are left out."""
+    street_ids: Sequence[Any] | None = field(default=None, compare=False)
     names: Sequence[str] | None = field(default=None, compare=False)
     """The user's own, for each edge."""
     map: Map | None = field(default=None, compare=False)
@@ -61,13 +72,14 @@ class Instance:
             raise self._error(
                 edge, f"has a demand of {self.demands[edge]:.15g}, above the capacity of {self.capacity:.15g}"
             )
-        parts = connected_components(self.graph, connection="strong")[1]
-        for edge in self.required[(parts[self.ends[self.required]] != parts[self.depot]).any(axis=1)]:
-            raise self._error(edge, f"lies on no round trip from the depot, {self.labels.ids[self.depot]!r}")
 
     def _error(self, edge: SupportsIndex, cause: str) -> InputError:
         u, v = (self.labels.ids[vertex] for vertex in self.ends[int(edge)])
         return InputError(f"{self.source}, {self.origins[int(edge)]}: the edge ({u!r}, {v!r}) {cause}")
+
+    def name_of(self, edge: int) -> str:
+        start, end = (self.labels.ids[vertex] for vertex in self.ends[edge])
+        return (self.names[edge] if self.names else "") or f"{start} to {end}"
 
     @property
     def _serving(self) -> Float[np.ndarray, "m"]:
@@ -93,6 +105,19 @@ class Instance:
     @cached_property
     def whole_costs(self) -> Int[np.ndarray, "m"]:
         return np.rint(self.costs * self.scale).astype(np.int64)
+
+    @property
+    def whole_longest(self) -> int | None:
+        return None if self.longest is None else _whole_limit(self.longest, self.scale)
+
+    @cached_property
+    def whole_minutes(self) -> Int[np.ndarray, "m"]:
+        assert self.minutes is not None
+        return np.rint(self.minutes * TICKS).astype(np.int64)
+
+    @property
+    def whole_most_minutes(self) -> int | None:
+        return None if self.most_minutes is None else _whole_limit(self.most_minutes, TICKS)
 
     @cached_property
     def cheapest_arcs(self) -> tuple[Int[np.ndarray, "k 2"], Int[np.ndarray, "k"]]:
@@ -129,6 +154,35 @@ class Instance:
             rows = slice(first, first + _SOURCES_AT_ONCE)
             table[rows] = dijkstra(self.graph, indices=self.stops[rows]).take(self.stops, axis=1)
         return table
+
+    @cached_property
+    def times(self) -> Int[np.ndarray, "V V"]:
+        """Between stops along the cheapest paths, in ticks."""
+        (arcs, edges), size = self.cheapest_arcs, len(self.labels)
+        keys, table = (
+            arcs[:, 0].astype(np.int64) * size + arcs[:, 1],
+            np.empty((len(self.stops),) * 2, np.int64),
+        )
+        for first in range(0, len(table), _SOURCES_AT_ONCE):
+            rows, ends = slice(first, first + _SOURCES_AT_ONCE), np.arange(size)[None]
+            before = dijkstra(self.graph, indices=self.stops[rows], return_predecessors=True)[1].astype(
+                np.int64
+            )
+            last_edges = edges.take(keys.searchsorted(before * size + ends), mode="clip")
+            ticks, before = (
+                np.where(before < 0, 0, self.whole_minutes[last_edges]),
+                np.where(before < 0, ends, before),
+            )
+            # Each round doubles the stretch of its path that a vertex has added up.
+            while ((further := np.take_along_axis(before, before, axis=1)) != before).any():
+                ticks, before = ticks + np.take_along_axis(ticks, before, axis=1), further
+            table[rows] = ticks.take(self.stops, axis=1)
+        return table
+
+
+def _whole_limit(limit: float, scale: int) -> int:
+    """A decimal limit can come out a hair too small in binary."""
+    return math.floor(limit * scale * (1 + 1e-12))
 
 
 def depot_in(labels: Labels, depot: object, source: object) -> int:

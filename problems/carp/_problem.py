@@ -7,23 +7,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Preset
+from jaxperm import Memetic, Preset, Stop
 from jaxperm.kernels import greatest, random, total
 from jaxperm.kernels.types import Genes, Key
 
 from .._shared._built_in import PathOrFrame
+from ..routing._in_lists import RoutesInLists, Terms
 from ..routing._limits import require_room
-from ..routing._network import Tasks
+from ..routing._network import Network, Tasks
 from ..routing._plans import Tour, Trips, trips_of
 from ..routing._problem import Routing
+from ..routing._savings import trip_length
 from ..routing._split import split
 from ._balancing import anneal_under_limit, random_limit
 from ._checker import check_plan
 from ._descent import DESCENTS
 from ._heuristics import as_seed, augment_merge, path_scanning, ulusoy
-from ._instance import Instance
+from ._instance import TICKS, Instance
+from ._matching import listed_trips, street_labels
 from ._presets import for_makespan, paper_presets
-from ._readers import instance_from, read_instance
+from ._readers import Rules, instance_from, read_instance
 
 
 class CARP(Routing):
@@ -37,6 +40,10 @@ class CARP(Routing):
         demand: The column or attribute that holds the demands, if it has another name.
         dumping_cost: What each trip costs besides its streets.
         vehicles: The most trips that a plan may have.
+        max_cost: The most that one trip may cost.
+        max_minutes: The longest that one trip may take. Streets then need a duration or a speed.
+        unreachable: "skip" leaves out the streets that no trip can serve. By default they are refused.
+        id_column: The column or attribute that holds your own ids for the streets.
     """
 
     objectives = {"cost": "min", "makespan": "min"}
@@ -49,6 +56,7 @@ class CARP(Routing):
     }
     _instance: Instance
     _check_plan = check_plan
+    _timing: Network | None = None
 
     def __init__(
         self,
@@ -59,8 +67,13 @@ class CARP(Routing):
         demand: str | None = None,
         dumping_cost: float | None = None,
         vehicles: int | None = None,
+        max_cost: float | None = None,
+        max_minutes: float | None = None,
+        unreachable: str | None = None,
+        id_column: str | None = None,
     ) -> None:
-        self._load(instance_from(streets, depot, capacity, demand, dumping_cost, vehicles))
+        rules = Rules(dumping_cost, vehicles, max_cost, max_minutes, unreachable)
+        self._load(instance_from(streets, depot, capacity, demand, id_column, rules))
 
     @classmethod
     def read(
@@ -73,6 +86,10 @@ class CARP(Routing):
         dumping_cost: float | None = None,
         vehicles: int | None = None,
         tolerance: float | None = None,
+        max_cost: float | None = None,
+        max_minutes: float | None = None,
+        unreachable: str | None = None,
+        id_column: str | None = None,
     ) -> Self:
         """Reads a benchmark file, or streets.
 
@@ -85,8 +102,13 @@ class CARP(Routing):
             dumping_cost: What each trip costs besides its streets. By default the file's.
             vehicles: The most trips that a plan may have.
             tolerance: On a map, the ends of lines join across so many metres. By default one.
+            max_cost: The most that one trip may cost.
+            max_minutes: The longest that one trip may take. Streets then need a duration or a speed.
+            unreachable: "skip" leaves out the streets that no trip can serve. By default they are refused.
+            id_column: The column or attribute that holds your own ids for the streets.
         """
-        instance = read_instance(path, capacity, depot, demand, dumping_cost, vehicles, tolerance)
+        rules = Rules(dumping_cost, vehicles, max_cost, max_minutes, unreachable)
+        instance = read_instance(path, capacity, depot, demand, tolerance, id_column, **rules._asdict())
         return cls.__new__(cls)._load(instance)
 
     def _load(self, instance: Instance) -> Self:
@@ -101,14 +123,40 @@ class CARP(Routing):
             capacity=instance.capacity,
             turnable=~instance.one_way[edges],
             stays=int((service - instance.whole_costs[edges]).sum()),
+            longest=instance.whole_longest,
             fleet=instance.fleet,
         )
         self._set_up(tasks, instance.scale)
+        if instance.most_minutes is not None:
+            self._set_up_timing(instance)
         return self
 
+    def _set_up_timing(self, instance: Instance) -> None:
+        times = _with_dumping(instance.times, 0) if instance.whole_dumping_cost else instance.times
+        service, most = instance.whole_minutes[instance.required], instance.whole_most_minutes or 0
+        is_narrow = (2 * int(times.max()) + int(service.max())) * len(service) + most < 2**31
+        tables = {"leaving": times.ravel(), "service": service, "longest": most}
+        typed: Any = {
+            name: np.asarray(one, np.int32 if is_narrow else np.int64) for name, one in tables.items()
+        }
+        self._timing = self._network._replace(arriving=None, **typed)
+        self.constraints, self.wide = (*self.constraints, "overlong"), self.wide or not is_narrow
+
+    def _padded_attributes(self) -> dict[str, Any]:
+        return {} if self._timing else super()._padded_attributes()
+
+    def drivers_sheet(self, plan: Mapping[str, Any]) -> Any:
+        """A pandas DataFrame with a row for every street on the way of each trip of a `plan`."""
+        import pandas
+
+        header, *rows = self._sheets(plan)["driver"]
+        return pandas.DataFrame(rows, columns=header)
+
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
-        lengths = Tour.of(self._network, sequence).lengths(self._network)
-        return self._scores(sequence, total(lengths), greatest(lengths))
+        tour, timing = Tour.of(self._network, sequence), self._timing
+        lengths = tour.lengths(self._network)
+        scores = self._scores(sequence, total(lengths), greatest(lengths))
+        return (*scores, total(timing.overtime(tour.lengths(timing)))) if timing else scores
 
     def construct(self, key: Key) -> Genes:
         genes = super().construct(key)
@@ -122,9 +170,17 @@ class CARP(Routing):
             jnp.where(random.chance(key, 0, 0.5), greatest(self._network.round_trips), limit),
         )
 
-    def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
+    def _task_labels(self) -> list[Any]:
+        return street_labels(self._instance)
+
+    def _listed(self, plan: Mapping[str, Any]) -> list[list[tuple[Any, int]]]:
+        return listed_trips(self._instance, plan)
+
+    def _terms(self) -> Terms:
+        return super()._terms()._replace(timing=self._timing, time_unit=1 / TICKS)
+
+    def _plan_of(self, trips: Trips) -> dict[str, Any]:
         ids, ends = self._instance.labels.ids, self._instance.ends[self._instance.required].ravel().tolist()
-        trips = trips_of(np.asarray(sequence))
         return {"trips": [[[ids[ends[arc]], ids[ends[arc ^ 1]], arc >> 1] for arc in trip] for trip in trips]}
 
     def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
@@ -140,11 +196,23 @@ class CARP(Routing):
         return [[arc(*service) for service in trip] for trip in plan["trips"]]
 
     def presets(self) -> dict[str, Preset]:
-        chains = super().presets()["default"]
-        return {
-            "default": for_makespan(chains, self._network.size) if "makespan" in self.searched else chains,
-            **paper_presets(self._network.size),
-        }
+        default = super().presets()["default"]
+        if self._timing:
+            # The moves of routing know one length of a trip, and those for lists any number.
+            default = Preset(Memetic(), Stop(seconds=60, stagnation=self._network.size), self._timed_lists)
+        elif "makespan" in self.searched:
+            default = for_makespan(default, self._network.size)
+        return {"default": default, **paper_presets(self._network.size)}
+
+    def _timed_lists(self) -> RoutesInLists:
+        """With a list for each trip that the first plan has once it is cut to the limit."""
+        assert self._timing
+        trips = trips_of(self._savings)
+        pieces = [
+            -(-trip_length(self._timing, trip) * 2 // max(int(self._timing.longest or 0), 1))
+            for trip in trips
+        ]
+        return self._as_lists(min(sum(max(one, 1) for one in pieces), self._network.size), self._network.size)
 
 
 def _with_dumping(distances: Int[np.ndarray, "V V"], dumping: int) -> Int[np.ndarray, "V+1 V+1"]:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,29 @@ from ._geojson import USUAL_TOLERANCE, streets_on_map
 from ._graphml import graph_in, is_graphml
 from ._graphs import is_graph, streets_in_graph
 from ._instance import Instance, depot_in
+from ._reach import within_reach
 from ._street_table import streets_in_table
+
+
+class Rules(NamedTuple):
+    """The options that apply to streets from any source."""
+
+    dumping_cost: float | None = None
+    vehicles: int | None = None
+    max_cost: float | None = None
+    max_minutes: float | None = None
+    unreachable: str | None = None
+
+    def applied_to(self, instance: Instance) -> Instance:
+        if self.dumping_cost is not None:
+            instance = replace(
+                instance, dumping_cost=amount_if_any("the dumping cost", self.dumping_cost) or None
+            )
+        instance = within_reach(instance, self.max_cost, self.max_minutes, self.unreachable)
+        fleet = fleet_of(
+            self.vehicles, instance.demands[instance.required], instance.capacity, instance.source
+        )
+        return instance if fleet is None else replace(instance, fleet=fleet)
 
 
 def read_instance(
@@ -31,53 +54,49 @@ def read_instance(
     capacity: float | None = None,
     depot: Any = None,
     demand: str | None = None,
-    dumping_cost: float | None = None,
-    vehicles: int | None = None,
     tolerance: float | None = None,
+    id_column: str | None = None,
+    **options: Any,
 ) -> Instance:
-    capacity = amount_if_any("the capacity", capacity)
+    """The further options are those of `Rules`."""
+    capacity, rules = amount_if_any("the capacity", capacity), Rules(**options)
     tolerance = USUAL_TOLERANCE if tolerance is None else real_number("the tolerance", tolerance, 0, 100)
+    converted = partial(
+        instance_of,
+        capacity=capacity,
+        depot=depot,
+        id_column=id_column,
+        is_timed=rules.max_minutes is not None,
+    )
     if is_graph(path):
-        return _with_rules(
-            instance_of(streets_in_graph(path, demand), capacity, depot), dumping_cost, vehicles
-        )
+        return rules.applied_to(converted(streets_in_graph(path, demand)))
     with Source(path, "streets") as source, naming_other_families(source):
         if source.ending in (".geojson", ".json") or re.match(r"\s*\{\s*\"", source.text or ""):
-            instance = instance_of(streets_on_map(source, demand, tolerance), capacity, depot)
+            instance = converted(streets_on_map(source, demand, tolerance))
         elif is_graphml(source):
-            instance = instance_of(streets_in_graph(graph_in(source), demand, source.name), capacity, depot)
+            instance = converted(streets_in_graph(graph_in(source), demand, source.name))
         elif source.lines and (
             source.ending == ".dat" or (source.ending != ".csv" and is_benchmark(source.lines))
         ):
-            if demand is not None:
-                raise InputError(f"{source.name}: --demand names a column, and this file has none")
+            if demand is not None or id_column is not None:
+                flag = "--id-column" if demand is None else "--demand"
+                raise InputError(f"{source.name}: {flag} names a column, and this file has none")
             instance = read_benchmark(source.path, source.lines, capacity, depot)
         else:
-            instance = instance_of(streets_in_table(source, demand), capacity, depot)
-    return _with_rules(instance, dumping_cost, vehicles)
+            instance = converted(streets_in_table(source, demand))
+    return rules.applied_to(instance)
 
 
 def instance_from(
-    streets: Any,
-    depot: Any,
-    capacity: float,
-    demand: str | None,
-    dumping_cost: float | None,
-    vehicles: int | None,
+    streets: Any, depot: Any, capacity: float, demand: str | None, id_column: str | None, rules: Rules
 ) -> Instance:
     capacity = real_number("the capacity", capacity, 0, LARGEST)
     if is_graph(streets) or is_frame(streets):
-        return read_instance(streets, capacity, depot, demand, dumping_cost, vehicles)
-    if demand is not None:
-        raise InputError("demand names a column or an attribute, and a list of streets has neither")
-    return _with_rules(_listed_instance(streets, depot, capacity), dumping_cost, vehicles)
-
-
-def _with_rules(instance: Instance, dumping_cost: Any, vehicles: Any) -> Instance:
-    if dumping_cost is not None:
-        instance = replace(instance, dumping_cost=amount_if_any("the dumping cost", dumping_cost) or None)
-    fleet = fleet_of(vehicles, instance.demands[instance.required], instance.capacity, instance.source)
-    return instance if fleet is None else replace(instance, fleet=fleet)
+        return read_instance(streets, capacity, depot, demand, None, id_column, **rules._asdict())
+    if demand is not None or id_column is not None:
+        what = "id_column" if demand is None else "demand"
+        raise InputError(f"{what} names a column or an attribute, and a list of streets has neither")
+    return rules.applied_to(_listed_instance(streets, depot, capacity))
 
 
 def _listed_instance(streets: Iterable[Sequence[Any]], depot: Any, capacity: float) -> Instance:

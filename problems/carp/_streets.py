@@ -26,7 +26,8 @@ FIELDS = {
     "one_way": Field("oneway directed", is_required=False),
     "direction": Field("dir travel_direction", is_required=False),
     "service_cost": Field("serv_cost servicing_cost", is_required=False),
-    "name": Field("id street street_id street_name", is_required=False),
+    "name": Field("street street_name", is_required=False),
+    "id": Field("street_id usrn osmid link_id edge_id objectid fid gid", is_required=False),
     "geometry": Field("wkt", is_required=False),
     "junction": OPTIONAL,
     "highway": OPTIONAL,
@@ -39,9 +40,7 @@ def headings_of(table: Table, fields: Fields, demand: str | None) -> Headings:
     header = table.rows[0]
     headings = Headings(header.cells, fields, table.place(header))
     if demand is not None:
-        with located(headings.place):
-            require_choice("column", plain_name(demand), names := list(map(plain_name, header.cells)))
-        headings.columns["demand"] = names.index(plain_name(demand))
+        headings.columns["demand"] = column_named(headings, demand)
     for name in headings.missing(fields):
         *others, last = (name for name, field in fields.items() if field.is_required)
         hint = ". To serve every street, give --demand length" if name == "demand" else ""
@@ -49,6 +48,12 @@ def headings_of(table: Table, fields: Fields, demand: str | None) -> Headings:
             header, f"there is no column {name!r}. Streets need {', '.join(others)} and {last}{hint}"
         )
     return headings
+
+
+def column_named(headings: Headings, name: str) -> int:
+    with located(headings.place):
+        require_choice("column", plain_name(name), names := list(map(plain_name, headings.written)))
+    return names.index(plain_name(name))
 
 
 class Streets(NamedTuple):

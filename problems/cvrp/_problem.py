@@ -14,10 +14,11 @@ from jaxperm.kernels.types import Genes
 from .._shared._built_in import PathOrFrame
 from .._shared._units import decimal_scale, rounded_up
 from ..routing._closed_roads import with_barriers_lowered
-from ..routing._customers import customer_tasks, customer_trips, depot_first
+from ..routing._customers import customer_tasks, customer_trips, depot_first, listed_customers
+from ..routing._in_lists import Terms
 from ..routing._limits import require_room
 from ..routing._network import Tasks
-from ..routing._plans import Tour, Trips, trips_of
+from ..routing._plans import Tour, Trips
 from ..routing._problem import Routing
 from ._checker import check_plan
 from ._instance import Instance, instance_from, services_from
@@ -118,14 +119,18 @@ class CVRP(Routing):
     def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
         return customer_trips(self._instance, self._nodes, plan["routes"])
 
-    def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
+    def _plan_of(self, trips: Trips) -> dict[str, Any]:
         depot, *customers = (self._instance.ids[node] for node in self._nodes)
-        return {
-            "routes": [
-                [depot, *(customers[arc >> 1] for arc in trip), depot]
-                for trip in trips_of(np.asarray(sequence))
-            ]
-        }
+        return {"routes": [[depot, *(customers[arc >> 1] for arc in trip), depot] for trip in trips]}
+
+    def _task_labels(self) -> list[Any]:
+        return [self._instance.ids[node] for node in self._nodes[1:]]
+
+    def _listed(self, plan: Mapping[str, Any]) -> list[list[tuple[Any, int]]]:
+        return listed_customers(self._instance, plan)
+
+    def _terms(self) -> Terms:
+        return super()._terms()._replace(counts_service=False, closed=self._closed)
 
 
 def _scale_and_longest(instance: Instance, nodes: Int[np.ndarray, "N"]) -> tuple[int, float]:

@@ -63,6 +63,16 @@ class Chargers(NamedTuple):
     def charging_cost(self) -> ChargingCost:
         return ChargingCost(self.reach, partial(_detours, self), partial(_detours_of_trips, self))
 
+    def full(self) -> "_Labels":
+        return _Labels.full(self)
+
+    def driven(self, labels: "_Labels", *leg: Index) -> tuple["_Labels", Index]:
+        """Takes an origin, a destination and the length between. The least detour is taken off all labels."""
+        narrow = jax.tree.map(lambda one: jnp.asarray(one, jnp.int32), (self, labels, *leg))
+        after = _across(*narrow)
+        detour = after.cheapest_with(0)
+        return after._replace(detours=jnp.where(after.left >= 0, after.detours - detour, 0)), detour
+
     def padded(self, places: int) -> "Chargers":
         """Further stations are out of reach."""
         known = self.away.lengths.shape[1]

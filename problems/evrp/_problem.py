@@ -1,7 +1,7 @@
 """Electric vehicle routing as the engine sees it. Sequences hold customers; the stops follow from them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -16,7 +16,8 @@ from jaxperm.kernels.types import Genes
 
 from .._shared._built_in import PathOrFrame
 from ..routing._charging_cost import ChargingCost
-from ..routing._customers import customer_tasks, customer_trips, depot_first
+from ..routing._customers import customer_tasks, customer_trips, depot_first, listed_customers
+from ..routing._in_lists import Terms
 from ..routing._limits import require_room
 from ..routing._plans import Tour, Trips, trips_of
 from ..routing._problem import Routing
@@ -110,7 +111,7 @@ class EVRP(Routing):
         return self._chargers.charging_cost
 
     def _trip_cost(self, trip: list[int]) -> float:
-        walk = np.array(with_stops(self._instance, self._nodes[1 + np.array(trip) // 2].tolist()))
+        walk = np.array(self._walk(trip))
         return float(self._instance.distances(walk[:-1], walk[1:]).sum())
 
     def evaluate(self, sequence: Genes) -> tuple[Shaped[Array, ""], ...]:
@@ -119,12 +120,28 @@ class EVRP(Routing):
         return self._scores(sequence, length.astype(jnp.float32) * self._unit)
 
     def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
-        trips = (self._nodes[1 + np.array(trip) // 2].tolist() for trip in trips_of(np.asarray(sequence)))
-        walks = [with_stops(self._instance, trip) for trip in trips]
+        trips = trips_of(np.asarray(sequence))
         if self._instance.fleet is not None:
             # A stop at the depot to charge must not count as another vehicle.
-            return {"routes": [route_of(self._instance, walk) for walk in walks]}
-        return plan_of(self._instance, (node for walk in walks for node in walk))
+            return self._plan_of(trips)
+        return plan_of(self._instance, (node for trip in trips for node in self._walk(trip)))
+
+    def _walk(self, trip: Sequence[int]) -> list[int]:
+        return with_stops(self._instance, self._nodes[1 + np.array(trip, int) // 2].tolist())
+
+    def _plan_of(self, trips: Trips) -> dict[str, Any]:
+        instance = self._instance
+        unused = [instance.ids[instance.depot]] * 2
+        return {"routes": [route_of(instance, self._walk(trip)) if trip else list(unused) for trip in trips]}
+
+    def _task_labels(self) -> list[Any]:
+        return [self._instance.ids[node] for node in self._nodes[1:]]
+
+    def _listed(self, plan: Mapping[str, Any]) -> list[list[tuple[Any, int]]]:
+        return listed_customers(self._instance, plan)
+
+    def _terms(self) -> Terms:
+        return super()._terms()._replace(unit=float(self._unit), battery=self._chargers)
 
     def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
         return customer_trips(self._instance, self._nodes, plan["routes"])

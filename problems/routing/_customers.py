@@ -12,6 +12,7 @@ from .._shared._units import rounded_up
 from ._network import Tasks
 from ._plane import Plane
 from ._plans import Trips
+from ._route_checks import routes_in
 
 # Up to here a table takes at most 64 MB, and spares the search 64-bit arithmetic.
 FEW_PLACES = 4096
@@ -38,6 +39,16 @@ def customer_trips(instance: Any, nodes: Int[np.ndarray, "n+1"], routes: Iterabl
             elif node == instance.depot and instance.fleet is None:
                 trips.append([])
     return trips
+
+
+def listed_customers(instance: Any, plan: Any) -> list[list[tuple[Any, int]]]:
+    """The ids on each route, each in the mode 0, but for the depot and any stations."""
+    labels, others = Labels(instance.ids), {instance.depot, *getattr(instance, "stations", ())}
+    found = ([(labels.find(label), label) for label in route] for route in routes_in(plan))
+    return [
+        [(label if at is None else instance.ids[at], 0) for at, label in route if at not in others]
+        for route in found
+    ]
 
 
 def _table(

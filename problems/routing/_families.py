@@ -9,6 +9,7 @@ from jaxperm._files.sources import Source
 
 _SNIFFED = 2**22
 _WINDOWS = 'The recipe "A fleet with time windows" in docs/recipes.md shows how to model them'
+_EXAMPLE = "The script examples/delivery_day.py reads and solves such files"
 _TOUR = 'The recipe "A tour with fixed ends and names" in docs/recipes.md shows how to model it'
 _OWN = "docs/own-problem.md shows how to model a problem of your own"
 _TYPE = r"^ *TYPE *:? *"
@@ -16,8 +17,8 @@ _NUMBER = r"-?[0-9.]++"
 # How a family shows, its name, its rule and what to read. The first that fits counts.
 _FAMILIES = (
     (r"^ *StringID .{0,80}ReadyTime", "Schneider's electric routing", "time windows", _WINDOWS),
-    (r"READY.?TIME.{1,9}DUE.?DATE", "Solomon's kind", "time windows", _WINDOWS),
-    (rf"TIME_WINDOWS?_SECTION|{_TYPE}\w*TW\b", "routing", "time windows", _WINDOWS),
+    (r"READY.?TIME.{1,9}DUE.?DATE", "Solomon's kind", "time windows", _EXAMPLE),
+    (rf"TIME_WINDOWS?_SECTION|{_TYPE}\w*TW\b", "routing", "time windows", _EXAMPLE),
     (
         rf"\A\s*+({_NUMBER} ++){{2}}{_NUMBER} *+\n\s*+0( ++{_NUMBER}){{8}} *$",
         "Li and Lim's kind",
@@ -37,11 +38,12 @@ _FAMILIES = (
         "pickups and deliveries",
         _OWN,
     ),
-    (rf"{_TYPE}MD\w*VRP|VEHICLES_DEPOT_SECTION", "routing", "several depots", _OWN),
-    (rf"{_TYPE}HF?VRP|CAPACITY_SECTION", "routing", "vehicles of several kinds", _OWN),
+    (rf"{_TYPE}MD\w*VRP|VEHICLES_DEPOT_SECTION", "routing", "several depots", _EXAMPLE),
+    (rf"{_TYPE}HF?VRP|CAPACITY_SECTION", "routing", "vehicles of several kinds", _EXAMPLE),
     (rf"{_TYPE}C?OVRP", "routing", "routes that do not return", _OWN),
     (rf"{_TYPE}SDVRP", "routing", "deliveries that may be split", _OWN),
-    (r"PRIZE_SECTION|NODE_SCORE_SECTION", "routing", "prizes for optional visits", _OWN),
+    (r"PRIZE_SECTION", "routing", "prizes for optional visits", _EXAMPLE),
+    (r"NODE_SCORE_SECTION", "routing", "prizes for optional visits", _OWN),
     (rf"{_TYPE}A?TSP\b", "the travelling salesman", "one tour and no loads", _TOUR),
     (
         r"\) *cost.{0,80}\b(freq|frec)|^ *(NUM_)?(PERIOD[OS]*|DAYS|DIAS|HORIZONTE?) *:",

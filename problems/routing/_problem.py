@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Shaped
 
-from jaxperm import Annealing, Breeding, Division, ListPool, Preset, Space, Stop
+from jaxperm import Annealing, Breeding, Division, InputError, ListPool, Preset, Space, Stop
 from jaxperm.kernels import PAD, count, iota, random, take, total
 from jaxperm.kernels.types import Genes, Key, Share
 
@@ -17,6 +17,7 @@ from .._shared._size_classes import enlarged, is_worth_padding, roomy_space, siz
 from ._annealing import RuinAndRecreate, tuning_for
 from ._breeding import breeding
 from ._charging_cost import ChargingCost
+from ._in_lists import RoutesInLists, Terms
 from ._network import Tasks, network_of, padded_network
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._parts import division
@@ -32,7 +33,7 @@ _MOVES = 2**14
 _MOST_TASKS_BRED, _MOST_TASKS_BRED_AT_LENGTH = 224, 320
 # More cores make a larger population, so they do not shorten this.
 _SECONDS_TO_BREED = 35
-_SMALLEST_CLASS = 80
+_SMALLEST_CLASS, _ONE_SPARE_IN = 80, 5
 _pools: WeakKeyDictionary["Routing", Any] = WeakKeyDictionary()
 
 
@@ -101,6 +102,41 @@ class Routing(BuiltIn):
 
     def _trips_in(self, plan: Mapping[str, Any]) -> Trips:
         raise NotImplementedError
+
+    def _plan_of(self, trips: Trips) -> dict[str, Any]:
+        """With a route for each trip."""
+        raise NotImplementedError
+
+    def decode(self, sequence: Int[np.ndarray, "n"]) -> dict[str, Any]:
+        return self._plan_of(trips_of(np.asarray(sequence)))
+
+    def _task_labels(self) -> Sequence[Any]:
+        raise NotImplementedError
+
+    def _listed(self, plan: Mapping[str, Any]) -> list[list[tuple[Any, int]]]:
+        """The label of each stop of a plan that may be for an earlier instance, and whether it is turned."""
+        raise NotImplementedError
+
+    def _terms(self) -> Terms:
+        unit = None if self._scale == 1 else 1 / self._scale
+        return Terms(unit, float(self._instance.capacity) / max(int(self._network.capacity), 1) or 1.0)
+
+    def _in_lists(self, plan: Mapping[str, Any]) -> tuple[RoutesInLists, dict[str, Any]]:
+        if self._has_foreign_scores:
+            raise InputError(
+                f"{type(self).__name__} has scores of its own, so its plans must have every stop"
+            )
+        routes = self._listed(plan)
+        return self._as_lists(len(routes), sum(map(len, routes)))._in_lists(plan)
+
+    def _as_lists(self, routes: int, stops: int) -> RoutesInLists:
+        """With room for a plan that has so many routes and stops, and for all other tasks."""
+        network, usual = self._network, len(trips_of(self._savings))
+        needed = max(usual, routes + -(-usual * max(network.size - stops, 0) // network.size))
+        lists = int(network.fleet or size_class(needed + needed // _ONE_SPARE_IN + 2, steps=(8, 10, 12, 14)))
+        own = RoutesInLists(self, network, self._terms(), self._task_labels(), lists)
+        own.wide = self.wide
+        return own.optimising(*self.searched, ranked=self._is_ranked)
 
     def _charging_cost(self) -> ChargingCost | None:
         return None

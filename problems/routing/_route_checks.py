@@ -13,6 +13,13 @@ from jaxperm import InputError
 from .._shared._labels import Labels
 
 
+def routes_in(plan: Mapping[str, Any]) -> Any:
+    routes = plan.get("routes") if isinstance(plan, Mapping) else None
+    if not isinstance(routes, list | tuple) or not all(isinstance(route, list | tuple) for route in routes):
+        raise InputError('a plan must look like {"routes": [[depot, customer, ..., depot], ...]}')
+    return routes
+
+
 def checked_routes(
     instance: Any, customers: Iterable[int], plan: Mapping[str, Any], may_pass_depot: bool = False
 ) -> tuple[list[Int[np.ndarray, "length"]], list[str]]:
@@ -21,12 +28,9 @@ def checked_routes(
     Takes an instance with `ids`, `depot`, `demands`, `capacity` and `fleet`. Passing the depot reloads,
     unless the fleet is limited: a limit would then mean nothing.
     """
-    routes = plan.get("routes") if isinstance(plan, Mapping) else None
-    if not isinstance(routes, list | tuple) or not all(isinstance(route, list | tuple) for route in routes):
-        raise InputError('a plan must look like {"routes": [[depot, customer, ..., depot], ...]}')
     labels, depot, capacity = Labels(instance.ids), instance.depot, instance.capacity
     faults, walks = [], []
-    for number, route in enumerate(routes, 1):
+    for number, route in enumerate(routes_in(plan), 1):
         found = [labels.find(label) for label in route]
         faults += [
             f"route {number} visits {label!r}, which is no node"

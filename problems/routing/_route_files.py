@@ -30,8 +30,8 @@ def _stops(instance: Any, plan: Any) -> Iterator[Sequence[Any]]:
 def _plan_from(instance: Any, records: list[Record]) -> dict[str, Any]:
     """The depot's rows may be left out."""
     labels, depot, routes = Labels(instance.ids), instance.ids[instance.depot], []
-    for rows in files.in_order(records, lambda record: record.plain("route")).values():
-        stops = [files.known_id(record, "id", labels) for record in rows]
+    for rows in files.numbered(records, "route"):
+        stops = [files.known_id(record, "id", labels) for record in rows] or [depot, depot]
         if stops[0] != depot:
             stops.insert(0, depot)
         if stops[-1] != depot:

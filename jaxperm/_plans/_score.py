@@ -37,9 +37,14 @@ def score(problem: BaseProblem, sequence: Any) -> dict[str, Any]:
     return values
 
 
+def program_of(problem: BaseProblem) -> Program:
+    """For scoring alone."""
+    return Program.of(problem, NSGA2(crossovers=(), mutations=(), construction="random"))
+
+
 @on_host()
 def _measured(problem: BaseProblem, nodes: Nodes) -> dict[str, Any]:
-    program = Program.of(problem, NSGA2(crossovers=(), mutations=(), construction="random"))
+    program = program_of(problem)
     if program.precision_check and program.reads:
         program.reads.require_sound([nodes])
         return program.precision_check.reported(program.precision, nodes)

@@ -1,0 +1,1 @@
+"""Plans outside a search: reading, completing, explaining and pinning them."""
