@@ -2,8 +2,8 @@
 
 python examples/delivery_day.py [FILE] [SECONDS]
 
-FILE is a workbook like delivery_day.xlsx. With the package vrplib, it may also be one of Solomon's files (.txt) or
-of PyVRP's (.vrp). The script writes day_plan.xlsx and day_plan.png.
+FILE is a workbook like delivery_day.xlsx. With the package vrplib, it may be one of Solomon's files (.txt)
+or of PyVRP's (.vrp). The script writes day_plan.xlsx and day_plan.png.
 """
 
 import sys
@@ -45,19 +45,13 @@ class Day(jaxperm.ListProblem):
         rests = ~state["has_rested"] & (state["end"] >= self.vans["break_from"][van])
         is_free = jnp.maximum(state["end"] + rests * self.vans["break_minutes"][van], place["known"])
         start = jnp.maximum(is_free + self.minutes[here, stop], place["opens"])
-        times = {
-            "sets_off": start - self.minutes[here, stop],
-            "start": start,
-            "end": start + place["service"],
-        }
+        state |= {"place": stop, "sets_off": start - self.minutes[here, stop], "start": start}
+        state |= {"end": start + place["service"], "has_rested": state["has_rested"] | rests}
+        state["collected"] += place["collects"]
         # A demand is aboard from the depot on, so it raises every load before its stop.
-        collected = state["collected"] + place["collects"]
-        loads = {
-            "collected": collected,
-            "peak_load": jnp.maximum(state["peak_load"] + place["demand"], collected),
-        }
-        scores = {"cost": self.vans["km_cost"][van] * self.km[here, stop], "late": start - place["closes"]}
-        return {"place": stop, **times, "has_rested": state["has_rested"] | rests, **loads}, scores
+        state["peak_load"] = jnp.maximum(state["peak_load"] + place["demand"], state["collected"])
+        cost = self.vans["km_cost"][van] * self.km[here, stop]
+        return state, {"cost": cost, "late": start - place["closes"]}
 
     def finish(self, van, state):
         state, scores = self.visit(van, state, self.depots[van])
@@ -96,7 +90,7 @@ def read(path):
 
 
 def read_benchmark(path):
-    """Places and vehicles are numbered from 0, as in the field's solution files. Distances are not rounded."""
+    """Places are numbered from 0, as in the field's solution files. Distances are not rounded."""
     import vrplib
 
     data = vrplib.read_instance(path, "solomon" if path.suffix == ".txt" else "vrplib")

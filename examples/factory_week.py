@@ -2,8 +2,8 @@
 
 python examples/factory_week.py [WORKBOOK] [SECONDS]
 
-The least weighted tardiness comes first, and then the least time for setups. The script writes week_plan.xlsx and
-week_plan.png.
+The least weighted tardiness comes first, and then the least time for setups. The script writes
+week_plan.xlsx and week_plan.png.
 """
 
 import sys

@@ -3,8 +3,8 @@
 python examples/noon.py [PLAN]
 
 PLAN is the morning's plan, such as the day_plan.xlsx that delivery_day.py writes. By default it is the one in
-noon.xlsx, which also has the new orders. All vans carry the same goods, so any may take over a stop. The script
-writes noon_plan.xlsx and noon_plan.png.
+noon.xlsx, which also has the new orders. All vans carry the same goods, so any may take over a stop. The
+script writes noon_plan.xlsx and noon_plan.png.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Writes the workbooks of the worked examples, from random numbers. The morning's plan takes a minute's search.
+"""Writes the workbooks of the worked examples, from random numbers. The morning's plan takes a minute.
 
 python -m experiments.example_data
 """

@@ -134,8 +134,7 @@ class Tally(NamedTuple):
 
 
 def _visited(problem: ScoresLists, number: Index, state: Any, stop: Index) -> tuple[Any, Numbers]:
-    # A copy, since a dict may be changed in place.
-    returned = traced(problem, problem.visit, number, jax.tree.map(lambda part: part, state), stop)
+    returned = traced(problem, problem.visit, number, _copied(state), stop)
     if not (isinstance(returned, tuple) and len(returned) == 2):
         raise ProblemError(f"{type(problem).__name__}.visit must return the next state and a dict of scores")
     before, after = (jax.tree.map(jnp.shape, one) for one in (state, returned[0]))
@@ -148,7 +147,12 @@ def _visited(problem: ScoresLists, number: Index, state: Any, stop: Index) -> tu
 
 
 def _finished(problem: ScoresLists, number: Index, state: Any) -> Numbers:
-    return _numbers(problem, "finish", traced(problem, problem.finish, number, state))
+    return _numbers(problem, "finish", traced(problem, problem.finish, number, _copied(state)))
+
+
+def _copied(state: Any) -> Any:
+    """The user's code may change a dict in place."""
+    return jax.tree.map(lambda part: part, state)
 
 
 def _added(one: Numbers, other: Numbers) -> Numbers:

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ import jax
 import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Literal
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import array_pieces, code_hash
@@ -21,6 +23,7 @@ from jaxperm._tracing._jaxprs import CALLS, equations, is_program, opened, progr
 
 # JAX keeps the traces of jitted helpers and of loop bodies, and would not see that a global has changed.
 _moment, _moments = jax.make_user_context(), itertools.count()
+_has_dead_code = ContextVar("has dead code", default=False)
 # Their other functions are rules for transformations, which must not change what they compute.
 _WITH_RULES = {*CALLS, "custom_vmap_call"}
 
@@ -43,7 +46,12 @@ class Snapshot:
         ):
             warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
             trace: Any = jax.make_jaxpr(flat, return_shape=True)
-            program, self.outputs = trace(*map(_shape_of, leaves))
+            token = _has_dead_code.set(False)
+            try:
+                program, self.outputs = trace(*map(_shape_of, leaves))
+                program = _pruned(program) if _has_dead_code.get() else program
+            finally:
+                _has_dead_code.reset(token)
         # JAX only refers to the user's arrays, which may yet be changed in place.
         self.program = _with_constants(
             program, lambda one: one if isinstance(one, jax.Array) else np.array(one)
@@ -92,6 +100,16 @@ class Snapshot:
                 if callable(value) and not is_program(value) and equation.primitive.name not in _WITH_RULES
             )
         )
+
+
+def note_dead_code() -> None:
+    """The snapshot now being taken drops what its results do not need. Others keep it, for stored hashes."""
+    _has_dead_code.set(True)
+
+
+def _pruned(program: Any) -> Any:
+    jaxpr, constants = opened(program)
+    return ClosedJaxpr(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars), instantiate=True)[0], constants)
 
 
 def is_taking_a_snapshot() -> bool:

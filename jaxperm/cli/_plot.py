@@ -85,6 +85,8 @@ def _adapted(result: Result) -> list[str]:
 def _usual_kinds(result: Result, count: int) -> list[str]:
     has = {
         "solution": count == 1,
+        "gantt": False,
+        "routes": False,
         "front": len(result.objectives) > 1,
         "convergence": True,
         "operators": count == 1 and _adapted(result),

@@ -15,9 +15,10 @@ from jaxperm._support._errors import InputError, require_choice
 from jaxperm.algorithms._problem import Problem
 from jaxperm.plot._canvas import axes_or_new, colour, legend, literal, name_rows
 
-# In points. A character is a little more than half as wide as it is high.
-_FONT, _CHARACTER = 6, 3.7
+# In points. A character is about two thirds as wide as it is high.
+_FONT, _SMALLEST_FONT, _CHARACTER = 7, 4.5, 0.66
 _BAR, _MOST_IN_A_LEGEND, _MOST_WITH_FULL_LEGS, _MOST_NAMED = 0.72, 20, 6, 40
+_MARKED: dict[str, Any] = {"edgecolor": "black", "linewidth": 2.5}
 _FAULT = "breaks a constraint"
 
 
@@ -95,16 +96,11 @@ def draw_gantt(stops: Stops, by: Any, ax: Axes) -> Axes:
         ],
         axis=2,
     )
-    fills = [_pale(colour(shade)) for shade in shades]
-    edges = [
-        "red" if is_faulty else colour(shade)
-        for shade, is_faulty in zip(shades, stops.are_faulty, strict=True)
-    ]
+    shades = np.array(list(map(colour, shades))).reshape(-1, 4)
     ax.add_collection(
-        PolyCollection(
-            list(corners), facecolors=fills, edgecolors=edges, linewidths=0.5 + 1.5 * stops.are_faulty
-        )
+        PolyCollection(list(corners), facecolors=list(map(_pale, shades)), edgecolors=shades, linewidths=0.5)
     )
+    ax.add_collection(PolyCollection(list(corners[stops.are_faulty]), facecolors="none", **_MARKED))
     ax.autoscale_view()
     name_rows(ax, names, kind)
     ax.set_xlabel("time" if stops.times else "position")
@@ -113,7 +109,7 @@ def draw_gantt(stops: Stops, by: Any, ax: Axes) -> Axes:
     marks = marks if len(marks) <= _MOST_IN_A_LEGEND else {}
     legend(
         ax,
-        marks | ({_FAULT: Patch(fill=False, edgecolor="red", linewidth=2)} if stops.are_faulty.any() else {}),
+        marks | ({_FAULT: Patch(fill=False, **_MARKED)} if stops.are_faulty.any() else {}),
     )
     return ax
 
@@ -133,16 +129,17 @@ def _label_bars(ax: Axes, labels: list[Any], starts: np.ndarray, ends: np.ndarra
     for label, middle, row, length in zip(
         map(literal, labels), (starts + ends) / 2, rows, lengths, strict=True
     ):
-        needed = _CHARACTER * len(label)
-        if (needed <= length and thickness >= _FONT) or (needed <= thickness and length >= _FONT):
+        needed = _CHARACTER * max(len(label), 1)
+        along, across = min(length / needed, thickness, _FONT), min(thickness / needed, length, _FONT)
+        if (size := max(along, across)) >= _SMALLEST_FONT:
             ax.text(
                 middle,
                 row,
                 label,
                 ha="center",
                 va="center",
-                fontsize=_FONT,
-                rotation=0 if needed <= length else 90,
+                fontsize=size,
+                rotation=0 if along >= across else 90,
             )
 
 
@@ -178,7 +175,7 @@ def draw_routes(stops: Stops, ax: Axes) -> Axes:
         (
             _FAULT,
             points[stops.are_faulty],
-            {"marker": "o", "color": "red", "markersize": 11, "fillstyle": "none"},
+            {"marker": "o", "color": "black", "markersize": 11, "fillstyle": "none"},
         ),
     ):
         if len(places):

@@ -199,20 +199,29 @@ class CARP(Routing):
         default = super().presets()["default"]
         if self._timing:
             # The moves of routing know one length of a trip, and those for lists any number.
-            default = Preset(Memetic(), Stop(seconds=60, stagnation=self._network.size), self._timed_lists)
+            default = Preset(
+                Memetic(heuristics=("savings",)),
+                Stop(seconds=60, stagnation=self._network.size),
+                self._timed_lists,
+            )
         elif "makespan" in self.searched:
             default = for_makespan(default, self._network.size)
         return {"default": default, **paper_presets(self._network.size)}
 
     def _timed_lists(self) -> RoutesInLists:
-        """With a list for each trip that the first plan has once it is cut to the limit."""
-        assert self._timing
-        trips = trips_of(self._savings)
-        pieces = [
-            -(-trip_length(self._timing, trip) * 2 // max(int(self._timing.longest or 0), 1))
-            for trip in trips
-        ]
-        return self._as_lists(min(sum(max(one, 1) for one in pieces), self._network.size), self._network.size)
+        """It starts from the savings' trips, cut to the limit. A fleet may be too small for those."""
+        timing, fleet, trips = self._timing, self._network.fleet, list[list[int]]()
+        assert timing and timing.longest is not None
+        for trip in trips_of(self._savings):
+            trips.append([])
+            for arc in trip:
+                if trips[-1] and trip_length(timing, [*trips[-1], arc]) > timing.longest:
+                    trips.append([])
+                trips[-1].append(arc)
+        while fleet is not None and len(trips) > fleet:
+            trips.sort(key=len, reverse=True)
+            trips[-2:] = [trips[-2] + trips[-1]]
+        return self._as_lists(len(trips), self._network.size).starting_from(trips)
 
 
 def _with_dumping(distances: Int[np.ndarray, "V V"], dumping: int) -> Int[np.ndarray, "V+1 V+1"]:

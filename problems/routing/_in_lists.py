@@ -45,7 +45,9 @@ class Routes(Protocol):
 class RoutesInLists(ListProblem):
     """The lists are numbered from 1, as routes are. A task that is turned is in its second mode."""
 
-    host_only = ("_routes",)
+    host_only = ("_routes", "_first")
+    heuristics = {"savings": lambda problem: problem._first}
+    _first: Sequence[int] = ()
 
     def __init__(
         self, routes: Routes, network: Network, terms: Terms, labels: Sequence[Any], lists: int
@@ -56,6 +58,13 @@ class RoutesInLists(ListProblem):
         self.constraints = ["overload", *(name for name, limit in limits.items() if limit is not None)]
         space = Space.permutation(labels).in_lists(range(1, lists + 1))
         self.space = space if network.turnable is None else space.with_modes(1 + np.asarray(network.turnable))
+
+    def starting_from(self, trips: Trips) -> Self:
+        """For a search that has no earlier plan, and so no numbers of routes to keep."""
+        rows = [[(arc >> 1) + (arc & 1) * self.space.nodes for arc in trip] for trip in trips]
+        rows += [[]] * (self.space.lists - len(rows))
+        self._first = [gene for row in rows for gene in (*row, self.space.nodes - 1)][:-1]
+        return self
 
     def start(self, trip: Index) -> dict[str, Any]:
         battery = self._terms.battery
@@ -108,7 +117,7 @@ class RoutesInLists(ListProblem):
         ]
         while trips and not trips[-1]:
             trips.pop()
-        return self._routes._plan_of(trips)
+        return self._routes._plan_of([trip for trip in trips if trip or not self._first])
 
     def _in_lists(self, plan: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
         routes = self._routes._listed(plan)

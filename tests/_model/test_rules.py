@@ -5,12 +5,11 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from support import mapped, written
+from support import mapped
 
-from jaxperm import InputError, Problem, Solution, Space
+from jaxperm import InputError, Space
 from jaxperm._model._conforming import conformed
 from jaxperm._model._space import defect, encoded
-from jaxperm.cli._own_table import read_table, table_text
 
 FREE = Space.bounded([1, 1, 0, 0, 0], [1] * 5).in_lists(2)
 RULED = FREE.with_pairs([(2, 3)]).with_precedences([(0, 4), (4, 2)]).with_allowed_lists({1: [1], 3: [0]})
@@ -37,16 +36,12 @@ def test_every_sequence_is_judged_and_mended_by_the_rules(path):
         assert keeps_the_rules(FREE.decode(new)["lists"])
 
 
-def test_a_plan_counts_by_the_labels_of_its_lists(tmp_path):
+def test_a_plan_counts_by_the_labels_of_its_lists():
     space = Space.permutation(["a", "b", "c"]).in_lists(["van", "bike"]).with_allowed_lists({"c": "bike"})
     plan = space.decode([1, 0, 3, 2])
     assert plan == {"lists": [["b", "a"], ["c"]], "list_labels": ["van", "bike"]}
     assert encoded(space, {name: own[::-1] for name, own in plan.items()}).tolist() == [1, 0, 3, 2]
-    assert defect(space, np.array([2, 3, 0, 1])) == "node 2 may not be on list 0"
-    problem = type("Rounds", (Problem,), {"space": space})()
-    text = table_text(Solution(True, {}, plan, (), (1, 0, 3, 2)), problem)
-    assert text.split() == ["list,position,node", "van,0,b", "van,1,a", "bike,0,c"]
-    assert read_table(written(tmp_path / "plan.csv", text), problem)["plan"] == plan
+    assert defect(space, np.array([2, 3, 0, 1])) == "node 'c' may not be on list 'van'"
 
 
 def test_the_name_of_a_compiled_search_covers_the_allowed_lists():

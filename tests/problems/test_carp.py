@@ -118,7 +118,7 @@ def test_the_checker_applies_the_rules(trips, fault, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SPANISH.replace("( 3, 3)", "( 4, 4)"), r"line 10: the edge \(4, 4\) lies on no round trip"),
+        (SPANISH.replace("( 3, 3)", "( 4, 4)"), r"lies on no round trip.*'4 to 4' \(line 10\)"),
         (SPANISH.replace("demanda 2", "demanda 6"), r"line 10: the edge \(3, 3\) has a demand of 6, above"),
         (SPANISH.replace("coste 10", "coste -1"), r"line 12: the edge \(1, 2\) has a cost of -1"),
         (SPANISH[: SPANISH.index("( 3, 3)")], "line 3: 3 required edges are announced, but 2 follow"),
@@ -127,7 +127,7 @@ def test_the_checker_applies_the_rules(trips, fault, tmp_path):
         (SPANISH.replace("( 3, 3)", "( 3, 9)"), "line 10: there is no vertex 9"),
         (SPANISH.replace("DEPOSITO : 1", "DEPOSITO : 4"), "the depot, 4, is at the end of no edge"),
         (SPANISH.replace(": 5", ": five"), "line 5: capacity .* must be one number"),
-        (STREETS.replace("0,no", "0,yes"), r"line 2: the edge \(2, 3\) lies on no round trip"),
+        (STREETS.replace("0,no", "0,yes"), r"lie on no round trip.*'2 to 3' \(line 2\)"),
         (STREETS.replace("yes", "2"), "line 4: one_way must be"),
         (STREETS.replace("10", "-10"), "line 3: the cost must be a number from 0"),
         (STREETS.replace("demand", "waste"), "line 1: there is no column 'demand'"),

@@ -91,9 +91,12 @@ def test_a_solution_counts_by_its_plan_when_the_nodes_have_other_numbers():
 def test_the_command_names_the_file_and_the_fault_of_a_plan_to_start_from(tmp_path, capsys):
     instance, problem = str(sample("cvrp", "square.vrp")), read_sample("cvrp")
     routes = first_plan(problem)["routes"]
-    problem.save_plan({"routes": routes[1:]}, short := tmp_path / "short.csv")
-    assert main(["solve", "cvrp", instance, "--initial", str(short)]) == 2
-    assert "short.csv, solution 1 is not a sequence of this problem: customer" in capsys.readouterr().err
+    problem.save_plan({"routes": [*routes, routes[0]]}, twice := tmp_path / "twice.csv")
+    assert main(["solve", "cvrp", instance, "--initial", str(twice)]) == 2
+    assert (
+        f"twice.csv, solution 1 is not a sequence of this problem: node {routes[0][1]} occurs 2"
+        in capsys.readouterr().err
+    )
 
 
 def test_a_users_table_has_ids_lists_and_modes_and_starts_another_search(tmp_path):

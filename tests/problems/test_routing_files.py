@@ -90,7 +90,7 @@ def test_geo_has_degrees_and_minutes(tmp_path):
     [
         (
             "C1\nVEHICLE\n2 9\nCUST NO. X Y DEMAND READY TIME  DUE DATE\n0 0 0 0 0 9",
-            "time windows.*recipes",
+            "time windows.*examples/delivery_day.py",
         ),
         ("StringID Type x y demand ReadyTime DueDate ServiceTime\nD0 d 0 0 0 0 9 0", "time windows.*recipes"),
         (VRP.replace("DEPOT_", "TIME_WINDOW_SECTION\n1 0 9\nDEPOT_"), "line 12: .*time windows"),
