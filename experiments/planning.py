@@ -85,7 +85,7 @@ def _noon(day: Any, seconds: float, seeds: range) -> None:
 
 
 def _ranked(day: Any, seconds: float, seeds: range) -> None:
-    class Counted(day.Day):  # type: ignore[name-defined,misc]
+    class Counted(day.Day):
         objectives = {"vans": "min", "cost": "min"}
 
         def finish(self, van: Any, state: Any) -> Any:

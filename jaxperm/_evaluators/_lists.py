@@ -183,10 +183,8 @@ class Lists(Form):
         self, problem: BaseProblem, rows: Int[np.ndarray, "rows L"]
     ) -> Float[np.ndarray, "rows M+C"]:
         """On the host."""
-        return (
-            np.array([_values(self.bare, problem, row) for row in rows], float)
-            + np.asarray(self.offsets)[None]
-        )
+        values = map(partial(_values, self.bare, problem), rows)
+        return np.array(list(values), float) + np.asarray(self.offsets)[None]
 
     def refuted(
         self, problem: BaseProblem, rows: Int[np.ndarray, "rows L"], true: Float[np.ndarray, "rows M+C"]

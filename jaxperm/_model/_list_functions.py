@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxperm._model._space import Space, list_count
 from jaxperm.kernels import PAD, either, store
+from jaxperm.kernels._arrays import placed
 from jaxperm.kernels.types import Genes, Index
 
 Totals = dict[str, Any]
@@ -54,6 +55,7 @@ def with_absences(space: Space, sequence: Genes, scores: Totals, absences: Total
     """`absences` has what it costs to leave each node out."""
     if not absences:
         return scores
-    is_there = jnp.zeros(space.nodes + 1, bool).at[space.split_modes(sequence)[0]].set(True)
+    nodes = jnp.where(sequence == PAD, space.nodes, sequence % space.nodes).astype(jnp.int32)
+    is_there = placed(jnp.zeros(space.nodes, bool), nodes, nodes >= 0)
     costs = {name: jnp.where(is_there[: len(own)], 0, own).sum() for name, own in absences.items()}
     return scores | {name: scores[name] + cost for name, cost in costs.items()}

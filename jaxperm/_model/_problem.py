@@ -39,6 +39,8 @@ class BaseProblem(SearchHooks):
     _scoring_methods: ClassVar[tuple[str, ...]] = ("evaluate",)
     _searched: tuple[str, ...] = ()
     _is_ranked = False
+    _is_a_revision = False
+    """Whether its first plans are good ones, which the search should only adjust."""
     _is_relaxed = False
     """Whether its space is looser than its rules, which only the search for lists then knows."""
     _has_only_defaults = True

@@ -1,14 +1,12 @@
 """A problem that stands for what is left to plan of another. This is all that the engine knows of it."""
 
-from collections.abc import Callable
-
 from jaxperm._model._list_functions import ListFunctions
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space
 
 
 class Remainder(BaseProblem):
-    _has_users_scores = _has_only_defaults = True
+    _has_users_scores = _is_a_revision = _has_only_defaults = True
 
     @property
     def exact_space(self) -> Space:
@@ -23,6 +21,6 @@ class Remainder(BaseProblem):
         """The other problem, with this one's arrays."""
         raise NotImplementedError
 
-    def adapted(self, functions: ListFunctions, first: Callable[..., object] | None = None) -> ListFunctions:
-        """Its own functions from those of the `whole`, or from any that take what `first` makes of it."""
+    def adapted(self, functions: ListFunctions) -> ListFunctions:
+        """Its own functions, from those of the `whole`."""
         raise NotImplementedError

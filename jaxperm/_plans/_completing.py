@@ -1,6 +1,8 @@
 """Makes a plan of an earlier instance fit today's, with each new node at its cheapest place."""
 
-from collections.abc import Callable, Mapping
+import math
+import time
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import takewhile
 from typing import Any
@@ -21,12 +23,20 @@ from jaxperm._support._errors import InputError, located
 from jaxperm._support._text import counted
 from jaxperm.kernels import on_host
 
+# Insertions may take so many seconds of the time limit, or half of it if that is more. A few are always made.
+_SECONDS, _SURE_INSERTIONS = 5.0, 16
+
+
+def insertion_deadline(started: float, limit: float | None) -> float:
+    """A time of `perf_counter`. A limit of 0 only asks to compile."""
+    return started + max(min(limit, _SECONDS), limit / 2) if limit else math.inf
+
 
 class Starts:
     """Turns the plans that a user wants to start from into sequences."""
 
-    def __init__(self, problem: BaseProblem, has_time: Callable[[], bool] = lambda: True) -> None:
-        self._problem, self._has_time, self._completer = problem, has_time, Completer(problem)
+    def __init__(self, problem: BaseProblem, deadline: float = math.inf) -> None:
+        self._problem, self._deadline, self._completer = problem, deadline, Completer(problem, deadline)
         self.notes: list[str] = []
         """On what had to be changed."""
 
@@ -55,8 +65,10 @@ class Starts:
             raise refusal
         own, space = found.problem, found.problem.space
         kept = conforming(space, match.rows)
-        rows = (self._completer if own is problem else Completer(own)).completed(kept, self._has_time)
-        self.notes += [note for note in changes_to(space, match, kept, rows) if note not in self.notes]
+        completer = self._completer if own is problem else Completer(own, self._deadline)
+        rows = completer.completed(kept)
+        notes = [*changes_to(space, match, kept, rows), *completer.notes]
+        self.notes += [note for note in notes if note not in self.notes]
         sequence = sequence_of(space, rows)
         return sequence if own is problem else problem._sequence_of(own.decode(sequence))
 
@@ -107,15 +119,17 @@ def _with_ends(space: Space, row: list[int]) -> list[int]:
 
 
 class Completer:
-    def __init__(self, problem: BaseProblem, space: Space | None = None) -> None:
+    def __init__(self, problem: BaseProblem, deadline: float, space: Space | None = None) -> None:
         """The `space` has the rules, if the problem's own is a looser one."""
         self.problem, self._space = problem, space or problem.space
+        self._deadline, self._insertions = deadline, 0
+        self.notes: list[str] = []
 
     @cached_property
     def _scorer(self) -> Scorer:
         return Scorer(self.problem, in_lists(self.problem, may_look=bool(self._space.lists)), self._space)
 
-    def completed(self, rows: Rows, has_time: Callable[[], bool]) -> Rows:
+    def completed(self, rows: Rows) -> Rows:
         """Takes rows that keep the rules. Nodes go in by their numbers, optional ones only if they pay.
 
         Once the time is up, each that is required only goes to the end of a short list.
@@ -123,20 +137,26 @@ class Completer:
         space, rows = self._space, [list(row) for row in rows]
         required, optional = _lacking(space, rows)
         # `evaluate` may only know whole plans, so each node then waits somewhere for its turn.
-        waits = bool(required) and has_time() and self._scorer.lists is None
+        waits = bool(required) and self._has_time() and self._scorer.lists is None
         for node in required if waits else ():
             _park(space, rows, node)
         for node in required:
             rows = without(space, rows, node) if waits else rows
-            if has_time() and len((offers := offers_for(self._scorer, rows, node)).rises):
+            if self._has_time() and len((offers := offers_for(self._scorer, rows, node)).rises):
                 carry_out(rows, offers.changes, best_of(offers.standings))
             else:
                 _park(space, rows, node)
-        for node in takewhile(lambda _: has_time(), optional):
+        for node in takewhile(lambda _: self._has_time(), optional):
             offers = offers_for(self._scorer, rows, node)
             if len(offers.rises) and offers.gains(best := best_of(offers.standings)):
                 carry_out(rows, offers.changes, best)
         return rows
+
+    def _has_time(self) -> bool:
+        self._insertions += 1
+        if self._insertions > _SURE_INSERTIONS and time.perf_counter() > self._deadline:
+            self.notes = ["the time was too short to try every place for each node that the plan lacked"]
+        return not self.notes
 
 
 def _lacking(space: Space, rows: Rows) -> tuple[list[int], list[int]]:

@@ -25,8 +25,9 @@ from jaxperm._plans._opening import has_a_code_of_its_own, opened, own_plan
 from jaxperm._plans._own_table import place_columns
 from jaxperm._plans._score import score
 from jaxperm._plans._scorers import InLists, Scorer, at_widest, in_lists
+from jaxperm._recognisers._finding import UNREADABLE
 from jaxperm._support._backend import require_own_process
-from jaxperm._support._errors import InputError
+from jaxperm._support._errors import InputError, ProblemError
 from jaxperm._support._text import named_numbers, printable
 from jaxperm._support._types import AnyPath
 from jaxperm._tracing._host_call import HostCall
@@ -275,8 +276,8 @@ def explainable(result: Result, problem: BaseProblem, lists: InLists | None = No
     """Names the faults of the best solution, and lets the result explain its plans."""
     best, instance = result.best, result.instance["data_sha256"]
     if not (best.feasible or problem._overrides("check") or has_a_code_of_its_own(problem)):
-        # A plan of another encoding may have no reading in this one.
-        with suppress(InputError):
+        # A plan of another encoding may have no reading in this one, which must not cost the result.
+        with suppress(ProblemError, *UNREADABLE):
             explanation = _of_lists(problem, best, lists, may_look=False)
             if {*explanation.breakdown.lists, *explanation.breakdown.absent} & set(problem.constraints):
                 best = replace(best, faults=explanation.faults or best.faults)

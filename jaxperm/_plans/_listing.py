@@ -46,7 +46,7 @@ class Names:
 
 
 def as_text(label: Label) -> str:
-    return str(label).removesuffix(".0")
+    return str(label).strip().removesuffix(".0")
 
 
 def enumerated(labels: Sequence[Any]) -> str:

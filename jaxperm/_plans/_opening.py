@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxperm._files.cells import is_frame
+from jaxperm._files.documents import to_json
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._result import Result, Solution
 from jaxperm._model._validation import given_sequence
@@ -37,7 +38,7 @@ def opened(problem: BaseProblem, given: Any, is_earlier: bool) -> Opened | None:
         return found and Opened(found[0], listing_in(found[0].space, found[1]))
     if is_a_table(given):
         return Opened(problem, read_listing(problem, given, is_earlier))
-    return Opened(problem, listing_in(problem.space, _usual_plan(problem, given)))
+    return Opened(problem, listing_in(problem.space, _usual_plan(problem, given, is_earlier)))
 
 
 def own_plan(problem: BaseProblem, given: Any) -> Mapping[str, Any]:
@@ -52,7 +53,7 @@ def own_plan(problem: BaseProblem, given: Any) -> Mapping[str, Any]:
     return problem.decode(given_sequence("this", problem, given))
 
 
-def _usual_plan(problem: BaseProblem, given: Any) -> Mapping[str, Any]:
+def _usual_plan(problem: BaseProblem, given: Any, is_earlier: bool) -> Mapping[str, Any]:
     space, given = problem.space, given.best if isinstance(given, Result) else given
     plan = given.plan if isinstance(given, Solution) else given
     if (
@@ -67,6 +68,19 @@ def _usual_plan(problem: BaseProblem, given: Any) -> Mapping[str, Any]:
             return plan
         if space.labels and ("lists" if space.lists else "sequence") in plan:
             return plan
+        if is_earlier and not _is_todays(problem, given):
+            raise InputError(
+                f"{type(problem).__name__}.decode gives plans of its own, which cannot be matched by label. "
+                "Give the earlier result's frame(), or what its space decodes"
+            )
     elif not space.lists and isinstance(plan, list | tuple) and any(isinstance(one, str) for one in plan):
         return {"sequence": plan}
     return space.decode(given_sequence("this", problem, given))
+
+
+def _is_todays(problem: BaseProblem, given: Solution | Mapping[str, Any]) -> bool:
+    try:
+        sequence = given_sequence("this", problem, given)
+    except InputError:
+        return False
+    return not isinstance(given, Solution) or to_json(problem.decode(sequence)) == to_json(given.plan)

@@ -17,7 +17,6 @@ from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import Reach, code_hash
 from jaxperm._tracing._jaxprs import constants, equations
 from jaxperm._tracing._snapshot import Snapshot
-from jaxperm.kernels._native import work
 
 # From here on, float32 no longer holds every whole number.
 _COARSE = 2**24
@@ -118,7 +117,7 @@ class Evaluation:
     @cached_property
     def work(self) -> int:
         """About how many array elements one call computes."""
-        return work(self.source.program.jaxpr, self.problem.space.max_length) + 1
+        return self.source.work(self.problem.space.max_length)
 
     @cached_property
     def is_float32(self) -> bool:

@@ -29,7 +29,7 @@ from jaxperm._structure._list_survey import surveyed
 from jaxperm._structure._probe import padded, run_once
 from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._elements import OpaqueError
-from jaxperm.kernels._native import fits_one_call, work
+from jaxperm.kernels._native import fits_one_call
 
 # Whole plans are checked for about so many array elements.
 _WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 2**28, 2, 4
@@ -124,7 +124,8 @@ def _suits(problem: BaseProblem) -> bool:
 def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
     """With the constant of each objective, if it gives the scores of some whole plans."""
     rng, signs = np.random.default_rng(0), signs_of(problem)
-    samples = min(max(_WORK // _work_of(problem), _FEWEST_SAMPLES), _MOST_SAMPLES)
+    work = problem._code.functions["evaluate"].work(problem.space.max_length)
+    samples = min(max(_WORK // work, _FEWEST_SAMPLES), _MOST_SAMPLES)
     rows = padded(problem.space, [random_sample(problem.space, rng) for _ in range(samples)])
     true = run_once(lambda own, rows: lax.map(lambda x: measure(own, x), rows), problem, rows)
     true = np.column_stack([sign * true[name].astype(float) for name, sign in signs.items()])
@@ -134,17 +135,13 @@ def _checked(problem: BaseProblem, form: Lists) -> Lists | None:
     return None if form.refuted(problem, rows, true) else form
 
 
-def _work_of(problem: BaseProblem) -> int:
-    return work(problem._code.functions["evaluate"].program.jaxpr, problem.space.max_length) + 1
-
-
 def _finding(problem: BaseProblem, form: Lists) -> Finding:
     evaluate, names = problem._code.functions["evaluate"], [*problem.searched, *problem.constraints]
     evaluator = Evaluator(
         scales=form.scales,
         tolerances=np.zeros(len(names), np.float32),
         dtypes=tuple(str(value_dtype(evaluate.outputs[name].dtype)) for name in names),
-        work=_work_of(problem),
+        work=evaluate.work(problem.space.max_length),
         sums=[None] * len(names),
         form=form,
     )

@@ -11,12 +11,12 @@ from jaxperm._model._result import Result, Solution, plain_number
 from jaxperm._model._space import bounds_of, defect, node_count
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import validate
-from jaxperm._plans._completing import Completer, changes_to, conforming
+from jaxperm._plans._completing import Completer, changes_to, conforming, insertion_deadline
 from jaxperm._plans._explanation import explainable
-from jaxperm._plans._listing import Listing, matched, sequence_of
+from jaxperm._plans._listing import Listing, Match, matched, sequence_of
 from jaxperm._plans._opening import opened
-from jaxperm._plans._pins import pins_of
-from jaxperm._plans._revision import MOVED, TOTAL, Revision
+from jaxperm._plans._pins import Pins, pins_of
+from jaxperm._plans._revision import Revision
 from jaxperm._plans._score import program_of
 from jaxperm._running._history import delayed
 from jaxperm._running._host_loop import Callback
@@ -80,53 +80,51 @@ def replan(
         require_choice("way to count moved stops", moved, ["objective"])
     else:
         moved = real_number("the price of a moved stop", moved, 0)
-    room, seconds = whole_number("room", room, 0, _MOST_ROOM), stop and stop.seconds
-    cache_folder()
-    with on_host():
-        with located("the earlier plan"):
-            whole, listing = _in_lists(problem, earlier)
-            match = matched(space := whole.space, listing)
-        pins = pins_of(space, listing, pin_starts, pin_nodes, pin_lists)
-        revision = Revision(whole, match.rows, pins, moved, room)
-        if not revision._shows_its_reads:
-            program_of(whole)
-        kept = conforming(revision.space, revision.free_rows(match.rows))
-        completer = Completer(revision._relaxed() or revision, revision.space)
-        rows = completer.completed(kept, lambda: not seconds or time.perf_counter() - started < seconds)
-    before, after = (revision.whole_rows(sequence_of(revision.space, one)) for one in (kept, rows))
-    if fault := defect(space, sequence_of(space, after)):
-        raise InputError(f"the pinned stops break a rule of the space: {fault}")
-    if not bounds_of(revision.space)[1][: node_count(revision.space)].any():
-        algorithm, stop = _NO_SEARCH, Stop(generations=0)
+    room, limit = whole_number("room", room, 0, _MOST_ROOM), stop.seconds if stop else None
+    with located("the earlier plan"):
+        whole, listing = _in_lists(problem, earlier)
+        match = matched(whole.space, listing)
+    pins = pins_of(whole.space, listing, pin_starts, pin_nodes, pin_lists)
+    revision, first, notes = _revision(whole, match, pins, moved, room, insertion_deadline(started, limit))
     spent = time.perf_counter() - started
-    if stop and stop.seconds:
-        stop = dataclasses.replace(stop, seconds=max(stop.seconds - spent, 1e-9))
-    first = Solution(True, {}, revision.space.decode(sequence_of(revision.space, rows)))
-    result, _ = searched(
-        revision.starting_from(rows),
-        stop,
-        algorithm,
-        seed,
-        [first],
-        callback,
-        progress,
-        batching,
-        False,
-        checkpoint,
-    )
-    solutions = [_of_the_whole(problem, whole, revision, one, moved) for one in result.solutions]
-    limits = result.configuration["stop"] | (
-        {"seconds": seconds} if seconds and stop and stop.seconds else {}
-    )
+    if not bounds_of(revision.space)[1][: node_count(revision.space)].any():
+        algorithm, stop, limit = _NO_SEARCH, Stop(generations=0), None
+    elif stop and limit:
+        stop = dataclasses.replace(stop, seconds=max(limit - spent, 1e-9))
+    options = algorithm, seed, [first], callback, progress, batching, False, checkpoint
+    result, _ = searched(revision, stop, *options)
+    limits = result.configuration["stop"] | ({"seconds": limit} if limit else {})
     result = dataclasses.replace(
         delayed(result, spent),
         problem=type(problem).__name__.lower(),
-        solutions=non_dominated(revision, solutions),
-        notes=(*changes_to(space, match, before, after), *result.notes),
+        solutions=non_dominated(
+            revision, [_of_the_whole(problem, whole, revision, one) for one in result.solutions]
+        ),
+        notes=(*notes, *result.notes),
         configuration=result.configuration | {"stop": limits, "moved": moved},
         instance={"data_sha256": data_hash(problem)},
     )
     return explainable(result, problem)
+
+
+@on_host()
+def _revision(
+    whole: BaseProblem, match: Match, pins: Pins, moved: float | str, room: int, deadline: float
+) -> tuple[Revision, dict[str, Any], list[str]]:
+    """With its first plan, and notes on how that differs from the earlier one."""
+    cache_folder()
+    revision = Revision(whole, match.rows, pins, moved, room)
+    if not revision._shows_its_reads:
+        # This looks for them in the whole problem instead.
+        program_of(whole)
+    completer = Completer(revision._relaxed() or revision, deadline, revision.space)
+    kept = conforming(revision.space, revision.free_rows(match.rows))
+    rows = completer.completed(kept)
+    before, after = (revision.whole_rows(sequence_of(revision.space, one)) for one in (kept, rows))
+    if fault := defect(whole.space, sequence_of(whole.space, after)):
+        raise InputError(f"the pinned stops break a rule of the space: {fault}")
+    notes = [*changes_to(whole.space, match, before, after), *completer.notes]
+    return revision.starting_from(rows), revision.space.decode(sequence_of(revision.space, rows)), notes
 
 
 def _in_lists(problem: BaseProblem, earlier: Any) -> tuple[BaseProblem, Listing]:
@@ -138,18 +136,13 @@ def _in_lists(problem: BaseProblem, earlier: Any) -> tuple[BaseProblem, Listing]
 
 
 def _of_the_whole(
-    problem: BaseProblem, whole: BaseProblem, revision: Revision, solution: Solution, moved: float | str
+    problem: BaseProblem, whole: BaseProblem, revision: Revision, solution: Solution
 ) -> Solution:
     """Any checker has the last word."""
     sequence = sequence_of(whole.space, revision.whole_rows(solution.sequence))
-    plan, objectives, faults = whole.decode(sequence), dict(solution.objectives), solution.faults
+    plan, objectives, faults = whole.decode(sequence), solution.objectives, solution.faults
     if verdict := problem.check(plan):
-        first = next(iter(problem.searched))
-        objectives |= {name: plain_number(value) for name, value in verdict.objectives.items()}
-        if not isinstance(moved, str) and moved > 0 and objectives[first] is not None:
-            objectives[TOTAL] = objectives[first] + objectives[MOVED] * (
-                moved if problem.searched[first] == "min" else -moved
-            )
-        faults = tuple(verdict.faults)
+        values = revision.with_price(objectives | dict(verdict.objectives))
+        objectives, faults = {name: plain_number(values[name]) for name in objectives}, tuple(verdict.faults)
     sequence = sequence if whole is problem else problem._sequence_of(plan)
     return Solution(not faults, objectives, plan, faults, tuple(sequence.tolist()))

@@ -14,7 +14,7 @@ from jaxperm._model._repair_policy import Repair
 from jaxperm._model._result import Result
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import precision_for
-from jaxperm._plans._completing import Starts
+from jaxperm._plans._completing import Starts, insertion_deadline
 from jaxperm._plans._explanation import explainable
 from jaxperm._plans._scorers import InLists
 from jaxperm._precision._evaluation import Precision
@@ -100,7 +100,7 @@ def searched(
     def clock() -> float:
         return time.perf_counter() - started
 
-    starts = Starts(encoded, lambda: stop.seconds == 0 or clock() < stop._deadline)
+    starts = Starts(encoded, insertion_deadline(started, stop.seconds))
     given = starts.of_all(initial)
     remarks += starts.notes
     with (

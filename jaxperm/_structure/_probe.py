@@ -18,7 +18,7 @@ from jaxperm._tracing._graph import Graph, Node
 from jaxperm._tracing._jaxprs import REARRANGING, bound
 from jaxperm._tracing._snapshot import Code
 from jaxperm.kernels import PAD
-from jaxperm.kernels._native import COMPILER_OPTIONS, HASTY_OPTIONS, work
+from jaxperm.kernels._native import COMPILER_OPTIONS, HASTY_OPTIONS
 
 Rows = Int[np.ndarray, "rows L"]
 _MOST_TERMS = 8
@@ -113,10 +113,11 @@ class HostFunction:
 
 class Probe:
     def __init__(self, problem: BaseProblem, apply: Callable[..., Any]) -> None:
-        self.problem, program = problem, problem._code.functions["evaluate"].program
+        evaluate = problem._code.functions["evaluate"]
+        self.problem, program = problem, evaluate.program
         length, leaves = problem.space.max_length, jax.tree.leaves(problem)
         self.graph = Graph(program, [*leaves, np.arange(length)], apply)
-        self.scores, self.work = scores_in(problem, self.graph), work(program.jaxpr, length) + 1
+        self.scores, self.work = scores_in(problem, self.graph), evaluate.work(length)
         layout = jax.tree.structure(problem)
 
         def terms(data: list[Any], x: Any) -> list[Any]:

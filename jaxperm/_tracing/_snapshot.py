@@ -20,6 +20,7 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from jaxperm._support._errors import ProblemError
 from jaxperm._tracing._code_hash import array_pieces, code_hash
 from jaxperm._tracing._jaxprs import CALLS, equations, is_program, opened, programs
+from jaxperm.kernels._native import work
 
 # JAX keeps the traces of jitted helpers and of loop bodies, and would not see that a global has changed.
 _moment, _moments = jax.make_user_context(), itertools.count()
@@ -80,6 +81,10 @@ class Snapshot:
     def digest(self) -> str:
         """Covers every operation and constant, but not what a call back into Python does."""
         return digest_of(*opened(self.program), str(jax.tree.structure(self.outputs)))
+
+    def work(self, trips: int) -> int:
+        """About how many array elements it computes, if each of its while loops makes so many trips."""
+        return work(self.program.jaxpr, trips) + 1
 
     @cached_property
     def primitives(self) -> set[str]:

@@ -102,8 +102,11 @@ class BredLists(OnLists):
         x, y = (jax.tree.map(lambda rows: rows[at], plans) for at in (0, 1))  # noqa: B023
         child = either(is_fresh, x, exchanged_lists(random.derive(key, 1), self.form, x, y, self.lists))
         # The best of the first population may be a plan that the user gave. All other fresh cycles build one.
-        child = child._replace(lists=jnp.where(is_fresh & (number > 0), OUT, child.lists))
+        child = child._replace(
+            lists=jnp.where(is_fresh & (number > 0) & (not search.problem._is_a_revision), OUT, child.lists)
+        )
         heat = jnp.where(is_fresh, 1, _LEAST_HEAT + (_MOST_HEAT - _LEAST_HEAT) * random.uniform(key, 0))
+        heat = 1 - self.stage(search, 1 - heat)
         return ListChain(child, chain.climate, 1 - heat, 1.001 * heat / self._generations_in_a_cycle(search))
 
     def _generations_in_a_cycle(self, search: Search) -> int:

@@ -33,7 +33,9 @@ class DividedLists(OnePlan):
         return suggesting(search, improve_limit=search.algorithm.population, improve_steps=self.usual_moves)
 
     def init(self, search: Search, population: Population) -> Underway:
-        """Every item is out, so that the first generation builds a plan."""
+        """Every item is out, so that the first generation builds a plan, unless that is to be revised."""
+        if search.problem._is_a_revision:
+            return Underway(self.plan_of(search, population.genes[0]), self.first_climates(search))
         blank = Plan(
             jnp.full(self.items, OUT, jnp.int32), jnp.zeros(self.items, jnp.int32), self.form.items.nodes
         )
@@ -41,9 +43,13 @@ class DividedLists(OnePlan):
 
     def advanced(self, key: Key, search: Search, now: Underway, timing: Timing) -> tuple[Underway, Plan]:
         algorithm, batching, walk = search.algorithm, search.batching, self.walk(search)
-        members, are_long = chain_count(algorithm), self._has_long_lists(now.plan)
+        members, are_long = (
+            chain_count(algorithm),
+            self._has_long_lists(now.plan) & (not search.problem._is_a_revision),
+        )
         before, after = (jnp.where(are_long, one**_LINGERING, one) for one in (timing.before, timing.after))
-        span, toll = (before, after), jnp.where(are_long, jnp.float32(_TOLL), 0)
+        span = self.stage(search, before), self.stage(search, after)
+        toll = jnp.where(are_long, jnp.float32(_TOLL), 0)
         divide = partial(divided, form=self.form, lists=self.lists, members=members)
         owners = batching.once(divide, random.derive(key, members), now.plan)
 

@@ -58,7 +58,10 @@ class ListFront(OnLists):
         scales = self.form.scales[:objectives]
         ranges = jnp.maximum(jnp.nan_to_num(offsets.max(axis=0)), scales)
 
-        steps, span = algorithm.improve_steps, (_SKIPPED + (1 - _SKIPPED) * timing.after,) * 2
+        steps, span = (
+            algorithm.improve_steps,
+            (jnp.maximum(_SKIPPED + (1 - _SKIPPED) * timing.after, self.stage(search, timing.after)),) * 2,
+        )
 
         def annealed_from(key: Key, plan: Plan, climate: Climate, starts_afresh: Flag) -> Annealed:
             if in_sweeps(algorithm):
@@ -82,7 +85,12 @@ class ListFront(OnLists):
             at = jnp.where(random.chance(own, -1, _STARTS_ANYWHERE), random.below(own, -2, size), best)
             plan = self.plan_of(search, load(front.genes, at))
             climate = climate._replace(weights=jnp.append(weights, climate.weights[objectives:]))
-            outcome = annealed_from(random.derive(own, 0), plan, climate, (generations == 0) & (row > 0))
+            outcome = annealed_from(
+                random.derive(own, 0),
+                plan,
+                climate,
+                (generations == 0) & (row > 0) & (not problem._is_a_revision),
+            )
             plans = jax.tree.map(lambda *both: jnp.stack(both), outcome.best, outcome.last)
             return outcome.climate, lax.map(partial(self.genes_of, search), plans)
 

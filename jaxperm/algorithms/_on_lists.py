@@ -11,11 +11,13 @@ from jaxperm._list_search._plans import Plan, genes_of, plan_of
 from jaxperm._model._space import gene_dtype, list_count
 from jaxperm.algorithms._search import Method, Search, Survival, chain_count
 from jaxperm.kernels import iota
-from jaxperm.kernels.types import Genes
+from jaxperm.kernels.types import Genes, Share
 
 # About a tenth of a second on a CPU core, with up to so many stops on a list.
 _MOVES, _SHORT_LIST, _FEWEST_MOVES = 4096, 64, 256
 _WORK_IN_A_GENERATION, _MOST_LONGER = 2**24, 16
+
+_SKIPPED_IN_A_REVISION = 0.5
 _TRIPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 2048, 8, 64
 
 
@@ -67,6 +69,14 @@ class OnLists(Method):
         moves = max(_FEWEST_MOVES, _MOVES * _SHORT_LIST // stops // (4 if self.form.widths else 1))
         # Each generation ends in a call of `evaluate`, whose rows may be as long as the whole sequence.
         return moves * min(max(self._evaluator.work // _WORK_IN_A_GENERATION, 1), _MOST_LONGER)
+
+    def stage(self, search: Search, share: Share) -> Share:
+        """Where a schedule is after this share of the time. Heat would lose what a revision starts from."""
+        return (
+            _SKIPPED_IN_A_REVISION + (1 - _SKIPPED_IN_A_REVISION) * share
+            if search.problem._is_a_revision
+            else share
+        )
 
     def first_climates(self, search: Search) -> Climate:
         first = Climate.first(self.form)

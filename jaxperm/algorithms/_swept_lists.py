@@ -27,7 +27,8 @@ class SweptLists(OnePlan):
 
     def advanced(self, key: Key, search: Search, now: Underway, timing: Timing) -> tuple[Underway, Plan]:
         size = search.algorithm.improve_steps, chain_count(search.algorithm)
-        outcome = swept(key, self.form, self.walk(search), now, size, (timing.before, timing.after))
+        span = self.stage(search, timing.before), self.stage(search, timing.after)
+        outcome = swept(key, self.form, self.walk(search), now, size, span)
         return Underway(outcome.last, outcome.climate), outcome.best
 
     def parts(self, search: Search) -> dict[str, str]:

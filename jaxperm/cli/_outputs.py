@@ -47,5 +47,5 @@ def write_plan(options: Namespace, out: Path, plan: Any, problem: Any) -> None:
     # It needs JAX, which checking a built-in problem does without.
     from jaxperm._plans._explanation import explained
 
-    # A look for lists would take a search past its time.
-    explained(problem, plan, may_look=options.command != "solve").save(out)
+    # A look for lists would take a search past its time, but a workbook's reasons are slow without them.
+    explained(problem, plan, may_look=options.command != "solve" or ending_of(out) == ".xlsx").save(out)

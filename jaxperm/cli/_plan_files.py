@@ -30,8 +30,7 @@ def as_plan(stored: dict[str, Any], objectives: dict[str, Any]) -> Solution | Pa
 
 
 def _added_by_replanning(configuration: Any) -> list[str]:
-    moved = configuration.get("moved") if isinstance(configuration, dict) else None
-    return [] if moved is None else ["moved"] if moved in (0, "objective") else ["moved", "total"]
+    return ["moved", "with_moves"] if isinstance(configuration, dict) and "moved" in configuration else []
 
 
 def _solutions(path: Path, problem: str) -> list[dict[str, Any]]:

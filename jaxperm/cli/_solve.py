@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import math
 import sys
 import time
 import warnings
@@ -23,7 +22,7 @@ from jaxperm._files.writing import write_text
 from jaxperm._model._result import Result, Solution, result_text, settings_in_use
 from jaxperm._model._stop import Stop
 from jaxperm._model._validation import validate
-from jaxperm._plans._completing import Starts
+from jaxperm._plans._completing import Starts, insertion_deadline
 from jaxperm._running._configuration import Configuration, changed_algorithm, read_configuration, solved
 from jaxperm._running._history import delayed
 from jaxperm._running._plugins import read_problem
@@ -105,8 +104,7 @@ def _fresh_search(options: Namespace, problem: Problem, settings: Configuration)
     if any(getattr(options, name) is not None for name in (*_PINS, "moved")):
         raise InputError("pins and --moved need the earlier plan. Give it with --replan")
     encoded, preset = settings.applied_to(problem)
-    deadline = options.started + (preset.stop.seconds or math.inf)
-    starts, initial = Starts(encoded, lambda: time.perf_counter() < deadline), []
+    starts, initial = Starts(encoded, insertion_deadline(options.started, preset.stop.seconds)), []
     for path in options.initial:
         for at, stored in enumerate(plans_in(options, path, problem), 1):
             sequence = starts.of(f"{path}, solution {at}", as_plan(stored, {}))

@@ -61,7 +61,9 @@ def title_of(chosen: Solution) -> str:
 
 def usual_stops(problem: Problem, chosen: Solution) -> Stops | None:
     """None for a problem that draws its plans itself."""
-    return None if problem._overrides("draw") else Stops(problem, chosen)
+    return (
+        Stops(problem, chosen) if problem._overrides("evaluate") and not problem._overrides("draw") else None
+    )
 
 
 def solution(problem: Problem, solution: Solution | Result, *, ax: Axes | None = None) -> Axes:

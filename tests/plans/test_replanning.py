@@ -14,7 +14,7 @@ from jaxperm.problems.evrp import EVRP
 from lists import fleet_models as models
 from support import SMALL, quick_only, sample, slow
 
-from jaxperm import InputError, ListProblem, Problem, Space, Stop, explain, replan, score, solve
+from jaxperm import InputError, ListProblem, Memetic, Problem, Space, Stop, explain, replan, score, solve
 from jaxperm._model._space import bounds_of, defect, node_count
 from jaxperm._model._user_code import evaluated
 from jaxperm._plans._completing import Starts, conforming
@@ -161,7 +161,7 @@ def test_what_is_left_to_plan_is_just_the_plans_that_keep_the_pins(name):
 @pytest.mark.parametrize("name", SPACES)
 def test_any_earlier_plan_is_made_to_keep_the_rules(name):
     space, rng = SPACES[name], np.random.default_rng(0)
-    starts = Starts(Tour(space), has_time=lambda: False)
+    starts = Starts(Tour(space), deadline=0)
     for _ in range(40):
         nodes = rng.permutation(node_count(space))[: rng.integers(1, node_count(space) + 1)].tolist()
         cut = rng.integers(len(nodes) + 1)
@@ -192,7 +192,7 @@ def test_pinned_stops_count_in_the_scores(kind):
     scores = jax.jit(jax.vmap(evaluated, (None, 0)))(revision, padded(revision.space, sequences))
     for at, lists in enumerate(map(revision.whole_rows, sequences)):
         (cost, *excesses), moves = model.reference(lists), moved(EARLIER, lists)
-        assert [scores[name][at] for name in ("cost", "moved", "total", "late", "overload")] == [
+        assert [scores[name][at] for name in ("cost", "moved", "with_moves", "late", "overload")] == [
             cost,
             moves,
             cost + 3 * moves,
@@ -288,6 +288,7 @@ def test_a_second_replanning_with_other_nodes_and_pins_compiles_nothing(compiled
         ("StopByStop", {"algorithm": SMALL}),
         slow("StopByStop", {}),
         slow("StopByStop", {"batching": "vmap"}),
+        slow("StopByStop", {"algorithm": Memetic(sweeps=True)}),
         slow("Vmapped", {}),
         slow("Sorting", {}),
         slow("AsAWhole", {}),
@@ -307,7 +308,7 @@ def test_moves_have_their_price_under_any_search(kind, options):
     )
     assert_pins_hold(model, result, [6])
     cost, moves, total = result.best.objectives.values()
-    assert total == cost + 2.5 * moves <= result.history[0].best["total"]
+    assert total == cost + 2.5 * moves <= result.history[0].best["with_moves"]
     assert options or "ruin and recreate" in result.structure["used"]
 
 
