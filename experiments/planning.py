@@ -1,6 +1,6 @@
-"""The worked examples as a planner meets them: a mistyped window, noon, and ranked objectives.
+"""The worked examples as a planner meets them: a mistyped window, noon, ranks, and a limit on minutes.
 
-python -m experiments.planning {typo,noon,ranked}
+python -m experiments.planning {typo,noon,ranked,minutes}
 """
 
 import argparse
@@ -12,7 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import networkx
+import numpy as np
 import pandas as pd
+from jaxperm.problems.carp import CARP
 
 from experiments._machine import describe, table_head, table_row
 from jaxperm import Stop, explain, replan, solve
@@ -114,8 +117,27 @@ def _ranked(day: Any, seconds: float, seeds: range) -> None:
         )
 
 
+def _minutes(day: Any, seconds: float, seeds: range) -> None:
+    rng, streets = (
+        np.random.default_rng(0),
+        pd.DataFrame(networkx.grid_2d_graph(26, 26).edges, columns=["from", "to"]),
+    )
+    streets = streets.map("{0[0]}-{0[1]}".format).assign(cost=rng.integers(150, 400, len(streets)))
+    streets = streets.assign(
+        demand=streets.cost // 8 * (rng.random(len(streets)) < 0.5), minutes=streets.cost / 500
+    )
+    table_head(f"{np.count_nonzero(streets.demand)} streets to serve", "Cost with each seed")
+    for title, limit in (("without a limit", None), ("with a limit on the minutes", 1000)):
+        own = streets if limit else streets.drop(columns="minutes")
+        town = CARP(own, "2-4", 4000, max_minutes=limit).optimising("cost")
+        costs = (
+            solve(town, Stop(seconds=1.5 * seconds), seed=seed).best.objectives["cost"] for seed in seeds
+        )
+        table_row(title, ", ".join(f"{cost:,}" for cost in costs))
+
+
 def main() -> None:
-    tables = {"typo": _typo, "noon": _noon, "ranked": _ranked}
+    tables = {"typo": _typo, "noon": _noon, "ranked": _ranked, "minutes": _minutes}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--seconds", type=float, default=20)

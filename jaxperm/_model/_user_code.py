@@ -14,7 +14,7 @@ from jaxperm._model._population import VIOLATION_RANGE, Scores
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import gene_dtype
 from jaxperm._support._errors import InputError, ProblemError
-from jaxperm._tracing._snapshot import note_dead_code
+from jaxperm._tracing._snapshot import note_details
 from jaxperm.kernels.types import Genes
 
 _ASK_TELL = "To keep code that is not written in JAX, use jaxperm.AskTell."
@@ -73,11 +73,10 @@ def evaluated(problem: BaseProblem, sequence: Genes) -> dict[str, Shaped[Array, 
     """Calls the user's own Python."""
     returned = traced(problem, problem.evaluate, sequence)
     values = _named_values(problem, returned)
-    if isinstance(returned, Mapping) and len(returned) > len(values):
-        note_dead_code()
     # A look for structure traces shorter sequences, whose arrays have other shapes.
-    if len(sequence) == problem.space.max_length:
-        _items_in(problem, returned)
+    is_whole, has_more = len(sequence) == problem.space.max_length, _parts(problem, returned)[1]
+    if _items_in(problem, returned) if is_whole else has_more:
+        note_details()
     return values
 
 

@@ -272,13 +272,17 @@ def _of_lists(
     return OfLists(found.problem, match.rows, lists, may_look)
 
 
-def explainable(result: Result, problem: BaseProblem, lists: InLists | None = None) -> Result:
-    """Names the faults of the best solution, and lets the result explain its plans."""
+def explainable(
+    result: Result, problem: BaseProblem, names_faults: bool, lists: InLists | None = None
+) -> Result:
+    """Lets the result explain its plans, and perhaps names the faults of the best."""
     best, instance = result.best, result.instance["data_sha256"]
-    if not (best.feasible or problem._overrides("check") or has_a_code_of_its_own(problem)):
+    if names_faults and not (best.feasible or problem._overrides("check") or has_a_code_of_its_own(problem)):
         # A plan of another encoding may have no reading in this one, which must not cost the result.
         with suppress(ProblemError, *UNREADABLE):
-            explanation = _of_lists(problem, best, lists, may_look=False)
+            explanation = _of_lists(
+                problem, best, lists, may_look=lists is None and bool(problem.space.lists)
+            )
             if {*explanation.breakdown.lists, *explanation.breakdown.absent} & set(problem.constraints):
                 best = replace(best, faults=explanation.faults or best.faults)
     named = replace(result, solutions=(best, *result.solutions[1:]))

@@ -28,7 +28,10 @@ def _obstacles(scorer: Scorer, rows: Rows, breakdown: Breakdown) -> Iterator[lis
     counts, breaks = np.bincount(nodes, minlength=len(labels)), np.zeros(len(nodes), bool)
     for name in problem.constraints:
         breaks |= breakdown.stops.get(name, 0) > 0
-    culprits = [node for node in np.unique(nodes[breaks])[:_MOST_CULPRITS] if node not in space.ends]
+    # `evaluate` alone cannot tell how the plan would fare without a node that it needs.
+    culprits = [
+        node for node in np.unique(nodes[breaks])[:_MOST_CULPRITS] if scorer.lists and node not in space.ends
+    ]
     for node in [*culprits, *np.flatnonzero((counts == 0) & (upper > 0))]:
         offers, is_out = offers_for(scorer, without(space, rows, node), node), not counts[node]
         if not len(offers.rises):

@@ -41,6 +41,15 @@ class History:
     def entries(self) -> tuple[Progress, ...]:
         return tuple(self._kept)
 
+    @property
+    def can_name_faults(self) -> bool:
+        """Whether anything tells at which node or list a constraint is broken."""
+        check, has_lists = self.program.precision_check, bool(self.examination and self.examination.lists)
+        return bool(
+            check
+            and (has_lists or self.program.source._follows_from_lists or check.evaluation.source.has_details)
+        )
+
     def copy(self) -> "History":
         return replace(self, _kept=list(self._kept))
 

@@ -228,7 +228,7 @@ class HostLoop:
         solutions = run.history.latest.front_size * run.history.search.algorithm.islands
         saving = checkpointer.seconds_to_save * (1 + checkpointer.is_due(run)) if checkpointer else 0
         naming = 0.0
-        if run.history.latest.violation and run.program.precision_check:
+        if run.history.latest.violation and run.history.can_name_faults:
             naming = min(_SECONDS_TO_NAME_FAULTS, _MOST_FOR_NAMING * run.stop._deadline)
         return run.stop._deadline - run.clock() - self._seconds_per_solution * solutions - saving - naming
 

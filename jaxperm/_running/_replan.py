@@ -92,7 +92,7 @@ def replan(
     elif stop and limit:
         stop = dataclasses.replace(stop, seconds=max(limit - spent, 1e-9))
     options = algorithm, seed, [first], callback, progress, batching, False, checkpoint
-    result, _ = searched(revision, stop, *options)
+    result, history = searched(revision, stop, *options)
     limits = result.configuration["stop"] | ({"seconds": limit} if limit else {})
     result = dataclasses.replace(
         delayed(result, spent),
@@ -104,7 +104,7 @@ def replan(
         configuration=result.configuration | {"stop": limits, "moved": moved},
         instance={"data_sha256": data_hash(problem)},
     )
-    return explainable(result, problem)
+    return explainable(result, problem, history.can_name_faults)
 
 
 @on_host()

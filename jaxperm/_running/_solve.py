@@ -69,8 +69,12 @@ def solve(
         checkpoint: Where the search is saved, and whether it resumes from there.
     """
     options = algorithm, seed, initial, callback, progress, batching, repair, checkpoint
-    result, lists = searched(problem, stop, *options)
-    return explainable(result, problem, lists)
+    result, history = searched(problem, stop, *options)
+    functions = (
+        history.examination.lists if history.examination and history.program.source is problem else None
+    )
+    lists = functions and InLists(history.program.problem, functions)
+    return explainable(result, problem, history.can_name_faults, lists)
 
 
 def searched(
@@ -84,8 +88,7 @@ def searched(
     batching: str,
     repair: Repair | bool,
     checkpoint: Checkpoint | None,
-) -> tuple[Result, InLists | None]:
-    """Also gives any lists that were found."""
+) -> tuple[Result, History]:
     started = time.perf_counter()
     call = Call.of(problem, algorithm, stop, batching, repair)
     policy, remarks = _applicable(call.preset.repair, call.request)
@@ -152,9 +155,7 @@ def searched(
                 remarks.append(f"a short cut misled the search {when}; it went on with `evaluate`")
         result = _with_repair(result, encoded, dispatcher)
     seconds = round(history.earlier_seconds + clock(), 4)
-    functions = examination.lists if examination and encoded is problem else None
-    result = dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds)
-    return result, functions and InLists(program.problem, functions)
+    return dataclasses.replace(result, problem=type(problem).__name__.lower(), seconds=seconds), history
 
 
 def _applicable(policy: Repair | None, algorithm: Algorithm) -> tuple[Repair | None, list[str]]:

@@ -24,12 +24,15 @@ from jaxperm.kernels._native import work
 
 # JAX keeps the traces of jitted helpers and of loop bodies, and would not see that a global has changed.
 _moment, _moments = jax.make_user_context(), itertools.count()
-_has_dead_code = ContextVar("has dead code", default=False)
+_has_details = ContextVar("has details", default=False)
 # Their other functions are rules for transformations, which must not change what they compute.
 _WITH_RULES = {*CALLS, "custom_vmap_call"}
 
 
 class Snapshot:
+    has_details = False
+    """Whether the function also computed arrays for the host, which are no part of its results."""
+
     def __init__(self, function: Callable[..., Any], *args: Any, wide: bool | None = None) -> None:
         """Of the arguments, only shapes and types count. By default it is as wide as JAX now is."""
         leaves, structure = jax.tree.flatten(args)
@@ -47,12 +50,14 @@ class Snapshot:
         ):
             warnings.filterwarnings("ignore", "Explicitly requested dtype|scatter inputs have incompatible")
             trace: Any = jax.make_jaxpr(flat, return_shape=True)
-            token = _has_dead_code.set(False)
+            token = _has_details.set(False)
             try:
                 program, self.outputs = trace(*map(_shape_of, leaves))
-                program = _pruned(program) if _has_dead_code.get() else program
+                self.has_details = _has_details.get()
             finally:
-                _has_dead_code.reset(token)
+                _has_details.reset(token)
+        # Stored hashes cover every operation of a function without details, so only others can be pruned.
+        program = _pruned(program) if self.has_details else program
         # JAX only refers to the user's arrays, which may yet be changed in place.
         self.program = _with_constants(
             program, lambda one: one if isinstance(one, jax.Array) else np.array(one)
@@ -107,9 +112,9 @@ class Snapshot:
         )
 
 
-def note_dead_code() -> None:
-    """The snapshot now being taken drops what its results do not need. Others keep it, for stored hashes."""
-    _has_dead_code.set(True)
+def note_details() -> None:
+    """For the snapshot that is being taken."""
+    _has_details.set(True)
 
 
 def _pruned(program: Any) -> Any:

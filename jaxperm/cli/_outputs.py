@@ -24,6 +24,8 @@ def require_fresh(options: Namespace, *further_inputs: Path | None) -> None:
             remember_input(given)
     for out in options.outs:
         require_writable(out)
+        if out.name.lower().endswith(".xlsx.gz"):
+            raise InputError(f"{out}: a workbook is compressed already, so leave out the .gz")
         if ending_of(out) == ".geojson" and not holds_one_plan(options, out):
             raise InputError(
                 f"{out}: plans of this problem cannot be written as {ending_of(out)}. Give a .csv file"
