@@ -1,5 +1,6 @@
 """A plan in the user's labels, which need not fit today's instance, and how it is matched to that."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -46,7 +47,8 @@ class Names:
 
 
 def as_text(label: Label) -> str:
-    return str(label).strip().removesuffix(".0")
+    """One file may have an accent as a character of its own, and another as part of its letter."""
+    return unicodedata.normalize("NFC", str(label)).strip().removesuffix(".0")
 
 
 def enumerated(labels: Sequence[Any]) -> str:
