@@ -56,10 +56,10 @@ def _validate_leaf(place: str, leaf: Any) -> None:
         )
 
 
-def initial_items(initial: Any) -> Iterable[Any]:
+def initial_items(initial: Any) -> list[Any]:
     """Also takes a result, or one solution or plan."""
     if isinstance(initial, Result | Solution | Mapping):
-        return initial.solutions if isinstance(initial, Result) else [initial]
+        return list(initial.solutions) if isinstance(initial, Result) else [initial]
     require_kind("initial", initial, Iterable, "a list of sequences, or a result's `solutions`")
     return list(initial)
 

@@ -14,7 +14,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._result import Result, Solution
 from jaxperm._model._space import Space, bounds_of, list_count, node_count
 from jaxperm._model._validation import given_sequence, initial_items
-from jaxperm._plans._listing import Match, Names, Rows, enumerated, matched, sequence_of
+from jaxperm._plans._listing import Match, Names, Rows, enumerated, matched, rows_in, sequence_of
 from jaxperm._plans._opening import has_a_code_of_its_own, is_a_table, opened, own_plan
 from jaxperm._plans._places import best_of, carry_out, companions, offers_for, places_for, without
 from jaxperm._plans._scorers import Scorer, in_lists
@@ -42,7 +42,18 @@ class Starts:
 
     def of_all(self, initial: Any) -> list[Nodes]:
         items = [initial] if is_a_table(initial) else initial_items(initial)
-        return [self.of(f"initial[{at}]", given) for at, given in enumerate(items)]
+        sequences = [self.of(f"initial[{at}]", given) for at, given in enumerate(items)]
+        is_a_plan = bool(items) and isinstance(items[0], Result | Solution | Mapping)
+        return sequences + (self._fuller(sequences[0]) if is_a_plan and not self.notes else [])
+
+    @on_host()
+    def _fuller(self, sequence: Nodes) -> list[Nodes]:
+        """A plan whose new nodes are all optional fits as it is, but may gain from them."""
+        problem, space = self._problem, self._problem.space
+        if not (space.lists and problem.takes_general_operators) or has_a_code_of_its_own(problem):
+            return []
+        fuller = sequence_of(space, self._completer.completed(rows_in(space, sequence)))
+        return [fuller] if len(fuller) > len(sequence) else []
 
     @on_host()
     def of(self, what: str, given: Any) -> Nodes:

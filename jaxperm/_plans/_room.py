@@ -94,33 +94,39 @@ class RoomySteps:
         return value
 
     def _applied(self, size: Any, equation: JaxprEqn, operands: Sequence[Any]) -> Sequence[Any]:
-        name, params, shapes = (
-            equation.primitive.name,
-            equation.params,
-            [getattr(one.aval, "shape", ()) for one in equation.invars],
-        )
+        name, params = equation.primitive.name, equation.params
+        shapes = [getattr(one.aval, "shape", ()) for one in equation.invars]
         operands = [self._lifted(size, one) for one in operands]
-        table, *others = operands or [None]
-        padded = (
-            [axis for axis, length in enumerate(shapes[0]) if table.shape[axis] != length] if operands else []
-        )
-        if padded and name in ("convert_element_type", "copy"):
-            return bound(equation, operands)
-        if padded and name in ("dynamic_slice", "slice") and not params.get("strides"):
-            sizes = getattr(equation.outvars[0].aval, "shape", ())
-            if all(sizes[axis] == 1 for axis in padded):
-                starts = others or [
+        if operands and operands[0].shape != shapes[0]:
+            table, *indices = operands
+            padded = [axis for axis, length in enumerate(shapes[0]) if table.shape[axis] != length]
+            if name in ("convert_element_type", "copy"):
+                return bound(equation, operands)
+            if _is_a_lookup(equation, padded) and name == "gather":
+                return bound(equation, [table, *map(_cut_back, indices, shapes[1:])])
+            if _is_a_lookup(equation, padded):
+                starts = indices or [
                     self._lifted(size, np.array(one, np.int32)) for one in params["start_indices"]
                 ]
                 for axis in padded:
                     # An index beyond the true end stays beyond the end, for the check of stray reads to see.
                     length = self._lifted(size, np.array(shapes[0][axis], starts[axis].dtype))
                     starts[axis] = jnp.where(starts[axis] < length, starts[axis], table.shape[axis])
-                return [lax.dynamic_slice(table, starts, sizes, allow_negative_indices=False)]
-        is_looked_up = name == "gather" and params["mode"] != lax.GatherScatterMode.FILL_OR_DROP
-        if is_looked_up and all(params["slice_sizes"][axis] == 1 for axis in padded):
-            return bound(equation, [table, *map(_cut_back, others, shapes[1:])])
+                return [lax.dynamic_slice(table, starts, _sizes_read(equation), allow_negative_indices=False)]
         return bound(equation, list(map(_cut_back, operands, shapes)))
+
+
+def _is_a_lookup(equation: JaxprEqn, axes: list[int]) -> bool:
+    """Whether it reads single entries along these axes, and the last for any index beyond."""
+    params = equation.params
+    if equation.primitive.name not in ("dynamic_slice", "gather", "slice") or params.get("strides"):
+        return False
+    fills = params.get("mode") == lax.GatherScatterMode.FILL_OR_DROP
+    return not fills and all(_sizes_read(equation)[axis] == 1 for axis in axes)
+
+
+def _sizes_read(equation: JaxprEqn) -> tuple[int, ...]:
+    return tuple(equation.params.get("slice_sizes", getattr(equation.outvars[0].aval, "shape", ())))
 
 
 def _cut_back(array: Any, shape: tuple[int, ...]) -> Any:

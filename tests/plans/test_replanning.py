@@ -65,6 +65,13 @@ def test_new_nodes_go_to_their_cheapest_places_and_gone_ones_are_dropped(kind):
     ]
 
 
+def test_a_plan_that_lacks_only_optional_nodes_is_also_tried_with_them():
+    model, lists = models.StopByStop(space=models.optional(24, 4)), [[0, 4], [1, 5], [], []]
+    same, fuller = (rows_in(model.space, one) for one in Starts(model).of_all({"lists": lists}))
+    assert same == lists
+    assert model.reference(fuller)[0] < model.reference(lists)[0]
+
+
 class Tour(Problem):
     objectives = {"km": "min"}
 
