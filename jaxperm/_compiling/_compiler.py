@@ -64,6 +64,7 @@ for _output in (*_STATE, Chunk, Info, Offspring, Summary):
 _KEPT_IN_MEMORY = 16
 # JAX keeps the traces of every size that it has seen, some megabytes for each.
 _DROPPED_BEFORE_CLEARING = 32
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _FRAMES = "jax_traceback_in_locations_limit"
 # Raised for host callbacks and some library calls. Any other fault shows again when the code is used.
 _UNSTORABLE = NotImplementedError, ValueError
@@ -178,16 +179,28 @@ def _remember(signature: Any, outputs: Any, executable: Executable) -> None:
 
 
 @contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Tracing makes many lasting objects, which the collector would scan again and again."""
+    thresholds = gc.get_threshold()
+    if not 0 < thresholds[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+        # Whoever raised it, in this thread or another, also puts it back.
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@contextmanager
 def tracing() -> Iterator[None]:
     """One thread at a time, so that a search finds what an earlier one has left to be compiled."""
-    with _tracing:
-        # Tracing makes many lasting objects, which the collector would scan again and again.
-        thresholds, frames = gc.get_threshold(), jax.config.values[_FRAMES]
-        gc.set_threshold(thresholds[0] and max(thresholds[0], 200_000))
+    with _tracing, seldom_collecting():
+        frames = jax.config.values[_FRAMES]
         # Nothing shows the place in the source of each compiled operation, and recording it takes time.
         jax.config.update(_FRAMES, 0)
         try:
             yield
         finally:
             jax.config.update(_FRAMES, frames)
-            gc.set_threshold(*thresholds)

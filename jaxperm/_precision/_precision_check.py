@@ -19,6 +19,8 @@ from jaxperm.kernels.types import Genes
 
 # Array elements that one comparison may compute, and the pairs of sequences that it has.
 _WORK, _FEWEST_PAIRS, _MOST_PAIRS = 2**25, 4, 72
+# Planning again may have only a few seconds.
+_MOST_PAIRS_IN_A_REVISION = 24
 _NEIGHBOURS_OF_A_SAMPLE = 12
 # As shares of a score: what float64 itself gets wrong, and what no ordinary rounding explains.
 _NOISE, _GROSS = 1e-13, 1e-3
@@ -104,7 +106,8 @@ class PrecisionCheck:
 
     @property
     def _pairs(self) -> int:
-        return min(max(_WORK // self.evaluation.work, _FEWEST_PAIRS), _MOST_PAIRS)
+        most = _MOST_PAIRS_IN_A_REVISION if self.evaluation.problem._is_a_revision else _MOST_PAIRS
+        return min(max(_WORK // self.evaluation.work, _FEWEST_PAIRS), most)
 
 
 @partial(jax.jit, compiler_options=COMPILER_OPTIONS | OLDER_GENERATOR)

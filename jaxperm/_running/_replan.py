@@ -4,6 +4,7 @@ import dataclasses
 import time
 from typing import Any
 
+from jaxperm._compiling._compiler import seldom_collecting
 from jaxperm._compiling._disk_cache import cache_folder
 from jaxperm._compiling._identity import data_hash
 from jaxperm._model._problem import BaseProblem
@@ -18,6 +19,7 @@ from jaxperm._plans._opening import opened
 from jaxperm._plans._pins import Pins, pins_of
 from jaxperm._plans._revision import Revision
 from jaxperm._plans._score import program_of
+from jaxperm._precision._samples import Nodes
 from jaxperm._running._history import delayed
 from jaxperm._running._host_loop import Callback
 from jaxperm._running._solutions import non_dominated
@@ -40,6 +42,7 @@ _NO_SEARCH = NSGA2(population=2, crossovers=(), mutations=())
 _MOST_ROOM = 10**6
 
 
+@seldom_collecting()
 def replan(
     problem: Problem,
     earlier: Any,
@@ -110,8 +113,8 @@ def replan(
 @on_host()
 def _revision(
     whole: BaseProblem, match: Match, pins: Pins, moved: float | str, room: int, deadline: float
-) -> tuple[Revision, dict[str, Any], list[str]]:
-    """With its first plan, and notes on how that differs from the earlier one."""
+) -> tuple[Revision, Nodes, list[str]]:
+    """With its first sequence, and notes on how that differs from the earlier one."""
     cache_folder()
     revision = Revision(whole, match.rows, pins, moved, room)
     if not revision._shows_its_reads:
@@ -124,7 +127,7 @@ def _revision(
     if fault := defect(whole.space, sequence_of(whole.space, after)):
         raise InputError(f"the pinned stops break a rule of the space: {fault}")
     notes = [*changes_to(whole.space, match, before, after), *completer.notes]
-    return revision.starting_from(rows), revision.space.decode(sequence_of(revision.space, rows)), notes
+    return revision.starting_from(rows), sequence_of(revision.space, rows), notes
 
 
 def _in_lists(problem: BaseProblem, earlier: Any) -> tuple[BaseProblem, Listing]:

@@ -171,7 +171,11 @@ def draw_routes(stops: Stops, ax: Axes) -> Axes:
     marks = marks if 1 < len(marks) <= _MOST_IN_A_LEGEND else {}
     for name, places, style in (
         ("depot", depots, {"marker": "s", "color": "black", "markersize": 8}),
-        ("left out", others, {"marker": "x", "color": "0.3"}),
+        (
+            "left out",
+            others,
+            {"marker": "x", "color": "0.3", "markersize": min(6, 60 / np.sqrt(len(others) + 1))},
+        ),
         (
             _FAULT,
             points[stops.are_faulty],
