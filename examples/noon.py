@@ -23,7 +23,7 @@ NOON = 12 * 60
 FUSS = 1
 
 
-def main(morning=NEWS, seconds=2.5):
+def main(morning=NEWS, seconds=2.2):
     orders, depots, vans = (read_sheet(WORKBOOK, name) for name in ("orders", "depots", "vans"))
     day, morning = day_of(orders, depots, vans), pd.read_excel(morning, "plan")
     # A limit of 0 only compiles. There is time for that while the vans are loaded.

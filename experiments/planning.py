@@ -68,7 +68,7 @@ def _noon(day: Any, seconds: float, seeds: range) -> None:
     table_head(
         "Call", "Orders", "Pinned", "Seconds", "Compiled", "Points", "Cost if no stop moves", "Least cost"
     )
-    for call, (hour, count, limit) in enumerate([(0, 0, 0), (12, 5, 2.5), (10, 3, 2.5), (12, 5, seconds)], 1):
+    for call, (hour, count, limit) in enumerate([(0, 0, 0), (12, 5, 2.2), (10, 3, 2.2), (12, 5, seconds)], 1):
         begun, own = stops.node[stops.sets_off < 60 * hour], pd.concat([orders, more[:count]])
         later = day.day_of(own.assign(known=60 * hour * ~own.index.isin(begun)), *others)
         start, before = time.perf_counter(), len(compiled)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import jax
@@ -200,12 +200,17 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield re.sub(r" at 0x[0-9a-f]+", "", repr(value))
 
 
+@lru_cache(maxsize=4096)
+def _type_text(aval: Any) -> str:
+    return f"({aval.str_short()})"
+
+
 def _program_pieces(jaxpr: Any, constants: Any) -> Iterator[Any]:
     numbers: dict[Any, int] = {}
 
     def named(names: Any) -> Iterator[Any]:
         for name in names:
-            yield f"({name.aval.str_short()})"
+            yield _type_text(name.aval)
             if isinstance(name, Literal):
                 yield from array_pieces(np.asarray(name.val))
             else:
