@@ -19,7 +19,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, list_count, node_count
 from jaxperm._model._user_code import itemised_values
 from jaxperm._model._validation import padded_sequences
-from jaxperm._plans._listing import Rows, sequence_of
+from jaxperm._plans._listing import Rows, nodes_in, sequence_of
 from jaxperm._plans._scorers import Changes, Scorer, at_widest
 from jaxperm._tracing._host_call import HostCall
 from jaxperm.kernels import PAD, either, iota
@@ -44,10 +44,6 @@ class Breakdown:
 
 def owners_in(rows: Rows) -> Int[np.ndarray, "stops"]:
     return np.repeat(np.arange(len(rows)), list(map(len, rows)))
-
-
-def nodes_in(space: Space, rows: Rows) -> Int[np.ndarray, "stops"]:
-    return np.array([gene for row in rows for gene in row], int) % space.nodes
 
 
 def padded_sequence(space: Space, rows: Rows) -> Int[np.ndarray, "L"]:

@@ -14,7 +14,7 @@ from jaxperm._model._problem import BaseProblem
 from jaxperm._model._result import Result, Solution
 from jaxperm._model._space import Space, bounds_of, list_count, node_count
 from jaxperm._model._validation import given_sequence, initial_items
-from jaxperm._plans._listing import Match, Names, Rows, enumerated, matched, rows_in, sequence_of
+from jaxperm._plans._listing import Match, Names, Rows, enumerated, matched, nodes_in, rows_in, sequence_of
 from jaxperm._plans._opening import has_a_code_of_its_own, is_a_table, opened, own_plan
 from jaxperm._plans._places import best_of, carry_out, companions, offers_for, places_for, without
 from jaxperm._plans._scorers import Scorer, in_lists
@@ -188,5 +188,4 @@ def _park(space: Space, rows: Rows, node: int) -> None:
 
 
 def _counts(space: Space, rows: Rows) -> Int[np.ndarray, "nodes"]:
-    genes = np.array([gene for row in rows for gene in row], int)
-    return np.bincount(genes % space.nodes, minlength=space.nodes)
+    return np.bincount(nodes_in(space, rows), minlength=space.nodes)

@@ -9,8 +9,8 @@ from jaxtyping import Bool, Int
 
 from jaxperm._model._list_functions import Totals
 from jaxperm._model._space import Space, bounds_of
-from jaxperm._plans._breakdown import nodes_in, owners_in
-from jaxperm._plans._listing import Rows
+from jaxperm._plans._breakdown import owners_in
+from jaxperm._plans._listing import Rows, nodes_in
 from jaxperm._plans._pins import Pins
 from jaxperm.kernels import PAD, Pytree, load
 from jaxperm.kernels.types import Index

@@ -17,9 +17,9 @@ from jaxperm._model._result import Result, Solution
 from jaxperm._model._space import bounds_of, defect, node_count
 from jaxperm._model._user_code import evaluated
 from jaxperm._model._validation import validate
-from jaxperm._plans._breakdown import Breakdown, add_what_lists_tell, by_the_model, nodes_in, padded_sequence
+from jaxperm._plans._breakdown import Breakdown, add_what_lists_tell, by_the_model, padded_sequence
 from jaxperm._plans._faults import broken_rules, exceeded
-from jaxperm._plans._listing import Names, Rows, enumerated, matched, sequence_of
+from jaxperm._plans._listing import Names, Rows, enumerated, matched, nodes_in, sequence_of
 from jaxperm._plans._obstacles import obstacles
 from jaxperm._plans._opening import has_a_code_of_its_own, opened, own_plan
 from jaxperm._plans._own_table import place_columns

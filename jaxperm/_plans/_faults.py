@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxperm._model._problem import BaseProblem
 from jaxperm._model._space import Space, bounds_of, defect, node_count
-from jaxperm._plans._breakdown import Breakdown, nodes_in, owners_in
-from jaxperm._plans._listing import Names, Rows, sequence_of
+from jaxperm._plans._breakdown import Breakdown, owners_in
+from jaxperm._plans._listing import Names, Rows, nodes_in, sequence_of
 
 _MOST_NAMED = 20
 _ROUNDING = 1e-5

@@ -124,5 +124,9 @@ def rows_in(space: Space, sequence: Iterable[int]) -> Rows:
     return [genes[a + 1 : b] for a, b in pairwise([-1, *cuts, len(genes)])]
 
 
+def nodes_in(space: Space, rows: Rows) -> Int[np.ndarray, "stops"]:
+    return np.array([gene for row in rows for gene in row], int) % space.nodes
+
+
 def sequence_of(space: Space, rows: Rows) -> Int[np.ndarray, "length"]:
     return np.array([gene for row in rows for gene in (*row, space.nodes - 1)][:-1], np.int64)

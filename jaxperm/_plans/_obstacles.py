@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxperm._files.sheets import Sheet
 from jaxperm._model._space import bounds_of
-from jaxperm._plans._breakdown import Breakdown, nodes_in, tidy
-from jaxperm._plans._listing import Names, Rows
+from jaxperm._plans._breakdown import Breakdown, tidy
+from jaxperm._plans._listing import Names, Rows, nodes_in
 from jaxperm._plans._places import Offers, best_of, companions, offers_for, without
 from jaxperm._plans._scorers import Scorer
 

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 
 from jaxperm._model._labels import plain_label
 from jaxperm._model._space import Space, bounds_of, list_count, node_count
-from jaxperm._plans._listing import Listing, Names, Rows, as_text, matched
+from jaxperm._plans._listing import Listing, Names, Rows, as_text, matched, nodes_in
 from jaxperm._support._errors import InputError
 
 
@@ -74,7 +74,7 @@ def left_by(space: Space, pins: Pins) -> Left:
     size, rules, labels = node_count(space), space.rules, Names.of_nodes(space).labels
     used, owners = np.zeros(size, int), np.full(size, -1)
     for number, row in enumerate(pins.prefixes):
-        nodes = np.array(row, int) % space.nodes
+        nodes = nodes_in(space, [row])
         np.add.at(used, nodes, 1)
         owners[nodes] = number
     lower, upper = (np.maximum(one[:size] - used, 0) for one in bounds_of(space))

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxperm._model._space import Space, list_count
-from jaxperm._plans._listing import Rows
+from jaxperm._plans._listing import Rows, nodes_in
 from jaxperm._plans._scorers import Changes, Scorer
 
 # The two of a pair are tried in all places of a list up to this long, and otherwise nearly side by side.
@@ -62,7 +62,7 @@ def _allowed_range(space: Space, row: list[int], node: int) -> Int[np.ndarray, "
     """The stops that it may come before, by their places. One more stands for the end."""
     first, last = int(space.ends[0] is not None), len(row) - (space.ends[1] is not None)
     if space.rules and space.rules.precedences and space.rules.bounds is not None:
-        nodes = np.array(row, int) % space.nodes
+        nodes = nodes_in(space, [row])
         earlier, later = (np.flatnonzero(np.isin(nodes, side[node])) for side in space.rules.bounds)
         first, last = earlier.max(initial=first - 1) + 1, later.min(initial=last)
     return np.arange(first, last + 1)

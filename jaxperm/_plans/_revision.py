@@ -17,9 +17,9 @@ from jaxperm._model._remainder import Remainder
 from jaxperm._model._space import Space, bounds_of, list_count, node_count, stop_limits
 from jaxperm._model._user_code import evaluated
 from jaxperm._plans._after_pins import after_pins, row_of
-from jaxperm._plans._breakdown import nodes_in, padded_sequence
+from jaxperm._plans._breakdown import padded_sequence
 from jaxperm._plans._earlier import MOVED, NONE_YET, WITH_MOVES, Earlier
-from jaxperm._plans._listing import Rows, rows_in
+from jaxperm._plans._listing import Rows, nodes_in, rows_in
 from jaxperm._plans._pins import Pins, left_by, space_left
 from jaxperm._plans._room import RoomySteps, room_for
 from jaxperm._plans._scorers import at_widest
