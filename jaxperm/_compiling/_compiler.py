@@ -196,7 +196,8 @@ def seldom_collecting() -> Iterator[None]:
 @contextmanager
 def tracing() -> Iterator[None]:
     """One thread at a time, so that a search finds what an earlier one has left to be compiled."""
-    with _tracing, seldom_collecting():
+    # Some code of a search is in no snapshot, and a GPU would round the factors of its matrix products.
+    with _tracing, seldom_collecting(), jax.default_matmul_precision("highest"):
         frames = jax.config.values[_FRAMES]
         # Nothing shows the place in the source of each compiled operation, and recording it takes time.
         jax.config.update(_FRAMES, 0)

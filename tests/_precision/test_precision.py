@@ -12,12 +12,14 @@ from stored.assignments import ALGORITHM, Large
 
 import jaxperm
 from jaxperm import ASCHEA, Checkpoint, ProblemError, Space, Stop, score, solve
+from jaxperm._compiling._compiler import tracing
 from jaxperm._compiling._program import Program
 from jaxperm._model._population import Population, Scores
 from jaxperm._model._user_code import measure
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running._audit import doubts
 from jaxperm._tracing._jaxprs import equations
+from jaxperm.cli._trials import TwoCosts
 
 NOW, ORDERS = 1.76e9, [np.array(x) for x in itertools.permutations(range(6))]
 RNG = np.random.default_rng(0)
@@ -185,6 +187,13 @@ def test_a_matrix_product_keeps_all_its_bits_on_a_gpu():
         "evaluate"
     ]
     (product,) = (one for one in equations(snapshot.program) if one.primitive.name == "dot_general")
+    assert set(product.params["precision"]) == {lax.Precision.HIGHEST}
+
+
+def test_so_does_a_matrix_product_in_code_that_has_no_snapshot():
+    with tracing():
+        program = jax.make_jaxpr(TwoCosts().evaluate)(np.arange(64))
+    (product,) = (one for one in equations(program) if one.primitive.name == "dot_general")
     assert set(product.params["precision"]) == {lax.Precision.HIGHEST}
 
 
