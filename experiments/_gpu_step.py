@@ -15,7 +15,7 @@ from experiments._gpu_costs import Costs, Program
 from experiments._loop_trips import frequencies, mark_places
 from experiments._workloads import run_of
 from jaxperm import Problem, Stop
-from jaxperm._compiling._options import gpu_options
+from jaxperm._compiling._command_buffers import gpu_options
 from jaxperm._hardware._batching import Batching
 from jaxperm._model._validation import precision_for
 from jaxperm.algorithms import _chunks

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jax
 from jax import export
 
+from jaxperm._compiling._command_buffers import would_miscount
 from jaxperm._compiling._disk_cache import cache_folder, checked_entries
 from jaxperm._compiling._fingerprint import fingerprint
 from jaxperm._compiling._options import options_for
@@ -166,7 +167,8 @@ def _called(stored: bytes, name: str) -> Callable[..., Any]:
 
 def _compile(lowered: Any, name: str, options: dict[str, Any] | None) -> Any:
     with checked_entries(name):
-        return lowered.compile(options)
+        executable = lowered.compile(options)
+        return lowered.compile() if would_miscount(options, executable) else executable
 
 
 def _remember(signature: Any, outputs: Any, executable: Executable) -> None:

@@ -1,10 +1,10 @@
 """What XLA is told about a search."""
 
-import os
 from typing import Any
 
 import jax
 
+from jaxperm._compiling._command_buffers import gpu_options
 from jaxperm.algorithms._parameters import has_local_search, in_sweeps, is_mostly_local_search
 from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import Toolkit
@@ -15,10 +15,6 @@ _CPU_OPTIONS = COMPILER_OPTIONS | {
     "xla_cpu_collective_call_warn_stuck_seconds": 10**6,
     "xla_cpu_collective_call_terminate_timeout_seconds": 10**6,
 }
-# XLA leaves loops and branches out of its command buffers, so the host drives each trip and waits for it.
-_GPU_OPTIONS: dict[str, Any] = {
-    "xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,CUDNN,CONDITIONAL,WHILE",
-}
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
 _NO_HOISTING = {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
 # For a search that spends its time in native loops over scalars. They run as fast, and compile sooner.
@@ -28,12 +24,6 @@ _LEAN_OPTIONS: dict[str, Any] = {
     "xla_cpu_parallel_codegen_split_count": 2,
     **OLDER_GENERATOR,
 }
-
-
-def gpu_options() -> dict[str, Any]:
-    """Without those that the user has set in XLA_FLAGS, which ours would override."""
-    flags = [flag.partition("=")[0] for flag in os.environ.get("XLA_FLAGS", "").split()]
-    return {name: value for name, value in _GPU_OPTIONS.items() if f"--{name}" not in flags}
 
 
 def options_for(search: Search, optimise: bool) -> dict[str, Any] | None:

@@ -146,18 +146,23 @@ def _advance(
         log = jax.tree.map(lambda rows, row: store(rows, done, row), log, summary)
         evaluations += summary.info.evaluations
         stalled = jnp.where(summary.info.advanced, 0, stalled + 1)
-        in_budget = (done + 1 < limits.generations) & (evaluations < limits.evaluations)
+        in_budget = (evaluations < limits.evaluations) & (stalled < limits.stagnation)
         # The host has sized the chunk for breeding, so it must see the clock after anything slower.
-        goes_on = in_budget & (stalled < limits.stagnation) & ~summary.info.built & ~is_met(state)
-        return state, Chunk(offspring, log, done + 1), evaluations, stalled, goes_on
+        may_go_on = in_budget & ~summary.info.built & ~is_met(state)
+        return state, Chunk(offspring, log, done + 1), evaluations, stalled, may_go_on
+
+    def goes_on(carry: tuple[Any, ...]) -> Flag:
+        """A mere flag here would keep all loops out of a GPU's command buffers."""
+        _, chunk, *_, may_go_on = carry
+        return may_go_on & (chunk.generations < limits.generations)
 
     zero, own = jnp.int32(0), _islands.first_of(state) if batching.has_islands else state
     now = summarise(search, own, Info(zero, zero, jnp.bool_(False), jnp.bool_(False)))
     log = jax.tree.map(lambda row: jnp.broadcast_to(row, (LONGEST_CHUNK, *row.shape)), now)
     rows = jax.tree.map(lambda column: column[: search.algorithm.population], own.population)
     unborn = Offspring(rows, jnp.zeros(len(rows.genes), bool)) if arrivals else None
-    first = state, Chunk(unborn, log, zero), zero, limits.stalled, limits.generations > 0
-    state, chunk, *_ = lax.while_loop(lambda carry: carry[-1], generation, first)
+    first = state, Chunk(unborn, log, zero), zero, limits.stalled, jnp.bool_(True)
+    state, chunk, *_ = lax.while_loop(goes_on, generation, first)
     if batching.has_islands:
         stacks = batching.joined(jax.tree.map(lambda column: column[None], chunk.offspring))
         chunk = chunk._replace(offspring=_islands.first_of(stacks))

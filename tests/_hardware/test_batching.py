@@ -43,6 +43,7 @@ def test_spreading_keeps_the_order_of_an_odd_number_of_rows(path):
 
 def test_vmap_works_in_blocks_that_fit_the_budget(monkeypatch):
     monkeypatch.setattr(_batching, "_CPU_BLOCK", 300)
+    monkeypatch.setattr(_batching, "_ACCELERATOR_BLOCK", 300)
     rows = jnp.arange(110).reshape(11, 10)
 
     def run(rows):
@@ -66,7 +67,9 @@ def test_a_mixed_population_pays_for_little_more_than_one_operator_each(path):
         return operator
 
     choice = np.random.default_rng(0).integers(0, 10, 320).astype(np.int32)
-    out = Batching.named(path).switch([adding(1000 * k) for k in range(10)], choice, jnp.arange(320))
+    # A card's blocks are never so small.
+    on_a_core = Batching(path == "native", tuple(jax.devices("cpu")[:1]))
+    out = on_a_core.switch([adding(1000 * k) for k in range(10)], choice, jnp.arange(320))
     jax.effects_barrier()
     assert out.tolist() == (np.arange(320) + 1000 * choice).tolist()
     assert 320 <= len(seen) <= 2 * 320

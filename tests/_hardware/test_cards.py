@@ -8,10 +8,14 @@ from jaxperm.problems.assets import _plans
 from jaxperm.problems.carp import _heuristics
 from support import SMALL, Assignment, read_sample, tables
 
+from experiments._workloads import run_of
 from jaxperm import Stop, solve
-from jaxperm._compiling._options import gpu_options
+from jaxperm._compiling._command_buffers import gpu_options, would_miscount
+from jaxperm._hardware._batching import Batching
 from jaxperm._hardware._cards import claimed_card
 from jaxperm._study import _cluster
+from jaxperm.algorithms._plan import genetic
+from jaxperm.algorithms._toolkit import suited
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +63,26 @@ def test_the_users_own_command_buffers_count(flags, is_ours, monkeypatch):
     assert ("WHILE" in gpu_options().get("xla_gpu_enable_command_buffer", "")) == is_ours
 
 
+def test_a_loop_on_a_mere_flag_keeps_out_of_command_buffers():
+    def compiled(condition):
+        def halvings(x):
+            return jax.lax.while_loop(condition, lambda now: (now[0] // 2, now[0] > 3), (x, x > 1))
+
+        return jax.jit(halvings).lower(jnp.int32(100)).compile(gpu_options())
+
+    on_a_flag, computed = compiled(lambda now: now[1]), compiled(lambda now: now[1] & (now[0] > 2))
+    assert would_miscount(gpu_options(), on_a_flag)
+    assert not would_miscount(gpu_options(), computed)
+    assert not would_miscount({}, on_a_flag)
+
+
+def test_the_loop_of_generations_may_be_in_a_command_buffer():
+    problem = Assignment(tables())
+    run = run_of(genetic(problem, suited(problem, SMALL), Batching.named("vmap")), Stop(generations=1))
+    run.begin([])
+    assert not would_miscount(gpu_options(), run._advance.result())
+
+
 def test_a_search_on_the_cores_computes_nothing_on_the_default_device(monkeypatch):
     """On a machine with a card, that is the card. Here it is a CPU device that the search does not have."""
     devices = []
@@ -78,4 +102,4 @@ def test_a_search_on_the_cores_computes_nothing_on_the_default_device(monkeypatc
             algorithm=SMALL,
             callback=noting(lambda _: False),
         )
-    assert devices == [jax.devices()[0]] * 8
+    assert devices == [jax.devices("cpu")[0]] * 8

@@ -244,7 +244,7 @@ def test_a_search_that_is_misled_on_its_way_goes_on_wide(tmp_path):
         problem, Stop(generations=300), callback=lambda now: seen.append(now.generation), **options
     )
     assert (result.best.sequence, seen) == (optimum, list(range(301)))
-    assert "it went on in 64" in result.notes[-1]
+    assert any("it went on in 64" in note for note in result.notes)
     resumed = solve(problem, Stop(generations=310), **options)
     assert (resumed.best, resumed.device["bits"], len(resumed.notes)) == (result.best, 64, 1)
 

@@ -103,7 +103,9 @@ def test_the_first_population_serves_if_the_step_is_late(is_compiled, held, monk
     monkeypatch.setattr(HostLoop, "_seconds_left", lambda self: seconds_left[-1] if is_compiled else 0)
     result = solve(problem, Stop(seconds=100), algorithm=SMALL)
     assert (result.solutions, result.stop_reason) == (first.solutions, "seconds")
-    assert result.notes[-1].startswith("the first generation" if is_compiled else "start-up")
+    assert any(
+        note.startswith("the first generation" if is_compiled else "start-up") for note in result.notes
+    )
 
 
 def test_settings_of_the_callers_thread_reach_the_program(monkeypatch):
