@@ -24,6 +24,13 @@ SMALL = jaxperm.NSGA2(population=24, crossovers=["ox"], mutations=["inversion", 
 both_paths = pytest.mark.parametrize("path", ["native", "vmap"])
 
 
+@jax.tree_util.register_static
+class AsOnAccelerator(Batching):
+    """Runs on the CPU what a GPU would be given."""
+
+    is_on_cpu = False
+
+
 def slow(*values):
     """A case that only `make test-slow` runs."""
     return pytest.param(*values, marks=pytest.mark.slow)

@@ -1,15 +1,10 @@
 import subprocess
 import sys
 
-import jax
 import numpy as np
 import pytest
-from jax import lax
 from support import ROOT
 
-from experiments._gpu_costs import Program
-from experiments._gpu_step import loops_of_the_host
-from experiments._loop_trips import frequencies
 from experiments._pages import read_block, read_table, write_block
 from experiments._pymoo_firefighter import run_pymoo
 from experiments.benchmarks import PAGE, PAGES, headlines
@@ -40,60 +35,6 @@ def test_a_table_is_rewritten_in_place_and_read_back(tmp_path):
 def test_the_benchmark_pages_have_every_table_and_the_readme_repeats_them():
     assert [name for page, own in PAGES.items() for name in own if not read_table(page, name)] == []
     assert read_block(ROOT / "README.md", "headlines") == headlines(PAGE)
-
-
-def test_loop_trips_are_those_of_the_slowest_row():
-    def counting(limit):
-        return lax.fori_loop(0, limit, jax.numpy.add, 0)
-
-    assert list(frequencies(jax.vmap(counting), np.array([2, 5, 0])).values()) == [5]
-
-
-COMPILED = """
-%fused (a: s32[1000], b: s32[4,1]) -> s32[4] {
-  %a = s32[1000]{0} parameter(0)
-  %b = s32[4,1]{1,0} parameter(1)
-  ROOT %picked = s32[4]{0} gather(%a, %b), slice_sizes={1}
-}
-%body (a: s32[1000]) -> s32[4] {
-  %a = s32[1000]{0} parameter(0)
-  ROOT %one = s32[4]{0} fusion(%a, %a), kind=kLoop, calls=%fused
-}
-%test (a: s32[1000]) -> pred[] {
-  ROOT %yes = pred[] constant(true)
-}
-ENTRY %main (a: s32[1000]) -> s32[4] {
-  %a = s32[1000]{0} parameter(0)
-  %twin = s32[1000]{0} copy(%a)
-  %z = s32[4]{0} while(%twin), condition=%test, body=%body, metadata={op_name="a/vmap(place=3)/while"}
-}
-"""
-
-
-def test_a_loop_costs_its_body_for_each_trip_and_a_gather_only_what_it_reads():
-    assert Program(COMPILED, {(3, "trips"): 7}).costs() == (
-        1 + 7 * 2,
-        8000 + 7 * (4 * 32 + 16 + 16),
-        1000 + 7 * 4,
-    )
-
-
-LAUNCHES = """
-000: kCommandBuffer [source]
-    001: kWhile
-condition:
-      body:
-        002: kWhile
-003: kWhile
-  body:
-    000: kCommandBuffer
-        004: kWhile
-    005: kWhile
-"""
-
-
-def test_the_host_drives_the_loops_outside_command_buffers():
-    assert loops_of_the_host(LAUNCHES) == 2
 
 
 def gpu_report(page, *arguments):

@@ -1,7 +1,6 @@
 """Sets of vertices as bits. On a graph that is small enough, they beat lists of arcs in both forms."""
 
-from functools import reduce
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -39,9 +38,10 @@ def unpacked(bits: Bits, size: int) -> Bool[Array, "size"]:
     return ((bits[:, None] >> unsigned(iota(32))[None]) & 1 == 1).ravel()[:size]
 
 
-def touching(rows: BitRows, bits: Bits) -> Bool[Array, "n"]:
-    """The neighbours of a set, for the data-parallel forms. An accelerator needs one kernel for that."""
-    return reduce(jnp.bitwise_or, (column & word for column, word in zip(rows.T, bits, strict=True))) != 0
+def touching(rows: BitRows, members: Bool[Array, "n"]) -> Bool[Array, "n"]:
+    """The neighbours of a set, for the data-parallel forms. A GPU is quickest at a matrix product."""
+    arcs = jax.vmap(lambda row: unpacked(row, len(members)))(rows)
+    return members.astype(jnp.bfloat16) @ arcs.astype(jnp.bfloat16) > 0
 
 
 def united(rows: BitRows, bits: Bits) -> Bits:

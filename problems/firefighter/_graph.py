@@ -12,7 +12,7 @@ from jaxperm.kernels import iota, load, loop, store, take, with_sequential_form
 from jaxperm.kernels.types import Flag, Index
 
 from .._shared._size_classes import enlarged, prolonged
-from ._bit_sets import BitRows, bit_rows, packed, touching, unpacked, unsigned
+from ._bit_sets import BitRows, bit_rows, touching, unpacked, unsigned
 from ._instance import Instance
 
 Carry = TypeVar("Carry")
@@ -123,7 +123,7 @@ class Walk(NamedTuple):
 def next_to(graph: Graph, vertices: VertexMask) -> VertexMask:
     """The neighbours of a set, for the data-parallel forms. Without bits, a running count over all arcs."""
     if graph.rows is not None:
-        return touching(graph.rows, packed(vertices))
+        return touching(graph.rows, vertices)
     seen = jnp.pad(jnp.cumsum(take(vertices, graph.neighbours), dtype=jnp.int32), (1, 0))
     return jnp.diff(take(seen, graph.starts)) > 0
 

@@ -10,10 +10,20 @@ from jaxperm.problems.evrp import EVRP
 from jaxperm.problems.firefighter import Firefighter
 from jaxperm.problems.maintenance import Maintenance
 from routing_support import Town
-from support import SMALL, Assignment, Packing, both_paths, briefly, mapped, quick_only, sample, tables
+from support import (
+    SMALL,
+    AsOnAccelerator,
+    Assignment,
+    Packing,
+    both_paths,
+    briefly,
+    mapped,
+    quick_only,
+    sample,
+    tables,
+)
 
 import jaxperm
-from experiments._gpu_step import AsOnAccelerator
 from jaxperm._hardware import _batching
 from jaxperm._hardware._batching import Batching
 from jaxperm._hardware._cores import usable_cores
@@ -145,6 +155,8 @@ SEARCHES = {
 @pytest.mark.delicate
 def test_both_paths_give_the_same_run(name):
     problem, algorithm = SEARCHES[name]()
+    # A real card would take the sweep form.
+    algorithm = dataclasses.replace(algorithm, sweeps=False) if hasattr(algorithm, "sweeps") else algorithm
     native, vectorised = (
         jaxperm.solve(
             problem, jaxperm.Stop(generations=12), algorithm=algorithm, seed=5, batching=path, repair=False

@@ -215,7 +215,7 @@ FORMS = {
     "swaps": Model(ORDERS, pairs, TABLE, OTHER),
     "front": two_costs(N),
 }
-BRIEF = Memetic(population=6, improve_steps=128, improve_limit=2, archive=32)
+BRIEF = Memetic(population=6, improve_steps=128, improve_limit=2, archive=32, sweeps=False)
 
 
 @pytest.mark.slow

@@ -6,9 +6,8 @@ import pytest
 from algorithms.test_memetic import FORMS, TOURS
 from jaxperm.problems.firefighter import Firefighter
 from routing_support import scattered
-from support import quick_only, slow
+from support import AsOnAccelerator, quick_only, slow
 
-from experiments._gpu_step import AsOnAccelerator, loops_by_row
 from experiments._workloads import GENETIC_ALGORITHMS, genetic_algorithm, shaped_for
 from jaxperm import InputError, Memetic, Stop, solve
 from jaxperm._compiling._program import Program
@@ -26,6 +25,12 @@ SWEEPING = {"routing": scattered(300), "fire": Firefighter.random(500, values=0)
 
 def default_on(problem, batching):
     return shaped_for(problem, problem.presets()["default"].algorithm, batching)
+
+
+def loops_by_row(jaxpr):
+    """Those that have a bound of their own for each row."""
+    conditions = (one.params["cond_jaxpr"] for one in equations(jaxpr) if one.primitive.name == "while")
+    return sum(condition.out_avals[0].size > 1 for condition in conditions)
 
 
 def sequential_forms(jaxpr):

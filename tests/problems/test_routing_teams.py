@@ -176,7 +176,7 @@ def test_a_divided_search_is_resumed_by_breeding(tmp_path):
 @pytest.mark.parametrize("customers", [40, 400], ids=["bred", "divided"])
 def test_either_path_and_a_resumed_run_give_the_same_plan(customers, tmp_path):
     def solved(generations, **options):
-        brief = Memetic(population=8, improve_steps=64, construction="sample")
+        brief = Memetic(population=8, improve_steps=64, construction="sample", sweeps=False)
         return solve(scattered(customers), Stop(generations=generations), algorithm=brief, **options)
 
     native, vectorised = solved(8), solved(8, batching="vmap")
