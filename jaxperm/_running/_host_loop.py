@@ -29,6 +29,7 @@ _LARGE_POPULATION, _LARGE_CHUNK_SECONDS = 2**14, 1.0
 _LONG_GENERATION, _GRACE = 0.25, 0.02
 # Saying where a plan is infeasible takes about so long. It gets at most this share of the limit.
 _SECONDS_TO_NAME_FAULTS, _MOST_FOR_NAMING = 1.0, 0.1
+_VERY_LONG = 2**17
 Callback = Callable[[Progress], Any]
 
 
@@ -235,8 +236,8 @@ class HostLoop:
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""
         run, archive, timings = self.run, self.run.archive, []
-        # The first time may include imports and compilation.
-        for _ in range(2):
+        # The first time may include imports and compilation, which only a very long sequence outweighs.
+        for _ in range(1 if run.program.source.space.max_length > _VERY_LONG else 2):
             start = run.clock()
             (solution,) = solutions_in(run.program, archive, limit=1)
             to_json(vars(solution))

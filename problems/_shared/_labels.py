@@ -27,16 +27,20 @@ class Labels:
 
     @cached_property
     def _numbers(self) -> dict[Hashable, int]:
-        return {_spelling(label): at for at, label in enumerate(self.ids)} | {
-            label: at for at, label in enumerate(self.ids)
-        }
+        return {label: at for at, label in enumerate(self.ids)}
+
+    @cached_property
+    def _numbers_by_spelling(self) -> dict[str, int]:
+        return {_spelling(label): at for at, label in enumerate(self.ids)}
 
     def find(self, label: Any) -> int | None:
         """Also finds the id 7 as "7", and (1, 2) as [1, 2], as text and JSON give them."""
-        label = portable(label)
+        label = label if type(label) in (int, str) else portable(label)
         if isinstance(label, bool):
             return None
-        return self._numbers.get(label, self._numbers.get(_spelling(label)))
+        if (at := self._numbers.get(label)) is not None:
+            return at
+        return self._numbers.get(_spelling(label), self._numbers_by_spelling.get(_spelling(label)))
 
     def number(self, label: Any) -> int:
         if (at := self.find(label)) is None:

@@ -53,7 +53,7 @@ def prolonged(table: Any, axis: int, size: int) -> Any:
 
 def roomy_space(nodes: int, length: int) -> Space:
     """Holds every sequence of the smaller instances."""
-    return Space.bounded([0] * nodes, [length] * nodes, length)
+    return Space(nodes, length, lower=0, upper=length)
 
 
 def cut_to(length: Index, genes: Genes) -> Genes:

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 from typing import Any
+
+import numpy as np
 
 from jaxperm import Verdict
 
@@ -14,8 +17,11 @@ from ._rules import LEEWAY
 def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
     customers = (node for node in range(len(instance.ids)) if node != instance.depot)
     routes, faults = checked_routes(instance, customers, plan)
-    ways = [instance.distances(nodes[:-1], nodes[1:]).tolist() for nodes in routes]
-    legs = [leg for way in ways for leg in way]
+    origins, destinations = (
+        [np.zeros(0, int), *(nodes[part] for nodes in routes)] for part in np.s_[:-1, 1:]
+    )
+    legs = instance.distances(np.concatenate(origins), np.concatenate(destinations)).tolist()
+    ways = (legs[first:end] for first, end in pairwise(accumulate(map(len, origins))))
     for number, (nodes, way) in enumerate(zip(routes, ways, strict=True), 1):
         for at in (at for at, leg in enumerate(way) if math.isinf(leg)):
             start, goal = (instance.ids[node] for node in nodes[at : at + 2])

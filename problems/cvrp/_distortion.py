@@ -7,7 +7,7 @@ import numpy as np
 from .._shared._maps import looks_like_degrees
 from ._instance import Instance
 
-_TOLERATED = 0.02
+_TOLERATED, _MOST_SAMPLED = 0.02, 20_000
 
 
 def doubt_about_rounding(instance: Instance) -> str | None:
@@ -15,10 +15,11 @@ def doubt_about_rounding(instance: Instance) -> str | None:
     # Slow to import.
     from scipy.spatial import KDTree
 
-    nodes, exact = np.arange(len(instance.ids)), replace(instance, rounding="EXACT_2D")
-    nearest = KDTree(instance.geometry).query(instance.geometry, range(2, min(3, len(nodes)) + 1))[1]
+    size, exact = len(instance.ids), replace(instance, rounding="EXACT_2D")
+    nodes = np.arange(0, size, -(-size // _MOST_SAMPLED))
+    nearest = KDTree(instance.geometry).query(instance.geometry[nodes], range(2, min(3, size) + 1))[1]
     ends = np.column_stack([nearest, np.full_like(nodes, instance.depot)])
-    shares = 2 * instance.demands / (instance.capacity or 1)
+    shares = 2 * instance.demands[nodes] / (instance.capacity or 1)
     weights = np.column_stack([np.full(nearest.shape, 1 / nearest.shape[1]), shares])
     true, rounded = (one.distances(nodes[:, None], ends) for one in (exact, instance))
     length, error = (weights * true).sum(), (weights * abs(rounded - true)).sum()

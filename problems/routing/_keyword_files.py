@@ -54,7 +54,8 @@ class KeywordFile(Keywords):
             values = np.array(text.split(), float)
         except ValueError:
             values = np.array([np.nan])
-        if not len(values) or not (np.abs(values) <= LARGEST).all():
+        # NumPy's own test takes longer on the short lines of which large files consist.
+        if not len(values) or not all(map(LARGEST.__ge__, map(abs, values.tolist()))):
             hint = ". Write decimal points, and spaces between numbers" if "," in text or ";" in text else ""
             raise error_at(self.path, line, f"expected numbers up to {LARGEST:g}, found {text[:60]!r}{hint}")
         return values

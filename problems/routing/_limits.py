@@ -10,8 +10,8 @@ from jaxperm._support._errors import real_number, whole_number
 from .._shared._units import LARGEST
 
 _MOST_IN_A_TABLE = 40_000
-# The order in which tasks are put back packs a task's rank into 18 bits.
-_MOST_IN_A_PLANE = 250_000
+# That many take about 4 GB on two cores.
+_MOST_IN_A_PLANE = 2**20
 
 
 def require_room(places: int, source: object, has_points: bool = False) -> None:

@@ -59,7 +59,7 @@ class Plane(Pytree):
         from scipy.spatial import KDTree
 
         points, own = np.column_stack([self.x[places], self.y[places]]), np.arange(len(places))[:, None]
-        found = KDTree(points).query(points, range(1, count + 1))[1]
+        found = KDTree(points).query(points, range(1, count + 1), workers=-1)[1]
         # Where places coincide, a place need not be found first, or at all.
         others = np.take_along_axis(found, np.argsort(found == own, axis=1, kind="stable"), axis=1)
         return np.hstack([own, others[:, :-1]])

@@ -14,7 +14,7 @@ from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import BuiltIn
 from .._shared._size_classes import enlarged, is_worth_padding, roomy_space, size_class
-from ._annealing import RuinAndRecreate, tuning_for
+from ._annealing import RuinAndRecreate
 from ._breeding import breeding
 from ._charging_cost import ChargingCost
 from ._in_lists import RoutesInLists, Terms
@@ -23,9 +23,10 @@ from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._parts import division
 from ._plane import Plane
 from ._plans import GENES_PER_TASK, Tour, Trips, encode, genes_of, trips_of
-from ._savings import merged, single_trips, trip_length
+from ._savings import merged, single_trips, trip_length, trip_lengths
 from ._split import split
 from ._sweeps import sweeping
+from ._tuning import tuning_for
 
 # About a tenth of a second on a CPU core.
 _MOVES = 2**14
@@ -54,13 +55,10 @@ class Routing(BuiltIn):
         if further := [name for name, limit in limits.items() if limit is not None]:
             self.constraints = (*self.constraints[:2], *further, *self.constraints[2:])
         self.wide = scale > 1 or network.service.dtype == np.int64 or isinstance(network.leaving, Plane)
-        nodes = GENES_PER_TASK * network.size
-        self.space = Space.bounded([0] * nodes, [1] * nodes, network.size)
+        self.space = Space(GENES_PER_TASK * network.size, network.size, lower=0, upper=1)
         trips = merged(network, single_trips(network))
         self._savings = genes_of(trips)
-        self._moves = tuning_for(
-            network, trips, sum(trip_length(network, trip) for trip in trips), tasks.stays
-        )
+        self._moves = tuning_for(network, len(trips), int(trip_lengths(network, trips).sum()), tasks.stays)
 
     def _padded_attributes(self) -> dict[str, Any]:
         network, size = self._network, size_class(self._network.size, _SMALLEST_CLASS)

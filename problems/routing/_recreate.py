@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxperm.kernels import gather, greatest, iota, least, load, loop
+from jaxperm.kernels import gather, greatest, iota, least, load
 from jaxperm.kernels.random import remix
 from jaxperm.kernels.types import Flag, Index, Word
 
@@ -15,8 +15,9 @@ from ._draft import AFTER, BEFORE, END, LENGTH, LOAD, MOST_REMOVED, OWN, START, 
 from ._network import POSITION_BITS, Network
 from ._ruin import Ruin
 
-_NEAREST = 16
 _BLINK_ONE_IN = 64
+# In `orders`. A rank shares a word with a random byte and an index.
+MOST_RANKS = 2**18
 
 
 class Excess(NamedTuple):
@@ -31,6 +32,10 @@ class Rules(NamedTuple):
     """No trip grows beyond this."""
     prices: Excess | None = None
     """With them, a trip that is not overloaded yet may take any task, and in a limited fleet every trip."""
+    ceiling: ArrayLike | None = None
+    """Once the plan costs more, the move is lost, and the other tasks stay out."""
+    hosts: int = 16
+    """A task may go beside so many of its nearest."""
 
 
 def recreate(
@@ -39,17 +44,24 @@ def recreate(
     draft, removed, anchors = ruined
     turns = jnp.where(iota(MOST_REMOVED) < draft.logged, turn_ranks(network, orders, removed, word), 0)
 
-    def put_back(turn: Index, carry: tuple[Draft, Index]) -> tuple[Draft, Index]:
-        draft, previous = carry
+    removals = draft.logged
+
+    def put_back(carry: tuple[Draft, Index, Index]) -> tuple[Draft, Index, Index]:
+        draft, previous, turn = carry
         current = greatest(jnp.where(turns < previous, turns, 0))
         task = load(removed, current & (MOST_REMOVED - 1))
         nearest = lax.dynamic_slice(
-            network.neighbours, (task, jnp.int32(1)), (1, _NEAREST), allow_negative_indices=False
+            network.neighbours, (task, jnp.int32(1)), (1, rules.hosts), allow_negative_indices=False
         )[0]
         hosts = jnp.concatenate([nearest, anchors])
-        return _insert_cheapest(network, draft.written(), task, hosts, rules, remix(word, 64 + turn)), current
+        draft = _insert_cheapest(network, draft.written(), task, hosts, rules, remix(word, 64 + turn))
+        return draft, current, turn + 1
 
-    return loop(0, draft.logged, put_back, (draft, jnp.int32(2**31 - 1)))[0]
+    def goes_on(carry: tuple[Draft, Index, Index]) -> Flag:
+        draft, _, turn = carry
+        return (turn < removals) & (rules.ceiling is None or draft.cost <= rules.ceiling)
+
+    return lax.while_loop(goes_on, put_back, (draft, jnp.int32(2**31 - 1), jnp.int32(0)))[0]
 
 
 def turn_ranks(network: Network, orders: Int[Array, "kinds*n"], tasks: Int[Array, "k"], word: Word) -> Array:
@@ -66,7 +78,8 @@ def _insert_cheapest(
     """Tries both sides of every host, in each direction that the task allows, and a trip of its own."""
     places = load(network.places, 2 * task), load(network.places, 2 * task + 1)
     trips = draft.read(hosts, OWN + TRIP)
-    (longest, prices), carried, demand = rules, draft.read(trips, TOTALS + LOAD), load(network.demands, task)
+    longest, prices = rules.longest, rules.prices
+    carried, demand = draft.read(trips, TOTALS + LOAD), load(network.demands, task)
     fits, dearest = carried <= network.capacity - demand, network.unlimited >> POSITION_BITS
     lengths, service = draft.read(trips, TOTALS + LENGTH), load(network.service, task)
 

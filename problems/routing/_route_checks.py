@@ -1,8 +1,8 @@
 """What the checkers of routes through customers share. It shares no code with the kernels."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def checked_routes(
     unless the fleet is limited: a limit would then mean nothing.
     """
     labels, depot, capacity = Labels(instance.ids), instance.depot, instance.capacity
-    faults, walks = [], []
+    demands, faults, walks, used = instance.demands.tolist(), [], [], 0
     for number, route in enumerate(routes_in(plan), 1):
         found = [labels.find(label) for label in route]
         faults += [
@@ -37,7 +37,7 @@ def checked_routes(
             for label, node in zip(route, found, strict=True)
             if node is None
         ]
-        nodes = np.array([node for node in found if node is not None], np.int64)
+        nodes = [node for node in found if node is not None]
         if (
             len(nodes) < 2
             or nodes[0] != depot
@@ -46,14 +46,16 @@ def checked_routes(
         ):
             ending = "" if may_pass_depot else " and nowhere else"
             faults.append(f"route {number} must have the depot, {instance.ids[depot]}, at both ends{ending}")
-        reloads = np.flatnonzero((nodes == depot) & (instance.fleet is None))
-        load = max(map(math.fsum, np.split(instance.demands[nodes], reloads)))
+        reloads = [at for at, node in enumerate(nodes) if node == depot and instance.fleet is None]
+        carried = [demands[node] for node in nodes]
+        load = max(math.fsum(carried[first:end]) for first, end in pairwise([0, *reloads, len(nodes)]))
         # Decimal demands that fill a vehicle exactly can add up to a hair more in binary.
         if load > capacity + 2 * math.ulp(capacity):
             faults.append(f"route {number} carries {load:.15g}, above the capacity of {capacity:.15g}")
-        walks.append(nodes)
-    faults += fleet_faults(sum(bool((nodes != depot).any()) for nodes in walks), instance.fleet)
-    visits = Counter(node for nodes in walks for node in nodes.tolist())
+        walks.append(np.array(nodes, np.int64))
+        used += nodes.count(depot) < len(nodes)
+    faults += fleet_faults(used, instance.fleet)
+    visits = np.bincount(np.concatenate([np.zeros(0, int), *walks]), minlength=len(instance.ids)).tolist()
     faults += [
         f"customer {instance.ids[node]} is visited {visits[node]} times"
         for node in customers

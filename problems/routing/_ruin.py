@@ -30,6 +30,11 @@ class Region(NamedTuple):
     tasks: Int[Array, "n"]
     first: Index
     size: Index
+    offset: Index
+
+    def task(self, move: Index) -> Index:
+        """They take turns, so a move finds the data of its neighbourhood still in the cache."""
+        return load(self.tasks, self.first + (self.offset + move) % jnp.maximum(self.size, 1))
 
 
 class Ruin(NamedTuple):
@@ -59,12 +64,14 @@ def remove(network: Network, draft: Draft, task: Index) -> Draft:
     )
 
 
-def ruin(network: Network, reach: Reach, region: Region | None, draft: Draft, word: Word) -> Ruin:
+def ruin(
+    network: Network, reach: Reach, region: Region | None, draft: Draft, seed: Index, word: Word
+) -> Ruin:
     depot = network.size
     choices = jnp.maximum(region.size if region else network.tasks, 1).astype(jnp.uint32)
-    randoms = (remix(word, iota(MOST_STRINGS + 1)) % choices).astype(jnp.int32)
+    randoms = (remix(word, iota(MOST_STRINGS)) % choices).astype(jnp.int32)
     randoms = take(region.tasks, region.first + randoms) if region else randoms
-    nearby = load(network.neighbours, randoms[-1])
+    nearby = load(network.neighbours, seed)
     trips = draft.read(nearby, OWN + TRIP)
     strings = 1 + (word >> 8).astype(jnp.int32) % reach.strings
 
@@ -99,7 +106,7 @@ def ruin(network: Network, reach: Reach, region: Region | None, draft: Draft, wo
         )
 
     start = (
-        Ruin(draft, jnp.zeros(MOST_REMOVED, jnp.int32), randoms[:-1]),
+        Ruin(draft, jnp.zeros(MOST_REMOVED, jnp.int32), randoms),
         trips != depot,
         jnp.int32(0),
     )

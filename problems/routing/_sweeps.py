@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from jaxperm import Division
@@ -12,6 +11,7 @@ from jaxperm.kernels.types import Genes, Index, Key, Share
 
 from .._shared._size_classes import cut_to
 from ._annealing import RuinAndRecreate
+from ._bidding import has_won, highest_bids
 from ._charging_cost import ChargingCost
 from ._layout import Layout
 from ._network import Network
@@ -53,13 +53,8 @@ def sweeping(move: RuinAndRecreate) -> Division:
 
 
 def _winners(size: int, bids: Bid) -> Bool[Array, "P"]:
-    """A bid wins if no other with a greater margin wants one of its trips."""
-    members = len(bids.margin)
-    bits = lax.bitcast_convert_type(bids.margin.astype(jnp.float32), jnp.int32)
-    priorities = (bits ^ ((bits >> 31) & (2**31 - 1))) & -(2 ** members.bit_length()) | iota(members)
-    trips = _claims(size, bids.proposal, bids.may_pass)
-    highest = jnp.full(size, -(2**31), jnp.int32).at[trips].max(priorities[:, None], mode="drop")
-    return bids.may_pass & ((take(highest, trips) == priorities[:, None]) | (trips == size)).all(axis=1)
+    claims = _claims(size, bids.proposal, bids.may_pass)
+    return bids.may_pass & has_won(highest_bids(size, bids.margin, claims), claims)
 
 
 def _claims(size: int, proposals: Proposal, is_wanted: Bool[Array, "P"]) -> Int[Array, "P k"]:

@@ -86,8 +86,13 @@ def random_walk(problem, key, moves):
 
     def attempt(move, before):
         words = random.bits(key, 3 * move + iota(3))
+        seed = (words[1] % jnp.uint32(network.tasks)).astype(jnp.int32)
         after = recreate(
-            network, tuning.orders, ruin(network, tuning.reach, None, before, words[0]), Rules(), words[1]
+            network,
+            tuning.orders,
+            ruin(network, tuning.reach, None, before, seed, words[0]),
+            Rules(),
+            words[1],
         )
         ceiling = before.cost + (words[2] >> 8).astype(jnp.int32) % (before.cost // 4)
         after = charging_cost.renewed(after, ceiling)

@@ -65,10 +65,11 @@ def random_walk(problem, genes, moves, limit):
 
     def attempt(move, before):
         words = random.remix(genes[0].astype(jnp.uint32), 3 * move + iota(3))
+        seed = (words[1] % jnp.uint32(network.tasks)).astype(jnp.int32)
         after = recreate(
             network,
             tuning.orders,
-            ruin(network, tuning.reach, None, before, words[0]),
+            ruin(network, tuning.reach, None, before, seed, words[0]),
             Rules(limit),
             words[1],
         )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from jaxperm.problems.cvrp import CVRP
+from jaxperm.problems.routing import _parts
 from jaxperm.problems.routing._breeding import distance, exchanged_trips
 from jaxperm.problems.routing._draft import genes_from, outline
 from jaxperm.problems.routing._parts import division
@@ -39,7 +41,8 @@ def one_round(problem, genes, number):
         lambda member: team.improve(key_of(member), parts, member, 8, (jnp.float32(0), jnp.float32(1))),
         iota(MEMBERS),
     )
-    return parts.owners, outcomes[1][-1], team.merge(parts, outcomes)
+    with mock.patch.object(_parts, "_SWEEPS", 0):
+        return parts.owners, outcomes.standing[-1], team.merge(parts, outcomes)
 
 
 @given(seed=seeds)
