@@ -49,11 +49,11 @@ def check_plan(instance: Instance, plan: Mapping[str, Any]) -> Verdict:
                 faults.append(
                     f"trip {number} serves edge {edge} from {start!r} to {end!r}, against its one way"
                 )
-            length += int(instance.distances[stop[here], stop[way[0]]]) + costs[edge]
+            length += instance.distance(here, way[0]) + costs[edge]
             here, served[edge] = way[1], served[edge] + 1
             load.append(demands[edge])
             services.append((edge, stop[way[0]], stop[way[1]]))
-        lengths.append(length + int(instance.distances[stop[here], stop[instance.depot]]))
+        lengths.append(length + instance.distance(here, instance.depot))
         faults += [f"trip {number} {excess}" for excess in _excesses(instance, lengths[-1], services)]
         # Decimal demands that fill a vehicle exactly can add up to a hair more in binary.
         if (carried := math.fsum(load)) > instance.capacity + 2 * math.ulp(instance.capacity):

@@ -17,6 +17,8 @@ from jaxperm._support._types import ONLY_IF_SET
 from .._shared._labels import Labels
 from .._shared._maps import Map
 from .._shared._units import LARGEST, decimal_scale
+from ..routing._metric import FEW_PLACES
+from ._legs import Legs
 
 _SOURCES_AT_ONCE = 256
 TICKS = 1000
@@ -145,6 +147,30 @@ class Instance:
         numbers = np.full(len(self.labels), -1)
         numbers[self.stops] = np.arange(len(self.stops))
         return numbers
+
+    @property
+    def needs_hubs(self) -> bool:
+        """In place of a table of distances. The minutes between stops are always a table."""
+        return len(self.stops) > FEW_PLACES and self.most_minutes is None
+
+    def distance(self, start: int, end: int) -> int:
+        """Of the shortest path between two stops, in whole costs."""
+        if not self.needs_hubs:
+            return int(self.distances[self.stop_numbers[start], self.stop_numbers[end]])
+        if self.depot in (start, end):
+            outward, homeward = self.depot_distances
+            return int(outward[end] + homeward[start])
+        return 0 if start == end else self._legs[start, end]
+
+    @cached_property
+    def depot_distances(self) -> tuple[Float[np.ndarray, "vertices"], Float[np.ndarray, "vertices"]]:
+        """From the depot and to it, in whole costs."""
+        return dijkstra(self.graph, indices=self.depot), dijkstra(self.graph.T, indices=self.depot)
+
+    @cached_property
+    def _legs(self) -> Legs:
+        arcs, edges = self.cheapest_arcs
+        return Legs(arcs, self.whole_costs[edges])
 
     @cached_property
     def distances(self) -> Int[np.ndarray, "V V"]:

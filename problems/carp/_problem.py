@@ -20,6 +20,7 @@ from ..routing._problem import Routing
 from ..routing._savings import trip_length
 from ..routing._split import split
 from ._balancing import anneal_under_limit, random_limit
+from ._cells import hubs_of
 from ._checker import check_plan
 from ._descent import DESCENTS
 from ._heuristics import as_seed, augment_merge, path_scanning, ulusoy
@@ -112,12 +113,13 @@ class CARP(Routing):
         return cls.__new__(cls)._load(instance)
 
     def _load(self, instance: Instance) -> Self:
-        require_room(len(instance.stops), instance.source)
+        require_room(len(instance.stops), instance.source, has_hubs=instance.needs_hubs)
         self._instance, edges = instance, instance.required
-        service, dumping = instance.whole_service_costs[edges], instance.whole_dumping_cost
+        service = instance.whole_service_costs[edges]
+        distances, places = hubs_of(instance) if instance.needs_hubs else _table_of(instance)
         tasks = Tasks(
-            distances=_with_dumping(instance.distances, dumping) if dumping else instance.distances,
-            places=instance.stop_numbers[instance.ends[edges]] + bool(dumping),
+            distances=distances,
+            places=places[instance.ends[edges]],
             service=service,
             demands=instance.demands[edges],
             capacity=instance.capacity,
@@ -222,6 +224,13 @@ class CARP(Routing):
             trips.sort(key=len, reverse=True)
             trips[-2:] = [trips[-2] + trips[-1]]
         return self._as_lists(len(trips), self._network.size).starting_from(trips)
+
+
+def _table_of(instance: Instance) -> tuple[Int[np.ndarray, "V V"], Int[np.ndarray, "vertices"]]:
+    """The distances between places, and the place of each stop."""
+    if dumping := instance.whole_dumping_cost:
+        return _with_dumping(instance.distances, dumping), instance.stop_numbers + 1
+    return instance.distances, instance.stop_numbers
 
 
 def _with_dumping(distances: Int[np.ndarray, "V V"], dumping: int) -> Int[np.ndarray, "V+1 V+1"]:

@@ -36,7 +36,7 @@ def within_reach(instance: Instance, max_cost: Any, max_minutes: Any, unreachabl
         )
     if any(limit is not None for limit in limits.values()) and not is_cut_off.all():
         instance = replace(instance, required=instance.required[~is_cut_off], **limits)  # type: ignore[arg-type]
-        require_room(len(instance.stops), instance.source)
+        require_room(len(instance.stops), instance.source, has_hubs=instance.needs_hubs)
         causes["too far for the limit on a trip"] = instance.required[_are_too_far(instance)]
     lost = np.concatenate(list(causes.values()))
     if not len(lost):
@@ -54,17 +54,16 @@ def within_reach(instance: Instance, max_cost: Any, max_minutes: Any, unreachabl
 def _are_too_far(instance: Instance) -> Bool[np.ndarray, "n"]:
     """Even for a trip of its own, in each direction that it allows."""
     edges = instance.required
-    ways = instance.stop_numbers[instance.ends[edges]]
+    ways = instance.ends[edges]
     fits = np.column_stack([np.ones(len(edges), bool), ~instance.one_way[edges]])
-
-    def alone(table: Int[np.ndarray, "V V"], services: Int[np.ndarray, "m"]) -> Int[np.ndarray, "n 2"]:
-        return table[0, ways] + services[edges, None] + table[ways[:, ::-1], 0]
-
     if instance.longest is not None:
-        services = instance.whole_service_costs + instance.whole_dumping_cost
-        fits &= alone(instance.distances, services) <= instance.whole_longest
+        outward, homeward = instance.depot_distances
+        services = instance.whole_service_costs[edges, None] + instance.whole_dumping_cost
+        fits &= outward[ways] + services + homeward[ways[:, ::-1]] <= instance.whole_longest
     if instance.most_minutes is not None:
-        fits &= alone(instance.times, instance.whole_minutes) <= instance.whole_most_minutes
+        times, stops = instance.times, instance.stop_numbers[ways]
+        ticks = times[0, stops] + instance.whole_minutes[edges, None] + times[stops[:, ::-1], 0]
+        fits &= ticks <= instance.whole_most_minutes
     return np.asarray(~fits.any(axis=1))
 
 

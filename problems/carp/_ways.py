@@ -36,7 +36,7 @@ class Ways:
     def _between(self, start: int, end: int) -> list[Passage]:
         instance, path = self._instance, [end]
         if start != end:
-            length = instance.distances[instance.stop_numbers[start], instance.stop_numbers[end]]
+            length = instance.distance(start, end)
             before = dijkstra(instance.graph, indices=start, limit=length, return_predecessors=True)[1]
             while path[-1] != start:
                 path.append(int(before[path[-1]]))

@@ -9,13 +9,12 @@ from scipy.spatial import KDTree
 
 from .._shared._labels import Labels
 from .._shared._units import rounded_up
+from ._metric import FEW_PLACES
 from ._network import Tasks
 from ._plane import Plane
 from ._plans import Trips
 from ._route_checks import routes_in
 
-# Up to here a table takes at most 64 MB, and spares the search 64-bit arithmetic.
-FEW_PLACES = 4096
 _ROWS_AT_ONCE = 32
 
 

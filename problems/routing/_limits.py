@@ -10,12 +10,13 @@ from jaxperm._support._errors import real_number, whole_number
 from .._shared._units import LARGEST
 
 _MOST_IN_A_TABLE = 40_000
-# That many take about 4 GB on two cores.
-_MOST_IN_A_PLANE = 2**20
+# Each takes about 4 GB on two cores.
+_MOST_IN_A_PLANE, _MOST_WITH_HUBS = 2**20, 2**17
 
 
-def require_room(places: int, source: object, has_points: bool = False) -> None:
-    most, holder = (_MOST_IN_A_PLANE, "search") if has_points else (_MOST_IN_A_TABLE, "table of distances")
+def require_room(places: int, source: object, has_points: bool = False, has_hubs: bool = False) -> None:
+    most = _MOST_IN_A_PLANE if has_points else _MOST_WITH_HUBS if has_hubs else _MOST_IN_A_TABLE
+    holder = "search" if has_points or has_hubs else "table of distances"
     if places > most:
         raise InputError(f"{source}: there are {places:,} places, and the {holder} holds {most:,}")
 

@@ -10,8 +10,9 @@ from jaxperm import InputError
 from jaxperm.kernels import gather
 from jaxperm.kernels.types import Index
 
-from .._shared._size_classes import enlarged
+from .._shared._size_classes import enlarged, is_worth_padding
 from .._shared._units import whole_loads
+from ._metric import Metric
 from ._plane import Plane
 
 NEIGHBOURS = 48
@@ -23,7 +24,7 @@ _ROWS_AT_ONCE = 256
 class Tasks(NamedTuple):
     """On the host."""
 
-    distances: Int[np.ndarray, "V V"] | Plane
+    distances: Int[np.ndarray, "V V"] | Metric
     places: Int[np.ndarray, "n 2"]
     """Where each task starts and ends, unless it is turned."""
     service: Int[np.ndarray, "n"]
@@ -39,9 +40,9 @@ class Tasks(NamedTuple):
 class Network(NamedTuple):
     """On the device; in 64 bits if any sum could overflow 32."""
 
-    leaving: Int[Array, "V*V"] | Plane
+    leaving: Int[Array, "V*V"] | Metric
     arriving: Int[Array, "V*V"] | None
-    """The transpose, so that distances to one place are adjacent too. None if they are the same."""
+    """The transpose, so that distances to one place are adjacent too. None if the same, or if no table."""
     places: Int[Array, "2*n"]
     service: Int[Array, "n"]
     demands: Int[Array, "n"]
@@ -65,6 +66,10 @@ class Network(NamedTuple):
         return self.longest is not None or self.fleet is not None
 
     @property
+    def is_symmetric(self) -> bool:
+        return self.leaving.is_symmetric if isinstance(self.leaving, Metric) else self.arriving is None
+
+    @property
     def size(self) -> int:
         """With the padding."""
         return len(self.service)
@@ -82,19 +87,21 @@ class Network(NamedTuple):
         return jnp.maximum(lengths - self.longest, 0)
 
     def distance(self, origin: ArrayLike, destination: ArrayLike) -> Int[Array, "..."]:
-        if isinstance(self.leaving, Plane):
+        if isinstance(self.leaving, Metric):
             return self.leaving.between(origin, destination).astype(self.service.dtype)
         return gather(jnp.asarray(self.leaving), jnp.asarray(origin * self.stride + destination))
 
     def distance_to(self, destination: ArrayLike, origins: Array) -> Int[Array, "..."]:
         """`distance`, but faster for many origins."""
+        if self.arriving is None and not self.is_symmetric:
+            return self.distance(origins, destination)
         return (self if self.arriving is None else self._replace(leaving=self.arriving)).distance(
             destination, origins
         )
 
 
-def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Plane:
-    if isinstance(network.leaving, Plane):
+def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Metric:
+    if isinstance(network.leaving, Metric):
         return network.leaving
     return np.asarray(network.leaving).reshape(int(network.stride), -1)
 
@@ -102,7 +109,7 @@ def distance_table(network: Network) -> Int[np.ndarray, "V V"] | Plane:
 def network_of(tasks: Tasks) -> Network:
     distances, places, service = tasks.distances, tasks.places, tasks.service.astype(np.int64)
     demands, capacity = whole_loads(tasks.demands, tasks.capacity)
-    farthest = distances.farthest() if isinstance(distances, Plane) else distances.max(axis=1).astype(float)
+    farthest = distances.farthest() if isinstance(distances, Metric) else distances.max(axis=1).astype(float)
     longest_plan = (farthest[places].max(axis=1) + service + distances[0, places].max(axis=1)).sum()
     if longest_plan >= 2**61 or farthest.max() >= 2**52:
         raise InputError("the costs are too large to add up exactly. Give them in a larger unit")
@@ -113,8 +120,8 @@ def network_of(tasks: Tasks) -> Network:
     )
     dtype = np.int32 if is_narrow else np.int64
     kept, leaving, arriving = min(len(places), NEIGHBOURS), distances, None
-    if isinstance(distances, Plane):
-        nearest = distances.nearest(places[:, 0], kept)
+    if isinstance(distances, Metric):
+        nearest = distances.nearest(places, kept)
     else:
         leaving = distances.astype(dtype, copy=False).ravel()
         arriving = (
@@ -139,6 +146,16 @@ def network_of(tasks: Tasks) -> Network:
         None if tasks.fleet is None else np.int32(min(tasks.fleet, len(places))),
     ]
     return Network(*parts)
+
+
+def can_be_padded(network: Network) -> bool:
+    """The shapes of any other metric depend on the instance, so it would share no compiled code."""
+    has_fixed_shapes = isinstance(network.leaving, Plane) or not isinstance(network.leaving, Metric)
+    return (
+        has_fixed_shapes
+        and is_worth_padding(network.leaving, network.arriving)
+        and is_worth_padding(network.neighbours)
+    )
 
 
 def padded_network(network: Network, size: int) -> Network:

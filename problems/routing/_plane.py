@@ -1,4 +1,4 @@
-"""Distances that are computed from coordinates when needed, where a table of them would be large."""
+"""Distances that are computed from coordinates."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -8,16 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxperm.kernels import Pytree, gather
+from jaxperm.kernels import gather
 
 from .._shared._size_classes import enlarged
+from ._metric import Metric
 
 # A whole distance is |floor(length * scale * sign + offset)|.
 _SIGN_AND_OFFSET = {"CEIL_2D": (-1, 0.0), "FLOOR_2D": (1, 0.0)}
 
 
-class Plane(Pytree):
-    """Indexed like a table on the host. It computes in float64, so that it rounds as the checker does."""
+class Plane(Metric):
+    """It computes in float64, so that it rounds as the checker does."""
 
     def __init__(
         self, points: Float[np.ndarray, "V 2"], scale: float, rounding: str, rounds_up: bool
@@ -48,17 +49,15 @@ class Plane(Pytree):
         return larger
 
     def farthest(self) -> Float[np.ndarray, "V"]:
-        """No distance from each place is longer."""
         return self._whole(
             (np.maximum(axis - axis.min(), axis.max() - axis) for axis in (self.x, self.y)), np
         )
 
-    def nearest(self, places: Int[np.ndarray, "n"], count: int) -> Int[np.ndarray, "n count"]:
-        """For each of these places: its own position among them, and then those of the nearest others."""
+    def nearest(self, places: Int[np.ndarray, "n 2"], count: int) -> Int[np.ndarray, "n count"]:
         # Slow to import, and arc routing has no need of it.
         from scipy.spatial import KDTree
 
-        points, own = np.column_stack([self.x[places], self.y[places]]), np.arange(len(places))[:, None]
+        points, own = np.column_stack([self.x, self.y])[places[:, 0]], np.arange(len(places))[:, None]
         found = KDTree(points).query(points, range(1, count + 1), workers=-1)[1]
         # Where places coincide, a place need not be found first, or at all.
         others = np.take_along_axis(found, np.argsort(found == own, axis=1, kind="stable"), axis=1)

@@ -13,12 +13,12 @@ from jaxperm.kernels import PAD, count, iota, random, take, total
 from jaxperm.kernels.types import Genes, Key, Share
 
 from .._shared._built_in import BuiltIn
-from .._shared._size_classes import enlarged, is_worth_padding, roomy_space, size_class
+from .._shared._size_classes import enlarged, roomy_space, size_class
 from ._annealing import RuinAndRecreate
 from ._breeding import breeding
 from ._charging_cost import ChargingCost
 from ._in_lists import RoutesInLists, Terms
-from ._network import Tasks, network_of, padded_network
+from ._network import Tasks, can_be_padded, network_of, padded_network
 from ._operators import TOUR_CROSSOVERS, TOUR_MUTATIONS
 from ._parts import division
 from ._plane import Plane
@@ -62,7 +62,7 @@ class Routing(BuiltIn):
 
     def _padded_attributes(self) -> dict[str, Any]:
         network, size = self._network, size_class(self._network.size, _SMALLEST_CLASS)
-        if not is_worth_padding(network.leaving, network.arriving):
+        if not can_be_padded(network):
             return {}
         return {
             "space": roomy_space(GENES_PER_TASK * size, size),

@@ -39,7 +39,7 @@ def merged(network: Network, trips: Trips) -> list[list[int]]:
     places = np.asarray(network.places)
     can_turn = places[::2] == places[1::2] if network.turnable is None else np.asarray(network.turnable)
     # Turning a whole trip keeps its length only if distances are symmetric.
-    turnable = (can_turn & (network.arriving is None)).tolist()
+    turnable = (can_turn & network.is_symmetric).tolist()
     flip = int(network.turnable is not None)
     routes = {number: list(trip) for number, trip in enumerate(trips)}
     # The trip of each task that is its first or last, and else -1.

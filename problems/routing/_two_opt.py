@@ -58,7 +58,7 @@ def _may_turn_stretches(network: Network) -> Flag:
     """A stretch keeps its length only if distances are symmetric, and all its tasks can be turned."""
     is_point = network.places[::2] == network.places[1::2]
     can_turn = is_point if network.turnable is None else is_point | network.turnable
-    return can_turn.all() & (network.arriving is None)
+    return can_turn.all() & network.is_symmetric
 
 
 def _rises(network: Network, one: Cuts, other: Cuts, crosswise: Bool[Array, "k"]) -> Int[Array, "k"]:
