@@ -6,11 +6,13 @@ from threading import Event
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxperm._files.documents import to_json
 from jaxperm._hardware._hosts import fetched, greatest_anywhere, spans_hosts
 from jaxperm._model._result import Progress, Result
 from jaxperm._running import _audit
+from jaxperm._running._fallback import Fallback
 from jaxperm._running._findings import notes_on, structure_in_result
 from jaxperm._running._progress_bar import Show
 from jaxperm._running._run import Run, members_of
@@ -41,9 +43,10 @@ class HostLoop:
         checkpointer: Checkpointer | None,
         interrupted: Event,
         card: Card | None,
+        fallback: Fallback,
     ) -> None:
         self._card, self._cores, self._last_reported = card, run.batching, -1
-        self.run, self._interrupted = run, interrupted
+        self.run, self._interrupted, self._fallback = run, interrupted, fallback
         self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
         self._seconds_to_start, self.is_misled, self._is_compiled = 0.0, False, False
@@ -71,11 +74,16 @@ class HostLoop:
         notes += (self._checkpointer.notes if self._checkpointer else []) + remarks
         has_not_searched = reason == "seconds" and run.history.generation == 0 and not late
         if has_not_searched:
+            late = self._fallback.sequences()
             cause = "the first generation" if run.is_abandoned else "start-up"
             hint = "" if self._is_compiled else f". {FILL_THE_CACHE}"
-            notes.append(f"{cause} used all the time, so this is the best of the first population{hint}")
+            plan = "a first plan from before the search" if late else "the best of the first population"
+            notes.append(f"{cause} used all the time, so this is {plan}{hint}")
         notes += notes_on(run.history.examination)
         notes += self._card.notes() if self._card else []
+        if has_not_searched and late and run.history.latest.violation:
+            # Beside an archive only a feasible plan would count, but any that was built beats a random one.
+            archive = archive._replace(size=np.int32(0))
         tallies, experience = fetched(run.batching, (run.state.tallies, run.state.experience))
         options: Any = {"stop": run.stop, "reason": reason, "seed": seed, "notes": notes, "late": late}
         return dataclasses.replace(
@@ -104,7 +112,8 @@ class HostLoop:
             self._card.finish(self.run, 0 if reason == "interrupted" else self._seconds_left())
         if reason is None:
             return None
-        self._hold_audit(is_last=True)
+        if self.run.history.generation > 0 or reason != "seconds":
+            self._hold_audit(is_last=True)
         is_spent = reason in ("generations", "evaluations", "callback", "interrupted")
         if self._is_astray and not is_spent and self._can_start_again():
             return None
@@ -186,7 +195,7 @@ class HostLoop:
             may_be_long, is_first = is_first or per_generation > _LONG_GENERATION, False
             # A checkpoint needs the whole state, and hosts cannot leave one another waiting.
             may_leave = may_be_long and not checkpointer and not spans_hosts(run.batching)
-            gives_up = self._is_overdue if may_leave else None
+            gives_up = self._fallback.watching(self._is_overdue) if may_leave else None
             if self._card:
                 run = self.run = self._card.advance(run, generations, left, answers, gives_up)
             else:
@@ -215,7 +224,7 @@ class HostLoop:
         if dispatcher:
             dispatcher.send(run.history.generation, run.offspring, run.archive)
         gives_up = impatience(run.stop, self._seconds_left, self._interrupted, show)
-        self._is_compiled = self._is_compiled or run.is_compiled(gives_up)
+        self._is_compiled = self._is_compiled or run.is_compiled(self._fallback.watching(gives_up))
         if self._card and run.stop.seconds == 0:
             self._card.wait_until_ready(gives_up)
         return (

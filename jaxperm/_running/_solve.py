@@ -20,6 +20,7 @@ from jaxperm._plans._scorers import InLists
 from jaxperm._precision._evaluation import Precision
 from jaxperm._running import _start
 from jaxperm._running._call import Call
+from jaxperm._running._fallback import Fallback
 from jaxperm._running._history import History
 from jaxperm._running._host_loop import Callback, HostLoop
 from jaxperm._running._progress_bar import progress_display
@@ -74,7 +75,9 @@ def solve(
         history.examination.lists if history.examination and history.program.source is problem else None
     )
     lists = functions and InLists(history.program.problem, functions)
-    return explainable(result, problem, history.can_name_faults, lists)
+    # Naming them needs compiling too, and the time is up. `explain` can still do it.
+    names_faults = history.can_name_faults and not result.compiling_cut_short
+    return explainable(result, problem, names_faults, lists)
 
 
 def searched(
@@ -131,17 +134,20 @@ def searched(
                 history.program, history.search, history.examination = program, search, examination
                 limits = limits_for(search, stop)
                 run = Run(history, limits, seed, clock, policy, exchanges=isinstance(card, CardBeside))
+                fallback = Fallback(run, is_wanted=not given)
                 if misled:
                     run.restart_from(misled)
                 elif not _start.is_resumed(run, checkpointer, dispatcher, seed):
                     given = _start.with_heuristics(
                         run, [*given, *(examination.starts if examination else ())]
                     )
-                    if not _start.has_begun(run, given, gives_up):
+                    fallback.build_if_due()
+                    if not _start.has_begun(run, given, fallback.watching(gives_up)):
                         cause = "interrupted" if interrupted.is_set() else "seconds"
-                        result = _start.first_result(run, given, cause, seed, remarks)
+                        built = fallback.sequences() if cause == "seconds" else []
+                        result = _start.first_result(run, [*given, *built], cause, seed, remarks)
                         break
-                loop = HostLoop(run, dispatcher, checkpointer, interrupted, card)
+                loop = HostLoop(run, dispatcher, checkpointer, interrupted, card, fallback)
                 if reason := loop.search(callback, show):
                     result = loop.result(reason, seed, [*remarks, *call.placement.notes])
                     break

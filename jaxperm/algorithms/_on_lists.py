@@ -6,6 +6,7 @@ import jax
 
 from jaxperm._evaluators._evaluator import Evaluator
 from jaxperm._evaluators._lists import Lists, Walk
+from jaxperm._list_search._appending import appended, can_append
 from jaxperm._list_search._climate import Climate
 from jaxperm._list_search._plans import Plan, genes_of, plan_of
 from jaxperm._model._space import gene_dtype, list_count
@@ -56,6 +57,13 @@ class OnLists(Method):
     def genes_of(self, search: Search, plan: Plan) -> Genes:
         space, separators, x = search.problem.space, self.form.separators, genes_of(self.form.space, plan)
         return (separators.written(space, x) if separators else x).astype(gene_dtype(space))
+
+    @property
+    def has_a_quick_plan(self) -> bool:
+        return can_append(self.form)
+
+    def quick_plan(self, search: Search) -> Genes:
+        return self.genes_of(search, appended(self.form, self.walk(search)))
 
     @property
     def usual_sweeps(self) -> int:

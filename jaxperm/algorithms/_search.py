@@ -14,7 +14,7 @@ from jaxperm.algorithms._parameters import Algorithm
 from jaxperm.algorithms._population_sizing import Sizing, Turn
 from jaxperm.algorithms._timing import Timing
 from jaxperm.kernels import Pytree
-from jaxperm.kernels.types import Flag, Index, Key
+from jaxperm.kernels.types import Flag, Genes, Index, Key
 from jaxperm.operators._adaptation import Record, Tally
 from jaxperm.operators._selection import tournament
 from jaxperm.pareto._archive import Archive
@@ -125,6 +125,14 @@ class Method(Pytree):
     def step(
         self, key: Key, search: Search, state: State, timing: Timing, arrivals: Arrivals | None
     ) -> tuple[State, Info, Offspring]:
+        raise NotImplementedError
+
+    @property
+    def has_a_quick_plan(self) -> bool:
+        return False
+
+    def quick_plan(self, search: Search) -> Genes:
+        """A sensible one that compiles in a moment, in case the time ends before the first generation."""
         raise NotImplementedError
 
     def parts(self, search: Search) -> dict[str, str]:

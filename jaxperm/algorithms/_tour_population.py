@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -102,6 +103,14 @@ class TourPopulation(Method):
         info = Info(count(is_born), count_unusable(children, is_born), advanced, builds)
         state = state._replace(population=population, archive=archive, experience=experience)
         return state, info, Offspring(children, is_born)
+
+    @property
+    def has_a_quick_plan(self) -> bool:
+        return True
+
+    def quick_plan(self, search: Search) -> Genes:
+        tours = Tours(search.problem, self.evaluator)
+        return tours.genes(nearest_neighbour_tour(jax.random.key(0, impl="threefry2x32"), tours))
 
     def parts(self, search: Search) -> dict[str, str]:
         return {

@@ -5,13 +5,15 @@ import threading
 from collections import OrderedDict
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from support import SAMPLE_FILES, SMALL, Assignment, read_sample, tables
 
-from jaxperm import Checkpoint, Stop, solve
+from experiments._own_models import tour_from_coordinates
+from jaxperm import Checkpoint, ListProblem, Space, Stop, solve
 from jaxperm._compiling import _compiler
-from jaxperm._running import _progress_bar
+from jaxperm._running import _progress_bar, _start
 from jaxperm._running._host_loop import HostLoop
 from jaxperm._running._run import Run
 from jaxperm._support._background import finish_all, started
@@ -54,6 +56,51 @@ def test_a_users_problem_gets_its_best_initial_sequence_or_a_random_one(never_be
     assert result.best.objectives["cost"] == min(problem.plain(one)[0] for one in given)
     best = solve(problem, BRIEF, algorithm=SMALL).best
     assert best.objectives["cost"] == problem.plain(best.sequence)[0]
+
+
+@pytest.fixture(params=["start-up", "step"])
+def is_late(request, held, monkeypatch):
+    """Either there is no first population, or the step is not compiled in time."""
+    if request.param == "start-up":
+        monkeypatch.setattr(Run, "begin", lambda self, initial: held.wait())
+    else:
+        monkeypatch.setattr(Run, "is_compiled", lambda self, gives_up=None: False)
+        monkeypatch.setattr(HostLoop, "_seconds_left", lambda self: 0)
+        monkeypatch.setattr(_start, "impatience", lambda *args: bool)
+
+
+def test_a_tour_whose_time_ends_before_the_search_goes_through_near_points(is_late):
+    result = solve(tour_from_coordinates(500), BRIEF)
+    # The shortest tour of n random points in the unit square is about 0.75 √n long.
+    assert (result.generations, result.best.objectives["cost"] < 1.5 * 0.75 * 500**0.5) == (0, True)
+    assert any("first plan" in note for note in result.notes)
+
+
+class Dispatch(ListProblem):
+    """A random plan is late nearly everywhere. The last van may only take even stops."""
+
+    objectives, constraints = {"waiting": "min"}, ["late"]
+
+    def __init__(self):
+        self.opens = np.random.default_rng(0).permutation(60) * 10
+        self.space = (
+            Space.permutation(60)
+            .in_lists(4)
+            .with_allowed_lists({stop: [0, 1, 2] for stop in range(1, 60, 2)})
+        )
+
+    def start(self, van):
+        return 0
+
+    def visit(self, van, time, stop):
+        begin = jnp.maximum(time, self.opens[stop])
+        return begin + 25, {"waiting": begin - time, "late": begin - self.opens[stop] - 20}
+
+
+def test_lists_whose_time_ends_before_the_search_are_filled_in_a_feasible_order(is_late):
+    result = solve(Dispatch(), BRIEF)
+    assert (result.generations, result.feasible) == (0, True)
+    assert all(stop % 2 == 0 for stop in result.best.plan["lists"][3])
 
 
 def test_ctrl_c_while_compiling_answers_and_progress_has_said_why_it_waited(held, monkeypatch, capsys):
