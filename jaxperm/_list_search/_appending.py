@@ -27,8 +27,8 @@ def can_append(form: Lists) -> bool:
 
 def appended(form: Lists, walk: Walk) -> Plan:
     """The best for any ranking of the items. One of those may be by time, which then keeps time windows."""
-    weights = np.where(np.arange(len(form.scales)) < form.objectives, 1, _STRICTNESS).astype(np.float32)
-    weights = weights / form.scales
+    strictness = np.where(np.arange(len(form.scales)) < form.objectives, 1, _STRICTNESS).astype(np.float32)
+    weights = jnp.asarray(strictness / form.scales)
     plans, costs = lax.map(lambda ranks: _in_order(form, walk, weights, jnp.argsort(ranks)), form.items.ranks)
     best = jnp.nan_to_num(costs, nan=jnp.inf).argmin()
     return Plan(*(column[best] for column in plans))

@@ -31,7 +31,9 @@ _LARGE_POPULATION, _LARGE_CHUNK_SECONDS = 2**14, 1.0
 _LONG_GENERATION, _GRACE = 0.25, 0.02
 # Saying where a plan is infeasible takes about so long. It gets at most this share of the limit.
 _SECONDS_TO_NAME_FAULTS, _MOST_FOR_NAMING = 1.0, 0.1
-_VERY_LONG = 2**17
+# A search may end so much of its limit before or after that.
+_SPARE = 0.05
+_VERY_LONG, _SOLUTIONS_TIMED = 2**17, 16
 Callback = Callable[[Progress], Any]
 
 
@@ -49,6 +51,7 @@ class HostLoop:
         self.run, self._interrupted, self._fallback = run, interrupted, fallback
         self._dispatcher, self._checkpointer = dispatcher, checkpointer
         self._seconds_per_solution, self._audited = self._seconds_to_report_one(), list[bytes]()
+        self._has_timed_a_front = False
         self._seconds_to_start, self.is_misled, self._is_compiled = 0.0, False, False
         self.refuted: set[int] = set()
         """The scores whose short cuts have differed from `evaluate`."""
@@ -155,7 +158,7 @@ class HostLoop:
         run, dispatcher, checkpointer, chunk = self.run, self._dispatcher, self._checkpointer, 0
         is_stepwise = callback or (dispatcher and dispatcher.policy.synchronous)
         is_large = run.history.search.algorithm.population >= _LARGE_POPULATION and not dispatcher
-        is_first = True
+        is_first, was_last = True, False
         while True:
             if dispatcher:
                 dispatcher.mark()
@@ -166,6 +169,13 @@ class HostLoop:
                 if self._is_astray and not run.limit_reached() and self._can_start_again():
                     return None
             show(now := run.history.latest)
+            if now.front_size >= 4 * _SOLUTIONS_TIMED and not self._has_timed_a_front:
+                # Among many, each takes less time than one alone.
+                each = self._seconds_to_report(_SOLUTIONS_TIMED) / _SOLUTIONS_TIMED
+                self._seconds_per_solution, self._has_timed_a_front = (
+                    min(self._seconds_per_solution, each),
+                    True,
+                )
             wish = callback and self._asks_to_stop(callback, now)
             if reason := run.limit_reached() or ("callback" if wish else None):
                 return reason
@@ -181,8 +191,10 @@ class HostLoop:
             best = next(iter(now.best.values())) if now.violation == 0 else None
             if proof_of(run.program.source, dispatcher)._shows_optimal(best):
                 return "optimal"
-            if (left := -overdue) <= per_generation:
+            is_ending = (left := -overdue) <= per_generation
+            if was_last or (is_ending and not self._fits_one_more(left, per_generation)):
                 return "seconds"
+            was_last = is_ending
             if checkpointer and is_due:
                 checkpointer.save(run, dispatcher)
             seconds = min(left, _CHUNK_SECONDS)
@@ -206,6 +218,15 @@ class HostLoop:
                 dispatcher.credit(run.offspring, len(answers))
             # A generation of arrivals says little about the time that the next will take.
             chunk = 0 if answers else chunk
+
+    def _fits_one_more(self, left: float, per_generation: float) -> bool:
+        """In less than a generation's time: a shortened one, or one that ends only just too late."""
+        limit = self.run.stop._deadline
+        if self.run.history.generation == 0 or left < max(_SPARE * limit, per_generation / 8):
+            return False
+        if self.run.shorten(0.9 * left / per_generation):
+            return True
+        return per_generation - left < min(left, _SPARE * limit, _LONG_GENERATION)
 
     def _asks_to_stop(self, callback: Callback, now: Progress) -> bool:
         """After a card has failed, the cores make some generations again. Those are not reported twice."""
@@ -244,11 +265,13 @@ class HostLoop:
 
     def _seconds_to_report_one(self) -> float:
         """Also shows a fault in `decode` or `check` before the search, rather than after it."""
-        run, archive, timings = self.run, self.run.archive, []
         # The first time may include imports and compilation, which only a very long sequence outweighs.
-        for _ in range(1 if run.program.source.space.max_length > _VERY_LONG else 2):
-            start = run.clock()
-            (solution,) = solutions_in(run.program, archive, limit=1)
+        tries = 1 if self.run.program.source.space.max_length > _VERY_LONG else 2
+        return min(self._seconds_to_report(1) for _ in range(tries))
+
+    def _seconds_to_report(self, solutions: int) -> float:
+        run, archive = self.run, self.run.archive
+        start = run.clock()
+        for solution in solutions_in(run.program, archive, limit=solutions):
             to_json(vars(solution))
-            timings.append(run.clock() - start)
-        return min(timings)
+        return run.clock() - start

@@ -23,6 +23,7 @@ from jaxperm._support._background import ends_before
 from jaxperm.algorithms import _chunks, _islands
 from jaxperm.algorithms._arrivals import Arrivals, Offspring
 from jaxperm.algorithms._first_population import first_size
+from jaxperm.algorithms._parameters import is_mostly_local_search
 from jaxperm.algorithms._search import State, children_in_a_generation
 from jaxperm.kernels import PAD
 from jaxperm.operators._catalogue import construction_work
@@ -218,6 +219,16 @@ class Run:
         self.history.record(log, int(done), start, self.clock())
         elapsed = self.clock() - start
         self.pace = Pace(self.pace.seconds_searched + elapsed, elapsed / max(int(done), 1))
+
+    def shorten(self, share: float) -> bool:
+        """Gives the next generations only this share of their local search, if that needs no compiling."""
+        algorithm = self.search.algorithm
+        if not (self.program.is_padded and is_mostly_local_search(algorithm)):
+            return False
+        search, seed = self._fixed
+        steps = self._placed(np.int32(share * algorithm.improve_steps))
+        self._fixed = search._replace(algorithm=search.algorithm._changed(improve_steps=steps)), seed
+        return True
 
     def limit_reached(self) -> str | None:
         """Any limit but the clock's."""

@@ -89,7 +89,8 @@ def division(move: RuinAndRecreate) -> Division:
         if network.has_limits:
             power = random.uniform(key, -1) * jnp.where(move.standing(draft)[0] > 0, 3, 1)
             own_move = replace(own_move, strictness=_STRICTEST**power)
-        return Outcome(*own_move.cooled(key, draft, moves, span), tuning.temperature(span[1]))
+        outline, standing = own_move.cooled(key, draft, moves, span)
+        return Outcome(outline, standing, tuning.temperature(span[1]))
 
     def merge(parts: Parts, outcomes: Outcome) -> Genes:
         winners = best_of_each_part(parts.number, outcomes.standing)

@@ -166,3 +166,20 @@ def test_settings_of_the_callers_thread_reach_the_program(monkeypatch):
     with jax.default_matmul_precision("highest"):
         solve(Assignment(tables()), Stop(generations=0), algorithm=SMALL)
     assert seen == ["highest"]
+
+
+def test_a_shortened_generation_uses_the_time_that_a_whole_one_would_overrun(monkeypatch):
+    """On a clock of its own, by which a whole generation takes 840 s."""
+    now, efforts, advance = [0.0], [], Run.advance
+
+    def timed(self, generations, *arguments):
+        efforts.append(int(self._fixed[0].algorithm.improve_steps) / self.search.algorithm.improve_steps)
+        advance(self, generations, *arguments)
+        now[0] += 840 * efforts[-1]
+        self.pace = self.pace._replace(seconds_per_generation=840 * efforts[-1])
+
+    monkeypatch.setattr(Run, "advance", timed)
+    monkeypatch.setattr(HostLoop, "_seconds_left", lambda self: 1500 - now[0])
+    result = solve(read_sample("cvrp"), Stop(seconds=1500), batching="native")
+    assert (result.generations, result.stop_reason, efforts[0]) == (2, "seconds", 1)
+    assert 0.95 * 1500 < now[0] <= 1500
