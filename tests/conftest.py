@@ -25,7 +25,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
-ON_ALL_CORES = ("batching", "cli", "islands", "memory", "processes", "studies")
+ON_ALL_CORES = ("batching", "cli", "islands", "memory", "processes", "scaling", "studies")
 
 
 @pytest.fixture(scope="session", autouse=True)

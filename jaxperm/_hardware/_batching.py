@@ -1,4 +1,4 @@
-"""The one place that knows the hardware: it turns functions of one individual into functions of many."""
+"""Turns functions of one individual into functions of many, in the way that suits the device."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -8,6 +8,7 @@ import sys
 from jaxperm._hardware._control_groups import cpu_quota
 
 SHARE_VARIABLE, STAND_IN_VARIABLE = "JAXPERM_CORES", "JAXPERM_STAND_IN"
+THREADS_VARIABLE = "PJRT_NPROC"
 
 
 def usable_cores() -> int:
@@ -26,7 +27,7 @@ def has_stand_in() -> bool:
 def request_one_device_per_core() -> None:
     """Has no effect once JAX has computed anything, or if the user chose a device count."""
     # The number of XLA's threads. Without a spare one, the host computes nothing until a generation ends.
-    os.environ.setdefault("PJRT_NPROC", str(usable_cores() + 1))
+    os.environ.setdefault(THREADS_VARIABLE, str(usable_cores() + 1))
     if "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
         return
     devices = usable_cores() + 1 if has_stand_in() else usable_cores()

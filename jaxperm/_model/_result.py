@@ -102,6 +102,8 @@ class Result:
     """What the "cores" and the "card" each did and found. Empty unless the card was there to help."""
     compiling_cut_short: bool = field(default=False, repr=False)
     """Whether the time was up before the search had been compiled."""
+    peak_bytes: int = field(default=0, repr=False)
+    """In a study on Linux: the most main memory that the run's process has held, compiling included."""
     configuration: dict[str, Any] = field(repr=False)
     """The settings that really ran, and the limits."""
     instance: dict[str, Any] = field(repr=False)
@@ -197,7 +199,7 @@ def settings_in_use(result: Result) -> dict[str, Any]:
 def result_text(result: Result) -> str:
     """JSON with one line for each solution and each entry of the history."""
     fields = {"format": FORMAT, **vars(result)}
-    for name in ("search", "structure", "work", "compiling_cut_short"):
+    for name in ("search", "structure", "work", "compiling_cut_short", "peak_bytes"):
         if not fields[name]:
             del fields[name]
     tables = {name: fields.pop(name) for name in ("solutions", "history")}

@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from jaxperm._hardware._cards import claimed_card
+from jaxperm._study._hardware import Hardware
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import Request
 from jaxperm._support._errors import HostLostError, InputError, extra
@@ -20,9 +21,9 @@ _runners: dict[tuple[int, str], tuple[Runner, contextlib.ExitStack]] = {}
 
 
 class ClusterSeats:
-    def __init__(self, cores: int, address: str) -> None:
+    def __init__(self, hardware: Hardware, address: str) -> None:
         distributed = extra("distributed", "dask", "--scheduler")
-        self._cores, self._address = cores, address
+        self._hardware, self._address = hardware, address
         # It logs whole tracebacks for what is reported here in a line.
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
@@ -50,7 +51,7 @@ class ClusterSeats:
                 # The instance travels with each run, since data that is parked on a worker dies with it.
                 warnings.filterwarnings("ignore", "Sending large graph")
                 executor = self._client.get_executor(pure=False, **where)
-                return executor.submit(_run, _Sealed(request), self._cores, self._client.id)
+                return executor.submit(_run, _Sealed(request, self._hardware), self._client.id)
         except Exception as error:
             raise self._lost() from error
 
@@ -66,21 +67,19 @@ class ClusterSeats:
 class _Sealed:
     """Dask would search a tuple for keys and tasks of its own."""
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
+    def __init__(self, request: Request, hardware: Hardware) -> None:
+        self.request, self.hardware = request, hardware
 
 
-def _run(sealed: _Sealed, cores: int, study: str) -> Outcome:
+def _run(sealed: _Sealed, study: str) -> Outcome:
     thread = threading.get_ident()
     if (thread, study) not in _runners:
         # What another study has left here may never be dismissed, if its client was killed.
         for key in [key for key in list(_runners) if key[0] == thread]:
             _runners.pop(key)[1].close()
         held = contextlib.ExitStack()
-        _runners[thread, study] = (
-            held.enter_context(contextlib.closing(Runner(cores, claimed_card(held)))),
-            held,
-        )
+        card = {} if sealed.hardware.device == "cpu" else claimed_card(held)
+        _runners[thread, study] = held.enter_context(contextlib.closing(Runner(sealed.hardware, card))), held
     return _runners[thread, study][0].run(sealed.request)
 
 

@@ -10,11 +10,11 @@ from jaxperm._files.toml import read_toml, table_of
 from jaxperm._study._groups import SHARED_BY_GROUPS, Group, groups_in, seed_list
 from jaxperm._study._settings import merged
 from jaxperm._study._variants import SHARED_BY_VARIANTS, Variant, variants_in
-from jaxperm._support._errors import InputError, located, require_choice, whole_number
+from jaxperm._support._errors import InputError, located, require_choice
 from jaxperm._support._types import AnyPath
 
 FORMAT = 1
-_OWN = ("title", "seeds", "cores", "baseline", "analysis", "instances", "configurations", "tune")
+_OWN = ("title", "seeds", "baseline", "analysis", "instances", "configurations", "tune")
 _TUNE_KEYS = ("trials", "at_once", "algorithm", "repair")
 _KEYS = (*_OWN, *SHARED_BY_GROUPS, *SHARED_BY_VARIANTS)
 
@@ -30,7 +30,6 @@ class Definition:
     seeds: list[int]
     has_seeds: bool
     """Whether the study gives them."""
-    cores: int
     baseline: str | None
     analysis: Any
     tune: dict[str, Any]
@@ -56,16 +55,15 @@ def defined(study: AnyPath | Mapping[str, Any], data: AnyPath | None, size: str 
     with located(origin):
         tune = table_of("[tune]", stored.get("tune", {}), _TUNE_KEYS)
         seeds = seed_list(stored.get("seeds", 1))
-        cores = whole_number("cores", stored.get("cores", 1), 1, 4096)
     groups = groups_in(stored, origin, folder, folder if data is None else Path(data))
-    variants = variants_in(stored, origin, folder, [group.name for group in groups])
+    variants = variants_in(stored, origin, folder, list(dict.fromkeys(group.name for group in groups)))
     if (baseline := stored.get("baseline")) is not None:
         with located(f"{origin}, baseline"):
             require_choice("configuration", baseline, [variant.name for variant in variants])
     title = str(stored.get("title", title)) + (f" ({size})" if size else "")
     analysis = stored.get("analysis")
     return Definition(
-        origin, folder, title, groups, variants, seeds, "seeds" in stored, cores, baseline, analysis, tune
+        origin, folder, title, groups, variants, seeds, "seeds" in stored, baseline, analysis, tune
     )
 
 

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,13 @@ from jaxperm._files.toml import table_of
 from jaxperm._running._plugins import Option, OwnCode, Plugin, load_plugin, problem_label
 from jaxperm._study._best_known import BestKnown, best_known_in
 from jaxperm._study._folder import holds_study
+from jaxperm._study._settings import combinations, described_values, merged, nested
 from jaxperm._support._errors import InputError, located, real_number, whole_number
 from jaxperm._support._text import natural_order
 from jaxperm.algorithms._problem import Problem
 
 SHARED_BY_GROUPS = ("problem", "options", "best_known", "reference_point")
-_KEYS = ("files", "generate", "seeds", *SHARED_BY_GROUPS)
+_KEYS = ("files", "generate", "seeds", "vary", *SHARED_BY_GROUPS)
 _MOST_SEEDS = 10**5
 
 
@@ -32,6 +33,8 @@ class Group:
     options: dict[str, Any]
     best_known: BestKnown
     reference_point: dict[str, float]
+    varied: dict[str, Any] = field(default_factory=dict)
+    """A table with `vary` makes a group of its name for each combination of values."""
 
 
 def seed_list(given: Any) -> list[int]:
@@ -49,7 +52,7 @@ def groups_in(study: dict[str, Any], origin: str, folder: Path, data: Path) -> l
     if not given:
         raise InputError(f'{origin}: there are no instances. Give them like instances = "*.dat"')
     is_one = not isinstance(given, Mapping) or any(
-        key in given and not isinstance(given[key], Problem) for key in ("files", "generate")
+        key in given and not isinstance(given[key], Problem) for key in ("files", "generate", "vary")
     )
     shared = {key: study[key] for key in SHARED_BY_GROUPS if key in study}
     groups = []
@@ -60,8 +63,19 @@ def groups_in(study: dict[str, Any], origin: str, folder: Path, data: Path) -> l
                 groups.append(Group(str(name), place, label, None, [entry], {}, {}, *measures))
             else:
                 own = table_of("a group", entry, _KEYS) if isinstance(entry, Mapping) else {"files": entry}
-                groups.append(_group(str(name), place, shared | own, folder, data))
+                groups += _spelt_out(str(name), place, shared | own, folder, data)
     return groups
+
+
+def _spelt_out(name: str, place: str, entry: dict[str, Any], folder: Path, data: Path) -> list[Group]:
+    vary = table_of("`vary`", entry.get("vary", {}), ("generate", "options"))
+    return [
+        replace(
+            _group(name, place, merged(entry, nested(combination)), folder, data),
+            varied=described_values(combination),
+        )
+        for combination in combinations(vary)
+    ]
 
 
 def _measures(entry: dict[str, Any], folder: Path) -> tuple[BestKnown, dict[str, float]]:

@@ -96,9 +96,11 @@ def _names(entries: list[tuple[Group, Any]]) -> list[str]:
     """The shortest that tell them apart."""
 
     def choices(group: Group, source: Any) -> list[str]:
+        values = "".join(f"-{value}" for value in group.varied.values())
         if isinstance(source, Path):
-            return [_stem(source), f"{group.name}/{_stem(source)}", f"{group.name}/{source}"]
-        own = f"{group.name}-{source}" if len(group.sources) > 1 else group.name
+            stem = _stem(source) + values
+            return [stem, f"{group.name}/{stem}", f"{group.name}/{source}{values}"]
+        own = f"{group.name}{values}-{source}" if len(group.sources) > 1 else group.name + values
         return [own, own, own]
 
     options = [choices(*entry) for entry in entries]

@@ -12,7 +12,14 @@ from jaxperm.algorithms._problem import Problem
 
 OWN_CODE = "code-"
 """How the name of a run starts that depends on the user's code. Format 1 had no such names at first."""
-_USUAL = {"preset": "default", "batching": "auto", "algorithm": {}, "stop": {}, "repair": True}
+_USUAL = {
+    "preset": "default",
+    "batching": "auto",
+    "device": "auto",
+    "algorithm": {},
+    "stop": {},
+    "repair": True,
+}
 
 
 def digest(*parts: Any) -> str:

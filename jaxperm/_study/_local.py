@@ -9,6 +9,7 @@ import jax
 
 from jaxperm._hardware._cards import alone_on, visible_cards
 from jaxperm._hardware._cores import usable_cores
+from jaxperm._study._hardware import Hardware
 from jaxperm._study._runner import Outcome, Runner
 from jaxperm._study._worker import CPUS_VARIABLE, Request
 from jaxperm._support._errors import whole_number
@@ -17,12 +18,13 @@ from jaxperm._support._errors import whole_number
 class LocalSeats:
     """By default as many as the cores allow, or one for each GPU."""
 
-    def __init__(self, cores: int, workers: int | None) -> None:
-        on_cpu = jax.default_backend() == "cpu"
+    def __init__(self, hardware: Hardware, workers: int | None) -> None:
+        cores, on_cpu = hardware.cores, hardware.device == "cpu" or jax.default_backend() == "cpu"
         usual = max(1, usable_cores() // cores) if on_cpu else jax.local_device_count()
         seats = range(usual if workers is None else whole_number("workers", workers, 1, 4096))
         self._runners = [
-            Runner(cores, _own_cpus(seat, len(seats), cores) if on_cpu else _own_gpu(seat)) for seat in seats
+            Runner(hardware, _own_cpus(seat, len(seats), cores) if on_cpu else _own_gpu(seat))
+            for seat in seats
         ]
         # A worker ends with the thread that started it, so each has one for good.
         self._threads = [ThreadPoolExecutor(1) for _ in seats]

@@ -37,13 +37,16 @@ img { max-width: 100% }
 """
 
 
-def page_text(study: StoredStudy, tables: Sequence[Table], figures: dict[str, "Figure"]) -> str:
+def page_text(
+    study: StoredStudy, remarks: list[str], tables: Sequence[Table], figures: dict[str, "Figure"]
+) -> str:
     title, shown = _text(study.title), min(len(study.by_instance), _PICTURED_INSTANCES)
     versions = {json.dumps(run._brief.versions | run._brief.device) for run in study.runs if run._brief}
     settings = "\n".join(_text(f"{name}: {json.dumps(own)}") for name, own in study.configurations.items())
     return "".join(
         [
             f"{_HEAD}<title>{title}</title>\n<h1>{title}</h1>\n",
+            *(f"<p><strong>{_text(line)}</strong></p>\n" for line in remarks),
             *(f"<h2>{_text(name)}</h2>\n{_image(name, figure)}" for name, figure in figures.items()),
             *map(html_text, tables),
             f"<h2>Searches</h2>\n<p>On {shown} of {len(study.by_instance)} instances. Lines are medians over "

@@ -13,7 +13,9 @@ import numpy as np
 from jaxperm._compiling._padding import padded_for
 from jaxperm._compiling._pickling import PickledProblem
 from jaxperm._files.writing import unwritable
+from jaxperm._model._space import node_count
 from jaxperm._study._definition import Definition
+from jaxperm._study._hardware import Hardware
 from jaxperm._study._instances import Instance, instances_of
 from jaxperm._study._keys import instance_key, run_key
 from jaxperm._study._variants import Variant
@@ -31,6 +33,7 @@ class Job(NamedTuple):
     settings: bytes
     seed: int
     facts: dict[str, Any]
+    hardware: Hardware = Hardware()
 
 
 @dataclass
@@ -41,6 +44,8 @@ class Entry:
     group: str
     problem: str
     facts: dict[str, Any]
+    varied: dict[str, Any]
+    nodes: int = 0
     key: str = ""
     parked: Path = Path()
     objectives: dict[str, str] = field(default_factory=dict)
@@ -55,16 +60,19 @@ class Entry:
     sample: Problem | None = None
     """The first entry keeps its problem. Unpickling it here would freeze the globals of the user's class."""
 
-    def job(self, variant: Variant, seed: int, cores: int) -> Job:
+    def job(self, variant: Variant, seed: int) -> Job:
         facts = {"problem": self.problem, "instance": self.facts}
+        cores, device = variant.hardware
+        usual_algorithm = self.algorithms.get(_preset_key(variant), "")
         return Job(
-            run_key(self.key, variant.settings, seed, cores, self.algorithms.get(_preset_key(variant), "")),
+            run_key(self.key, variant.settings | {"device": device}, seed, cores, usual_algorithm),
             f"{self.name}, {variant.name}, seed {seed}",
             self.shapes.get(variant.name, (self.key, variant.name)),
             self.parked,
             _pickled(variant.configuration, f"the configuration {variant.name!r}"),
             seed,
             facts,
+            variant.hardware,
         )
 
 
@@ -78,7 +86,7 @@ def entries_of(definition: Definition, generated: Path, scratch: Path) -> list[E
         variants = [variant for variant in definition.variants if instance.group.name in variant.groups]
         entries.append(_entry(instance, variants, scratch / str(len(entries))))
         entries[0].sample = entries[0].sample or instance.problem
-    for group in used:
+    for group in {group.name: group for group in used}.values():
         own = [entry for entry in entries if entry.group == group.name]
         for name in own[0].errors:
             if all(name in entry.errors for entry in own):
@@ -92,7 +100,7 @@ def entries_of(definition: Definition, generated: Path, scratch: Path) -> list[E
 
 def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
     group, problem = instance.group, instance.problem
-    entry = Entry(instance.name, group.name, group.problem, instance.facts, parked=parked)
+    entry = Entry(instance.name, group.name, group.problem, instance.facts, group.varied, parked=parked)
     if problem is None:
         entry.errors = {variant.name: str(instance.error) for variant in variants}
         return entry
@@ -110,6 +118,7 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
             searched |= set(encoded.searched)
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
+    entry.nodes = node_count(problem.space)
     entry.reference_point = _reference_point(instance, problem, entry.objectives)
     _park(_pickled(problem, f"the instance {instance.name!r}", PickledProblem.of), parked)
     return entry

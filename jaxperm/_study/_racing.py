@@ -25,15 +25,15 @@ _WIDEST_GAP, NOTHING_FEASIBLE = 100.0, 200.0
 class Race:
     """A run's loss is its gap in percent to the first feasible run on its instance."""
 
-    def __init__(self, bench: Bench, cores: int) -> None:
-        self._bench, self._cores = bench, cores
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
         self._yardsticks: dict[str, tuple[list[float], float]] = {}
 
     def losses(
         self, variants: Sequence[Variant], blocks: Sequence[Block], strictly: bool = False
     ) -> list[list[float]]:
         """A run that fails counts as infeasible, or with `strictly` raises an error."""
-        jobs = [[entry.job(variant, seed, self._cores) for entry, seed in blocks] for variant in variants]
+        jobs = [[entry.job(variant, seed) for entry, seed in blocks] for variant in variants]
         errors = self._bench.complete(job for row in jobs for job in row)
         for job in (job for row in jobs for job in row if strictly and job.key in errors):
             raise InputError(f"{job.label}: {errors[job.key]}")

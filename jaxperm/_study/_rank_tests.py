@@ -1,8 +1,9 @@
 """Whether configurations differ by more than chance. Runs with nothing feasible tie for last place."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, count
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,44 @@ def signed_rank_p(differences: ArrayLike, alternative: str = "two-sided") -> flo
 
 
 def rank_tables(study: StoredStudy) -> list[Table]:
+    ranks = _ranks(study)
+    return [_mean_ranks(ranks), _across_instances(ranks, study.baseline), _on_each(ranks, study.baseline)]
+
+
+def shortages(study: StoredStudy) -> list[str]:
+    """A sentence for each kind of test that could not be significant, however the runs had ended."""
+    ranks, sentences = _ranks(study), []
+    compared = [(own, *pair) for own in ranks.values() for pair in _pairs(own, study.baseline)]
+    if not compared:
+        return []
+    sizes = [(len(own[one]), len(own[other])) for own, one, other in compared]
+    tests = sum(min(size) > 1 for size in sizes) or len(sizes)
+    if tests * min(_least_p(*size) if min(size) > 1 else 1 for size in sizes) >= _LEVEL:
+        seeds = next(seeds for seeds in count(2) if len(sizes) * _least_p(seeds, seeds) < _LEVEL)
+        sentences.append(
+            f"There are too few runs for any test on an instance to be significant. That takes {seeds} seeds."
+        )
+    shared = Counter((one, other) for _, one, other in compared)
+    instances = next(number for number in count(2) if len(shared) * 2 / 2**number < _LEVEL)
+    if max(shared.values()) < instances:
+        sentences.append(
+            f"There are too few instances for any test across them to be significant. That takes {instances}."
+        )
+    return sentences
+
+
+def _least_p(runs: int, other_runs: int) -> float:
+    """The chance that all runs of one side beat all of the other."""
+    return 2 / math.comb(runs + other_runs, runs)
+
+
+def _ranks(study: StoredStudy) -> dict[str, Ranks]:
     ranks = {}
     for measures, by_configuration in measured(study):
         losses = [[measures.loss(run) for run in runs] for runs in by_configuration.values()]
         parts = np.split(stats.rankdata(np.concatenate(losses)), np.cumsum(list(map(len, losses)))[:-1])
         ranks[measures.instance.name] = dict(zip(by_configuration, parts, strict=True))
-    return [_mean_ranks(ranks), _across_instances(ranks, study.baseline), _on_each(ranks, study.baseline)]
+    return ranks
 
 
 def _pairs(names: Iterable[str], baseline: str | None) -> list[tuple[str, str]]:
@@ -72,6 +105,8 @@ def _on_each(ranks: dict[str, Ranks], baseline: str | None) -> Table:
             are_alike = np.ptp(np.concatenate([own[one], own[other]])) == 0
             wins = np.mean(np.sign(own[other][None] - own[one][:, None])).item() / 2 + 0.5
             p = 1.0 if are_alike else float(stats.mannwhitneyu(own[one], own[other]).pvalue)
+            # With ties, SciPy approximates, and can give less than so few runs allow.
+            p = max(p, _least_p(len(own[one]), len(own[other])))
             tests.append(([instance, one, other, 100 * wins], p, one if wins > 0.5 else other))
     method = "Mann and Whitney's U test over the seeds, with the share of pairs of runs that the first wins."
     return _judged("Tests on each instance", ["instance", "first", "second", "wins_percent"], tests, method)

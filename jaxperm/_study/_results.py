@@ -28,6 +28,11 @@ class StudyInstance:
     best_known: dict[str, float]
     reference_point: dict[str, float]
     """As far as the study gives it."""
+    problem: str = ""
+    nodes: int = 0
+    """How many its space has, or 0 if that is not known."""
+    varied: dict[str, Any] = field(default_factory=dict)
+    """The values that it has from its group's `vary`."""
 
     def __post_init__(self) -> None:
         require_directions(self.objectives.values())
@@ -44,7 +49,7 @@ class StudyRun:
     error: str | None
     """Why it has no result, if it has none."""
     _brief: Result | None = field(repr=False, compare=False)
-    """Without plans and history, as those of all runs may not fit in memory."""
+    """Without plans and with only the ends of its history, as those of all runs may not fit in memory."""
 
     def result(self) -> Result:
         """Reads the run's file."""
@@ -74,6 +79,8 @@ class StoredStudy:
     """The configuration with which the others are compared."""
     runs: tuple[StudyRun, ...] = field(repr=False)
     """One for each instance, configuration and seed."""
+    varied: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict, repr=False)
+    """For each configuration that `vary` made: the name of its table, and its values."""
 
     @cached_property
     def by_instance(self) -> dict[str, dict[str, list[StudyRun]]]:
@@ -93,8 +100,11 @@ class StoredStudy:
             instances = [built(StudyInstance, entry, f"{place}: an instance") for entry in index["instances"]]
             by_name = {instance.name: instance for instance in instances}
             runs = tuple(_run(store, by_name[entry["instance"]], entry) for entry in index["runs"])
-            return cls(store.path, index["title"], index["configurations"], index["baseline"], runs)
-        except (LookupError, TypeError, AttributeError) as error:
+            varied = {name: (table, dict(own)) for name, (table, own) in index.get("varied", {}).items()}
+            return cls(store.path, index["title"], index["configurations"], index["baseline"], runs, varied)
+        except InputError:
+            raise
+        except (LookupError, TypeError, AttributeError, ValueError) as error:
             raise InputError(
                 f"{place}: this is damaged ({error!r}). Run the study again to renew it"
             ) from error
@@ -112,5 +122,5 @@ def _run(store: Folder, instance: StudyInstance, entry: dict[str, Any]) -> Study
         raise KeyError("objectives")
     whole = Result.load(file)
     solutions = tuple(dataclasses.replace(one, plan={}, sequence=()) for one in whole.solutions)
-    brief = dataclasses.replace(whole, solutions=solutions, history=())
+    brief = dataclasses.replace(whole, solutions=solutions, history=whole.history[:1] + whole.history[-1:])
     return StudyRun(instance, entry["configuration"], entry["seed"], file, None, brief)

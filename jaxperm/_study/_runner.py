@@ -1,10 +1,11 @@
 """Has runs carried out in a process apart, so that a crash costs one run and JAX gets just its share."""
 
 import pickle
+from collections.abc import Hashable
 from typing import NamedTuple
 
-from jaxperm._hardware._cores import SHARE_VARIABLE
-from jaxperm._study._worker import Request
+from jaxperm._study._hardware import Hardware
+from jaxperm._study._worker import DEVICE_VARIABLE, Request
 from jaxperm._support._worker_process import Process, ProcessEndedError
 
 
@@ -15,15 +16,19 @@ class Outcome(NamedTuple):
 
 
 class Runner:
-    def __init__(self, cores: int, environment: dict[str, str]) -> None:
-        shares = dict.fromkeys((SHARE_VARIABLE, "JAX_NUM_CPU_DEVICES", "OMP_NUM_THREADS"), str(cores))
-        self._environment = shares | {"TF_CPP_MIN_LOG_LEVEL": "3"} | environment
+    def __init__(self, hardware: Hardware, environment: dict[str, str]) -> None:
+        own = {DEVICE_VARIABLE: hardware.device, "TF_CPP_MIN_LOG_LEVEL": "3"}
+        self._environment = hardware.environment() | own | environment
+        self._shape: Hashable = None
         self._process: Process | None = None
         self._is_stopped = False
 
     def run(self, request: Request) -> Outcome:
         """Tries twice, as the first process may have been killed from outside."""
-        cause = "the study was stopped"
+        if self._process and request.shape != self._shape:
+            # It has no code to share with this run, whose peak of memory is to be its own.
+            self._process.close()
+        self._shape, cause = request.shape, "the study was stopped"
         for _ in range(2):
             try:
                 if not (self._is_stopped or (self._process and self._process.is_alive)):

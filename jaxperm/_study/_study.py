@@ -26,6 +26,20 @@ class StudyResult(StoredStudy):
 
         return summary_table(self).records()
 
+    @property
+    def scaling(self) -> list[dict[str, Any]]:
+        """The rows of scaling.csv: quality, time, speed and memory at each value of what was varied."""
+        from jaxperm._study._scaling import curves_of, scaling_table
+
+        return scaling_table(curves_of(self)).records()
+
+    @property
+    def exponents(self) -> list[dict[str, Any]]:
+        """The rows of exponents.csv: the power of the varied setting with which each of those grows."""
+        from jaxperm._study._scaling import curves_of, exponents_table
+
+        return exponents_table(curves_of(self)).records()
+
 
 @own_inputs()
 def run_study(
@@ -94,7 +108,7 @@ def _planned(definition: Definition, entries: list[Entry]) -> tuple[list[dict[st
     for entry in entries:
         for variant in (variant for variant in definition.variants if entry.group in variant.groups):
             for seed in variant.seeds or definition.seeds:
-                job, error = entry.job(variant, seed, definition.cores), entry.errors.get(variant.name)
+                job, error = entry.job(variant, seed), entry.errors.get(variant.name)
                 names = {"instance": entry.name, "configuration": variant.name, "seed": seed}
                 runs.append(names | {"key": job.key, "error": error})
                 if error is None:
@@ -107,7 +121,7 @@ def _index(definition: Definition, entries: list[Entry]) -> dict[str, Any]:
     return {
         "title": definition.title,
         "baseline": definition.baseline,
-        "cores": definition.cores,
-        "configurations": {variant.name: variant.settings for variant in definition.variants},
+        "configurations": {one.name: one.settings | one.hardware._asdict() for one in definition.variants},
+        "varied": {one.name: [one.family, one.varied] for one in definition.variants if one.varied},
         "instances": [{name: getattr(entry, name) for name in names} for entry in entries],
     }

@@ -32,9 +32,13 @@ class Table(NamedTuple):
 
     def shown(self, escape: Callable[[str], str]) -> list[list[str]]:
         """The headings and then the rows, rounded for reading."""
-        headings = [name.replace("_percent", ", %").replace("_", " ") for name in self.columns]
+        headings = list(map(heading_of, self.columns))
         cells = [[_rounded(*pair) for pair in zip(self.columns, row, strict=True)] for row in self.rows]
         return [[escape(printable(cell)) for cell in row] for row in (headings, *cells)]
+
+
+def heading_of(column: str) -> str:
+    return column.replace("_percent", ", %").replace("_", " ")
 
 
 def _rounded(column: str, cell: Any) -> str:
@@ -42,6 +46,8 @@ def _rounded(column: str, cell: Any) -> str:
         return "" if cell is None else str(cell)
     if column.endswith("_percent"):
         return f"{round(cell, 2) + 0:.2f}".removesuffix(".00")
+    if column in ("exponent", "standard_error"):
+        return f"{round(cell, 2) + 0:.2f}"
     if column == "p" or column.endswith("_p"):
         return f"{cell:.2g}"
     return f"{cell:.0f}" if 1e6 <= abs(cell) < 1e9 else f"{cell:.6g}"

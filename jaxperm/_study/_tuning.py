@@ -90,7 +90,7 @@ class _Tuner:
     def __init__(
         self, definition: Definition, bench: Bench, tune: dict[str, Any], optuna_study: Any, seed: int
     ) -> None:
-        self._bench, self._proposer, self._race = bench, optuna_study, Race(bench, definition.cores)
+        self._bench, self._proposer, self._race = bench, optuna_study, Race(bench)
         self._place = f"{definition.origin}, [tune]"
         (self._start,) = (self._leader,) = definition.variants
         for entry in bench.entries:
@@ -109,7 +109,7 @@ class _Tuner:
         self._first_mean, self._tried = statistics.fmean(self._losses), 0
         if not self._space:
             entry, first_seed = self._blocks[0]
-            ran = settings_in_use(bench.result(entry.job(self._start, first_seed, definition.cores)))
+            ran = settings_in_use(bench.result(entry.job(self._start, first_seed)))
             self._space = _search_space.usual_space(ran, preset.stop, definition.origin)
 
     def _candidate(self, name: str, changes: dict[str, Any]) -> Variant:

@@ -1,7 +1,5 @@
 """The `[configurations]` of a study, with every `vary` spelt out."""
 
-import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,13 +8,13 @@ from typing import Any
 from jaxperm._files.toml import table_of
 from jaxperm._running._configuration import Configuration, configuration_of, stored_settings
 from jaxperm._study._groups import seed_list
-from jaxperm._study._settings import leaves, merged, nested
+from jaxperm._study._hardware import Hardware
+from jaxperm._study._settings import combinations, described_values, merged, nested, word
 from jaxperm._support._errors import InputError, located, require_choice
-from jaxperm.algorithms._parameters import operator_name
 
-SHARED_BY_VARIANTS = ("preset", "batching", "objectives", "ranked", "algorithm", "stop", "repair")
+_SETTINGS = ("preset", "batching", "objectives", "ranked", "algorithm", "stop", "repair")
+SHARED_BY_VARIANTS = (*_SETTINGS, *Hardware._fields)
 _KEYS = (*SHARED_BY_VARIANTS, "file", "instances", "seeds", "vary")
-_MOST_VARIANTS = 10**4
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,11 @@ class Variant:
     groups: list[str]
     seeds: list[int] | None
     """In place of the study's."""
+    hardware: Hardware
+    family: str
+    """The name of the table that it comes from."""
+    varied: dict[str, Any]
+    """The values that it has from that table's `vary`."""
 
     def changed(self, name: str, changes: dict[str, Any], place: str) -> "Variant":
         settings = merged(self.settings, changes)
@@ -37,7 +40,7 @@ class Variant:
 def variants_in(study: dict[str, Any], origin: str, folder: Path, groups: list[str] | None) -> list[Variant]:
     """Without `groups`, any may be named."""
     shared = {key: study[key] for key in SHARED_BY_VARIANTS if key in study}
-    configuration_of(shared, origin)
+    _parted(shared, origin)
     given = study.get("configurations", {str(shared.get("preset", "default")): {}})
     if isinstance(given, list | tuple):
         given = {str(preset): {"preset": preset} for preset in given}
@@ -61,30 +64,29 @@ def _spelt_out(
 ) -> Iterator[Variant]:
     with located(place):
         own = table_of("a configuration", entry)
-        varied, chosen = leaves(table_of("`vary`", own.pop("vary", {}))), own.pop("instances", groups or [])
+        varied, chosen = combinations(own.pop("vary", {})), own.pop("instances", groups or [])
         chosen = list(chosen) if isinstance(chosen, list | tuple) else [chosen]
         for group in chosen:
             require_choice("group of instances", group, list(map(str, chosen)) if groups is None else groups)
-        for key, values in varied.items():
-            if not isinstance(values, list | tuple) or not values:
-                raise InputError(f"`vary.{'.'.join(key)}` must list values, not {values!r:.60}")
-        if math.prod(map(len, varied.values())) > _MOST_VARIANTS:
-            raise InputError(f"`vary` makes more than {_MOST_VARIANTS:,} configurations")
         seeds = seed_list(own.pop("seeds")) if "seeds" in own else None
         stored = stored_settings(folder / str(own.pop("file"))) if "file" in own else {}
     # A file's seed and limits give way to the study's, or the configurations could not be compared.
     stored = {key: value for key, value in stored.items() if key not in {"seed", *({"stop"} & set(shared))}}
-    for combination in itertools.product(*varied.values()):
-        changes = merged(own, nested(dict(zip(varied, combination, strict=True))))
-        settings = merged(merged(shared, stored), changes)
+    for combination in varied:
+        changes = merged(own, nested(combination))
+        given = merged(merged(shared, stored), changes)
         if "stop" in changes:
-            settings["stop"] = changes["stop"]
-        configuration = configuration_of(settings, place, _KEYS)
-        label = " ".join([name, *map(_word, combination)])
-        yield Variant(label, settings, configuration, chosen, seeds)
+            given["stop"] = changes["stop"]
+        settings, configuration, hardware = _parted(given, place)
+        label = " ".join([name, *map(word, combination.values())])
+        yield Variant(
+            label, settings, configuration, chosen, seeds, hardware, name, described_values(combination)
+        )
 
 
-def _word(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return "+".join(map(_word, value)) or "none"
-    return operator_name(value) if callable(value) else str(value)
+def _parted(given: dict[str, Any], place: str) -> tuple[dict[str, Any], Configuration, Hardware]:
+    """A configuration file says nothing of the hardware."""
+    with located(place):
+        hardware = Hardware.given(given)
+    settings = {key: value for key, value in given.items() if key not in Hardware._fields}
+    return settings, configuration_of(settings, place, _KEYS), hardware

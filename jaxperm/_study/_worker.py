@@ -5,15 +5,18 @@ import dataclasses
 import gc
 import os
 import pickle
+import re
 import warnings
+from collections.abc import Hashable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxperm._support._background import finish_all
 from jaxperm._support._errors import described
 from jaxperm._support._worker_process import parent_pipes
 
-CPUS_VARIABLE = "JAXPERM_STUDY_CPUS"
+CPUS_VARIABLE, DEVICE_VARIABLE = "JAXPERM_STUDY_CPUS", "JAXPERM_STUDY_DEVICE"
 
 
 class Request(NamedTuple):
@@ -21,6 +24,7 @@ class Request(NamedTuple):
     settings: bytes
     seed: int
     facts: dict[str, Any]
+    shape: Hashable
 
 
 def main() -> None:
@@ -45,7 +49,9 @@ def main() -> None:
 def _prepared(problem: bytes, settings: bytes) -> tuple[Any, Any, Any]:
     """Compiles before the clock starts, or a run's budget would depend on what the process ran before."""
     from jaxperm._running._configuration import solved
+    from jaxperm._study._hardware import Hardware
 
+    Hardware(device=os.environ[DEVICE_VARIABLE]).require_device()
     configuration = pickle.loads(settings)
     encoded, preset = configuration.applied_to(pickle.loads(problem).opened())
     solved(encoded, dataclasses.replace(preset, stop=preset.stop._for_compiling()), configuration)
@@ -61,7 +67,16 @@ def _result_text(request: Request) -> str:
     finish_all()
     result = solved(problem, preset, dataclasses.replace(configuration, seed=request.seed))
     instance = request.facts["instance"] | result.instance
-    return result_text(dataclasses.replace(result, problem=request.facts["problem"], instance=instance))
+    name = request.facts["problem"]
+    return result_text(dataclasses.replace(result, problem=name, instance=instance, peak_bytes=_peak_bytes()))
+
+
+def _peak_bytes() -> int:
+    """Unlike this figure, that of `getrusage` starts from the peak of the parent process."""
+    with contextlib.suppress(OSError):
+        for kilobytes in re.findall(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
+            return 1024 * int(kilobytes)
+    return 0
 
 
 if __name__ == "__main__":

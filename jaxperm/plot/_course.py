@@ -13,12 +13,13 @@ from jaxperm.plot._canvas import Results, axes_or_new, colour, labelled, legend,
 
 _CLOCKS = ("seconds", "generation", "evaluations")
 _MOST_POINTS = 400
+_LEAST_STRETCH, _TICKS = 12, 8
 
 
 def convergence(
     results: Results, objective: str | None = None, *, x: str = "seconds", ax: Axes | None = None
 ) -> Axes:
-    """The best feasible value so far.
+    """The best feasible value so far, on an axis that is stretched around the values at the end.
 
     Args:
         results: Several results under one label give their median, and a band for their range.
@@ -28,12 +29,14 @@ def convergence(
     """
     groups, ax, lines = labelled(results), axes_or_new(ax), {}
     objective = next(iter(next(iter(groups.values()))[0].objectives)) if objective is None else objective
+    tables = []
     for number, (label, runs) in enumerate(groups.items()):
         for run in runs:
             require_choice("objective", objective, run.objectives)
         moments = np.unique(np.concatenate([_moments(run, x) for run in runs]))
         moments = moments[np.unique(np.linspace(0, len(moments) - 1, _MOST_POINTS).astype(int))]
         table = np.array([_best_at(run, objective, x, moments) for run in runs])
+        tables.append(table)
         median, edges = np.median(table, axis=0), (table.min(axis=0), table.max(axis=0))
         (lines[label],) = ax.step(moments, median, where="post", color=colour(number))
         ax.plot(moments[-1], median[-1], ".", color=colour(number))
@@ -42,8 +45,36 @@ def convergence(
     if not any(run.feasible for runs in groups.values() for run in runs):
         ax.text(0.5, 0.5, "nothing feasible", ha="center", transform=ax.transAxes)
     ax.set(xlabel=x, ylabel=literal(objective), title="Best so far")
+    _stretch_the_end(ax, tables)
     legend(ax, lines if any(lines) else {})
     return ax
+
+
+def _stretch_the_end(ax: Axes, tables: list[Float[np.ndarray, "runs moments"]]) -> None:
+    """The axis is linear among the last values, and logarithmic on the way there."""
+    ends, values = (np.concatenate([table[:, at].ravel() for table in tables]) for at in (-1, slice(None)))
+    ends, values = ends[np.isfinite(ends)], values[np.isfinite(values)]
+    if not len(ends):
+        return
+    middle, width = ends.mean(), np.ptp(ends) / 4 or np.ptp(values) / 100
+    if np.ptp(values) <= _LEAST_STRETCH * width:
+        return
+
+    def forward(value: Any) -> Any:
+        return np.arcsinh((value - middle) / width)
+
+    def inverse(place: Any) -> Any:
+        return middle + width * np.sinh(np.clip(place, -100, 100))
+
+    ax.set_yscale("function", functions=(forward, inverse))
+    low, high = forward(values.min()), forward(values.max())
+    ticks = inverse(np.linspace(low, high, _TICKS))
+    # Each is as round as the distance to its neighbours allows.
+    digits = np.ceil(-np.log10(np.gradient(ticks) / 4)).astype(int)
+    ticks = np.array([round(tick, own) for tick, own in zip(ticks, digits, strict=True)])
+    ax.set_yticks(ticks, [f"{tick:,.{max(own, 0)}f}" for tick, own in zip(ticks, digits, strict=True)])
+    margin = 0.05 * (high - low)
+    ax.set_ylim(inverse(low - margin), inverse(high + margin))
 
 
 def _moments(result: Result, x: str) -> Float[np.ndarray, "entries"]:

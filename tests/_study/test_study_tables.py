@@ -17,7 +17,7 @@ from jaxperm._study._best_known import best_known_in
 from jaxperm._study._definition import defined
 from jaxperm._study._instances import Instance
 from jaxperm._study._racing import Race
-from jaxperm._study._rank_tests import holm, rank_tables, signed_rank_p
+from jaxperm._study._rank_tests import holm, rank_tables, shortages, signed_rank_p
 from jaxperm._study._results import StudyInstance, StudyRun
 from jaxperm._study._tables import Table, csv_text, html_text, latex_text, markdown_text
 
@@ -78,13 +78,22 @@ def test_rank_tests_name_the_better_and_put_infeasible_runs_last(direction, winn
     assert each.records()[0]["corrected_p"] == pytest.approx(60 * 2 / 12870)
 
 
+@pytest.mark.parametrize(("seeds", "instances"), [(1, 1), (3, 1), (4, 1), (4, 5), (5, 6), (6, 7)])
+def test_too_few_runs_are_reported_just_when_the_clearest_lead_is_not_significant(seeds, instances):
+    study = study_of({name: {"low": [1] * seeds, "high": [2] * seeds} for name in "abcdefg"[:instances]})
+    _, across, each = rank_tables(study)
+    for table, shortage in ((each, "too few runs"), (across, "too few instances")):
+        is_significant = any(row["better"] for row in table.records())
+        assert is_significant != (shortage in " ".join(shortages(study)))
+
+
 def test_a_race_drops_a_clear_loser_early_and_keeps_the_others():
     class Scripted(Race):
         def losses(self, variants, blocks):
             return [[variant(block) for block in blocks] for variant in variants]
 
     candidates = [lambda block: 1 + block, lambda block: -1, lambda block: (-1) ** block]
-    assert list(map(len, Scripted(None, 1).against([0] * 20, candidates, range(20)))) == [4, 20, 20]
+    assert list(map(len, Scripted(None).against([0] * 20, candidates, range(20)))) == [4, 20, 20]
 
 
 def test_hostile_text_stays_text_and_numbers_stay_numbers():

@@ -48,6 +48,13 @@ def test_convergence_is_the_median_of_the_feasible_values(ax):
     assert ax.lines[0].get_ydata().tolist() == [np.inf, 8, 5]
 
 
+def test_convergence_shows_the_start_and_the_differences_at_the_end(ax):
+    plot.convergence({"a": result_with([9000, 200, 100]), "b": result_with([9000, 150, 101])}, ax=ax)
+    to_axes = ax.transData + ax.transAxes.inverted()
+    best, second, first = to_axes.transform([(0, 100), (0, 101), (0, 9000)])[:, 1]
+    assert 0 < best < second - 0.1 < first < 1
+
+
 def test_the_front_the_shares_and_the_penalties_show_the_results_numbers():
     result, (_, (front, shares, penalties)) = result_with([None, 4, 3]), panels(3)
     assert plot.front(result, ax=front).lines[0].get_xydata().tolist() == [[1, 5], [2, 3]]
