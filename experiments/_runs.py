@@ -1,10 +1,6 @@
-"""One run of the benchmark of lists, in a process of its own. Prints one line of JSON.
-
-python -m experiments._list_runs FOLDER RUN SECONDS SEED [ARGUMENT ...]
-"""
+"""One run of a user's model, in a process of its own with an empty cache."""
 
 import heapq
-import importlib
 import json
 import resource
 import sys
@@ -14,30 +10,49 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from experiments import _list_models, _projects
-from jaxperm import NSGA2, ListProblem, Problem, Repair, Space, Stop, solve
+from experiments import _projects
+from experiments._machine import in_an_empty_cache
+from experiments.models import by_list, classics, day as days, fleets, shops
+from experiments.public import Case
+from jaxperm import ListProblem, Problem, Repair, Space, Stop, hypervolume, score, solve
+
+MODELS = vars(classics) | vars(fleets) | vars(shops)
 
 
-def gap(
-    folder: Path, stop: Stop, seed: int, form: str, model: str, path: str, argument: str, best: str
-) -> Any:
-    """In percent, or None if nothing is feasible."""
-    written = vars(importlib.import_module("fleets")) | vars(importlib.import_module("shops"))
-    problem = written[model](folder / path, *filter(None, [argument]))
-    problem = problem if form == "written" else getattr(_list_models, model)(problem)
+def apart(run: str, seconds: float, seed: int, *arguments: Any) -> Any:
+    """What the function of this module with the name `run` returns."""
+    return json.loads(in_an_empty_cache("-m", "experiments._runs", run, seconds, seed, *arguments))
+
+
+def mean_gap(case: Case, folder: Path, seconds: float | None, seeds: int, form: str = "written") -> str:
+    own = form, case.model, case.path(folder), case.reference, *case.arguments
+    gaps = [apart("gap", seconds or case.seconds, 1 + seed, *own) for seed in range(seeds)]
+    return "infeasible" if None in gaps else f"{np.mean(gaps):.2f}%"
+
+
+def gap(stop: Stop, seed: int, form: str, model: str, path: str, best: str, *arguments: str) -> Any:
+    """In percent, or None if nothing is feasible. For a front, that of the hypervolume."""
+    problem = MODELS[model](Path(path), *arguments)
+    problem = problem if form == "written" else getattr(by_list, model)(problem)
     repair = Repair(method="set-partitioning", share=1) if form == "partitioned" else False
     result = solve(problem, stop, seed=seed, repair=repair)
-    return 100 * (result.front[0, 0].item() / float(best) - 1) if result.feasible else None
+    if not result.feasible:
+        return None
+    if len(problem.objectives) > 1:
+        known = np.loadtxt(path)
+        ours, theirs = (hypervolume(front, known.max(axis=0)) for front in (result.front, known))
+        return 100 * (1 - ours / theirs)
+    ((name, direction),) = problem.objectives.items()
+    return 100 * (score(problem, result.best)[name] / float(best) - 1) * (1 if direction == "min" else -1)
 
 
-def day(folder: Path, stop: Stop, seed: int, solver: str) -> Any:
+def day(stop: Stop, seed: int, solver: str) -> Any:
     """The cost by the day's own checker, or None if that finds a fault."""
-    days = importlib.import_module("day")
     made = days.make()
     routes = (
         _by_pyvrp(made, stop, seed)
         if solver == "PyVRP"
-        else solve(_list_models.Day(made), stop, seed=seed).best.plan["lists"]
+        else solve(by_list.Day(made), stop, seed=seed).best.plan["lists"]
     )
     cost, faults = days.check(made, routes)
     return None if faults else cost
@@ -82,31 +97,31 @@ def _by_pyvrp(made: Any, stop: Stop, seed: int) -> list[list[int]]:
 class Jobs(Problem):
     objectives = {"makespan": "min"}
 
-    def __init__(self, times: np.ndarray, machines: int) -> None:
-        self.space, self.times = Space.permutation(len(times)).in_lists(machines), np.append(times, 0)
+    def __init__(self, jobs: int, machines: int) -> None:
+        self.space = Space.permutation(jobs).in_lists(machines)
+        self.times = np.append(np.random.default_rng(0).integers(1, 1000, jobs), 0)
 
     def evaluate(self, sequence: Any) -> Any:
         return self.times[self.space.split(sequence)].sum(axis=1).max()
 
 
-def jobs(folder: Path, stop: Stop, seed: int, solver: str) -> Any:
+def jobs(stop: Stop, seed: int, solver: str) -> Any:
     """The makespan of 5,000 jobs on 500 machines."""
-    times = np.random.default_rng(0).integers(1, 1000, 5000)
+    problem = Jobs(5000, 500)
     if solver == "jaxperm":
-        return solve(Jobs(times, 500), stop, seed=seed).best.objectives["makespan"]
+        return solve(problem, stop, seed=seed).best.objectives["makespan"]
     ends = [0] * 500
-    for time in sorted(times.tolist(), reverse=True):
+    for time in sorted(problem.times.tolist(), reverse=True):
         heapq.heapreplace(ends, ends[0] + time)
     return max(ends)
 
 
-def project(folder: Path, stop: Stop, seed: int, kind: str, solver: str) -> Any:
+def project(stop: Stop, seed: int, kind: str, solver: str) -> Any:
     """Its makespan."""
     problem = _projects.Project(int(kind))
     if solver == "CP-SAT":
         return _projects.by_cp_sat(problem, stop.seconds or 0, seed)
-    result = solve(problem, stop, seed=seed, algorithm=NSGA2() if solver == "NSGA-II" else "default")
-    return result.best.objectives["makespan"]
+    return solve(problem, stop, seed=seed).best.objectives["makespan"]
 
 
 class Rounds(ListProblem):
@@ -114,13 +129,13 @@ class Rounds(ListProblem):
 
     objectives, constraints = {"km": "min"}, ["overload"]
 
-    def __init__(self, stops: int) -> None:
-        rng, self.space = np.random.default_rng(0), Space.permutation(stops).in_lists(stops // 8)
+    def __init__(self, stops: int, vans: int) -> None:
+        rng, self.space = np.random.default_rng(0), Space.permutation(stops).in_lists(vans)
         self.x, self.y = np.pad(rng.uniform(-50, 50, (2, stops)), ((0, 0), (0, 1)))
         self.demands = np.append(rng.integers(1, 10, stops), 0)
 
     def start(self, van: Any) -> Any:
-        return _list_models.DEPOT, 0
+        return by_list.DEPOT, 0
 
     def visit(self, van: Any, state: Any, stop: Any) -> Any:
         here, load = state
@@ -128,12 +143,12 @@ class Rounds(ListProblem):
         return (stop, load + self.demands[stop]), {"km": km}
 
     def finish(self, van: Any, state: Any) -> Any:
-        return self.visit(van, state, _list_models.DEPOT)[1] | {"overload": state[1] - 60}
+        return self.visit(van, state, by_list.DEPOT)[1] | {"overload": state[1] - 60}
 
 
-def growth(folder: Path, stop: Stop, seed: int, stops: str) -> Any:
+def growth(stop: Stop, seed: int, stops: str) -> Any:
     """The end of the first generation, the moves a second, the peak megabytes, and feasibility."""
-    result = solve(Rounds(int(stops)), stop, seed=seed)
+    result = solve(Rounds(int(stops), int(stops) // 8), stop, seed=seed)
     sizes, first = result.configuration["algorithm"], result.history[1]
     moves = (result.generations - first.generation) * sizes["improve_steps"] * sizes["improve_limit"]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -141,7 +156,6 @@ def growth(folder: Path, stop: Stop, seed: int, stops: str) -> Any:
 
 
 if __name__ == "__main__":
-    folder, run, seconds, seed, *arguments = sys.argv[1:]
-    sys.path.append(folder)
+    run, seconds, seed, *arguments = sys.argv[1:]
     runs: dict[str, Any] = {"gap": gap, "day": day, "jobs": jobs, "project": project, "growth": growth}
-    print(json.dumps(runs[run](Path(folder), Stop(seconds=float(seconds)), int(seed), *arguments)))
+    print(json.dumps(runs[run](Stop(seconds=float(seconds)), int(seed), *arguments)))

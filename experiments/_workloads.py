@@ -10,7 +10,7 @@ import numpy as np
 from jaxperm.problems.firefighter import Firefighter
 from jaxtyping import Array, Int
 
-from jaxperm import ASCHEA, NSGA2, Problem, Repair, Space
+from jaxperm import ASCHEA, Problem, Repair, Space
 from jaxperm._compiling._identity import data_hash
 from jaxperm._compiling._program import Program
 from jaxperm._hardware._batching import Batching
@@ -25,16 +25,6 @@ from jaxperm.algorithms._plan import planned
 from jaxperm.algorithms._search import Search
 from jaxperm.algorithms._toolkit import suited
 
-# For each objective, which table of costs it sums and with which sign.
-SHAPES_OF_FRONTS = {
-    "2 objectives": [[1, 0], [0, 1]],
-    "2 objectives, one front": [[1], [-1]],
-    "2 objectives, a front each": [[1], [1]],
-    "3 objectives": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
-    "3 objectives, one front": [[1, 0], [0, 1], [-1, -1]],
-    "3 objectives, a front each": [[1], [1], [1]],
-}
-
 # The problem, its generator's size and the preset. 148 junctions give 190 tasks, as egl-s4-C has.
 GENETIC_ALGORITHMS = {
     "Michalak": ("firefighter", 1000, "paper"),
@@ -45,17 +35,21 @@ GENETIC_ALGORITHMS = {
 
 
 class Placement(Problem):
-    """Every node has a cost in every position. The costs are large, so that few sequences tie."""
+    """Every node has two costs in every position. The costs are large, so that few sequences tie."""
 
-    def __init__(self, size: int, signs: list[list[int]]) -> None:
-        self.space, self.signs = Space.permutation(size), np.array(signs, np.int32)
-        self.objectives = {f"cost{number}": "min" for number in range(len(signs))}
-        shape = len(signs[0]), size * size
-        self.costs = np.random.default_rng(0).integers(0, 2**30 // size, shape, np.int32)
+    objectives = {"first": "min", "second": "min"}
 
-    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, "M"]:
+    def __init__(self, size: int, seed: int = 0) -> None:
+        self.space = Space.permutation(size)
+        self.costs = np.random.default_rng(seed).integers(0, 2**30 // size, (2, size * size), np.int32)
+
+    @classmethod
+    def random(cls, size: int, seed: int) -> "Placement":
+        return cls(size, seed)
+
+    def evaluate(self, sequence: Int[Array, "n"]) -> Int[Array, "2"]:
         cells = jnp.arange(len(sequence)) * len(sequence) + sequence
-        return jnp.dot(self.signs, jnp.stack([costs[cells].sum() for costs in self.costs]))
+        return jnp.stack([costs[cells].sum() for costs in self.costs])
 
 
 class Cities(Problem):
@@ -127,18 +121,3 @@ def shaped_for(problem: Problem, algorithm: Algorithm, batching: Batching) -> Se
             program.problem, request, batching, stop, examination.evaluator if examination else None
         )
     return search._replace(problem=problem)
-
-
-def search_for(
-    workload: str, size: int, population: int | None, path: str = "auto", islands: int = 1
-) -> Search:
-    """Plain NSGA-II, or a built-in problem's default preset. Islands share the population."""
-    is_built_in = workload not in SHAPES_OF_FRONTS
-    problem = generated(workload, size) if is_built_in else Placement(size, SHAPES_OF_FRONTS[workload])
-    algorithm = problem.presets()["default"].algorithm if is_built_in else NSGA2()
-    batching = Batching.named(path).shared_by(islands)
-    search = planned(problem, suited(problem, algorithm), batching, Stop(generations=1), None)
-    members = (population or search.algorithm.population) // islands
-    return search._replace(
-        algorithm=dataclasses.replace(search.algorithm, population=members, islands=islands)
-    )

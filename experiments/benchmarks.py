@@ -14,50 +14,43 @@ from experiments._pages import read_block, read_table, write_block
 ROOT = Path(__file__).resolve().parents[1]
 PAGE, README = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
 _QUALITY = {
-    "race": "race {data} {classics} docs/race.png",
-    "classics": "classics {classics} --seeds 1",
-    "lists": "lists {folder}/lists gaps",
-    "list-partitioning": "lists {folder}/lists partitioning mixed/",
-    "projects": "lists {folder}/lists projects --seeds 1",
-    "list-peers": "lists {folder}/lists peers --seeds 1",
-    "list-growth": "lists {folder}/lists growth",
-    "planning-typo": "planning typo",
+    "race": "race {folder} docs/race.png",
+    "classics": "classics {folder}",
+    "lists": "lists {folder} gaps",
+    "list-partitioning": "lists {folder} partitioning MixedFleet",
+    "projects": "lists {folder} projects",
+    "list-peers": "lists {folder} peers",
+    "list-growth": "lists {folder} growth --seconds 20",
+    "planning-typo": "planning typo --seeds 2",
     "planning-noon": "planning noon",
-    "planning-ranked": "planning ranked --seeds 2",
-    "planning-minutes": "planning minutes --seeds 2",
-    "many-cities": "many_cities",
-    "own-evrp": "quality {data} own-evrp --seconds 30 --instances X-n143",
+    "planning-ranked": "planning ranked --seeds 1",
+    "planning-minutes": "planning minutes --seeds 1",
+    "own-evrp": "quality {folder} own-evrp X-n143 --seconds 30",
     "own-move": "own_move",
     "pymoo": "pymoo_comparison --seconds 5",
     "ranking": "ranking",
-    "pyvrp": "pyvrp_comparison {data} --seconds 30 --seeds 1",
-    "large-cvrp": "quality {data} cvrp --seconds 30 --instances Leuven Ghent",
-    "widths": "routing_width {data} widths",
-    "gdb": "quality {data} gdb --seconds 8",
-    "carp": "quality {data} carp --seconds 30",
-    "large-carp": "quality {data} large-carp --seconds 30 --instances Hefei Beijing",
-    "rules": "quality {folder} rules --seconds 60",
-    "evrp": "quality {data} evrp --seconds 15",
-    "firefighter": "firefighter_optima {data}/firefighter",
+    "pyvrp": "pyvrp_comparison {folder}",
+    "large-cvrp": "quality {folder} large-cvrp",
+    "widths": "routing_width {folder} widths",
+    "gdb": "quality {folder} gdb",
+    "carp": "quality {folder} carp",
+    "large-carp": "quality {folder} large-carp",
+    "rules": "quality {folder} rules",
+    "evrp": "quality {folder} evrp",
+    "firefighter": "firefighter_optima {folder}",
     "large-fires": "large_fires --seconds 30",
-    "maintenance": "quality {data} maintenance --seconds 15",
+    "maintenance": "quality {folder} maintenance",
     "maintenance-scale": "maintenance_scale",
     "assets": "asset_protection fronts {scratch} --assets 8 10",
     "evacuation": "evacuation --instances 2 --seconds 30 --presets default exact",
 }
-_SPEED = {
-    "start-up": "start_up first --repeats 1",
-    "populations": "scaling {scratch} --sections populations --largest 0",
-    "sizes": "scaling {scratch} --sections sizes",
-    "cores": "scaling {scratch} --sections cores",
-}
+_SPEED = {"start-up": "start_up first --repeats 1", "big": "big", "scaling": "scaling {scratch}/study"}
 TABLES, PAGES = _QUALITY | _SPEED, {PAGE: _QUALITY, ROOT / "docs" / "speed.md": _SPEED}
 
 
 def _measured(name: str, folder: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        places = {"folder": folder, "data": folder / "data", "classics": folder / "classics"}
-        script, *arguments = (word.format(scratch=scratch, **places) for word in TABLES[name].split())
+        script, *arguments = (word.format(scratch=scratch, folder=folder) for word in TABLES[name].split())
         done = subprocess.run(
             [sys.executable, "-m", f"experiments.{script}", *arguments],
             cwd=ROOT,
@@ -73,18 +66,30 @@ def headlines(page: Path) -> str:
     classics = read_table(page, "classics")
     tour = next(row for row in classics if row["File"].startswith("pr1002"))
     others = [float(row["jaxperm"].removesuffix("%")) for row in classics if row["Model"] != "TSP"]
+    fleets = [row["As a `ListProblem`"] for row in read_table(page, "lists") if row["Model"] != "Machines"]
+    fleet_gap = statistics.fmean(float(gap.removesuffix("%")) for gap in fleets if gap)
     routes, (fires,) = read_table(page, "pyvrp")[-1], read_table(page, "firefighter")
+    large = next(row for row in read_table(page, "large-cvrp") if row["Instance"] == "Flanders1")
     carp, evrp, grid = (read_table(page, name)[-1]["Ratio"] for name in ("carp", "evrp", "maintenance"))
     speed = read_table(page, "pymoo")[2]["Times pymoo"].split()[0]
     above, optima = "gap to the best known", f"{fires['At the optimum']} of {fires['Cases']}"
     tours = f"OR-Tools: {tour['OR-Tools'].split()[0]}; LKH: {tour['LKH']}"
+    pyvrp = f"PyVRP: {routes['PyVRP, equal processor time']}"
     rows = [
         ("Problem", "Seconds", "Measure", "jaxperm", "Peer"),
         ("---",) * 5,
+        ("Your own fleets, scored stop by stop", "30", above, f"{fleet_gap:.2f}%", ""),
         ("A tour of 1,002 cities, from `evaluate`", "30", above, tour["jaxperm"], tours),
         ("Seven other models, from `evaluate`", "30", above, f"{statistics.fmean(others):.2f}%", ""),
-        ("Vehicle routing", "30", above, routes["jaxperm"], f"PyVRP: {routes['PyVRP']}"),
-        ("Arc routing", "30", "cost over the peer's", carp, "HGS-CARP in 60 s"),
+        ("Vehicle routing, up to 1,000 customers", "30", above, routes["jaxperm"], pyvrp),
+        (
+            "Vehicle routing, 20,000 customers",
+            large["Seconds"],
+            above,
+            f"{float(large['Ratio']) - 1:.2%}",
+            "",
+        ),
+        ("Arc routing", "30", "cost over the peer's", carp, "HGS-CARP"),
         ("Electric routing", "15", "distance over the peer's", evrp, "the 2020 competition's winner"),
         ("Grid maintenance", "15", "risk over the best known", grid, ""),
         ("Firefighter", "10", "proven optima reached", optima, ""),
@@ -95,7 +100,7 @@ def headlines(page: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds data/, classics/ and the files with further rules")
+    parser.add_argument("folder", type=Path, help="holds the files that experiments.fetch brings")
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"by default all: {', '.join(TABLES)}")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):

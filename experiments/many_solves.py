@@ -15,7 +15,7 @@ def main() -> None:
     print(describe())
     for number in range(1, parser.parse_args().solves + 1):
         algorithm = NSGA2(population=32, crossovers=["ox"], mutations=["inversion"])
-        solve(Placement(20 + number, [[1]]), Stop(generations=2), algorithm=algorithm)
+        solve(Placement(20 + number).optimising("first"), Stop(generations=2), algorithm=algorithm)
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         print(f"{number}: {pages * resource.getpagesize() / 1e6:.0f} MB", flush=True)
 

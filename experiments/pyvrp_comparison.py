@@ -1,42 +1,41 @@
-"""The gap to the best known CVRP solutions, beside PyVRP, whose seeds run side by side on a core each."""
+"""The gap to the best known CVRP solutions, beside PyVRP at equal wall time and at equal processor time."""
 
 import argparse
-import statistics
+import math
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from experiments._machine import describe, solved, table_head, table_row
-from experiments._peers import trace_of
-from experiments._references import reference_values
+from experiments._peers import Trace, trace_of
+from experiments.public import Case, cases
 from jaxperm._hardware._cores import usable_cores
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds cvrp/ and reference.csv")
-    parser.add_argument("--instances", nargs="+", default=["X-"], help="how their names start")
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("folder", type=Path, help="holds the public files")
+    parser.add_argument("--seconds", type=float, default=30)
     options = parser.parse_args()
-    print(f"{describe('pyvrp')}; {options.seconds:g} s, mean of {options.seeds} seeds\n")
-    table_head("Instance", "jaxperm", "PyVRP", "Ratio of distances")
-    seeds, shares = range(1, options.seeds + 1), []
+    limits = options.seconds, usable_cores() * options.seconds
+    print(describe("pyvrp"), end="\n\n")
+    table_head("Instance", "jaxperm", "PyVRP, equal wall time", "PyVRP, equal processor time")
 
-    def row(name: str, ours: float, theirs: float) -> None:
-        table_row(name, f"{ours - 1:.2%}", f"{theirs - 1:.2%}", f"{ours / theirs:.4f}")
+    def by_pyvrp(case: Case) -> Trace:
+        return trace_of("PyVRP", case.path(options.folder), limits[-1], case.reference)
 
-    for path, best, _ in reference_values(options.folder, "cvrp", "distance"):
-        if path.stem.startswith(tuple(options.instances)):
-            with ThreadPoolExecutor(usable_cores()) as pool:
-                traces = list(pool.map(partial(trace_of, "PyVRP", path, options.seconds), seeds))
-            results = (solved("cvrp", path, "--seconds", options.seconds, "--seed", seed) for seed in seeds)
-            costs = [result.front[0, 0] for result in results], [trace[-1][1] for trace in traces]
-            shares.append([statistics.fmean(own) / best for own in costs])
-            row(path.stem, *shares[-1])
-    row("mean", *np.mean(shares, axis=0))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        traces = list(pool.map(by_pyvrp, cases("cvrp")))
+    gaps = []
+    for case, trace in zip(cases("cvrp"), traces, strict=True):
+        ours = solved("cvrp", case.path(options.folder), "--seconds", options.seconds, "--seed", 1).front[
+            0, 0
+        ]
+        theirs = (min((cost for at, cost in trace if at <= limit), default=math.inf) for limit in limits)
+        gaps.append([cost / case.reference - 1 for cost in (ours, *theirs)])
+        table_row(case.name, *(f"{gap:.2%}" for gap in gaps[-1]))
+    table_row("mean", *(f"{gap:.2%}" for gap in np.mean(gaps, axis=0)))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,10 @@
 """Draws the gap against time beside other solvers, on a user's tour and on vehicle routing."""
 
 import argparse
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxperm.problems.cvrp import CVRP
@@ -14,16 +14,18 @@ from matplotlib.figure import Figure
 import jaxperm
 from experiments._machine import describe, table_head, table_row
 from experiments._peers import Trace, trace_of
+from experiments.models.classics import TSP
+from experiments.public import cases
 
 _SECONDS, _MOMENTS = 30, (3, 10, 30)
 _COLOURS = {"jaxperm": "C0", "OR-Tools": "C1", "LKH": "C2", "PyVRP": "C4"}
 
 
-def _traces(problem: jaxperm.Problem, path: Path, *peers: str) -> dict[str, Trace]:
+def _traces(problem: jaxperm.Problem, path: Path, best: float, *peers: str) -> dict[str, Trace]:
     history = jaxperm.solve(problem, jaxperm.Stop(seconds=_SECONDS), seed=1).history
     ours = [(now.seconds, *now.best.values()) for now in history]
     with ThreadPoolExecutor(len(peers)) as pool:
-        theirs = list(pool.map(partial(trace_of, path=path, seconds=_SECONDS), peers))
+        theirs = list(pool.map(partial(trace_of, path=path, seconds=_SECONDS, best=best), peers))
     return dict(zip(("jaxperm", *peers), (ours, *theirs), strict=True))  # type: ignore[arg-type]
 
 
@@ -53,30 +55,21 @@ def _show(ax: Axes, title: str, name: str, best: float, traces: dict[str, Trace]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds cvrp/")
-    parser.add_argument("classics", type=Path, help="holds models.py and tsp/")
+    parser.add_argument("folder", type=Path, help="holds the public files")
     parser.add_argument("picture", type=Path)
     options = parser.parse_args()
     print(describe("ortools", "elkai", "pyvrp"), end="\n\n")
     table_head("Instance", "Solver", *(f"After {moment} s" for moment in _MOMENTS))
     figure = Figure(figsize=(10, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
-    tour, routes = options.classics / "tsp" / "pr1002.tsp", options.data / "cvrp" / "X-n1001-k43.vrp"
-    own = runpy.run_path(str(options.classics / "models.py"))["TSP"](tour)
-    _show(
-        left,
-        "A tour of 1,002 cities, from evaluate alone",
-        tour.stem,
-        259_045,
-        _traces(own, tour, "OR-Tools", "LKH"),
-    )
-    _show(
-        right,
-        "Vehicle routing, 1,000 customers",
-        routes.stem,
-        72_355,
-        _traces(CVRP.read(routes), routes, "PyVRP"),
-    )
+    (tour,), (routes,) = cases("classics", ["pr1002"]), cases("cvrp", ["X-n1001"])
+    panels: list[Any] = [
+        (left, "A tour of 1,002 cities, from evaluate alone", tour, TSP, ["OR-Tools", "LKH"]),
+        (right, "Vehicle routing, 1,000 customers", routes, CVRP.read, ["PyVRP"]),
+    ]
+    for ax, title, case, read, peers in panels:
+        path = case.path(options.folder)
+        _show(ax, title, case.name, case.reference, _traces(read(path), path, case.reference, *peers))
     left.set_ylabel("above the best known")
     figure.savefig(options.picture, dpi=100)
 

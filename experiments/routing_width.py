@@ -1,6 +1,6 @@
 """What a larger population, a second core and set partitioning each buy in routing.
 
-python -m experiments.routing_width DATA widths|cores|milp
+python -m experiments.routing_width FOLDER widths|cores|milp
 """
 
 import argparse
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments._machine import describe, solved, table_head, table_row
-from experiments._references import reference_values
+from experiments.public import Case, cases
 
 _WIDTHS = 2, 8, 64
 _INSTANCES = {
@@ -20,26 +20,22 @@ _INSTANCES = {
 }
 
 
-def _gap(case: tuple[str, Path, float], *options: Any, cores: int | None = None) -> str:
-    (problem, path, best), allowed = case, os.sched_getaffinity(0)
+def _gap(case: Case, folder: Path, *options: Any, cores: int | None = None) -> str:
+    problem, path, allowed = case.model, case.path(folder), os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(allowed)[:cores])
     try:
         result = solved(problem, path, *(["--objectives", "cost"] if problem == "carp" else []), *options)
     finally:
         os.sched_setaffinity(0, allowed)
-    return f"{result.front[0, 0] / best - 1:.2%}"
+    return f"{result.front[0, 0] / case.reference - 1:.2%}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds carp/, cvrp/ and reference.csv")
+    parser.add_argument("folder", type=Path, help="holds the public files")
     parser.add_argument("table", choices=_INSTANCES)
     options = parser.parse_args()
-    cases = {
-        path.stem: (problem, path, best)
-        for problem, objective in (("cvrp", "distance"), ("carp", "cost"))
-        for path, best, _ in reference_values(options.folder, problem, objective)
-    }
+    by_name = {case.name: case for case in cases() if case.model in ("cvrp", "carp")}
     with tempfile.TemporaryDirectory() as scratch:
         (config := Path(scratch, "milp.toml")).write_text("[repair]\nshare = 1\n")
         tables: dict[str, dict[str, tuple[list[Any], int | None]]] = {
@@ -54,7 +50,10 @@ def main() -> None:
         print(f"{describe()}; whole commands, one seed\n")
         table_head("Instance", *columns)
         for name in _INSTANCES[options.table]:
-            table_row(name, *(_gap(cases[name], *flags, cores=cores) for flags, cores in columns.values()))
+            gaps = (
+                _gap(by_name[name], options.folder, *flags, cores=cores) for flags, cores in columns.values()
+            )
+            table_row(name, *gaps)
 
 
 if __name__ == "__main__":
