@@ -75,8 +75,9 @@ def solve(
         history.examination.lists if history.examination and history.program.source is problem else None
     )
     lists = functions and InLists(history.program.problem, functions)
-    # Naming them needs compiling too, and the time is up. `explain` can still do it.
-    names_faults = history.can_name_faults and not result.compiling_cut_short
+    # Naming them needs compiling too, so not if start-up has used all the time. `explain` can still do it.
+    is_late = not result.generations and 0 < result.configuration["stop"].get("seconds", 0) < result.seconds
+    names_faults = history.can_name_faults and not (result.compiling_cut_short or is_late)
     return explainable(result, problem, names_faults, lists)
 
 
