@@ -5,7 +5,7 @@ SAMPLE := problems/firefighter/samples/woods.in
 # The tests' packages are installed without bytecode. If none were kept, each process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all
+.PHONY: demo site test test-slow test-all
 
 demo: .venv/installed
 	$(BIN)/jaxperm solve firefighter $(SAMPLE) --firefighters 2 --out .venv/demo.json
@@ -20,6 +20,10 @@ test-slow: .venv/installed-for-tests
 
 test-all: .venv/installed-for-tests
 	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -q -n 2 --dist loadfile -m ''
+
+site: | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxperm needs Python 3.11 or newer: make PYTHON=python3.11")'

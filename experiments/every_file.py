@@ -6,21 +6,13 @@ import io
 import tempfile
 from pathlib import Path
 
+from experiments.public import Case, cases
+from jaxperm._running._plugins import plugin_names
 from jaxperm.cli import main as command
 
-_FILES = {
-    "assets": "assets/*.json",
-    "carp": "carp/*/*",
-    "cvrp": "cvrp/*.vrp",
-    "evacuation": "evacuation/*.json",
-    "evrp": "evrp/*/*.evrp",
-    "firefighter": "firefighter/*/*",
-    "maintenance": "maintenance/*.json",
-}
 
-
-def _fault(problem: str, path: Path, generations: int) -> str | None:
-    instance = [problem, str(path), *(["--firefighters", "2"] if problem == "firefighter" else [])]
+def _fault(case: Case, folder: Path, generations: int) -> str | None:
+    instance = [case.model, str(case.path(folder)), *case.arguments]
     said = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -35,16 +27,16 @@ def _fault(problem: str, path: Path, generations: int) -> str | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds a folder for each problem")
+    parser.add_argument("folder", type=Path, help="holds the public files")
     parser.add_argument("--generations", type=int, default=2, help="or 0 for the preset's own limits")
-    parser.add_argument("--only", nargs="+", default=[""], help="how the paths within the folder start")
+    parser.add_argument("--only", nargs="+", help="parts of the names of problems or files")
     options = parser.parse_args()
     faults = []
-    for problem, pattern in _FILES.items():
-        for path in sorted(options.folder.glob(pattern)):
-            if (name := path.relative_to(options.folder).as_posix()).startswith(tuple(options.only)):
-                faults.append(_fault(problem, path, options.generations))
-                print(f"{name}: {faults[-1] or 'feasible'}", flush=True)
+    for case in {
+        case.file: case for case in cases(None, options.only) if case.model in plugin_names()
+    }.values():
+        faults.append(_fault(case, options.folder, options.generations))
+        print(f"{case.file}: {faults[-1] or 'feasible'}", flush=True)
     print(f"{faults.count(None)} of {len(faults)} are feasible")
 
 

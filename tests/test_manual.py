@@ -78,7 +78,7 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch):
     for folder in ("problems", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
-    for name, block in zip(("towns.toml", "tuning.toml"), blocks(page, "toml"), strict=False):
+    for name, block in zip(("towns.toml", "scaling.toml", "tuning.toml"), blocks(page, "toml"), strict=False):
         (tmp_path / name).write_text(re.sub(r"stop\.\w+ = \d+", "stop.generations = 0", block))
     for program, *arguments in commands(page):
         if program == "cd":
@@ -120,3 +120,9 @@ def test_the_api_page_has_every_public_name():
     text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("api.md", "own-move.md"))
     names = [name for package in PUBLIC for name in importlib.import_module(package).__all__]
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES["README.md"].read_text(encoding="utf-8")
+    only_for_the_site = ["README.md", "changes.md", "index.md"]
+    assert [page for page in PAGES if f"(docs/{page})" not in readme] == only_for_the_site
