@@ -13,7 +13,6 @@ import numpy as np
 from jaxperm._compiling._padding import padded_for
 from jaxperm._compiling._pickling import PickledProblem
 from jaxperm._files.writing import unwritable
-from jaxperm._model._space import node_count
 from jaxperm._study._definition import Definition
 from jaxperm._study._hardware import Hardware
 from jaxperm._study._instances import Instance, instances_of
@@ -45,7 +44,7 @@ class Entry:
     problem: str
     facts: dict[str, Any]
     varied: dict[str, Any]
-    nodes: int = 0
+    length: int = 0
     key: str = ""
     parked: Path = Path()
     objectives: dict[str, str] = field(default_factory=dict)
@@ -118,7 +117,7 @@ def _entry(instance: Instance, variants: list[Variant], parked: Path) -> Entry:
             searched |= set(encoded.searched)
     entry.objectives = {name: sense for name, sense in problem.objectives.items() if name in searched}
     entry.key, entry.best_known = instance_key(problem), instance.best_known(entry.objectives)
-    entry.nodes = node_count(problem.space)
+    entry.length = problem.space.max_length
     entry.reference_point = _reference_point(instance, problem, entry.objectives)
     _park(_pickled(problem, f"the instance {instance.name!r}", PickledProblem.of), parked)
     return entry

@@ -29,8 +29,8 @@ class StudyInstance:
     reference_point: dict[str, float]
     """As far as the study gives it."""
     problem: str = ""
-    nodes: int = 0
-    """How many its space has, or 0 if that is not known."""
+    length: int = 0
+    """That of its longest sequence, or 0 if that is not known."""
     varied: dict[str, Any] = field(default_factory=dict)
     """The values that it has from its group's `vary`."""
 

@@ -21,7 +21,7 @@ QUANTITIES = (
     "children_per_second",
     "peak_megabytes",
 )
-_NODES = "nodes"
+_LENGTH = "length"
 # Instances that nobody varied show a trend only if their sizes differ by this factor.
 _LEAST_SPAN = 2
 Figures = dict[str, float | None]
@@ -98,8 +98,8 @@ def _places(study: StoredStudy, run: StudyRun) -> Iterator[tuple[str, Any, str]]
     instance = run.instance
     for setting, value in instance.varied.items():
         yield setting, value, f"{_name(instance.group, instance.varied, setting)}, {run.configuration}"
-    if instance.nodes and not instance.varied:
-        yield _NODES, instance.nodes, f"{instance.problem}, {run.configuration}"
+    if instance.length and not instance.varied:
+        yield _LENGTH, instance.length, f"{instance.problem}, {run.configuration}"
     table, varied = study.varied.get(run.configuration, ("", {}))
     for setting, value in varied.items():
         yield setting, value, f"{_kind(instance)}, {_name(table, varied, setting)}"
@@ -118,7 +118,7 @@ def _is_a_scale(setting: str, values: list[Any]) -> bool:
     """Sizes, counts and limits are, and the device. Rates and names are only compared."""
     if len(values) < 2:
         return False
-    if setting == _NODES:
+    if setting == _LENGTH:
         return bool(max(values) >= _LEAST_SPAN * min(values))
     kinds = (int, float) if setting == "stop.seconds" else (int,)
     return setting == "device" or all(type(value) in kinds and value > 0 for value in values)

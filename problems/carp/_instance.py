@@ -17,7 +17,7 @@ from jaxperm._support._types import ONLY_IF_SET
 from .._shared._labels import Labels
 from .._shared._maps import Map
 from .._shared._units import LARGEST, decimal_scale
-from ..routing._metric import FEW_PLACES
+from ..routing._limits import FEW_PLACES
 from ._legs import Legs
 
 _SOURCES_AT_ONCE = 256

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from .._shared._labels import Labels
 from .._shared._units import rounded_up
-from ._metric import FEW_PLACES
+from ._limits import FEW_PLACES
 from ._network import Tasks
 from ._plane import Plane
 from ._plans import Trips

@@ -9,8 +9,10 @@ from jaxperm._support._errors import real_number, whole_number
 
 from .._shared._units import LARGEST
 
+# Up to here a table takes at most 64 MB, and is quicker to read.
+FEW_PLACES = 4096
 _MOST_IN_A_TABLE = 40_000
-# Each takes about 4 GB on two cores.
+# Each fits in 4 GB on two cores.
 _MOST_IN_A_PLANE, _MOST_WITH_HUBS = 2**20, 2**17
 
 

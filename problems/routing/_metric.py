@@ -7,9 +7,6 @@ from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
 from jaxperm.kernels import Pytree
 
-# Up to here a table takes at most 64 MB, and is quicker to read.
-FEW_PLACES = 4096
-
 
 class Metric(Pytree):
     is_symmetric = True

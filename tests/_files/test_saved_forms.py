@@ -175,8 +175,8 @@ def test_a_code_page_can_be_named_and_is_found_late_in_a_large_file(tmp_path, mo
     [
         (KEYWORDS[0], r"VERTICES *: *\d+", "VERTICES : 2000000000", "the limit is 10,000,000"),
         (KEYWORDS[0], r"ARISTAS_REQ *: *\d+", "ARISTAS_REQ : 2000000000", "are announced"),
-        (KEYWORDS[1], r"DIMENSION *: *\d+", "DIMENSION : 2000000000", "the search holds 250,000"),
-        (KEYWORDS[2], r"DIMENSION *: *\d+", "DIMENSION : 2000000000", "the search holds 250,000"),
+        (KEYWORDS[1], r"DIMENSION *: *\d+", "DIMENSION : 2000000000", "the search holds 1,048,576"),
+        (KEYWORDS[2], r"DIMENSION *: *\d+", "DIMENSION : 2000000000", "the search holds 1,048,576"),
         (CASES[-1], r"\n100\n", "\n2000000000\n", "too large"),
         (DOCUMENTS[2], r'"T": *\d+', '"T": 2000000000', "from 1 to 4096"),
         *((case, r"\{", '{"deep": ' + "[" * 99 + "]" * 99 + ",", "nested deeper") for case in DOCUMENTS),

@@ -43,7 +43,7 @@ def test_each_dask_thread_has_a_card_that_it_does_not_preallocate(monkeypatch):
     for thread, study in ((1, "one"), (2, "one"), (1, "one"), (2, "next")):
         with monkeypatch.context() as patch:
             patch.setattr(_cluster.threading, "get_ident", lambda thread=thread: thread)
-            seen.append(_cluster._run(_cluster._Sealed(None), 1, study))
+            seen.append(_cluster._run(_cluster._Sealed(None, _cluster.Hardware()), study))
     for study in ("one", "next"):
         _cluster._dismiss(study)
     assert [one["CUDA_VISIBLE_DEVICES"] for one in seen] == ["3", "GPU-a/b"] * 2

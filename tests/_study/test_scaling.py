@@ -25,9 +25,9 @@ def run_on(size, configuration="a", **described):
     return StudyRun(instance, configuration, 0, Path(), None, brief)
 
 
-@pytest.mark.parametrize("setting", ["nodes", "generate.size"])
+@pytest.mark.parametrize("setting", ["length", "generate.size"])
 def test_the_exponents_are_those_of_the_figures(setting):
-    runs = [run_on(n, varied={} if setting == "nodes" else {setting: n}) for n in (100, 4, 25)]
+    runs = [run_on(n, varied={} if setting == "length" else {setting: n}) for n in (100, 4, 25)]
     study = StudyResult(Path(), "", {}, None, tuple(runs))
     assert [(row["setting"], row["at"], row["children_per_second"]) for row in study.scaling] == [
         (setting, n, 100 / n**2) for n in (4, 25, 100)
