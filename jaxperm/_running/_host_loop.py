@@ -172,10 +172,8 @@ class HostLoop:
             if now.front_size >= 4 * _SOLUTIONS_TIMED and not self._has_timed_a_front:
                 # Among many, each takes less time than one alone.
                 each = self._seconds_to_report(_SOLUTIONS_TIMED) / _SOLUTIONS_TIMED
-                self._seconds_per_solution, self._has_timed_a_front = (
-                    min(self._seconds_per_solution, each),
-                    True,
-                )
+                self._seconds_per_solution = min(self._seconds_per_solution, each)
+                self._has_timed_a_front = True
             wish = callback and self._asks_to_stop(callback, now)
             if reason := run.limit_reached() or ("callback" if wish else None):
                 return reason

@@ -43,14 +43,18 @@ def signed_rank_p(differences: ArrayLike, alternative: str = "two-sided") -> flo
 
 
 def rank_tables(study: StoredStudy) -> list[Table]:
-    ranks = _ranks(study)
+    ranks = {}
+    for measures, by_configuration in measured(study):
+        losses = [[measures.loss(run) for run in runs] for runs in by_configuration.values()]
+        parts = np.split(stats.rankdata(np.concatenate(losses)), np.cumsum(list(map(len, losses)))[:-1])
+        ranks[measures.instance.name] = dict(zip(by_configuration, parts, strict=True))
     return [_mean_ranks(ranks), _across_instances(ranks, study.baseline), _on_each(ranks, study.baseline)]
 
 
 def shortages(study: StoredStudy) -> list[str]:
     """A sentence for each kind of test that could not be significant, however the runs had ended."""
-    ranks, sentences = _ranks(study), []
-    compared = [(own, *pair) for own in ranks.values() for pair in _pairs(own, study.baseline)]
+    sentences = []
+    compared = [(own, *pair) for own in study.by_instance.values() for pair in _pairs(own, study.baseline)]
     if not compared:
         return []
     sizes = [(len(own[one]), len(own[other])) for own, one, other in compared]
@@ -72,15 +76,6 @@ def shortages(study: StoredStudy) -> list[str]:
 def _least_p(runs: int, other_runs: int) -> float:
     """The chance that all runs of one side beat all of the other."""
     return 2 / math.comb(runs + other_runs, runs)
-
-
-def _ranks(study: StoredStudy) -> dict[str, Ranks]:
-    ranks = {}
-    for measures, by_configuration in measured(study):
-        losses = [[measures.loss(run) for run in runs] for runs in by_configuration.values()]
-        parts = np.split(stats.rankdata(np.concatenate(losses)), np.cumsum(list(map(len, losses)))[:-1])
-        ranks[measures.instance.name] = dict(zip(by_configuration, parts, strict=True))
-    return ranks
 
 
 def _pairs(names: Iterable[str], baseline: str | None) -> list[tuple[str, str]]:
